@@ -1,0 +1,67 @@
+"""Every refusal is a `StashoWireError` that names its cause and its place.
+
+No message holds a key or plaintext.
+"""
+
+
+class StashoWireError(Exception):
+    """The base of every error that bad input causes."""
+
+
+class MalformedError(StashoWireError):
+    """A value does not have the shape that its format requires."""
+
+
+class LimitError(StashoWireError):
+    """The input is past a stated limit."""
+
+
+class UnusableInputError(StashoWireError):
+    """The input holds no signed messages. The text says what to bring instead."""
+
+
+class InvalidKeyError(StashoWireError):
+    """The value is not a key, an address or a derivation signature."""
+
+
+class WrongKeyError(StashoWireError):
+    """The key is well formed, but it is not the one needed."""
+
+
+class TamperedError(StashoWireError):
+    """The key fits, but the ciphertext fails authentication."""
+
+
+class VerificationError(StashoWireError):
+    """The base of the reasons why a well-formed message is not proven."""
+
+
+class HashMismatchError(VerificationError):
+    """The bytes are not the ones that the hash names."""
+
+
+class SignatureError(VerificationError):
+    """The signature is unreadable, or is not the sender's."""
+
+
+class UnsupportedSignatureError(VerificationError):
+    """The chain is not an EVM chain, or the signer is a smart wallet."""
+
+
+class ContentUnavailableError(VerificationError):
+    """The signature holds, but the content that it covers was not supplied."""
+
+
+class UnauthorizedError(StashoWireError):
+    """The owner has not allowed the sender to write this message."""
+
+
+class WriteRefusedError(StashoWireError):
+    """A node would reject the message, or it would break Stasho's schema."""
+
+
+def quoted(value: object) -> str:
+    """Show a public but untrusted value in a message: printable and short."""
+    if not isinstance(value, str):
+        return "null" if value is None else f"<{type(value).__name__}>"
+    return ascii(value[:70]) + ("..." if len(value) > 70 else "")
