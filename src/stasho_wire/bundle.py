@@ -1,0 +1,47 @@
+"""An App VM's archive: raw bytes in an envelope that only the encryption key opens.
+
+Anyone can seal to that key, so the deployment's signed `bundleHash` is checked first.
+"""
+
+import secrets
+from hashlib import sha256
+
+from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, encrypt
+from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WriteRefusedError
+from stasho_wire.jsjson import canonical_json, parse_json
+from stasho_wire.limits import DEFAULT_LIMITS, MIB, Limits
+
+_KIND = "stasho-bundle"
+_MAX_STORED = 64 * MIB
+_MAX_VALUES = 1000
+
+
+def open_bundle(
+    stored: bytes, bundle_hash: str, key: DecryptionKey, *, limits: Limits = DEFAULT_LIMITS
+) -> bytes:
+    """Check the stored bytes against a deployment's `bundleHash`, and decrypt them."""
+    if len(stored) > limits.bundle_bytes:
+        raise LimitError(f"the bundle is over {limits.bundle_bytes} bytes (Limits.bundle_bytes)")
+    if not isinstance(bundle_hash, str):
+        raise MalformedError("the deployment has no bundleHash, so it has no bundle")
+    if sha256(stored).hexdigest() != bundle_hash.lower():
+        raise HashMismatchError(
+            "the bytes do not hash to the deployment's bundleHash: they are another file, "
+            "or were cut short or altered"
+        )
+    # Millions of tiny values would take gigabytes to parse; a bundle has a handful.
+    fields = parse_json(stored, "the bundle", limits) if stored.count(b",") < _MAX_VALUES else None
+    if not isinstance(fields, dict) or (fields.get("kind"), fields.get("v")) != (_KIND, 1):
+        raise MalformedError(f"the bytes are not a version 1 {_KIND}")
+    return Keyring(key).unseal(fields)
+
+
+def seal_bundle(
+    archive: bytes, recipients: Recipients, *, random: RandomBytes = secrets.token_bytes
+) -> bytes:
+    """The bytes to store. Their SHA-256, in hex, is the deployment's `bundleHash`."""
+    fields = encrypt(archive, {"encryption": recipients.encryption}, random)
+    stored = canonical_json({"v": 1, "kind": _KIND, **fields}).encode()
+    if len(stored) > _MAX_STORED:
+        raise WriteRefusedError(f"the sealed bundle has {len(stored)} bytes; 64 MiB is the most")
+    return stored

@@ -1,0 +1,93 @@
+"""The encryption key is the Keccak-256 of the wallet's signature over a fixed text.
+
+Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another key.
+"""
+
+from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
+from stasho_wire.keys import (
+    EncryptionKey,
+    WalletKey,
+    address_of,
+    checksum_address,
+    keccak256,
+    parse_public_key,
+    typed_hex,
+)
+from stasho_wire.signing import parse_signature, recover_public_key
+
+_MESSAGE = """\
+Stasho Cloud \u2014 encryption key
+
+Sign to derive your personal encryption key. This key lets your
+browser decrypt your deployment history.
+
+This signature does not authorize any transaction, payment, or
+spending. It is free and safe.
+
+Wallet: {address}
+Version: 1"""
+
+KEY_MISMATCH_CAUSES = (
+    "The wallet may sign differently each time, as some hardware and MPC wallets do, or the "
+    "key was rotated. The wallet's private key still opens the records; only the original "
+    "signature opens bundles."
+)
+
+
+def derivation_message(address: str) -> str:
+    """The text that a wallet signs, with `personal_sign`, to derive its encryption key."""
+    return _MESSAGE.format(address=checksum_address(address))
+
+
+class DerivationSignature:
+    """A wallet's signature over its derivation message. It is as secret as the records."""
+
+    def __init__(self, address: str, signature: bytes | str) -> None:
+        self.address = checksum_address(address)
+        if not isinstance(signature, bytes):
+            signature = typed_hex(signature, "the derivation signature", 65, 64)
+        try:
+            parsed = parse_signature(signature)
+        except SignatureError as error:
+            raise InvalidKeyError(f"the derivation signature is unreadable: {error}") from None
+        public_key = recover_public_key(derivation_message(address).encode(), parsed)
+        if public_key is None or address_of(public_key) != self.address.lower():
+            raise WrongKeyError(
+                f"this is not {self.address}'s signature over its derivation message: "
+                "another account signed, or the text differed"
+            )
+        self.public_key: bytes = public_key
+        spellings = [signature] if len(signature) == 65 else []
+        spellings += [parsed[:64] + bytes([27 + parsed[64]]), parsed]
+        self._candidates = [EncryptionKey(keccak256(s)) for s in dict.fromkeys(spellings)]
+
+    def __repr__(self) -> str:
+        return f"<DerivationSignature {self.address}>"
+
+
+def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
+    """One key for each spelling of `v`, the signature's own first."""
+    if isinstance(key, WalletKey):
+        signature = key.personal_sign(derivation_message(key.address).encode())
+        key = DerivationSignature(key.address, signature)
+    if not isinstance(key, DerivationSignature):
+        raise InvalidKeyError(
+            f"the key must be a WalletKey or a DerivationSignature, not {type(key).__name__}"
+        )
+    return list(key._candidates)
+
+
+def derive_encryption_key(
+    key: WalletKey | DerivationSignature, *, registered: bytes | str | None = None
+) -> EncryptionKey:
+    """Derive the encryption key. `registered`, its public key, picks the spelling of `v`."""
+    candidates = encryption_keys(key)
+    if registered is None:
+        return candidates[0]
+    public_key = parse_public_key(registered, "the registered encryptionKey")
+    for candidate in candidates:
+        if candidate.public_key == public_key:
+            return candidate
+    raise WrongKeyError(
+        f"neither spelling of v derives the registered encryptionKey. {KEY_MISMATCH_CAUSES}"
+    )

@@ -1,0 +1,1 @@
+"""The shapes of Stasho's records, with no cryptography."""

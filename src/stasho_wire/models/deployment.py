@@ -1,0 +1,41 @@
+"""The body of a deployment POST or amend, and what its envelope decrypts to."""
+
+from stasho_wire.models.base import CamelModel, SecretModel
+from stasho_wire.models.envelope import Sealed
+
+DEPLOYMENT_TYPE = "aleph-cloud-deployment"
+AMEND_TYPE = "amend"
+
+
+class DeploymentPublic(CamelModel):
+    status: str
+    store_ref: str | None = None
+    url: str | None = None
+    bundle_hash: str | None = None
+    run_id: int | str | None = None
+    run_attempt: int | str | None = None
+    created_at: str | None = None
+    finished_at: str | None = None
+    cid: str | None = None
+    token_hash: str | None = None
+
+    @property
+    def is_legacy(self) -> bool:
+        """Known by shape, because real legacy records also claim `schemaVersion` 4."""
+        return bool(self.cid) and not self.store_ref
+
+
+class DeploymentRecord(CamelModel):
+    deployment_id: str
+    project_id: str
+    schema_version: int | None = None
+    public: DeploymentPublic
+    encrypted: Sealed = None
+
+
+class DeploymentSecrets(SecretModel):
+    commit: str | None = None
+    commit_message: str | None = None
+    branch: str | None = None
+    actions_run_url: str | None = None
+    error: str | None = None

@@ -1,0 +1,47 @@
+"""An entry of the `projects` aggregate, and what its envelope decrypts to."""
+
+from typing import Any
+
+from stasho_wire.models.base import CamelModel, SecretModel
+from stasho_wire.models.envelope import Sealed
+
+PROJECTS_KEY = "projects"
+
+
+class ProjectPublic(CamelModel):
+    framework: str | None = None
+    deploy_target: str | None = None
+    created_at: str | None = None
+    updated_at: str | None = None
+    deleted: bool | None = None
+    custom_domains: list[Any] | None = None
+    default_subdomain: str | None = None
+    current_deployment_id: str | None = None
+    current_deployment_set_at: str | None = None
+
+
+class ProjectRecord(CamelModel):
+    id: str | None = None
+    schema_version: int | None = None
+    public: ProjectPublic
+    encrypted: Sealed = None
+
+
+class EnvVar(SecretModel):
+    key: str
+    value: str
+
+
+class ProjectSecrets(SecretModel):
+    name: str | None = None
+    source: str | None = None
+    repo: str | None = None
+    branch: str | None = None
+    installation_id: int | str | None = None
+    build_command: str | None = None
+    output_dir: str | None = None
+    root_dir: str | None = None
+    env_vars: list[EnvVar] | None = None
+    workflow_filename: str | None = None
+    pending_workflow_pr_url: str | None = None
+    pending_workflow_pr_number: int | str | None = None

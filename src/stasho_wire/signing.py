@@ -1,0 +1,106 @@
+"""What a sender signs, and who signed it. Both schemes sign under EIP-191.
+
+- `network`: chain, sender, type and item hash, a line each. Nodes accept only this.
+- `digest`: the 32 raw bytes of the Keccak-256 of the specification's canonical JSON.
+"""
+
+from binascii import unhexlify
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, Literal, Protocol, TypeAlias
+
+import coincurve
+
+from stasho_wire.errors import MalformedError, SignatureError, UnsupportedSignatureError, quoted
+from stasho_wire.jsjson import stringify
+from stasho_wire.keys import address_of, eip191_hash, keccak256
+from stasho_wire.models.message import Message
+
+Scheme: TypeAlias = Literal["network", "digest"]
+
+EVM_CHAINS = frozenset({
+    "ARB", "BASE", "BLAST", "BOB", "BSC", "CYBER", "ETH", "ETHERLINK", "FRAX", "HYPE", "INK",
+    "LENS", "LINEA", "LISK", "METIS", "MODE", "NEO", "OP", "POL", "SONIC", "UNICHAIN", "WLD",
+    "ZORA",
+})  # fmt: skip
+
+# The digest leaves out a FORGET's hashes and a STORE's CID, so it proves neither.
+DIGEST_TYPES = ("AGGREGATE", "POST")
+_DIGEST_FIELDS = ("address", "key", "type", "ref", "content", "time")
+
+_PARITY_OF_V = {0: 0, 1: 1, 27: 0, 28: 1} | {v: (v + 1) % 2 for v in range(35, 256)}
+_ERC6492_SUFFIX = bytes.fromhex("6492" * 16)
+
+_cached_address_of = lru_cache(maxsize=1024)(address_of)
+
+
+class Signer(Protocol):
+    """Anything that does `personal_sign`, such as a `WalletKey`."""
+
+    def personal_sign(self, payload: bytes, /) -> bytes | str:
+        """Sign `payload` under EIP-191. Return the signature, raw or as hex."""
+
+
+def network_payload(chain: str, sender: str, message_type: str, item_hash: str) -> bytes:
+    return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode(errors="surrogatepass")
+
+
+def digest_text(message: Message, content: Mapping[str, Any]) -> str:
+    """The canonical JSON that the digest covers. As in JavaScript, absent is not null."""
+    if message.type not in DIGEST_TYPES:
+        raise MalformedError(f"the digest covers AGGREGATE and POST, not {quoted(message.type)}")
+    covered: dict[str, object] = {"type": message.type}
+    if "channel" in message.model_fields_set:
+        covered["channel"] = message.channel
+    covered["content"] = {name: content[name] for name in _DIGEST_FIELDS if name in content}
+    return stringify(covered, exact=False)
+
+
+def canonical_digest(message: Mapping[str, Any]) -> bytes:
+    """The specification's 32-byte digest of a message's `type`, `channel` and `content`."""
+    parsed = Message.parse({"sender": "", **message})
+    if not isinstance(parsed.content, Mapping):
+        raise MalformedError("Message.content must be an object")
+    return keccak256(digest_text(parsed, parsed.content).encode())
+
+
+def parse_signature(spelling: object) -> bytes:
+    """Read any spelling that a node or the vendor accepts, as r, s and a parity of 0 or 1."""
+    raw = spelling if isinstance(spelling, bytes) else _signature_bytes(spelling)
+    if len(raw) == 65:
+        if raw[64] not in _PARITY_OF_V:
+            raise SignatureError(f"the signature's v is {raw[64]}, not 0, 1, 27, 28 or over 34")
+        return raw[:64] + bytes((_PARITY_OF_V[raw[64]],))
+    if len(raw) == 64:  # EIP-2098 keeps the parity in the top bit of s
+        return raw[:32] + bytes((raw[32] & 0x7F,)) + raw[33:] + bytes((raw[32] >> 7,))
+    if len(raw) >= 96 or raw.endswith(_ERC6492_SUFFIX):
+        raise UnsupportedSignatureError(
+            "the signature looks like a smart wallet's (EIP-1271 or ERC-6492), "
+            "which only its blockchain can check"
+        )
+    raise SignatureError(f"the signature has {len(raw)} bytes, not 65")
+
+
+def _signature_bytes(spelling: object) -> bytes:
+    if not isinstance(spelling, str):
+        raise SignatureError("the signature is missing, or is not text")
+    digits = spelling[2:] if spelling.startswith(("0x", "0X")) else spelling
+    try:
+        return unhexlify("0" + digits if len(digits) == 129 else digits)
+    except ValueError:
+        raise SignatureError("the signature is not whole bytes of hex") from None
+
+
+def recover_public_key(payload: bytes, signature: bytes) -> bytes | None:
+    """The key that made a parsed signature over `payload`, if any key could have."""
+    digest = eip191_hash(payload)
+    try:
+        key = coincurve.PublicKey.from_signature_and_message(signature, digest, hasher=None)
+    except ValueError:
+        return None
+    return key.format(compressed=False)
+
+
+def signed_by(address: str, payload: bytes, signature: bytes) -> bool:
+    public_key = recover_public_key(payload, signature)
+    return public_key is not None and _cached_address_of(public_key) == address.lower()
