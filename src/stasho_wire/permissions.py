@@ -1,0 +1,118 @@
+"""An owner writes anything; another sender needs one grant whose every filter passes.
+
+This follows the node, quirks included, except that only the owner writes `security`.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from stasho_wire.errors import UnauthorizedError, quoted
+from stasho_wire.models.deployment import AMEND_TYPE
+from stasho_wire.models.security import SECURITY_KEY, Authorization, Security
+from stasho_wire.verify import VerifiedMessage
+
+
+class Scope(NamedTuple):
+    """What the filters see of a message."""
+
+    chain: str
+    channel: str | None
+    type: str
+    subject: str | None  # a POST's type or an AGGREGATE's key
+
+
+_SUBJECT_FIELD = {"POST": "type", "AGGREGATE": "key"}
+
+# In the node's order: the filter, what it is compared with, and the type that it binds.
+_LIST_FILTERS = (
+    ("channels", "channel", None),
+    ("types", "type", None),
+    ("post_types", "subject", "POST"),
+    ("aggregate_keys", "subject", "AGGREGATE"),
+)
+
+NO_GRANT = "the owner has no authorization for this sender"
+OWNER_ONLY = "only the wallet itself writes its security aggregate"
+
+
+def subject_of(message_type: str, content: Mapping[str, Any]) -> str | None:
+    subject = content.get(_SUBJECT_FIELD[message_type]) if message_type in _SUBJECT_FIELD else None
+    if message_type == "AGGREGATE" and isinstance(subject, dict):  # Aleph also takes {"name": key}
+        subject = subject.get("name")
+    return subject if isinstance(subject, str) else None
+
+
+def scope_of(message: VerifiedMessage) -> Scope:
+    subject = subject_of(message.type, message.content)
+    return Scope(message.chain, message.channel, message.type, subject)
+
+
+def is_security(scope: Scope) -> bool:
+    return scope.subject == SECURITY_KEY and scope.type == "AGGREGATE"
+
+
+def refusal(grants: Iterable[Authorization], scope: Scope) -> str | None:
+    """Why none of one sender's grants covers `scope`; None if one does."""
+    reason = NO_GRANT
+    for grant in grants:
+        if grant.chain and grant.chain != scope.chain:
+            reason = f"its grant's chain does not admit {quoted(scope.chain)}"
+            continue
+        for name, compared, bound_type in _LIST_FILTERS:
+            if bound_type not in (None, scope.type):
+                continue
+            allowed, value = getattr(grant, name), getattr(scope, compared)
+            if allowed is None:
+                return f"its grant's {name} is null, at which a node fails and reads no further"
+            # Empty admits everything. A string in place of a list admits its substrings.
+            if allowed and (value is None or value not in allowed):
+                reason = f"its grant's {name} does not admit {quoted(value)}"
+                break
+        else:
+            return None
+    return reason
+
+
+def check_authorization(
+    message: VerifiedMessage,
+    security: Security | None,
+    *,
+    target: VerifiedMessage | None = None,
+) -> None:
+    """Raise `UnauthorizedError`, with the reason, unless the owner's `security` admits `message`.
+
+    An amend is judged by its original and a FORGET by each message that it names:
+    pass that as `target`.
+    """
+    reason = _refusal_of(message, security, target)
+    if reason:
+        raise UnauthorizedError(f"message {message.item_hash} from {message.sender}: {reason}")
+
+
+def _refusal_of(
+    message: VerifiedMessage, security: Security | None, target: VerifiedMessage | None
+) -> str | None:
+    judged = message
+    if message.type == "FORGET":
+        if target is None or target.item_hash not in forgotten_hashes(message.content):
+            return "a FORGET is judged by a target that it names, and none was given"
+        if target.type == "FORGET":
+            return "a FORGET cannot be forgotten"
+        judged = target
+    elif target is not None and scope_of(message)[2:] == ("POST", AMEND_TYPE):
+        if (message.content.get("ref"), message.address) != (target.item_hash, target.address):
+            return "an amend's ref and address must be its original's"
+        judged = target
+    sender, scope = message.sender.lower(), scope_of(judged)
+    if sender == judged.address.lower():
+        return None
+    if is_security(scope):
+        return OWNER_ONLY
+    grants = security.authorizations if security else None
+    return refusal((g for g in grants or () if g.address.lower() == sender), scope)
+
+
+def forgotten_hashes(content: Mapping[str, Any]) -> set[str]:
+    """The targets that a FORGET's content names."""
+    hashes = content.get("hashes")
+    return {h for h in hashes if isinstance(h, str)} if isinstance(hashes, list) else set()
