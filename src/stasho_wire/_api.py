@@ -1,0 +1,120 @@
+"""The public names. `stasho_wire` loads this on first use."""
+
+from stasho_wire.aggregates import merge_aggregate
+from stasho_wire.amends import resolve_amends
+from stasho_wire.bundle import open_bundle, seal_bundle
+from stasho_wire.compose.authorizations import delegate_grant, session_key_grant
+from stasho_wire.compose.composer import Composer
+from stasho_wire.compose.draft import Draft
+from stasho_wire.compose.fields import new_deployment_id, new_project_id
+from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
+from stasho_wire.envelope import Recipients, seal, unseal
+from stasho_wire.errors import (
+    ContentUnavailableError,
+    HashMismatchError,
+    InvalidKeyError,
+    LimitError,
+    MalformedError,
+    SignatureError,
+    StashoWireError,
+    TamperedError,
+    UnauthorizedError,
+    UnsupportedSignatureError,
+    UnusableInputError,
+    VerificationError,
+    WriteRefusedError,
+    WrongKeyError,
+)
+from stasho_wire.grants import Trust
+from stasho_wire.jsjson import canonical_json
+from stasho_wire.keys import EncryptionKey, WalletKey, checksum_address
+from stasho_wire.limits import Limits
+from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
+from stasho_wire.models.envelope import Envelope
+from stasho_wire.models.forget import ForgetContent
+from stasho_wire.models.message import STASHO_CHANNEL, Message
+from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
+from stasho_wire.models.security import Authorization, RegisteredKey, Security
+from stasho_wire.models.store import StoreContent
+from stasho_wire.permissions import check_authorization
+from stasho_wire.recovery.export import Checked, recover, verify_all
+from stasho_wire.recovery.reading import Source
+from stasho_wire.recovery.report import (
+    DeletedProject,
+    RecoveredDeployment,
+    RecoveredProject,
+    RecoveryWarning,
+    Report,
+    Serving,
+)
+from stasho_wire.signing import Signer, canonical_digest
+from stasho_wire.verify import VerifiedMessage, verify_message
+
+__all__ = [
+    "STASHO_CHANNEL",
+    "Authorization",
+    "Checked",
+    "Composer",
+    "ContentUnavailableError",
+    "DeletedProject",
+    "DeploymentPublic",
+    "DeploymentRecord",
+    "DeploymentSecrets",
+    "DerivationSignature",
+    "Draft",
+    "EncryptionKey",
+    "EnvVar",
+    "Envelope",
+    "ForgetContent",
+    "HashMismatchError",
+    "InvalidKeyError",
+    "LimitError",
+    "Limits",
+    "MalformedError",
+    "Message",
+    "ProjectPublic",
+    "ProjectRecord",
+    "ProjectSecrets",
+    "Recipients",
+    "RecoveredDeployment",
+    "RecoveredProject",
+    "RecoveryWarning",
+    "RegisteredKey",
+    "Report",
+    "Security",
+    "Serving",
+    "SignatureError",
+    "Signer",
+    "Source",
+    "StashoWireError",
+    "StoreContent",
+    "TamperedError",
+    "Trust",
+    "UnauthorizedError",
+    "UnsupportedSignatureError",
+    "UnusableInputError",
+    "VerificationError",
+    "VerifiedMessage",
+    "WalletKey",
+    "WriteRefusedError",
+    "WrongKeyError",
+    "canonical_digest",
+    "canonical_json",
+    "check_authorization",
+    "checksum_address",
+    "delegate_grant",
+    "derivation_message",
+    "derive_encryption_key",
+    "merge_aggregate",
+    "new_deployment_id",
+    "new_project_id",
+    "open_bundle",
+    "recover",
+    "resolve_amends",
+    "seal",
+    "seal_bundle",
+    "session_key_grant",
+    "unseal",
+    "verify_all",
+    "verify_message",
+]

@@ -1,0 +1,1 @@
+"""Write a history: drafts that become signed messages."""

@@ -1,0 +1,77 @@
+"""Turn chunks of a saved file into text, whatever compression or encoding it declares."""
+
+import codecs
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from stasho_wire.errors import MalformedError, UnusableInputError
+
+PIECE = 1 << 16
+_GZIP = b"\x1f\x8b"
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_OTHER_FORMATS = (
+    (b"PK\x03\x04", "zip"),
+    (b"BZh", "bzip2"),
+    (b"\xfd7zX", "xz"),
+    (b"\x28\xb5\x2f\xfd", "zstd"),
+    (b"7z\xbc\xaf", "7z"),
+    (_GZIP, "doubly gzipped"),
+)
+
+
+def decode(chunks: Iterable[bytes]) -> Iterator[str]:
+    """Yield text in small pieces. A byte that does not decode becomes U+FFFD."""
+    head, pieces = _peek(bytes(c[i : i + PIECE]) for c in chunks for i in range(0, len(c), PIECE))
+    if head.startswith(_GZIP):
+        head, pieces = _peek(_gunzip(pieces))
+    for magic, name in _OTHER_FORMATS:
+        if head.startswith(magic):
+            raise UnusableInputError(f"this is a {name} archive: unpack it and bring what it holds")
+    decoder = codecs.getincrementaldecoder(_encoding(head))("replace")
+    for piece in pieces:
+        yield decoder.decode(piece)
+    yield decoder.decode(b"", final=True)
+
+
+def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    head = b""
+    while len(head) < 4 and (piece := next(pieces, None)) is not None:
+        head += piece
+    return head, chain([head], pieces)
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return name
+    # JSON starts with ASCII, so the zero bytes give away UTF-16 that has no mark.
+    zeros = tuple(byte == 0 for byte in head[:4])
+    if zeros == (False, True, False, True):
+        return "utf-16-le"
+    return "utf-16-be" if zeros == (True, False, True, False) else "utf-8"
+
+
+def _gunzip(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Inflate one gzip member after another, never more than a piece at a time."""
+    member = zlib.decompressobj(wbits=31)
+    try:
+        for data in pieces:
+            while data:
+                if member.eof:
+                    if not (data := data.lstrip(b"\0")):  # padding
+                        break
+                    member = zlib.decompressobj(wbits=31)
+                yield member.decompress(data, PIECE)
+                data = member.unused_data if member.eof else member.unconsumed_tail
+        yield member.flush()
+    except zlib.error:
+        raise MalformedError("the gzip data is damaged, and the rest of it is lost") from None
+    if not member.eof:
+        raise MalformedError("the gzip data is cut short")

@@ -1,0 +1,155 @@
+"""Keep this wallet's messages, verified. Pass over other wallets' before any cryptography."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from stasho_wire.errors import (
+    ContentUnavailableError,
+    StashoWireError,
+    UnsupportedSignatureError,
+)
+from stasho_wire.limits import Limits
+from stasho_wire.models.message import ITEM_HASH
+from stasho_wire.permissions import forgotten_hashes
+from stasho_wire.recovery.claims import claimed_contents, claims_owner, may_belong_to
+from stasho_wire.recovery.pool import Pool
+from stasho_wire.recovery.reading import Notice, PageEnd, Placed, Raw, nothing_usable
+from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.verify import VerifiedMessage, verify_message
+
+
+class Unchecked(NamedTuple):
+    """A message that is not known to be bad, but that could not be used."""
+
+    place: str
+    raw: Raw
+    reason: str
+    lost: bool  # whether the wallet is without a record of its own for it
+    awaits_content: bool = False
+
+
+class Intake:
+    """Everything in the input that may concern one wallet."""
+
+    def __init__(
+        self, wallet: str, channel: str | None, contents: Mapping[str, bytes], limits: Limits
+    ) -> None:
+        self.wallet = wallet
+        self.channel = channel
+        self.warnings = Warnings(limits.warnings)
+        self.pool = Pool(self._verify_needed)
+        # By hash, a copy for each spelling of the fields that the hash leaves out.
+        self.records: dict[str, dict[tuple[str | None, ...], VerifiedMessage]] = {}
+        self.unchecked: dict[tuple[str, str], Unchecked] = {}
+        self.statuses: dict[str, set[str]] = {}
+        self.page_ends: set[PageEnd] = set()
+        self.messages_read = 0
+        self.channel_seen = False
+        self.unusable: StashoWireError | None = None
+        self._owner = wallet.lower()
+        self._contents = contents
+        self._limits = limits
+
+    def add(self, entries: Iterable[Placed]) -> None:
+        for label, number, entry in entries:
+            if isinstance(entry, dict):
+                self.messages_read += 1
+                if not self.channel_seen:
+                    self.channel_seen = self.on_channel(entry.get("channel"))
+                kind = entry.get("type")
+                if kind == "STORE":
+                    self.pool.add_store(label, number, entry)
+                elif kind == "FORGET":
+                    self._add_forget(label, number, entry)
+                elif may_belong_to(self._owner, entry):
+                    self._add_record(label, number, entry)
+            elif isinstance(entry, Notice):
+                self._add_notice(f"{label}{number}", entry)
+            elif isinstance(entry, PageEnd):
+                self.page_ends.add(entry)
+            else:
+                self.unusable = self.unusable or nothing_usable(label, number, entry)
+                self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{label}{number}: {entry}")
+
+    def on_channel(self, channel: object) -> bool:
+        return self.channel is None or channel == self.channel
+
+    def note_status(self, item_hash: str, status: str) -> None:
+        self.statuses.setdefault(item_hash, set()).add(status)
+
+    def retry(self, key: tuple[str, str], label: str) -> None:
+        """Take an unchecked message again, now that its content is at hand."""
+        self.add([(label, 1, self.unchecked.pop(key).raw)])
+
+    def _add_record(self, label: str, number: int, raw: Raw) -> None:
+        try:
+            message = self._verify(raw)
+        except StashoWireError as error:
+            if (ours := claims_owner(self._owner, raw)) is not False:
+                self._refuse(f"{label}{number}", raw, error, ours=bool(ours))
+            return
+        if message.address.lower() == self._owner:
+            copies = self.records.setdefault(message.item_hash, {})
+            spelling = (message.sender, message.type, message.chain, message.channel)
+            if spelling not in copies or _rank(message) < _rank(copies[spelling]):
+                copies[spelling] = message
+
+    def _add_forget(self, label: str, number: int, raw: Raw) -> None:
+        # Our own are verified at once, since damage could hide what they name.
+        ours = may_belong_to(self._owner, raw) and claims_owner(self._owner, raw)
+        if ours or self._stored(raw) is not None:
+            forget = self._verify_needed(label, number, raw)
+            content = forget.content if forget else {}
+        else:
+            content = next(claimed_contents(raw), {})
+        targets = forgotten_hashes(content)
+        if len(targets) <= self._limits.forget_hashes:
+            self.pool.add_forget(label, number, raw, targets)
+        elif ours:
+            detail = f"names over {self._limits.forget_hashes} hashes (Limits.forget_hashes)"
+            self.warnings.add(
+                Code.EXPORT_LINE_REJECTED, f"{label}{number}: the FORGET {detail}", hash_of(raw)
+            )
+
+    def _add_notice(self, place: str, notice: Notice) -> None:
+        self.note_status(notice.item_hash, notice.status)
+        for raw in notice.copies:
+            if "sender" in raw and raw.get("type") != "STORE" and claims_owner(self._owner, raw):
+                reason = f"a node reported the message as {notice.status}"
+                self._set_aside(Unchecked(place, raw, reason, lost=False))
+
+    def _verify_needed(self, label: str, number: int, raw: Raw) -> VerifiedMessage | None:
+        try:
+            return self._verify(raw)
+        except StashoWireError as error:
+            self._refuse(f"{label}{number}", raw, error, ours=True)
+            return None
+
+    def _verify(self, raw: Raw) -> VerifiedMessage:
+        return verify_message(raw, content=self._stored(raw), limits=self._limits)
+
+    def _stored(self, raw: Raw) -> bytes | None:
+        return self._contents.get(hash_of(raw)) if raw.get("item_content") is None else None
+
+    def _refuse(self, place: str, raw: Raw, error: StashoWireError, *, ours: bool) -> None:
+        if isinstance(error, ContentUnavailableError | UnsupportedSignatureError):
+            awaits = isinstance(error, ContentUnavailableError) and raw.get("item_type") != "inline"
+            self._set_aside(Unchecked(place, raw, str(error), ours, awaits and bool(hash_of(raw))))
+        elif ours:
+            self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{place}: {error}", hash_of(raw))
+
+    def _set_aside(self, new: Unchecked) -> None:
+        key = (hash_of(new.raw) or new.place, str(new.raw["sender"]))
+        old = self.unchecked.get(key)
+        if old is None or (new.awaits_content, new.lost) > (old.awaits_content, old.lost):
+            self.unchecked[key] = new
+
+
+def hash_of(raw: Raw) -> str:
+    """The claimed `item_hash`, if it is one; otherwise empty."""
+    item_hash = raw.get("item_hash")
+    return item_hash if isinstance(item_hash, str) and ITEM_HASH.fullmatch(item_hash) else ""
+
+
+def _rank(message: VerifiedMessage) -> tuple[bool, float]:
+    return message.scheme != "network", message.time

@@ -1,0 +1,146 @@
+"""Turn whatever the caller has into raw messages, and what nodes said about them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import groupby, takewhile
+from typing import Any, NamedTuple, TypeAlias
+
+from stasho_wire.errors import MalformedError, StashoWireError, UnusableInputError
+from stasho_wire.limits import Limits
+from stasho_wire.models.message import Message
+from stasho_wire.recovery.decoding import PIECE, decode
+from stasho_wire.recovery.scanning import Scanner
+
+Raw: TypeAlias = dict[str, Any]
+Data: TypeAlias = (
+    "bytes | str | Mapping[str, Any] | Message | Source"
+    " | Iterable[bytes | str | Mapping[str, Any] | Message | Source]"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file among several. Each is decoded on its own, and warnings give its name."""
+
+    name: str
+    data: Data = field(repr=False)
+
+
+class Notice(NamedTuple):
+    """A node's unsigned word that it does not serve a message."""
+
+    item_hash: str
+    status: str
+    copies: list[Raw]
+
+
+class PageEnd(NamedTuple):
+    """What a page that held messages said of the listing as a whole."""
+
+    total: int
+    cursor: bool | None  # whether there is a next one; None without cursors
+
+
+Entry: TypeAlias = Raw | Notice | PageEnd | StashoWireError
+# A place is a label and a number, such as "a.ndjson line " and 3, joined only when shown.
+Placed: TypeAlias = tuple[str, int, Entry]
+
+_SERVED = ("processed", "removing")
+_NOT_SERVED = ("pending", "rejected", "forgotten", "removed")
+_BRING = "bring the replies of /api/v0/messages.json, or an export of them"
+_UNUSABLE = (
+    ({"posts"}, "a posts listing, whose rows cannot be verified"),
+    ({"original_item_hash"}, "a row of a posts listing, which cannot be verified"),
+    ({"address", "data"}, "an aggregates listing, which is unsigned"),
+    ({"recoveredAt", "projects"}, "a recovery report, not the messages behind one"),
+    ({"deks", "ct"}, "an envelope or a bundle, not a message"),
+    ({"error"}, "a node's error reply"),
+)
+
+
+def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
+    """Yield every entry with its place. Damage is yielded too, never raised."""
+    prefix = f"{name} " if name else ""
+    parsed = 0
+    for kind, items in groupby(_items(data), _kind):
+        if kind is Source:
+            for source in items:
+                yield from read(source.data, limits, source.name)
+        elif kind is Mapping:
+            for item in items:
+                parsed += 1
+                value = item.to_wire() if isinstance(item, Message) else item
+                yield from ((prefix + "message ", parsed, entry) for entry in unwrap(value))
+        else:
+            label = prefix + "line "
+            for line, found in Scanner(decode(items) if kind is bytes else _cut(items), limits):
+                if isinstance(found, StashoWireError) or is_message(found):
+                    yield label, line, found
+                else:
+                    yield from ((label, line, entry) for entry in unwrap(found))
+
+
+def _items(data: Any) -> Iterable[Any]:
+    if hasattr(data, "read"):  # By size, since iterating a file would swallow an endless line.
+        return takewhile(bool, iter(partial(data.read, PIECE), None))
+    if isinstance(data, bytes | bytearray | memoryview | str | Mapping | Message | Source):
+        return [data]
+    if not isinstance(data, Iterable):
+        raise UnusableInputError(f"cannot read a {type(data).__name__}: pass bytes or an open file")
+    return data
+
+
+def _kind(item: object) -> type:
+    if isinstance(item, bytes | bytearray | memoryview):
+        return bytes
+    return str if isinstance(item, str) else Source if isinstance(item, Source) else Mapping
+
+
+def _cut(texts: Iterable[str]) -> Iterator[str]:
+    return (text[i : i + PIECE] for text in texts for i in range(0, len(text), PIECE))
+
+
+def is_message(value: Raw) -> bool:
+    return "sender" in value and "original_item_hash" not in value
+
+
+def unwrap(value: object) -> Iterator[Entry]:
+    """The entries in a message, a page of them, or a node's reply about one."""
+    if not isinstance(value, Mapping) or "sender" in value:
+        yield _message(value)
+        return
+    listed = value.get("messages")
+    inner = listed if isinstance(listed, list) else [value["message"]] if "message" in value else []
+    status, item_hash = value.get("status"), value.get("item_hash")
+    if status in _NOT_SERVED and isinstance(item_hash, str):
+        yield Notice(item_hash, status, [copy for copy in inner if isinstance(copy, dict)])
+    elif isinstance(listed, list):
+        yield from map(_message, listed)
+        total = value.get("pagination_total")
+        cursor = bool(value["next_cursor"]) if "next_cursor" in value else None
+        # Nodes misreport the total on an empty page.
+        yield PageEnd(total if listed and isinstance(total, int) else 0, cursor)
+    elif inner and isinstance(inner[0], Mapping) and status in (None, *_SERVED):
+        yield _message(inner[0])
+    else:
+        yield _message(value)
+
+
+def _message(value: object) -> Raw | StashoWireError:
+    if not isinstance(value, Mapping):
+        return MalformedError("not a JSON object")
+    raw = value if type(value) is dict else dict(value)
+    if is_message(raw):
+        return raw
+    for keys, description in _UNUSABLE:
+        if keys <= raw.keys():
+            return UnusableInputError(f"this is {description}: {_BRING}")
+    return MalformedError("not an Aleph message: it has no sender")
+
+
+def nothing_usable(label: str, number: int, error: StashoWireError) -> StashoWireError:
+    """The error for an input whose first entry was `error`, and which held no message."""
+    if isinstance(error, MalformedError):
+        return UnusableInputError(f"no message found ({label}{number}: {error}): {_BRING}")
+    return type(error)(f"{label}{number}: {error}")

@@ -1,0 +1,165 @@
+"""The recovery report: every key of the vendor's, and what the vendor's loses."""
+
+import json
+import math
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from pydantic import Field
+
+from stasho_wire.jsjson import escape_surrogates
+from stasho_wire.models.base import CamelModel, SecretModel, WireModel
+from stasho_wire.models.project import EnvVar
+
+StoreStatus: TypeAlias = Literal[
+    "resolved",
+    "forgotten",
+    "content-match",
+    "removed",
+    "absent",
+    "unreachable",
+    "legacy-inline",
+    "no-artifact",
+]
+ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
+
+
+class RecoveredDeployment(SecretModel):
+    _shown: ClassVar[tuple[str, ...]] = ("id", "status", "cid")
+
+    id: str
+    status: str
+    store_ref: str | None
+    cid: str | None
+    bundle_hash: str | None
+    artifact_kind: Literal["ipfs", "storage"] | None
+    store_status: StoreStatus
+    url: str | None
+    commit: str | None
+    commit_message: str | None
+    branch: str | None
+    actions_run_url: str | None
+    error: str | None
+    created_at: str | None
+    finished_at: str | None
+    run_id: int | str | None
+    run_attempt: int | str | None
+    # Beyond the vendor's keys, and optional so that its reports parse too.
+    project_id: str | None = None
+    token_hash: str | None = None
+    message_hash: str | None = None
+    unknown_fields: dict[str, Any] = Field(default_factory=dict)
+
+
+class Serving(CamelModel):
+    deployment_id: str | None
+    reason: ServingReason
+
+
+class RecoveredProject(SecretModel):
+    _shown: ClassVar[tuple[str, ...]] = ("id", "serving")
+
+    id: str
+    name: str | None
+    source: str | None
+    repo: str | None
+    branch: str | None
+    installation_id: int | str | None
+    framework: str | None
+    build_command: str | None
+    output_dir: str | None
+    root_dir: str
+    env_vars: list[EnvVar]
+    workflow_filename: str | None
+    deploy_target: str | None
+    created_at: str | None
+    updated_at: str | None
+    pending_workflow_pr_url: str | None
+    pending_workflow_pr_number: int | str | None
+    custom_domains: list[Any]
+    default_subdomain: str | None
+    current_deployment_id: str | None
+    current_deployment_set_at: str | None
+    serving: Serving
+    deployments: list[RecoveredDeployment]
+    message_hash: str | None = None
+    unknown_fields: dict[str, Any] = Field(default_factory=dict)
+
+
+class DeletedProject(CamelModel):
+    id: str
+    deleted_at: str | None
+    deployments: list[RecoveredDeployment]
+
+
+class RecoveryWarning(CamelModel):
+    code: str
+    detail: str
+    message_hash: str | None = None
+
+    def to_wire(self) -> dict[str, Any]:
+        return {name: value for name, value in super().to_wire().items() if value is not None}
+
+
+class ReportedKey(CamelModel):
+    pubkey: str
+    scheme: str | None
+
+
+class Stats(CamelModel):
+    aggregate_messages_read: int
+    post_messages_read: int
+    amend_chains_resolved: int
+    projects_recovered: int
+    deployments_recovered: int
+    decryption_failures: int
+    malformed_records: int
+    untrusted_messages: int
+    truncated_queries: int
+    export_lines_rejected: int
+    store_fetch_failures: int
+    deleted_projects: int
+    warnings: int
+    orphaned_deployments: int = 0
+    channel_seen: bool = True
+
+
+class Report(CamelModel):
+    """What a wallet's history comes to. Its JSON holds secrets; its repr holds none."""
+
+    schema_version: int
+    wallet: str
+    recovered_at: str
+    aleph_api_url: str | None
+    channel: str | None
+    complete: bool
+    encryption_key: ReportedKey | None
+    stats: Stats
+    projects: list[RecoveredProject]
+    deleted_projects: list[DeletedProject]
+    orphaned_deployments: list[RecoveredDeployment] = Field(default_factory=list)
+    warnings: list[RecoveryWarning]
+
+    def find_deployment(self, deployment_id: str) -> RecoveredDeployment | None:
+        """Look among live projects, then deleted ones, then orphans."""
+        groups = [project.deployments for project in self.projects]
+        groups += [project.deployments for project in self.deleted_projects]
+        groups.append(self.orphaned_deployments)
+        return next((d for group in groups for d in group if d.id == deployment_id), None)
+
+    def to_json(self) -> str:
+        return escape_surrogates(json.dumps(_finite(self.to_wire()), ensure_ascii=False, indent=2))
+
+
+def unknown_fields(record: WireModel, public: WireModel, secret: WireModel) -> dict[str, Any]:
+    """What a newer writer added, by where it stood."""
+    parts = {"record": record, "public": public, "encrypted": secret}
+    return {name: extra for name, part in parts.items() if (extra := part.__pydantic_extra__)}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which `1e999` parses to. JavaScript writes null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
