@@ -1,0 +1,3 @@
+from stasho_wire.cli import main
+
+raise SystemExit(main())
