@@ -1,0 +1,197 @@
+import io
+import json
+import os
+import pty
+import stat
+import sys
+
+import pytest
+
+from stasho_wire.cli import main
+from tests.support import (
+    DELEGATE,
+    STRANGER,
+    T0,
+    USER,
+    interop,
+    ndjson,
+    post,
+    project,
+    security,
+    stored_apart,
+)  # fmt: skip
+
+KEY = USER.secret.hex()
+SIGNATURE = USER.derivation_signature(0).hex()
+HISTORY = ndjson([security(DELEGATE), project(), post()])
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsysbinary):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.ndjson").write_bytes(HISTORY)
+
+    def run(*arguments, stdin=b"", key=KEY, signature=""):
+        monkeypatch.setenv("USER_PRIVATE_KEY", key)
+        monkeypatch.setenv("STASHO_DERIVATION_SIGNATURE", signature)
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsysbinary.readouterr()
+        assert KEY.encode() not in out + err
+        assert SIGNATURE.encode() not in out + err
+        return code, out, err.decode()
+
+    return run
+
+
+def fixture_report(run, number):
+    [path] = [p for p in interop("stasho").glob(f"{number:02}-*") if "expected" not in p.name]
+    keys = json.loads(path.read_bytes())["testKeys"]
+    options = ["--channel", "TEST-FIXTURES", "--trust-sender", keys["delegateAddress"]]
+    code, out, _ = run("recover", path, *options, key=keys["userPrivHex"])
+    expected = path.with_suffix(".expected.json")
+    return code, json.loads(out), expected.exists() and json.loads(expected.read_bytes())
+
+
+@pytest.mark.parametrize("number", range(2, 9))
+def test_vendor_fixtures(run, number):
+    code, report, expected = fixture_report(run, number)
+    found = {"projects": report["projects"]}
+    found["deployments"] = [d for p in report["projects"] for d in p["deployments"]]
+    assert code == 0
+    for kind, entries in found.items():
+        for entry, wanted in zip(entries, expected[kind], strict=True):
+            assert {name: entry[name] for name in wanted} == wanted
+
+
+def test_vendor_fixture_with_several_projects(run):
+    code, report, expected = fixture_report(run, 9)
+    deployments = [d for p in report["projects"] for d in p["deployments"]]
+    assert (code, expected) == (0, {
+        "projectCount": len(report["projects"]),
+        "deploymentCount": len(deployments),
+        "allLive": all(d["status"] == "live" for d in deployments),
+    })  # fmt: skip
+    assert {d["storeStatus"] for d in deployments} == {"legacy-inline"}
+
+
+@pytest.mark.parametrize(
+    ("number", "exit_code", "warning"),
+    [(1, 21, "NO_RECORDS"), (10, 3, "MALFORMED_RECORD"), (11, 3, "DECRYPT_FAILED")],
+)
+def test_vendor_fixtures_that_recover_nothing(run, number, exit_code, warning):
+    code, report, _ = fixture_report(run, number)
+    assert (code, report["projects"]) == (exit_code, [])
+    codes = sorted(w["code"] for w in report["warnings"])
+    assert codes == sorted([warning, "EXPORT_COMPLETENESS_UNPROVEN"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options"),
+    [
+        (["a.ndjson"], {}),
+        (["."], {}),
+        (["-"], {"stdin": HISTORY}),
+        (["a.ndjson", "a.ndjson", "--address", USER.address.lower()], {}),
+        (["a.ndjson", "--stdin"], {"stdin": KEY.encode("utf-16"), "key": "ignored"}),
+        (["a.ndjson", "--address", USER.address], {"key": "", "signature": SIGNATURE}),
+        (["a.ndjson", "--address", USER.address, "--stdin"], {"stdin": SIGNATURE.encode()}),
+    ],
+)
+def test_recovers(run, arguments, options):
+    code, out, err = run("recover", *arguments, **options)
+    assert (code, json.loads(out)["stats"]["deploymentsRecovered"]) == (0, 1)
+    assert "site (p), 1 deployment\n    serves nothing" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "exit_code", "named"),
+    [
+        ([], {}, 2, "PATH"),
+        (["a.ndjson", "--key", KEY], {}, 2, "unrecognized"),
+        (["a.ndjson", "--address", KEY], {}, 2, "like a private key"),
+        (["-", "--stdin"], {}, 2, "both"),
+        (["a.ndjson", "--output", "a.ndjson"], {}, 2, "also an input"),
+        (["a.ndjson", "--output", "no/such"], {}, 2, "folder"),
+        (["a.ndjson"], {"key": "", "signature": SIGNATURE}, 2, "--address"),
+        (["a.ndjson"], {"key": ""}, 10, "USER_PRIVATE_KEY"),
+        (["a.ndjson", "--key-file", KEY], {}, 10, "cannot read"),
+        (["a.ndjson"], {"key": KEY + "1"}, 11, "has 65"),
+        (["a.ndjson"], {"key": "word " * 24}, 11, "seed phrase"),
+        (["a.ndjson", "--address", STRANGER.address], {}, 12, USER.address),
+        (["a.ndjson", "--address", STRANGER.address], {"key": SIGNATURE}, 12, "signature"),
+        (["a.ndjson", KEY], {}, 21, "no such file"),
+        (["-"], {"stdin": b"<html>"}, 21, "HTML"),
+        (["a.ndjson", "--channel", "X"], {}, 21, "nothing on channel X"),
+    ],
+)
+def test_exit_codes(run, arguments, options, exit_code, named):
+    code, _, err = run("recover", *arguments, **options)
+    assert (code, named in err) == (exit_code, True), err
+
+
+def test_a_damaged_line_is_named_by_file_and_line(run, tmp_path):
+    (tmp_path / "b.ndjson").write_bytes(b"\n" + HISTORY[:99] + b"\n")
+    code, out, err = run("recover", ".")
+    assert (code, len(json.loads(out)["projects"])) == (3, 1)
+    assert "INCOMPLETE" in err
+    assert "b.ndjson line 2: the JSON is damaged or cut short\n  -> Fetch" in err
+
+
+def test_strict(run):
+    late = ndjson([security(time=T0 + 1), post("late", time=T0 + 9999)])
+    assert run("recover", "a.ndjson", "-", stdin=late)[0] == 0
+    assert run("recover", "a.ndjson", "-", "--strict", stdin=late)[0] == 3
+
+
+def test_content_stored_apart(run, tmp_path):
+    listed, contents = stored_apart(project())
+    (tmp_path / "blob").write_bytes(*contents.values())
+    for command in ("recover", "verify"):
+        assert run(command, "-", stdin=ndjson([listed]))[0] == 3
+        assert run(command, "-", "--content", "blob", stdin=ndjson([listed]))[0] == 0
+
+
+def test_the_output_file_is_private_and_replaced_whole(run, tmp_path):
+    output = tmp_path / "report.json"
+    output.write_text("earlier")
+    assert run("recover", ".", "--output", output, "--channel", "X")[0] == 21
+    assert output.read_text() == "earlier"
+    assert run("recover", ".", "--output", output)[:2] == (0, b"")
+    assert stat.S_IMODE(output.stat().st_mode) == 0o600
+    assert json.loads(output.read_bytes())["complete"]
+    assert sorted(os.listdir()) == ["a.ndjson", "report.json"]
+
+
+def test_users_text_cannot_steer_the_terminal(run):
+    _, _, err = run("recover", "-", stdin=ndjson([project(name="é\x1b[2J\n\u202e\ud83d")]))
+    assert "é\\x1b[2J\\n\\u202e\\ud83d (p)" in err
+
+
+def test_the_prompt_hides_the_key(tmp_path):
+    (tmp_path / "a.ndjson").write_bytes(HISTORY)
+    command = [sys.executable, "-m", "stasho_wire", "recover", str(tmp_path / "a.ndjson")]
+    pid, terminal = pty.fork()
+    if pid == 0:
+        os.execve(sys.executable, [*command, "--output", str(tmp_path / "out")], {})
+    shown = b""
+    while b"(hidden)" not in shown:
+        shown += os.read(terminal, 4096)
+    os.write(terminal, KEY.encode() + b"\n")
+    while b"Recovered 1 project" not in shown:
+        shown += os.read(terminal, 4096)
+    assert os.waitpid(pid, 0)[1] == 0
+    os.close(terminal)
+    assert KEY.encode() not in shown
+
+
+def test_verify_needs_no_key(run):
+    code, out, err = run("verify", "a.ndjson", key="")
+    assert (code, out.count(b"(network)"), err) == (0, 3, "3 verified, 0 failed, 0 unchecked\n")
+    code, out, _ = run("verify", "-", stdin=HISTORY.replace(b"queued", b"broken"))
+    assert code == 3
+    assert b"failed    stdin line 3" in out
+    assert run("verify", "-", stdin=b"hello")[0] == 21

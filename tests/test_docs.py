@@ -1,0 +1,54 @@
+"""The docs' `python` and `sh` blocks run, and their tables keep up with the code."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stasho_wire
+from stasho_wire.recovery.warnings import Code
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "test-vectors" / "README.md"]
+PAGES = [page for page in PAGES if page.exists()]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [(page, language) for page in PAGES for language in ("python", "sh") if blocks(page, language)],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_examples_run(page, language, tmp_path):
+    for folder in ("test-vectors", "docs"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    shell = [sys.executable] if language == "python" else ["bash", "-euo", "pipefail"]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        [*shell, "-c", "\n".join(blocks(page, language))],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("api.md", stasho_wire.__all__), ("recovering.md", list(Code))]
+)
+def test_every_name_is_documented(page, names):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
