@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := .venv-demo
+NODE_MODULES := tests/node/node_modules/.package-lock.json
 
-.PHONY: demo test lint check-install clean
+.PHONY: demo test lint bench check-install clean
 
 demo: $(DEMO)/.installed
 	$(DEMO)/bin/stasho-wire recover test-vectors/sample/export.ndjson \
@@ -19,6 +20,9 @@ lint: $(VENV)/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: $(VENV)/.installed $(NODE_MODULES)
+	$(BIN)/python -m tests.bench $(ONLY)
+
 check-install: $(VENV)/.installed
 	tests/check_install.sh $(BIN)/python
 
@@ -32,5 +36,8 @@ $(DEMO)/.installed: pyproject.toml
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev,nextgraph]'
 	@touch $@
+
+$(NODE_MODULES): tests/node/package-lock.json
+	cd tests/node && npm ci --no-audit --no-fund
