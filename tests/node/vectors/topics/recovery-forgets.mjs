@@ -1,0 +1,86 @@
+import { network, policy } from "../cases.mjs";
+import { GRANT, at, creation, deployed, finish, live, named } from "../histories.mjs";
+import { project, recovers } from "../histories.mjs";
+import { STRANGER, WALLET } from "../keys.mjs";
+import { CID, forget, signedAgain, store, twin } from "../messages.mjs";
+
+const OWN = { by: WALLET };
+const SHOP = project("Shop");
+const RENAMED = project("Store", { time: at(1) });
+const QUEUED = creation(OWN);
+const BUILDING = finish(QUEUED, { status: "building" }, OWN);
+const FAILED = finish(QUEUED, { status: "failed" }, { ...OWN, time: at(2) });
+const STORE = store();
+const LIVE = live(STORE, OWN);
+
+const byStranger = (target) => forget([target], { by: STRANGER, owner: STRANGER.address });
+const GONE = {
+  ...deployed({ storeStatus: "forgotten", cid: null }),
+  warnings: ["STORE_FORGOTTEN"],
+};
+const KEPT = deployed({ storeStatus: "resolved", cid: CID });
+
+export default [
+  network(
+    "before-its-target",
+    "Missing a FORGET that comes first, or undoing it for a late copy.",
+    recovers([SHOP, LIVE, forget([STORE], OWN), STORE, STORE], GONE),
+  ),
+  network(
+    "store-already-gone",
+    "Needing the STORE, which a node stops listing once it is forgotten.",
+    recovers([GRANT, SHOP, LIVE, forget([STORE], { channel: "OTHER" })], GONE),
+  ),
+  policy(
+    "by-the-store-sender",
+    "Applying today's rule to a FORGET from before May 2026.",
+    recovers([SHOP, LIVE, STORE, forget([STORE])], GONE),
+  ),
+  network(
+    "store-by-stranger",
+    "Letting anyone hide an artifact.",
+    recovers([SHOP, LIVE, STORE, byStranger(STORE)], {
+      ...KEPT,
+      warnings: ["STORE_FORGET_IGNORED"],
+    }),
+  ),
+  network(
+    "forged",
+    "Applying a FORGET without verifying it.",
+    recovers([SHOP, LIVE, STORE, signedAgain(forget([STORE], OWN), STRANGER)], {
+      ...KEPT,
+      complete: false,
+    }),
+  ),
+  policy(
+    "stranger-signs-a-twin",
+    "Taking the signer of a copy of a STORE for its sender.",
+    recovers([GRANT, SHOP, LIVE, twin(STORE, STRANGER), STORE, byStranger(STORE)], {
+      ...KEPT,
+      complete: undefined,
+    }),
+  ),
+  network(
+    "project-write",
+    "Keeping a forgotten write, when the older value comes back.",
+    recovers([SHOP, RENAMED, forget([RENAMED], OWN)], named("Shop")),
+  ),
+  network(
+    "project-write-by-stranger",
+    "Letting anyone roll a project back.",
+    recovers([SHOP, RENAMED, byStranger(RENAMED)], named("Store")),
+  ),
+  network(
+    "latest-amend",
+    "Keeping a forgotten amend, or going back to the creation.",
+    recovers(
+      [SHOP, QUEUED, BUILDING, FAILED, forget([FAILED], OWN)],
+      deployed({ status: "building" }),
+    ),
+  ),
+  network(
+    "creation",
+    "Keeping the amends of a forgotten creation.",
+    recovers([SHOP, QUEUED, FAILED, forget([QUEUED], OWN)], deployed()),
+  ),
+];
