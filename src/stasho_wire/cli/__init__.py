@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from stasho_wire.cli import bundle, recover, verify
+from stasho_wire.cli import bundle, conformance, recover, verify
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import Parser, say
 
@@ -12,7 +12,7 @@ from stasho_wire.cli.terminal import Parser, say
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="stasho-wire", description="Recover and check Stasho records, offline.")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in (recover, verify, bundle):
+    for command in (recover, verify, bundle, conformance):
         command.register(commands)
     arguments = parser.parse_args(argv)
     try:
