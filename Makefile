@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := .venv-demo
 NODE_MODULES := tests/node/node_modules/.package-lock.json
+NODE_TOPICS := address eip191 derivation ecies envelope bundle canonical-json digest signature message
 
-.PHONY: demo test lint bench check-install clean
+.PHONY: demo test lint bench vectors check-node check-install clean
 
 demo: $(DEMO)/.installed
 	$(DEMO)/bin/stasho-wire recover test-vectors/sample/export.ndjson \
@@ -22,6 +23,16 @@ lint: $(VENV)/.installed
 
 bench: $(VENV)/.installed $(NODE_MODULES)
 	$(BIN)/python -m tests.bench $(ONLY)
+
+vectors: $(VENV)/.installed $(NODE_MODULES)
+	node tests/node/vectors/generate.mjs
+	$(BIN)/python -m tests.conformance.make_schemas
+
+check-node: $(VENV)/.installed $(NODE_MODULES)
+	node tests/node/vectors/generate.mjs --check
+	$(BIN)/stasho-wire conformance cases $(NODE_TOPICS) | node tests/node/adapter.mjs | \
+		$(BIN)/stasho-wire conformance check $(NODE_TOPICS)
+	$(BIN)/python -m tests.conformance.write_fresh | node tests/node/open-fresh.mjs
 
 check-install: $(VENV)/.installed
 	tests/check_install.sh $(BIN)/python

@@ -17,6 +17,8 @@ for source in dist/*.whl "git+file://$root"; do
     venv/bin/pip install --quiet "$source"
     venv/bin/stasho-wire recover sample/export.ndjson --key-file sample/wallet.key 2>/dev/null |
         grep -v recoveredAt | diff - <(grep -v recoveredAt sample/report.json)
+    venv/bin/stasho-wire conformance cases | venv/bin/stasho-wire conformance answer |
+        venv/bin/stasho-wire conformance check | tail -n 1
     test -f venv/lib/python*/site-packages/stasho_wire/py.typed
     echo "works when installed from $source"
 done
