@@ -1,0 +1,86 @@
+"""nara's Stash protocol: encrypted state kept in the memory of peers. See docs/nara.md."""
+
+from stasho_wire.nara.calls import (
+    Acceptance,
+    DeleteCall,
+    Deletion,
+    PushCall,
+    Refresh,
+    Retrieval,
+    RetrieveCall,
+    StoreCall,
+)
+from stasho_wire.nara.confidant import Commitment, ConfidantState
+from stasho_wire.nara.events import (
+    REFRESH_TOPIC,
+    Deleted,
+    Dropped,
+    Event,
+    Metrics,
+    Publish,
+    Recovered,
+    RecoveryFinished,
+    Rejected,
+    Released,
+    Send,
+    SocialEvent,
+    Stored,
+)
+from stasho_wire.nara.identity import DecryptionError, Identity
+from stasho_wire.nara.mesh import MESH_PORT, Request, Response
+from stasho_wire.nara.message import (
+    AckPayload,
+    Message,
+    RefreshPayload,
+    RequestPayload,
+    ResponsePayload,
+    StorePayload,
+)
+from stasho_wire.nara.node import Node
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.stash import MAX_STASH_BYTES, Contents, Stash
+from stasho_wire.nara.status import ConfidantStatus, Status
+
+__all__ = [
+    "MAX_STASH_BYTES",
+    "MESH_PORT",
+    "REFRESH_TOPIC",
+    "Acceptance",
+    "AckPayload",
+    "Commitment",
+    "ConfidantState",
+    "ConfidantStatus",
+    "Contents",
+    "DecryptionError",
+    "DeleteCall",
+    "Deleted",
+    "Deletion",
+    "Dropped",
+    "Event",
+    "Identity",
+    "Message",
+    "Metrics",
+    "Node",
+    "Peer",
+    "Publish",
+    "PushCall",
+    "Recovered",
+    "RecoveryFinished",
+    "Refresh",
+    "RefreshPayload",
+    "Rejected",
+    "Released",
+    "Request",
+    "RequestPayload",
+    "Response",
+    "ResponsePayload",
+    "Retrieval",
+    "RetrieveCall",
+    "Send",
+    "SocialEvent",
+    "Stash",
+    "Status",
+    "StoreCall",
+    "StorePayload",
+    "Stored",
+]

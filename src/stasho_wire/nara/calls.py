@@ -1,0 +1,110 @@
+"""The HTTP generation's four calls and their answers.
+
+In the `http-signed` dialect a body also has `from`, `timestamp` and `signature`. That
+signature covers the operation, the names and the time, but not the stash.
+"""
+
+from typing import ClassVar, Self
+
+from pydantic import Field
+
+from stasho_wire.errors import quoted
+from stasho_wire.nara.gojson import Binary, GoModel, Int64
+from stasho_wire.nara.identity import Identity, check_signature
+from stasho_wire.nara.mesh import Request, Response
+from stasho_wire.nara.stash import Stash
+
+
+class Answer(GoModel):
+    def to_response(self) -> Response:
+        """The response, still without mesh headers."""
+        headers = {"Content-Type": "application/json; charset=utf-8"}
+        return Response(200, headers, self.to_bytes() + b"\n")
+
+
+class Acceptance(Answer):
+    """The answer to a store or a push."""
+
+    _layout: ClassVar[str] = "accepted reason?"
+
+    accepted: bool = False
+    reason: str = ""
+
+
+class Retrieval(Answer):
+    _layout: ClassVar[str] = "found stash?"
+
+    found: bool = False
+    stash: Stash | None = None
+
+
+class Deletion(Answer):
+    _layout: ClassVar[str] = "deleted"
+
+    deleted: bool = False
+
+
+class Call(GoModel):
+    method: ClassVar[str] = "POST"
+    path: ClassVar[str]
+    _signed_text: ClassVar[str]
+    _layout: ClassVar[str] = "from? timestamp? signature?"
+
+    from_name: str = Field(default="", alias="from")
+    timestamp: Int64 = 0
+    signature: Binary = None
+
+    def signed(self, sender: Identity, timestamp: int) -> Self:
+        """A copy with a body signature, made at `timestamp` in Unix seconds."""
+        call = self.model_copy(update={"from_name": sender.name, "timestamp": timestamp})
+        return call.model_copy(update={"signature": sender.sign(call._signed_bytes())})
+
+    def verify(self, public_key: bytes | str) -> None:
+        """Raise `SignatureError` unless this key made the body signature."""
+        what = f"{self.method} {self.path} from {quoted(self.from_name)}"
+        check_signature(public_key, self.signature, self._signed_bytes(), what)
+
+    def to_request(self) -> Request:
+        """The request, still without mesh headers."""
+        body, headers = self.to_bytes(), {"Content-Type": "application/json"}
+        return Request(self.method, self.path, headers, b"" if body == b"{}" else body)
+
+    def _signed_bytes(self) -> bytes:
+        return self._signed_text.format_map(dict(self)).encode()
+
+
+class StoreCall(Call):
+    path: ClassVar[str] = "/stash/store"
+    _signed_text: ClassVar[str] = "stash_store:{from_name}:{timestamp}"
+    _layout: ClassVar[str] = "from? timestamp? stash signature?"
+
+    stash: Stash | None = None
+
+
+class RetrieveCall(Call):
+    path: ClassVar[str] = "/stash/retrieve"
+    _signed_text: ClassVar[str] = "stash_retrieve:{from_name}:{timestamp}"
+
+
+class DeleteCall(Call):
+    method: ClassVar[str] = "DELETE"
+    path: ClassVar[str] = "/stash/store"
+    _signed_text: ClassVar[str] = "stash_delete:{from_name}:{timestamp}"
+
+
+class PushCall(Call):
+    path: ClassVar[str] = "/stash/push"
+    _signed_text: ClassVar[str] = "stash_push:{from_name}:{to_name}:{timestamp}"
+    _layout: ClassVar[str] = "from? to timestamp? stash signature?"
+
+    to_name: str = Field(default="", alias="to")
+    stash: Stash | None = None
+
+
+class Refresh(GoModel):
+    """The unsigned broadcast by which an owner asks for pushes."""
+
+    _layout: ClassVar[str] = "from timestamp"
+
+    from_name: str = Field(default="", alias="from")
+    timestamp: Int64 = 0

@@ -1,0 +1,139 @@
+"""JSON as Go's encoding/json spells it, because nara hashes and signs that spelling.
+
+Writing is compact, in a fixed order, with bytes in base64 and five characters escaped.
+Reading ignores unknown fields, and takes a null or absent field as its zero value.
+"""
+
+import json
+from binascii import b2a_base64
+from collections.abc import Mapping
+from functools import cache
+from json.encoder import encode_basestring
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import from_json
+
+from stasho_wire.errors import MalformedError
+from stasho_wire.nara.jsontext import escape
+
+# Several times as fast as binascii, but it also takes unpadded and URL-safe text.
+_LENIENT_BASE64 = TypeAdapter(bytes, config=ConfigDict(val_json_bytes="base64")).validator
+
+
+def encode_base64(data: bytes) -> bytes:
+    return b2a_base64(data, newline=False)
+
+
+def _decode_base64(text: object) -> object:
+    if not isinstance(text, str):
+        return text
+    if len(text) % 4 or "-" in text or "_" in text:
+        raise ValueError("not standard padded base64")
+    return _LENIENT_BASE64.validate_python(text)
+
+
+def binary(value: object, what: str) -> bytes:
+    """Bytes, given as they are or as the base64 text in which they travel."""
+    try:
+        value = _decode_base64(value)
+    except ValueError:
+        raise MalformedError(f"{what} is not base64") from None
+    if not isinstance(value, bytes | bytearray | memoryview):
+        raise MalformedError(f"{what} is neither bytes nor base64 text")
+    return bytes(value)
+
+
+# Go signs a nil slice as null and an empty one as "", so the two are kept apart.
+Binary: TypeAlias = Annotated[bytes | None, BeforeValidator(_decode_base64), Field(repr=False)]
+Int64: TypeAlias = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+
+
+class GoModel(BaseModel):
+    """A frozen Go struct. `_layout` lists its wire names in order; `?` marks `omitempty`."""
+
+    model_config = ConfigDict(
+        frozen=True, strict=True, validate_by_name=True, hide_input_in_errors=True, defer_build=True
+    )
+
+    _layout: ClassVar[str]
+
+    @classmethod
+    def parse(cls, data: bytes | bytearray | memoryview | str | Mapping[str, Any]) -> Self:
+        """Read the wire form: JSON text, its bytes, or a mapping."""
+        try:
+            if isinstance(data, Mapping):
+                value = dict(data)
+            else:
+                text = bytes(data) if isinstance(data, memoryview) else data
+                value = from_json(text, allow_inf_nan=False)
+        except (ValueError, TypeError) as error:
+            raise MalformedError(f"{cls.__name__} is not JSON: {error}") from None
+        return cls._from_value(value)
+
+    @classmethod
+    def _from_value(cls, value: object) -> Self:
+        try:
+            model: Self = cls.__pydantic_validator__.validate_python(value, by_name=False)
+        except ValidationError as error:
+            problem = error.errors(include_input=False)[0]
+            place = ".".join(map(str, (cls.__name__, *problem["loc"])))
+            raise MalformedError(f"{place}: {problem['msg']}") from None
+        return model
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, value: object) -> object:
+        if not isinstance(value, dict):
+            return value
+        return {name: item for name, item in value.items() if item is not None}
+
+    def to_bytes(self) -> bytes:
+        """The bytes that Go writes for this value."""
+        return self._spell(self._layout)
+
+    def _spell(self, layout: str) -> bytes:
+        members = [
+            label + _spell_value(value)
+            for label, attribute, omit_empty in _members(type(self), layout)
+            if (value := getattr(self, attribute)) or not omit_empty
+        ]
+        return b"{%b}" % b",".join(members)
+
+
+@cache
+def _members(model: type[GoModel], layout: str) -> list[tuple[bytes, str, bool]]:
+    attributes = {field.alias: name for name, field in model.model_fields.items()}
+    names = [(entry.rstrip("?"), entry.endswith("?")) for entry in layout.split()]
+    return [(b'"%b":' % name.encode(), attributes.get(name, name), omit) for name, omit in names]
+
+
+def _spell_value(value: object) -> bytes:
+    if isinstance(value, str):
+        if value.isascii() and not ("<" in value or ">" in value or "&" in value):
+            return encode_basestring(value).encode()
+        return escape(utf8(encode_basestring(value), "a text field"))
+    if isinstance(value, bytes):
+        return b'"%b"' % encode_base64(value)
+    if type(value) is int:
+        return b"%d" % value
+    if isinstance(value, GoModel):
+        return value.to_bytes()
+    if isinstance(value, tuple):
+        return b"[%b]" % b",".join(map(_spell_value, value))
+    return json.dumps(value).encode()
+
+
+def utf8(text: str, what: str) -> bytes:
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        raise MalformedError(f"{what} holds half a surrogate pair") from None

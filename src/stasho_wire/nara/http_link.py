@@ -1,0 +1,138 @@
+"""The HTTP generation: one endpoint a call, with the answer in the response."""
+
+from typing import ClassVar
+
+from stasho_wire.errors import MalformedError, SignatureError, StashoWireError
+from stasho_wire.nara.calls import (
+    Acceptance,
+    Answer,
+    Call,
+    DeleteCall,
+    Deletion,
+    PushCall,
+    Refresh,
+    Retrieval,
+    RetrieveCall,
+    StoreCall,
+)
+from stasho_wire.nara.confidant import WriteTime
+from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
+from stasho_wire.nara.link import Link, OpenCall, RefusedError
+from stasho_wire.nara.mesh import Request, Response
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.rules import Intent, Operation, Reason
+from stasho_wire.nara.times import MILLISECOND, SECOND, is_fresh
+
+_CALLS: dict[tuple[str, str], type[Call]] = {
+    (call.method, call.path): call for call in (StoreCall, RetrieveCall, DeleteCall, PushCall)
+}
+_ANSWERS: dict[Operation, type[Answer]] = {
+    "store": Acceptance,
+    "retrieve": Retrieval,
+    "delete": Deletion,
+}
+
+
+class HttpLink(Link):
+    """The `http` dialect, in which the mesh headers alone say who calls."""
+
+    _routes: ClassVar[frozenset[tuple[str, str]]] = frozenset(_CALLS)
+    _tick = MILLISECOND
+
+    def refresh(self, now: int) -> Publish:
+        refresh = Refresh(from_name=self._context.identity.name, timestamp=now // SECOND)
+        return Publish(REFRESH_TOPIC, refresh.to_bytes(), qos=0)
+
+    def read_refresh(self, payload: bytes) -> tuple[Peer | None, int]:
+        refresh = Refresh.parse(payload)
+        return self._context.peers.named(refresh.from_name), refresh.timestamp * SECOND
+
+    def _encode(self, intent: Intent, time: int) -> tuple[Request, str]:
+        return self._call(intent, time).to_request(), ""
+
+    def _call(self, intent: Intent, time: int) -> Call:
+        match intent.operation:
+            case "store":
+                return StoreCall(stash=intent.stash)
+            case "retrieve":
+                return RetrieveCall()
+            case "delete":
+                return DeleteCall()
+            case "push":
+                return PushCall(to_name=intent.peer.name, stash=intent.stash)
+
+    def _serve(self, request: Request, sender: Peer, signed_at: int, now: int) -> Response:
+        try:
+            call = self._read_call(_CALLS[request.method, request.path], request.body, sender, now)
+        except MalformedError:
+            raise RefusedError(400, "Invalid JSON") from None
+        return self._answer(
+            call, sender, WriteTime.of(signed_at, call.timestamp), now
+        ).to_response()
+
+    def _read_call(self, kind: type[Call], body: bytes, sender: Peer, now: int) -> Call:
+        if kind in (RetrieveCall, DeleteCall):
+            return kind()
+        call = kind.parse(body)
+        if isinstance(call, PushCall) and not (call.to_name and call.stash):
+            raise RefusedError(400, "to and stash are required")
+        return call.model_copy(update={"timestamp": 0})  # unsigned, so it counts for nothing
+
+    def _answer(self, call: Call, sender: Peer, time: WriteTime, now: int) -> Answer:
+        match call:
+            case StoreCall():
+                return _acceptance(self._confidant.store(sender, call.stash, time, now))
+            case PushCall() if call.stash:
+                if call.to_name != self._context.identity.name:
+                    raise RefusedError(400, "Push not intended for this nara")
+                return _acceptance(self._owner.pushed(sender, call.stash, 0, now))
+            case DeleteCall():
+                return Deletion(deleted=self._confidant.delete(sender, time, now))
+        held = self._confidant.retrieve(sender, sender.name)
+        return Retrieval(found=True, stash=held.stash) if held else Retrieval()
+
+    def _read_response(self, call: OpenCall, response: Response, now: int) -> None:
+        peer = self._context.peers[call.send.peer.id]
+        try:
+            response.verify(peer.public_key, now)
+            answer = _ANSWERS[call.operation].parse(response.body)
+        except StashoWireError as error:
+            self._context.emit(Rejected(peer.name, f"response: {error}"))
+            self._fail(peer, "bad response", now)
+            return
+        match answer:
+            case Acceptance():
+                self._end_store(peer, answer.accepted, answer.reason, now)
+            case Retrieval():
+                del self._calls[peer.id]
+                self._owner.retrieved(peer, answer.stash if answer.found else None, 0, now)
+            case Deletion():
+                del self._calls[peer.id]
+                self._owner.deleted(peer, answer.deleted)
+
+
+class SignedHttpLink(HttpLink):
+    """The `http-signed` dialect, in which the body is signed too, by the same sender."""
+
+    def _call(self, intent: Intent, time: int) -> Call:
+        return super()._call(intent, time).signed(self._context.identity, time // SECOND)
+
+    def _read_call(self, kind: type[Call], body: bytes, sender: Peer, now: int) -> Call:
+        call = kind.parse(body)
+        if isinstance(call, StoreCall) and not (call.from_name and call.stash):
+            raise RefusedError(400, "from and stash are required")
+        if isinstance(call, PushCall) and not (call.from_name and call.to_name and call.stash):
+            raise RefusedError(400, "from, to, and stash are required")
+        if not is_fresh(call.timestamp * SECOND, now - now % SECOND):
+            raise RefusedError(400, "Invalid or expired timestamp")
+        if call.from_name != sender.name:
+            raise RefusedError(403, "Unknown sender")
+        try:
+            call.verify(sender.public_key)
+        except SignatureError:
+            raise RefusedError(403, "Invalid signature") from None
+        return call
+
+
+def _acceptance(reason: Reason | None) -> Acceptance:
+    return Acceptance(reason=reason.value) if reason else Acceptance(accepted=True)

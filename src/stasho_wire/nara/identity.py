@@ -1,0 +1,129 @@
+"""A soul is a seed bound to a name. The seed signs, and derives the key that seals."""
+
+import hmac
+import secrets
+from collections.abc import Callable
+from hashlib import sha256
+from typing import Self
+
+from base58 import b58decode, b58encode
+from Crypto.Cipher import ChaCha20_Poly1305
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from stasho_wire.errors import (
+    InvalidKeyError,
+    MalformedError,
+    SignatureError,
+    TamperedError,
+    WrongKeyError,
+    quoted,
+)
+from stasho_wire.nara.gojson import binary, utf8
+
+NONCE_SIZE = 24
+_KEY_SIZE = 32
+_SOUL_SIZE = 40
+_POLY1305_SIZE = 16
+
+
+class DecryptionError(WrongKeyError, TamperedError):
+    """A stash is another soul's, or was altered. The cipher cannot tell which."""
+
+
+class Identity:
+    """One nara's name and secrets."""
+
+    def __init__(self, seed: bytes, name: str) -> None:
+        if not isinstance(seed, bytes) or len(seed) != _KEY_SIZE:
+            raise InvalidKeyError(f"a seed is {_KEY_SIZE} bytes")
+        # The name travels in a header.
+        if not isinstance(name, str) or not name or min(name) < " ":
+            raise MalformedError(f"the name {quoted(name)} is not text without control characters")
+        spelled = utf8(name, "the name")
+        tag = hmac.digest(seed, b"nara:name:v2:" + spelled, "sha256")
+        self._soul = (seed + tag)[:_SOUL_SIZE]
+        self._signing_key = Ed25519PrivateKey.from_private_bytes(seed)
+        self._sealing_key = HKDF(SHA256(), _KEY_SIZE, b"nara:stash:v1", b"symmetric").derive(seed)
+        self.name = name
+        self.id = b58encode(sha256(self._soul + spelled).digest()).decode()
+        self.public_key = self._signing_key.public_key().public_bytes_raw()
+
+    @classmethod
+    def from_soul(cls, soul: str | bytes, name: str) -> Self:
+        """Read a soul, as Base58 text or as its 40 bytes. It must have been made for `name`."""
+        if not isinstance(soul, str | bytes):
+            raise InvalidKeyError("a soul is Base58 text or bytes")
+        try:
+            is_raw = isinstance(soul, bytes) and len(soul) == _SOUL_SIZE
+            raw = binary(soul, "the soul") if is_raw else b58decode(soul.strip())
+        except ValueError:
+            raise InvalidKeyError("the soul is not Base58") from None
+        if len(raw) != _SOUL_SIZE:
+            raise InvalidKeyError(f"the soul has {len(raw)} bytes, not {_SOUL_SIZE}")
+        identity = cls(raw[:_KEY_SIZE], name)
+        if not hmac.compare_digest(identity._soul, raw):
+            raise WrongKeyError(f"the soul is mistyped, or was not made for {quoted(name)}")
+        return identity
+
+    @classmethod
+    def generate(cls, name: str, *, random: Callable[[int], bytes] = secrets.token_bytes) -> Self:
+        return cls(random(_KEY_SIZE), name)
+
+    @property
+    def soul(self) -> str:
+        """The secret from which `from_soul` rebuilds this identity."""
+        return b58encode(self._soul).decode()
+
+    def sign(self, data: bytes) -> bytes:
+        return self._signing_key.sign(data)
+
+    def encrypt(
+        self, plaintext: bytes, *, random: Callable[[int], bytes] = secrets.token_bytes
+    ) -> tuple[bytes, bytes]:
+        """Seal bytes as they are. Returns the nonce and the ciphertext."""
+        nonce = random(NONCE_SIZE)
+        return nonce, b"".join(self._cipher(nonce).encrypt_and_digest(plaintext))
+
+    def decrypt(self, nonce: bytes | str | None, ciphertext: bytes | str | None) -> bytes:
+        """Open a sealed stash, given as bytes or base64. `Contents.unpack` reads a gzipped one."""
+        cipher = self._cipher(binary(nonce, "the nonce"))
+        sealed = binary(ciphertext, "the ciphertext")
+        try:
+            return cipher.decrypt_and_verify(sealed[:-_POLY1305_SIZE], sealed[-_POLY1305_SIZE:])
+        except ValueError:
+            raise DecryptionError(
+                f"the stash was altered, or was not sealed by {quoted(self.name)}"
+            ) from None
+
+    def _cipher(self, nonce: bytes) -> ChaCha20_Poly1305.ChaCha20Poly1305Cipher:
+        if len(nonce) != NONCE_SIZE:  # A shorter one would select plain ChaCha20.
+            raise MalformedError(f"the nonce has {len(nonce)} bytes, not {NONCE_SIZE}")
+        return ChaCha20_Poly1305.new(key=self._sealing_key, nonce=nonce)
+
+    def __repr__(self) -> str:
+        return f"Identity(name={self.name!r}, id={self.id!r})"
+
+
+def parse_public_key(public_key: bytes | str) -> bytes:
+    try:
+        key = binary(public_key, "the public key")
+    except MalformedError as error:
+        raise InvalidKeyError(str(error)) from None
+    if len(key) != _KEY_SIZE:
+        raise InvalidKeyError(f"the public key has {len(key)} bytes, not {_KEY_SIZE}")
+    return key
+
+
+def check_signature(
+    public_key: bytes | str, signature: bytes | None, signed: bytes, what: str
+) -> None:
+    key = Ed25519PublicKey.from_public_bytes(parse_public_key(public_key))
+    if not signature:
+        raise SignatureError(f"{what} is not signed")
+    try:
+        key.verify(signature, signed)
+    except InvalidSignature:
+        raise SignatureError(f"{what} was altered, or was signed with another key") from None

@@ -1,0 +1,157 @@
+"""The runtime generation: each message is a POST of its own, answered by an empty 200.
+
+A message counts if it is signed by the peer that posted it, addressed to us, and fresh.
+"""
+
+from typing import ClassVar
+
+from stasho_wire.errors import MalformedError, StashoWireError, VerificationError, quoted
+from stasho_wire.nara.confidant import Confidant, WriteTime
+from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
+from stasho_wire.nara.link import Link, OpenCall
+from stasho_wire.nara.mesh import Request, Response
+from stasho_wire.nara.message import (
+    AckPayload,
+    Message,
+    Payload,
+    RefreshPayload,
+    RequestPayload,
+    ResponsePayload,
+    StorePayload,
+)
+from stasho_wire.nara.owner import Owner
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.rules import Context, Intent, Operation, Reason
+from stasho_wire.nara.stash import Stash
+from stasho_wire.nara.times import SECOND, is_fresh
+
+_PATH = "/mesh/message"
+_AT_CAPACITY = "storage limit reached"
+
+
+class RuntimeLink(Link):
+    _routes: ClassVar[frozenset[tuple[str, str]]] = frozenset({("POST", _PATH)})
+    _tick = 1
+
+    def __init__(self, context: Context, owner: Owner, confidant: Confidant) -> None:
+        super().__init__(context, owner, confidant)
+        self._last_replies: dict[str, int] = {}
+
+    def refresh(self, now: int) -> Publish:
+        me = self._context.identity
+        message = Message.create(me, RefreshPayload(owner_id=me.id, owner=me.name), time_ns=now)
+        return Publish(REFRESH_TOPIC, message.to_bytes(), qos=1)
+
+    def read_refresh(self, payload: bytes) -> tuple[Peer | None, int]:
+        message = Message.parse(payload)
+        if not isinstance(message.payload, RefreshPayload):
+            raise MalformedError(f"{message.kind} is not a broadcast")
+        return self._context.peers.get(message.payload.owner_id), message.time_ns
+
+    def _encode(self, intent: Intent, time: int) -> tuple[Request, str]:
+        me, stash = self._context.identity, intent.stash
+        payload: Payload
+        if stash is None:
+            payload = RequestPayload(owner_id=me.id)
+        elif intent.operation == "push":
+            payload = _found(stash, intent.stored_at)
+        else:
+            payload = StorePayload(
+                owner_id=me.id, owner=me.name, nonce=stash.nonce, ciphertext=stash.ciphertext,
+                ts=time // SECOND,
+            )  # fmt: skip
+        message = Message.create(me, payload, to_id=intent.peer.id, time_ns=time)
+        return _request(message), message.id
+
+    def _read_response(self, call: OpenCall, response: Response, now: int) -> None:
+        """It says only that the message arrived."""
+
+    def _serve(self, request: Request, sender: Peer, signed_at: int, now: int) -> Response:
+        try:
+            message = Message.parse(request.body)
+            self._check(message, sender, now)
+            self._dispatch(message, sender, now)
+        except StashoWireError as error:
+            self._context.emit(Rejected(sender.name, str(error)))
+        return Response(200)
+
+    def _check(self, message: Message, sender: Peer, now: int) -> None:
+        message.verify(sender.public_key)
+        if message.from_id != sender.id:
+            raise _ignored(message, "is not from the peer that posted it")
+        if message.to_id != self._context.identity.id:
+            raise _ignored(message, "is addressed to another nara")
+        if not is_fresh(message.time_ns, now):
+            raise _ignored(message, "is dated more than 30 seconds from now")
+
+    def _dispatch(self, message: Message, sender: Peer, now: int) -> None:
+        match payload := message.payload:
+            case StorePayload():
+                self._reply(sender, message, self._store(sender, message, payload, now), now)
+            case RequestPayload():
+                self._reply(sender, message, self._retrieve(sender, payload), now)
+            case AckPayload():
+                self._match_reply(message, sender, "store")
+                full = payload.reason == _AT_CAPACITY
+                reason = Reason.AT_CAPACITY.value if full else payload.reason
+                self._end_store(sender, payload.success, reason, now)
+            case ResponsePayload() if message.in_reply_to:
+                self._match_reply(message, sender, "retrieve")
+                del self._calls[sender.id]
+                stash = _stash(payload) if payload.found else None
+                self._owner.retrieved(sender, stash, payload.stored_at, now)
+            case ResponsePayload(found=True):
+                self._owner.pushed(sender, _stash(payload), payload.stored_at, now)
+            case _:
+                raise _ignored(message, "is neither a call, a reply nor a push")
+
+    def _store(self, sender: Peer, message: Message, store: StorePayload, now: int) -> AckPayload:
+        time = WriteTime.of(message.time_ns, store.ts)
+        reason = self._confidant.store(sender, _stash(store), time, now)
+        return AckPayload(
+            owner_id=store.owner_id,
+            stored_at=now // SECOND,
+            success=reason is None,
+            reason=_AT_CAPACITY if reason is Reason.AT_CAPACITY else str(reason or ""),
+        )
+
+    def _retrieve(self, sender: Peer, request: RequestPayload) -> ResponsePayload:
+        held = self._confidant.retrieve(sender, request.owner_id)
+        if held and held.stash:
+            return _found(held.stash, held.stored_at, request.request_id)
+        return ResponsePayload(owner_id=request.owner_id, request_id=request.request_id)
+
+    def _reply(self, peer: Peer, call: Message, payload: Payload, now: int) -> None:
+        time = self._stamp(peer, now)
+        reply = Message.create(self._context.identity, payload, reply_to=call, time_ns=time)
+        self._post(peer, _request(reply), time)
+
+    def _match_reply(self, reply: Message, sender: Peer, operation: Operation) -> None:
+        call = self._calls.get(sender.id)
+        if call is None or (call.id, call.operation) != (reply.in_reply_to, operation):
+            raise _ignored(reply, "answers no open call")
+        if reply.payload.owner_id != self._context.identity.id:
+            raise _ignored(reply, "is about another owner")
+        # `in_reply_to` is unsigned, so an old reply could be relabelled for a new call.
+        if reply.time_ns <= self._last_replies.get(sender.id, 0):
+            raise _ignored(reply, "is no later than this peer's last reply")
+        self._last_replies[sender.id] = reply.time_ns
+
+
+def _ignored(message: Message, why: str) -> VerificationError:
+    return VerificationError(f"message {quoted(message.id)} {why}")
+
+
+def _request(message: Message) -> Request:
+    return Request("POST", _PATH, {"Content-Type": "application/json"}, message.to_bytes())
+
+
+def _stash(payload: StorePayload | ResponsePayload) -> Stash:
+    return Stash(owner=payload.owner_id, nonce=payload.nonce, ciphertext=payload.ciphertext)
+
+
+def _found(stash: Stash, stored_at: int, request_id: str = "") -> ResponsePayload:
+    return ResponsePayload(
+        owner_id=stash.owner, request_id=request_id, found=True, nonce=stash.nonce,
+        ciphertext=stash.ciphertext, stored_at=stored_at,
+    )  # fmt: skip

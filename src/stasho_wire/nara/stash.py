@@ -1,0 +1,74 @@
+"""The runtime generation seals the caller's bytes; the HTTP generation wraps and gzips them."""
+
+import re
+import zlib
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.nara.gojson import Binary, GoModel
+from stasho_wire.nara.jsontext import compact, raw_members
+
+MAX_STASH_BYTES = 10_240
+MAX_UNPACKED_BYTES = 2**20
+
+_GZIP = 16 + zlib.MAX_WBITS
+_GZIP_HEADER = bytes.fromhex("1f8b08000000000000ff")  # Go's: no time, no system
+
+
+class Stash(GoModel):
+    """Sealed bytes, and whose they are: a name over HTTP, an ID in the runtime generation."""
+
+    _layout: ClassVar[str] = "owner nonce ciphertext"
+
+    owner: str = ""
+    nonce: Binary = None
+    ciphertext: Binary = None
+
+    @property
+    def size(self) -> int:
+        """The size as nara measures it against `MAX_STASH_BYTES`."""
+        return len(self.owner.encode()) + len(self.nonce or b"") + len(self.ciphertext or b"")
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """The HTTP generation's plaintext. `data` is JSON text, and `timestamp` Unix seconds."""
+
+    timestamp: int
+    data: bytes = field(default=b"null", repr=False)
+    version: int = 1
+
+    def pack(self) -> bytes:
+        """The gzipped bytes to seal."""
+        data = compact(self.data, "the stash's data")
+        text = b'{"timestamp":%d,"data":%b,"version":%d}' % (self.timestamp, data, self.version)
+        if len(text) > MAX_UNPACKED_BYTES:
+            raise LimitError(f"the stash is over {MAX_UNPACKED_BYTES} bytes before compression")
+        return _GZIP_HEADER + zlib.compress(text, wbits=_GZIP)[len(_GZIP_HEADER) :]
+
+    @classmethod
+    def unpack(cls, plaintext: bytes, *, max_bytes: int = MAX_UNPACKED_BYTES) -> Self:
+        """Read decrypted bytes, inflating no more than `max_bytes`."""
+        members = raw_members(compact(_gunzip(plaintext, max_bytes), "the unpacked stash"))
+        timestamp, version = _integer(members, "timestamp"), _integer(members, "version")
+        return cls(timestamp, members.get("data", b"null"), version)
+
+
+def _integer(members: dict[str, bytes], name: str) -> int:
+    if not re.fullmatch(rb"-?[0-9]{1,19}", members.get(name, b"")):
+        raise MalformedError(f"the unpacked stash has no integer {name}")
+    return int(members[name])
+
+
+def _gunzip(packed: bytes, max_bytes: int) -> bytes:
+    inflater = zlib.decompressobj(_GZIP)
+    try:
+        text = inflater.decompress(packed, max(max_bytes, 0) + 1)
+    except zlib.error as error:
+        raise MalformedError(f"the stash is not gzip: {error}") from None
+    if len(text) > max_bytes:
+        raise LimitError(f"the stash unpacks to more than {max_bytes} bytes (max_bytes)")
+    if not inflater.eof or inflater.unused_data:
+        raise MalformedError("the stash is not one whole gzip stream")
+    return text
