@@ -6,7 +6,7 @@ import { SigningKey, concat, encodeBase64, getBytes, hexlify } from "ethers";
 import { ENCRYPTION, WALLET, publicKeyOf, seeded, utf8 } from "./keys.mjs";
 
 export function gcm(key, iv, plaintext) {
-  const cipher = createCipheriv("aes-256-gcm", getBytes(key), getBytes(iv));
+  const cipher = createCipheriv(`aes-${getBytes(key).length * 8}-gcm`, getBytes(key), getBytes(iv));
   const ciphertext = concat([cipher.update(getBytes(plaintext)), cipher.final()]);
   return { ciphertext, tag: hexlify(cipher.getAuthTag()) };
 }
@@ -33,7 +33,7 @@ export const dataKeyOf = (plaintext) => seeded(`data key ${plaintext}`);
 
 export function seal(plaintext, options = {}) {
   const { v = 3, slots = { user: WALLET, encryption: ENCRYPTION }, ivSize = 12 } = options;
-  const dataKey = dataKeyOf(plaintext);
+  const { dataKey = dataKeyOf(plaintext) } = options;
   const iv = seeded(dataKey, ivSize);
   const { ciphertext, tag } = gcm(dataKey, iv, plaintext);
   const wrapFor = ([slot, recipient]) => [slot, encodeBase64(wrap(dataKey, recipient).wrapped)];

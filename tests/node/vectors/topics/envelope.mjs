@@ -1,7 +1,7 @@
 import { concat, encodeBase64 } from "ethers";
 import { fails, gives, policy, spec } from "../cases.mjs";
 import { DELEGATE, ENCRYPTION, ENCRYPTION_LOW_V, SESSION, STRANGER, WALLET } from "../keys.mjs";
-import { byEncryptionKey, byPrivateKey, bySignature, utf8 } from "../keys.mjs";
+import { byEncryptionKey, byPrivateKey, bySignature, seeded, utf8 } from "../keys.mjs";
 import { EMPTY_ENVELOPE, altered, dataKeyOf, seal, wrap } from "../sealing.mjs";
 
 const PLAINTEXT = utf8('{"name":"Shop"}');
@@ -111,7 +111,7 @@ export default [
   spec(
     "data-key-of-16-bytes",
     "Letting the data key's length choose AES-128.",
-    refused("malformed", userSlotHolding(dataKeyOf(PLAINTEXT).slice(0, 34))),
+    refused("malformed", seal(PLAINTEXT, { dataKey: seeded("a short key", 16) })),
   ),
   spec(
     "another-algorithm",

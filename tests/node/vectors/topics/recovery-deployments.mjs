@@ -41,7 +41,7 @@ export default [
   ),
   network(
     "newest-first",
-    "Listing deployments by message time or by ID, not by createdAt.",
+    "Listing deployments by message time, not by createdAt.",
     recovers(
       [
         ...START,

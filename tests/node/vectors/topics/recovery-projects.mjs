@@ -16,7 +16,7 @@ const LOW_V = { slots: { user: WALLET, encryption: ENCRYPTION_LOW_V } };
 const ABSENT = { rootDir: "", envVars: [], customDomains: [], defaultSubdomain: null };
 
 export default [
-  spec(
+  network(
     "one-project",
     "Losing a field between the envelope and the report.",
     recovers([GRANT, project("", { encrypted: sealJson(SECRETS) })], {

@@ -41,7 +41,7 @@ export default [
   network(
     "pin-time-unreadable",
     "Reading an unreadable time as the beginning of time.",
-    serves(FIRST, "pinned", [OLDER, NEWER], pin("0 o'clock")),
+    serves(FIRST, "pinned", [OLDER, NEWER], pin("unknown")),
   ),
   network(
     "pin-missing",
