@@ -1,0 +1,296 @@
+"""BARE's wire forms. A value has one encoding, and no other is read.
+
+So the bytes that were hashed or signed are always the bytes that encoding gives back.
+No length or count is believed until that many bytes are seen to remain.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from stasho_wire.errors import LimitError, MalformedError
+
+Buffer: TypeAlias = bytes | bytearray | memoryview
+MAX_NESTING = 64
+
+
+class CodecError(Exception):
+    """Gathers field names on its way out. Its text never quotes the value: that may be secret."""
+
+    path = ""
+
+
+class Reader:
+    __slots__ = ("data", "depth", "offset", "payloads")
+
+    def __init__(self, data: bytes, borrow: bool) -> None:
+        self.data, self.offset, self.depth = data, 0, 0
+        self.payloads = memoryview(data) if borrow else data
+
+    def take(self, size: int) -> bytes:
+        start, end = self.offset, self.offset + size
+        if end > len(self.data):
+            raise CodecError("the data ends too soon")
+        self.offset = end
+        return self.data[start:end]
+
+    def payload(self) -> Buffer:
+        size = self.count()
+        self.offset += size
+        return self.payloads[self.offset - size : self.offset]
+
+    def count(self) -> int:
+        count = self.varint()
+        if count > len(self.data) - self.offset:  # Every item takes a byte or more.
+            raise CodecError("a length exceeds the bytes that remain")
+        return count
+
+    def varint(self) -> int:
+        value = byte = self.take(1)[0]
+        if byte < 0x80:
+            return value
+        value &= 0x7F
+        for shift in range(7, 70, 7):
+            byte = self.take(1)[0]
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                break
+        if byte == 0 or byte >= 0x80 or value >> 64:
+            raise CodecError("a varint is padded, or longer than 64 bits")
+        return value
+
+    def tag(self, count: int) -> int:
+        tag = self.varint()
+        if tag >= count:
+            raise CodecError("the tag is unknown")
+        return tag
+
+
+class Writer(list[Buffer]):
+    depth = 0
+
+    def varint(self, value: int) -> None:
+        while value >= 0x80:
+            self.append(bytes([value & 0x7F | 0x80]))
+            value >>= 7
+        self.append(bytes([value]))
+
+
+class Codec(ABC):
+    types: tuple[type, ...] = ()  # by which a union knows that a value is this variant
+
+    @abstractmethod
+    def read(self, reader: Reader) -> Any: ...
+
+    @abstractmethod
+    def write(self, value: Any, writer: Writer) -> None: ...
+
+    def decode(self, data: Buffer, name: str, *, borrow: bool = False) -> Any:
+        """With `borrow`, byte strings of no fixed size are views of `data`, not copies."""
+        reader = Reader(as_bytes(data, name), borrow)
+        try:
+            value = self.read(reader)
+            if reader.offset < len(reader.data):
+                raise CodecError("bytes trail the value")
+        except CodecError as error:
+            raise MalformedError(f"{name}{error.path}, at byte {reader.offset}: {error}") from None
+        return value
+
+    def encode(self, value: object, name: str) -> bytes:
+        return b"".join(self.parts(value, name))
+
+    def parts(self, value: object, name: str) -> list[Buffer]:
+        """The encoding in pieces, with no byte string copied."""
+        writer = Writer()
+        try:
+            self.write(value, writer)
+        except CodecError as error:
+            raise MalformedError(f"{name}{error.path}: {error}") from None
+        return writer
+
+
+def as_bytes(value: object, name: str, size: int | None = None) -> bytes:
+    """Check an argument that must be bytes, or exactly `size` bytes."""
+    if not isinstance(value, Buffer):
+        raise MalformedError(f"{name} must be bytes, not {type(value).__name__}")
+    data = bytes(value)
+    if size is not None and len(data) != size:
+        raise MalformedError(f"{name} has {len(data)} bytes, not {size}")
+    return data
+
+
+@dataclass(frozen=True)
+class Uint(Codec):
+    size: int
+
+    def read(self, reader: Reader) -> int:
+        return int.from_bytes(reader.take(self.size), "little")
+
+    def write(self, value: object, writer: Writer) -> None:
+        if not isinstance(value, int) or not 0 <= value < 1 << 8 * self.size:
+            raise CodecError(f"expected an unsigned integer of {8 * self.size} bits")
+        writer.append(value.to_bytes(self.size, "little"))
+
+
+@dataclass(frozen=True)
+class Data(Codec):
+    """Exactly `size` bytes; without a size, a length and that many."""
+
+    size: int | None = None
+
+    def read(self, reader: Reader) -> Buffer:
+        return reader.take(self.size) if self.size else reader.payload()
+
+    def write(self, value: object, writer: Writer) -> None:
+        if not isinstance(value, Buffer):
+            raise CodecError("expected bytes")
+        length = memoryview(value).nbytes
+        if self.size is None:
+            writer.varint(length)
+        elif length != self.size:
+            raise CodecError(f"expected {self.size} bytes")
+        writer.append(value)
+
+
+class Text(Codec):
+    def read(self, reader: Reader) -> str:
+        try:
+            return str(reader.payload(), "utf-8")
+        except UnicodeError:
+            raise CodecError("the text is not UTF-8") from None
+
+    def write(self, value: object, writer: Writer) -> None:
+        if not isinstance(value, str):
+            raise CodecError("expected text")
+        try:
+            Data().write(value.encode(), writer)
+        except UnicodeError:
+            raise CodecError("the text holds half a surrogate pair") from None
+
+
+@dataclass(frozen=True)
+class Constants(Codec):
+    """A tag alone, standing for one of `values`."""
+
+    values: tuple[object, ...]
+
+    def read(self, reader: Reader) -> object:
+        return self.values[reader.tag(len(self.values))]
+
+    def write(self, value: object, writer: Writer) -> None:
+        if value not in self.values:
+            raise CodecError(f"expected a {type(self.values[0]).__name__}")
+        writer.varint(self.values.index(value))
+
+
+class Void(Codec):
+    def read(self, reader: Reader) -> None:
+        return None
+
+    def write(self, value: object, writer: Writer) -> None:
+        if value is not None:
+            raise CodecError("expected no value")
+
+
+@dataclass(frozen=True)
+class Option(Codec):
+    present: Codec
+
+    def read(self, reader: Reader) -> Any:
+        return self.present.read(reader) if reader.tag(2) else None
+
+    def write(self, value: object, writer: Writer) -> None:
+        writer.varint(value is not None)
+        if value is not None:
+            self.present.write(value, writer)
+
+
+@dataclass(frozen=True)
+class List(Codec):
+    item: Codec
+
+    def read(self, reader: Reader) -> tuple[Any, ...]:
+        return tuple([self.item.read(reader) for _ in range(reader.count())])
+
+    def write(self, value: object, writer: Writer) -> None:
+        if not isinstance(value, tuple | list):
+            raise CodecError("expected a tuple or a list")
+        writer.varint(len(value))
+        for item in value:
+            self.item.write(item, writer)
+
+
+class V0(Codec):
+    """A union of one variant, which is how NextGraph leaves room for later versions."""
+
+    def __init__(self, value: Codec) -> None:
+        self.value, self.types = value, value.types
+
+    def read(self, reader: Reader) -> Any:
+        reader.tag(1)
+        return self.value.read(reader)
+
+    def write(self, value: object, writer: Writer) -> None:
+        writer.append(b"\0")
+        self.value.write(value, writer)
+
+
+class OneOf(Codec):
+    """A union whose variants are told apart by their exact class."""
+
+    def __init__(self, *variants: Codec) -> None:
+        self.variants = variants
+        self.tags = {cls: tag for tag, variant in enumerate(variants) for cls in variant.types}
+        self.types = tuple(self.tags)
+
+    def read(self, reader: Reader) -> Any:
+        return self.variants[reader.tag(len(self.variants))].read(reader)
+
+    def write(self, value: object, writer: Writer) -> None:
+        tag = self.tags.get(type(value))
+        if tag is None:
+            raise CodecError(f"{type(value).__name__} is not one of its variants")
+        writer.varint(tag)
+        self.variants[tag].write(value, writer)
+
+
+class Fields(Codec):
+    """A struct. Its fields are looked up on first use, since a struct may contain itself."""
+
+    def __init__(self, cls: type, look_up: Callable[[], Sequence[tuple[str, Codec]]]) -> None:
+        self.cls, self.types, self._look_up = cls, (cls,), look_up
+
+    @cached_property
+    def fields(self) -> Sequence[tuple[str, Codec]]:
+        return self._look_up()
+
+    def read(self, reader: Reader) -> Any:
+        self._descend(reader)
+        values = []
+        for name, codec in self.fields:
+            try:
+                values.append(codec.read(reader))
+            except CodecError as error:
+                error.path = f".{name}{error.path}"
+                raise
+        reader.depth -= 1
+        return self.cls(*values)
+
+    def write(self, value: object, writer: Writer) -> None:
+        if type(value) is not self.cls:
+            raise CodecError(f"expected {self.cls.__name__}, not {type(value).__name__}")
+        self._descend(writer)
+        for name, codec in self.fields:
+            try:
+                codec.write(getattr(value, name), writer)
+            except CodecError as error:
+                error.path = f".{name}{error.path}"
+                raise
+        writer.depth -= 1
+
+    def _descend(self, stream: Reader | Writer) -> None:
+        stream.depth += 1
+        if stream.depth > MAX_NESTING:
+            raise LimitError(f"a {self.cls.__name__} is nested more than {MAX_NESTING} deep")

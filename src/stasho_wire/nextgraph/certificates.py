@@ -1,0 +1,107 @@
+"""A Signature is proven by its certificate, and a certificate by the one before it.
+
+The first certificate follows the repo's Repository body, and the repo's own key signs it.
+"""
+
+from collections.abc import Iterable
+
+from stasho_wire.errors import LimitError, SignatureError, UnsupportedSignatureError
+from stasho_wire.nextgraph import keys
+from stasho_wire.nextgraph.blocks import Blocks
+from stasho_wire.nextgraph.bodies import Repository
+from stasho_wire.nextgraph.common import ObjectRef, as_ref
+from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.layouts import (
+    Certificate,
+    CertificateContent,
+    CertificateSignature,
+    Signature,
+    SignatureContent,
+    ThresholdSignature,
+)  # fmt: skip
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.nextgraph.objects import read_as
+from stasho_wire.nextgraph.threshold import threshold_sign, threshold_verify
+
+
+def sign_certificate(content: CertificateContent, repo_key: bytes) -> Certificate:
+    """A repo's first certificate. `content.previous` is the Repository commit's body."""
+    return Certificate(content, CertificateSignature("Repo", keys.sign(content.encode(), repo_key)))
+
+
+def sign_commits(commit_ids: Iterable[bytes], share: bytes, certificate: ObjectRef) -> Signature:
+    """The owners' Signature, for a SyncSignature or AsyncSignature commit to refer to."""
+    content = SignatureContent(tuple(commit_ids))
+    signature = ThresholdSignature("Owners", threshold_sign(content.encode(), share))
+    return Signature(content, signature, certificate)
+
+
+def verify_certificate(
+    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
+) -> Certificate:
+    """The certificate, once its whole chain is proven to be this repo's."""
+    return Authority(repo_id, blocks, limits).certificate(as_ref(ref, "ref"))
+
+
+def verify_signature(
+    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
+) -> Signature:
+    """The Signature, once proven to be this repo's. It covers the IDs in `content.commits`."""
+    return Authority(repo_id, blocks, limits).signature(as_ref(ref, "ref"))
+
+
+class Authority:
+    """One repo's certificates, each proven once."""
+
+    def __init__(self, repo_id: bytes, blocks: Blocks, limits: Limits) -> None:
+        self._repo_id, self._blocks, self._limits = repo_id, blocks, limits
+        self._proven: dict[ObjectRef, Certificate] = {}
+
+    def signature(self, ref: ObjectRef) -> Signature:
+        signature = read_as(Signature, ref, self._blocks, self._limits)
+        with within("signature", ref.id):
+            certificate = self.certificate(signature.certificate_ref)
+            _verify_by_set(signature.content.encode(), signature.threshold_sig, certificate)
+        return signature
+
+    def certificate(self, ref: ObjectRef) -> Certificate:
+        unproven: dict[ObjectRef, Certificate] = {}
+        link = ref
+        while link not in self._proven:
+            if len(unproven) == self._limits.certificates:
+                raise LimitError(
+                    f"certificate {ref.id.hex()}: its chain is longer than {len(unproven)} "
+                    "(Limits.certificates)"
+                )
+            certificate = unproven[link] = read_as(Certificate, link, self._blocks, self._limits)
+            if certificate.sig.kind == "Repo":
+                break
+            link = certificate.content.previous
+        for link, certificate in reversed(unproven.items()):
+            with within("certificate", link.id):
+                self._verify_link(certificate)
+            self._proven[link] = certificate
+        return self._proven[ref]
+
+    def _verify_link(self, certificate: Certificate) -> None:
+        content, sig = certificate.content, certificate.sig
+        if sig.kind != "Repo":
+            _verify_by_set(content.encode(), sig, self._proven[content.previous])
+            return
+        keys.verify(content.encode(), sig.value, self._repo_id)
+        if read_as(Repository, content.previous, self._blocks, self._limits).id != self._repo_id:
+            raise SignatureError("it follows another repo's Repository")
+
+
+def _verify_by_set(
+    message: bytes, signature: ThresholdSignature | CertificateSignature, certificate: Certificate
+) -> None:
+    orders = certificate.content.orders_pk_sets
+    if signature.kind == "Store" or (signature.kind != "Owners" and orders.kind == "Store"):
+        raise UnsupportedSignatureError("keys inherited from a store are not supported")
+    sets = {"Owners": certificate.content.owners_pk_set}
+    if orders.kind == "Repo":
+        sets |= {"TotalOrder": orders.value.total, "PartialOrder": orders.value.partial}
+    if not sets.get(signature.kind):
+        raise SignatureError(f"the certificate that it relies on has no {signature.kind} key")
+    threshold_verify(message, signature.value, sets[signature.kind])

@@ -1,0 +1,158 @@
+"""The layouts of the objects that are not commit bodies, with their fields in wire order."""
+
+import json
+from enum import Enum
+from typing import Annotated, Any, TypeAlias
+
+from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.nextgraph.bare import Data
+from stasho_wire.nextgraph.common import U8, U16, U32, U64, Digest, ObjectRef, PubKey, Sig, SymKey
+from stasho_wire.nextgraph.schema import Choice, Struct, Versioned
+
+__all__ = [
+    "Certificate", "CertificateContent", "CertificateSignature", "Commit", "CommitContent",
+    "CommitHeader", "CommitHeaderKeys", "FileMeta", "OrderKeys", "OrdersKeySets", "Quorum",
+    "QuorumType", "RefreshCap", "RefreshSecret", "Signature", "SignatureContent", "SmallFile",
+    "SnapshotContent", "ThresholdSignature",
+]  # fmt: skip
+
+G1: TypeAlias = Annotated[bytes, Data(48)]
+G2: TypeAlias = Annotated[bytes, Data(96)]
+
+
+class QuorumType(Enum):
+    """Whose threshold signature a commit needs before it counts."""
+
+    NO_SIGNING = 0
+    PARTIAL_ORDER = 1
+    TOTAL_ORDER = 2
+    OWNERS = 3
+    I_AM_THE_SIGNATURE = 4
+
+
+class CommitHeader(Versioned):
+    """What a commit points to. No signature of its author covers this."""
+
+    deps: tuple[Digest, ...] = ()
+    ndeps: tuple[Digest, ...] = ()
+    compact: bool = False
+    acks: tuple[Digest, ...] = ()
+    nacks: tuple[Digest, ...] = ()
+    files: tuple[Digest, ...] = ()
+    nfiles: tuple[Digest, ...] = ()
+
+
+class CommitHeaderKeys(Versioned):
+    """The signed keys that pair, by position, with a header's IDs."""
+
+    deps: tuple[SymKey, ...] = ()
+    acks: tuple[SymKey, ...] = ()
+    nacks: tuple[SymKey, ...] = ()
+    files: tuple[ObjectRef, ...] = ()
+
+
+class CommitContent(Versioned):
+    author: Digest
+    branch: PubKey
+    perms: tuple[Digest, ...]
+    header_keys: CommitHeaderKeys | None
+    quorum: QuorumType
+    timestamp: U32
+    metadata: bytes
+    body: ObjectRef
+
+
+class Commit(Versioned):
+    content: CommitContent
+    sig: Sig
+
+
+class Quorum(Versioned):
+    partial_order_quorum: U32
+    partial_order_users: tuple[PubKey, ...]
+    total_order_quorum: U32
+    total_order_users: tuple[PubKey, ...]
+    metadata: bytes = b""
+
+
+class SignatureContent(Versioned):
+    commits: tuple[Digest, ...]
+
+
+class ThresholdSignature(Choice, kinds={"PartialOrder": G2, "TotalOrder": G2, "Owners": G2}):
+    """A BLS signature, and the set that made it."""
+
+
+class Signature(Versioned):
+    content: SignatureContent
+    threshold_sig: ThresholdSignature
+    certificate_ref: ObjectRef
+
+
+class OrderKeys(Struct):
+    total: G1
+    partial: G1 | None = None
+
+
+class OrdersKeySets(Choice, kinds={"Store": ObjectRef, "Repo": OrderKeys, "None": None}):
+    """Where the keys of the total and partial order quorums are."""
+
+
+class CertificateContent(Struct):
+    previous: ObjectRef
+    readcap_id: Digest
+    owners_pk_set: G1
+    orders_pk_sets: OrdersKeySets = OrdersKeySets("None")
+
+
+class CertificateSignature(
+    Choice, kinds={"Repo": Sig, "TotalOrder": G2, "Owners": G2, "Store": None}
+):
+    """By the repo's key, or by a set that the previous certificate names."""
+
+
+class Certificate(Versioned):
+    content: CertificateContent
+    sig: CertificateSignature
+
+
+class SmallFile(Versioned):
+    content_type: str
+    metadata: bytes
+    content: bytes
+
+
+class FileMeta(Versioned):
+    content_type: str
+    metadata: bytes
+    total_size: U64
+    chunk_size: U32
+    arity: U16
+    depth: U8
+
+
+class RefreshSecret(Struct):
+    user: Digest
+    secret: bytes
+
+
+class RefreshCap(Versioned):
+    secrets: tuple[RefreshSecret, ...]
+
+
+class SnapshotContent(Struct):
+    """The object that a Snapshot commit refers to."""
+
+    data: bytes
+
+    def json(self) -> dict[str, Any]:
+        """The snapshot: `graph` is a list of triples as text, and `discrete` is the CRDT's."""
+        try:
+            value = json.loads(self.data.decode(), parse_constant=int)  # int refuses NaN.
+        except RecursionError:
+            raise LimitError("SnapshotContent.data is nested too deeply") from None
+        except ValueError:
+            value = None
+        if not isinstance(value, dict):
+            raise MalformedError("SnapshotContent.data is not a JSON object in UTF-8")
+        return value

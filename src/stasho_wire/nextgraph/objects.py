@@ -1,0 +1,129 @@
+"""An object is its serialised content, cut into leaves under a tree whose root is its reference.
+
+A commit's header is an object of its own. The commit's root block holds its ciphertext where
+that fits, and otherwise its ID.
+"""
+
+from typing import TypeVar
+
+from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.blocks import (
+    BLOCK_OVERHEAD,
+    MIN_BLOCK_SIZE,
+    REF_SIZE,
+    Block,
+    Blocks,
+    BlockStore,
+    CommitHeaderObject,
+    TreeWriter,
+    chunk_parts,
+    decrypt,
+    fetch_block,
+    open_block,
+    valid_block_size,
+)  # fmt: skip
+from stasho_wire.nextgraph.common import ObjectRef, as_ref
+from stasho_wire.nextgraph.contents import Dialect, ObjectContent, decode_object, encode_object
+from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.layouts import CommitHeader
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+
+_EMBEDDING_OVERHEAD = 46
+_T = TypeVar("_T")
+
+
+def read_object_bytes(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> bytes:
+    """The serialised ObjectContent, with every block checked against its ID."""
+    unread, pieces = [as_ref(ref, "ref")], []
+    size, named = 0, 1
+    while unread:
+        data, children = open_block(unread.pop(), blocks)
+        size, named = size + len(data), named + len(children)
+        if size > limits.object_bytes or named > limits.object_blocks:
+            unit = "bytes" if size > limits.object_bytes else "blocks"
+            most = getattr(limits, f"object_{unit}")
+            raise LimitError(
+                f"object {ref.id.hex()}: it expands past {most} {unit} (Limits.object_{unit})"
+            )
+        pieces.append(data)
+        unread += reversed(children)
+    return b"".join(pieces)
+
+
+def read_object(
+    ref: ObjectRef,
+    blocks: Blocks,
+    *,
+    dialect: Dialect | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> ObjectContent:
+    """The value that an object holds. No signature is checked."""
+    data = read_object_bytes(ref, blocks, limits=limits)
+    with within("object", ref.id):
+        return decode_object(data, dialect=dialect)
+
+
+def read_as(expected: type[_T], ref: ObjectRef, blocks: Blocks, limits: Limits) -> _T:
+    content = read_object(ref, blocks, limits=limits)
+    with within("object", ref.id):
+        return _require(expected, content)
+
+
+def read_header(commit_id: bytes, blocks: Blocks, limits: Limits) -> CommitHeader | None:
+    """None if the root block has no header, or has lost the key to it."""
+    root = fetch_block(commit_id, blocks)
+    header, key = root.content.commit_header, root.commit_header_key
+    if key is None or header.value is None:
+        return None
+    with within("the header of", commit_id):
+        if header.kind == "Id":
+            return read_as(CommitHeader, ObjectRef(header.value, key), blocks, limits)
+        return _require(CommitHeader, decode_object(decrypt(header.value, key).data))
+
+
+def _require(expected: type[_T], content: ObjectContent) -> _T:
+    if not isinstance(content, expected):
+        raise MalformedError(f"it holds {type(content).__name__}, not {expected.__name__}")
+    return content
+
+
+def write_object(
+    content: ObjectContent | Buffer,
+    convergence_key: Buffer,
+    *,
+    header: CommitHeader | None = None,
+    block_size: int = MIN_BLOCK_SIZE,
+    dialect: Dialect = "current",
+    into: BlockStore | None = None,
+) -> tuple[ObjectRef, BlockStore]:
+    """Encrypt a value, or a serialised ObjectContent. Returns its reference, and the blocks.
+
+    The blocks are added to `into`, if that is given, and otherwise to a new dict.
+    """
+    if isinstance(content, Buffer):
+        data = as_bytes(content, "content")
+    else:
+        data = encode_object(content, dialect=dialect)
+    store = {} if into is None else into
+    writer, block_size = TreeWriter(convergence_key, store), valid_block_size(block_size)
+    leaf_size = block_size - BLOCK_OVERHEAD
+    root_size = leaf_size - (REF_SIZE if header else 0)
+
+    root: bytes | list[ObjectRef] = data
+    if len(data) > root_size:
+        pieces = (data[start : start + leaf_size] for start in range(0, len(data), leaf_size))
+        root = writer.top_level(pieces, root_size // REF_SIZE)
+    if header is None:
+        return writer.put(root), store
+
+    header_ref, header_blocks = write_object(header, convergence_key, block_size=block_size)
+    ciphertext = Block.decode(header_blocks[header_ref.id]).content.encrypted_content
+    # The byte added for a leaf is because NextGraph's comparison is strict there.
+    taken = len(root) * REF_SIZE if isinstance(root, list) else sum(map(len, chunk_parts(root))) + 1
+    if len(header_blocks) == 1 and len(ciphertext) <= block_size - _EMBEDDING_OVERHEAD - taken:
+        placed = CommitHeaderObject("EncryptedContent", ciphertext)
+    else:
+        placed = CommitHeaderObject("Id", header_ref.id)
+        store.update(header_blocks)
+    return writer.put(root, placed, header_ref.key), store

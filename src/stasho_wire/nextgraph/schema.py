@@ -1,0 +1,127 @@
+"""A layout is declared once, by annotations, and its codec follows from them.
+
+    bytes, str          a length, then the bytes
+    bool, an Enum       a tag alone
+    tuple[T, ...]       a count, then the items
+    T | None            00, or 01 and the value
+    A | B | C           a tag, counting from 0 in the order written, then the value
+    a Struct            its fields in order; a Versioned has 00 before them
+    a Choice            the tag of its kind, then that kind's value
+    Annotated[T, codec] what the codec says
+
+Any field may hold a key or plaintext, so a repr shows none but `id` and `kind`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import EnumType
+from types import NoneType, UnionType
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Self,
+    Union,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+from stasho_wire.nextgraph import bare
+from stasho_wire.nextgraph.bare import Buffer, Codec, CodecError, Reader, Writer
+
+
+class Layout:
+    _codec: ClassVar[Codec]
+
+    @classmethod
+    def decode(cls, data: Buffer) -> Self:
+        """Read exactly one value, or raise `MalformedError`."""
+        value: Self = cls._codec.decode(data, cls.__name__)
+        return value
+
+    def encode(self) -> bytes:
+        """The value's one encoding."""
+        return self._codec.encode(self, type(self).__name__)
+
+
+@dataclass_transform(frozen_default=True)
+class Struct(Layout):
+    """A subclass is a frozen dataclass, with its fields in wire order."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, repr=False)(cls)
+
+        def fields() -> list[tuple[str, Codec]]:
+            hints = get_type_hints(cls, include_extras=True)
+            return [(name, codec_of(hint)) for name, hint in hints.items() if name != "_codec"]
+
+        cls._codec = bare.Fields(cls, fields)
+
+    def __repr__(self) -> str:
+        public = getattr(self, "id", None)
+        shown = f"id={public.hex()}, " if isinstance(public, bytes) else ""
+        return f"{type(self).__name__}({shown}...)"
+
+
+class Versioned(Struct):
+    """A struct that Rust wraps in an enum with the one variant V0."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._codec = bare.V0(cls._codec)
+
+
+@dataclass(frozen=True, repr=False)
+class Choice(Layout):
+    """A union whose variants are told apart by name: `Crdt("YText", "post:text")`."""
+
+    kind: str
+    value: Any = None
+
+    def __init_subclass__(cls, kinds: Mapping[str, object]) -> None:
+        cls._codec = _Kinds(cls, kinds)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.kind!r}{'' if self.value is None else ', ...'})"
+
+
+class _Kinds(Codec):
+    def __init__(self, cls: type[Choice], kinds: Mapping[str, object]) -> None:
+        self.cls, self.names = cls, list(kinds)
+        self.values = [codec_of(hint) for hint in kinds.values()]
+
+    def read(self, reader: Reader) -> Choice:
+        tag = reader.tag(len(self.names))
+        return self.cls(self.names[tag], self.values[tag].read(reader))
+
+    def write(self, value: object, writer: Writer) -> None:
+        if not isinstance(value, self.cls) or value.kind not in self.names:
+            raise CodecError(f"expected {self.cls.__name__} of kind {', '.join(self.names)}")
+        tag = self.names.index(value.kind)
+        writer.varint(tag)
+        self.values[tag].write(value.value, writer)
+
+
+_PRIMITIVES: dict[object, Codec] = {
+    bytes: bare.Data(),
+    str: bare.Text(),
+    bool: bare.Constants((False, True)),
+    None: bare.Void(),
+}
+
+
+def codec_of(hint: Any) -> Codec:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return arguments[1] if isinstance(arguments[1], Codec) else codec_of(arguments[0])
+    if origin is tuple:
+        return bare.List(codec_of(arguments[0]))
+    if origin in (Union, UnionType):
+        if arguments[1:] == (NoneType,):
+            return bare.Option(codec_of(arguments[0]))
+        return bare.OneOf(*map(codec_of, arguments))
+    if isinstance(hint, EnumType):
+        return bare.Constants(tuple(hint))
+    return _PRIMITIVES.get(hint) or hint._codec
