@@ -15,6 +15,7 @@ from stasho_wire.errors import (
     InvalidKeyError,
     LimitError,
     MalformedError,
+    OutOfTurnError,
     SignatureError,
     StashoWireError,
     TamperedError,
@@ -37,7 +38,9 @@ from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, Pro
 from stasho_wire.models.security import Authorization, RegisteredKey, Security
 from stasho_wire.models.store import StoreContent
 from stasho_wire.permissions import check_authorization
+from stasho_wire.recovery.exchange import Request
 from stasho_wire.recovery.export import Checked, recover, verify_all
+from stasho_wire.recovery.node import NodeRecovery
 from stasho_wire.recovery.reading import Source
 from stasho_wire.recovery.report import (
     DeletedProject,
@@ -72,6 +75,8 @@ __all__ = [
     "Limits",
     "MalformedError",
     "Message",
+    "NodeRecovery",
+    "OutOfTurnError",
     "ProjectPublic",
     "ProjectRecord",
     "ProjectSecrets",
@@ -81,6 +86,7 @@ __all__ = [
     "RecoveryWarning",
     "RegisteredKey",
     "Report",
+    "Request",
     "Security",
     "Serving",
     "SignatureError",

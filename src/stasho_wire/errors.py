@@ -56,6 +56,10 @@ class UnauthorizedError(StashoWireError):
     """The owner has not allowed the sender to write this message."""
 
 
+class OutOfTurnError(StashoWireError):
+    """A state machine was called in an order that it does not allow."""
+
+
 class WriteRefusedError(StashoWireError):
     """A node would reject the message, or it would break Stasho's schema."""
 

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import Any, NoReturn
 
 from pydantic_core import from_json
@@ -17,7 +17,8 @@ from stasho_wire.limits import DEFAULT_LIMITS, Limits
 _FAST_NESTING = 200
 _FAST_DIGITS = 4300
 
-_NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+_NEXT_BRACKET = re.compile(r'(?:"(?:[^"\\\n]++|\\.)*+"?|[^"\[\]{}]++)*+(.?)')
+_DEPTH_STEP = {"[": 1, "{": 1, "]": -1, "}": -1, "": 0}
 _SURROGATES = re.compile("([\ud800-\udbff][\udc00-\udfff])|[\ud800-\udfff]")
 _ARRAY_INDEX = re.compile("0|[1-9][0-9]{0,9}")
 _NOT_AN_INDEX = 2**32 - 1
@@ -33,8 +34,8 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
             pass  # It also refuses lone surrogates, which JavaScript allows.
     try:
         text = data if isinstance(data, str) else data.decode()
-        _check_nesting(text, limits)
-        return strict_decoder(limits).decode(text)
+        check_nesting(text, limits)
+        return capped_decoder(limits, parse_constant=_refuse_constant).decode(text)
     except UnicodeDecodeError as error:
         raise MalformedError(f"{what} is not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -45,11 +46,9 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
         raise type(error)(f"{what}: {error}") from None
 
 
-def strict_decoder(limits: Limits) -> json.JSONDecoder:
-    """The standard decoder, without NaN and with a cap on digits."""
-    return json.JSONDecoder(
-        parse_int=partial(_parse_int, limits.number_digits), parse_constant=_refuse_constant
-    )
+def capped_decoder(limits: Limits, **options: Any) -> json.JSONDecoder:
+    """The standard decoder, with a cap on digits."""
+    return json.JSONDecoder(parse_int=partial(_parse_int, limits.number_digits), **options)
 
 
 def _parse_int(limit: int, text: str) -> int:
@@ -65,10 +64,16 @@ def _refuse_constant(name: str) -> NoReturn:
     raise MalformedError(f"{name} is not JSON")
 
 
-def _check_nesting(text: str, limits: Limits) -> None:
-    if text.count("[") + text.count("{") > limits.nesting:
-        steps = (1 if bracket in "[{" else -1 for bracket in _NOT_BRACKETS.sub("", text))
-        if any(depth > limits.nesting for depth in accumulate(steps)):
+def check_nesting(text: str, limits: Limits, *, allowance: int = 0) -> None:
+    """Refuse text whose first value nests too deep, before the standard decoder sees it.
+
+    That decoder can overflow the C stack once the recursion limit is raised, as
+    importing eth-account does.
+    """
+    deepest = limits.nesting + allowance
+    if text.count("[") + text.count("{") > deepest:
+        depths = accumulate(_DEPTH_STEP[match[1]] for match in _NEXT_BRACKET.finditer(text))
+        if deepest + 1 in takewhile(bool, depths):
             raise LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
 
 

@@ -20,7 +20,7 @@ from stasho_wire.errors import (
     UnsupportedSignatureError,
     quoted,
 )
-from stasho_wire.jsjson import parse_json, stringify
+from stasho_wire.jsjson import check_nesting, parse_json, stringify
 from stasho_wire.keys import keccak256
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import IPFS_CID, MAX_TIME, Message
@@ -111,7 +111,7 @@ def _bound_content(
     message: Message, stored: bytes | None, limits: Limits
 ) -> tuple[bytes | None, str]:
     """The bytes that `item_hash` names, if they are at hand, and that hash."""
-    for text in _candidate_texts(message, stored):
+    for text in _candidate_texts(message, stored, limits):
         _check_size(text, limits)
         text_hash = sha256(text).hexdigest()
         # The specification's examples have no item_hash.
@@ -129,13 +129,15 @@ def _bound_content(
     return None, message.item_hash
 
 
-def _candidate_texts(message: Message, stored: bytes | None) -> Iterator[bytes]:
+def _candidate_texts(message: Message, stored: bytes | None, limits: Limits) -> Iterator[bytes]:
     if message.item_content is not None:
         yield message.item_content.encode(errors="surrogatepass")
     elif stored is not None:
         yield stored
     elif message.content is not None:
-        yield stringify(message.content, exact=False).encode()
+        text = stringify(message.content, exact=False)
+        check_nesting(text, limits)
+        yield text.encode()
         try:  # Aleph's Python SDK escapes non-ASCII, and keeps 1.0 apart from 1.
             yield json.dumps(message.content, separators=(",", ":")).encode()
         except (TypeError, ValueError, RecursionError):

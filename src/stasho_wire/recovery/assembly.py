@@ -11,7 +11,7 @@ from stasho_wire.limits import Limits
 from stasho_wire.recovery.artifacts import Artifacts
 from stasho_wire.recovery.authorized import Authorized
 from stasho_wire.recovery.entries import deployment_entry, newest_first, project_entry
-from stasho_wire.recovery.intake import Intake, hash_of
+from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.report import (
     DeletedProject,
     RecoveredDeployment,
@@ -69,7 +69,8 @@ class History:
             for project_id, project in self._projects.items()
             if isinstance(project, Tombstone)
         ]
-        self._warn_of_unchecked()
+        known = self._authorized.gate.grants.knows
+        self._intake.unchecked.warn(self._warnings, self._intake.proven(), known)
         if not (self._authorized.has_records or orphans):
             self._warn_of_no_records()
         warnings = self._warnings.listed()
@@ -131,17 +132,6 @@ class History:
             return
         detail = f"neither spelling of the derivation signature {finding}. {KEY_MISMATCH_CAUSES}"
         self._warnings.add(Code.ENCRYPTION_KEY_MISMATCH, detail)
-
-    def _warn_of_unchecked(self) -> None:
-        for (item_hash, sender), unchecked in self._intake.unchecked.items():
-            known = self._authorized.gate.grants.knows(sender)
-            if item_hash not in self._intake.records and (known or unchecked.lost):
-                self._warnings.add(
-                    Code.EXPORT_LINE_SKIPPED,
-                    f"{unchecked.place}: {unchecked.reason}",
-                    hash_of(unchecked.raw),
-                    lost=known and unchecked.lost,
-                )
 
     def _warn_of_no_records(self) -> None:
         self._warnings.add(

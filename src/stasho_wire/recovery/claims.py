@@ -6,8 +6,13 @@ from typing import Any
 
 from stasho_wire.errors import StashoWireError
 from stasho_wire.jsjson import parse_json
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
+from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.models.security import SECURITY_KEY
+from stasho_wire.permissions import subject_of
 from stasho_wire.recovery.reading import Raw
 
+_STASHO_SUBJECTS = (SECURITY_KEY, PROJECTS_KEY, DEPLOYMENT_TYPE, AMEND_TYPE)
 _ESCAPED_ASCII = re.compile(r"\\u00[3-7]")
 
 
@@ -32,6 +37,15 @@ def claims_owner(wallet: str, raw: Raw) -> bool | None:
     if isinstance(text, str) and _parsed(text) is None and wallet in text.lower():
         return True
     return False if owners else _same(wallet, raw["sender"]) or None
+
+
+def claims_another_app(raw: Raw) -> bool:
+    """Whether a message says that it is of a kind that Stasho does not write."""
+    kind = raw.get("type")
+    if kind not in ("AGGREGATE", "POST"):
+        return kind not in ("STORE", "FORGET")
+    subjects = {subject_of(kind, content) for content in claimed_contents(raw)}
+    return bool(subjects) and subjects.isdisjoint(_STASHO_SUBJECTS)
 
 
 def claimed_contents(raw: Raw) -> Iterator[Mapping[str, Any]]:

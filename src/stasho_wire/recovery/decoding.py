@@ -3,6 +3,7 @@
 import codecs
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 from stasho_wire.errors import MalformedError, UnusableInputError
@@ -68,10 +69,13 @@ def _gunzip(pieces: Iterator[bytes]) -> Iterator[bytes]:
                     if not (data := data.lstrip(b"\0")):  # padding
                         break
                     member = zlib.decompressobj(wbits=31)
+                before = member.copy()
                 yield member.decompress(data, PIECE)
                 data = member.unused_data if member.eof else member.unconsumed_tail
         yield member.flush()
     except zlib.error:
+        with suppress(zlib.error):  # The failed call threw away what it had inflated.
+            yield from (before.decompress(data[i : i + 1]) for i in range(len(data)))
         raise MalformedError("the gzip data is damaged, and the rest of it is lost") from None
     if not member.eof:
         raise MalformedError("the gzip data is cut short")

@@ -47,7 +47,7 @@ def _warn_of_gaps(intake: Intake) -> None:
     intake.warnings.add(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
     total = max((page.total for page in intake.page_ends), default=0)
     cursors = {page.cursor for page in intake.page_ends}
-    if total > intake.messages_read or (True in cursors and False not in cursors):
+    if total > intake.messages_read or (any(cursors) and "" not in cursors):
         detail = "the saved pages are only a part of their listing: fetch the remaining pages"
         intake.warnings.add(Code.ALEPH_MESSAGES_TRUNCATED, detail)
 

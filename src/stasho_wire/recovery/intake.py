@@ -1,7 +1,6 @@
 """Keep this wallet's messages, verified. Pass over other wallets' before any cryptography."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -11,21 +10,17 @@ from stasho_wire.errors import (
 from stasho_wire.limits import Limits
 from stasho_wire.models.message import ITEM_HASH
 from stasho_wire.permissions import forgotten_hashes
-from stasho_wire.recovery.claims import claimed_contents, claims_owner, may_belong_to
-from stasho_wire.recovery.pool import Pool
+from stasho_wire.recovery.claims import (
+    claimed_contents,
+    claims_another_app,
+    claims_owner,
+    may_belong_to,
+)
+from stasho_wire.recovery.pool import Pool, proof_fields
 from stasho_wire.recovery.reading import Notice, PageEnd, Placed, Raw, nothing_usable
+from stasho_wire.recovery.unchecked import SetAside, Unchecked
 from stasho_wire.recovery.warnings import Code, Warnings
 from stasho_wire.verify import VerifiedMessage, verify_message
-
-
-class Unchecked(NamedTuple):
-    """A message that is not known to be bad, but that could not be used."""
-
-    place: str
-    raw: Raw
-    reason: str
-    lost: bool  # whether the wallet is without a record of its own for it
-    awaits_content: bool = False
 
 
 class Intake:
@@ -40,13 +35,14 @@ class Intake:
         self.pool = Pool(self._verify_needed)
         # By hash, a copy for each spelling of the fields that the hash leaves out.
         self.records: dict[str, dict[tuple[str | None, ...], VerifiedMessage]] = {}
-        self.unchecked: dict[tuple[str, str], Unchecked] = {}
+        self.unchecked = SetAside()
         self.statuses: dict[str, set[str]] = {}
         self.page_ends: set[PageEnd] = set()
         self.messages_read = 0
         self.channel_seen = False
         self.unusable: StashoWireError | None = None
         self._owner = wallet.lower()
+        self._verified: dict[object, VerifiedMessage] = {}
         self._contents = contents
         self._limits = limits
 
@@ -64,7 +60,7 @@ class Intake:
                 elif may_belong_to(self._owner, entry):
                     self._add_record(label, number, entry)
             elif isinstance(entry, Notice):
-                self._add_notice(f"{label}{number}", entry)
+                self._add_notice(label, number, entry)
             elif isinstance(entry, PageEnd):
                 self.page_ends.add(entry)
             else:
@@ -77,16 +73,16 @@ class Intake:
     def note_status(self, item_hash: str, status: str) -> None:
         self.statuses.setdefault(item_hash, set()).add(status)
 
-    def retry(self, key: tuple[str, str], label: str) -> None:
-        """Take an unchecked message again, now that its content is at hand."""
-        self.add([(label, 1, self.unchecked.pop(key).raw)])
+    def proven(self) -> set[tuple[str, str]]:
+        """The hash and sender of every message that has verified."""
+        return {(message.item_hash, message.sender) for message in self._verified.values()}
 
     def _add_record(self, label: str, number: int, raw: Raw) -> None:
         try:
             message = self._verify(raw)
         except StashoWireError as error:
             if (ours := claims_owner(self._owner, raw)) is not False:
-                self._refuse(f"{label}{number}", raw, error, ours=bool(ours))
+                self._refuse(label, number, raw, error, ours=bool(ours))
             return
         if message.address.lower() == self._owner:
             copies = self.records.setdefault(message.item_hash, {})
@@ -111,38 +107,48 @@ class Intake:
                 Code.EXPORT_LINE_REJECTED, f"{label}{number}: the FORGET {detail}", hash_of(raw)
             )
 
-    def _add_notice(self, place: str, notice: Notice) -> None:
+    def _add_notice(self, label: str, number: int, notice: Notice) -> None:
         self.note_status(notice.item_hash, notice.status)
         for raw in notice.copies:
-            if "sender" in raw and raw.get("type") != "STORE" and claims_owner(self._owner, raw):
+            is_record = "sender" in raw and raw.get("type") != "STORE"
+            if is_record and claims_owner(self._owner, raw) and not claims_another_app(raw):
                 reason = f"a node reported the message as {notice.status}"
-                self._set_aside(Unchecked(place, raw, reason, lost=False))
+                self.unchecked.add(hash_of(raw), Unchecked(label, number, raw, reason))
 
     def _verify_needed(self, label: str, number: int, raw: Raw) -> VerifiedMessage | None:
         try:
             return self._verify(raw)
         except StashoWireError as error:
-            self._refuse(f"{label}{number}", raw, error, ours=True)
+            self._refuse(label, number, raw, error, ours=True)
             return None
 
     def _verify(self, raw: Raw) -> VerifiedMessage:
-        return verify_message(raw, content=self._stored(raw), limits=self._limits)
+        """Verify identical copies once, since nightly exports overlap."""
+        key: object = proof_fields(raw)
+        try:
+            message = self._verified.get(key)
+        except TypeError:  # It holds an object, such as a `content` with no `item_content`.
+            message, key = None, object()
+        if message is None:
+            message = verify_message(raw, content=self._stored(raw), limits=self._limits)
+            self._verified[key] = message
+        return message
 
     def _stored(self, raw: Raw) -> bytes | None:
         return self._contents.get(hash_of(raw)) if raw.get("item_content") is None else None
 
-    def _refuse(self, place: str, raw: Raw, error: StashoWireError, *, ours: bool) -> None:
-        if isinstance(error, ContentUnavailableError | UnsupportedSignatureError):
+    def _refuse(
+        self, label: str, number: int, raw: Raw, error: StashoWireError, *, ours: bool
+    ) -> None:
+        if not isinstance(error, ContentUnavailableError | UnsupportedSignatureError):
+            if ours:
+                detail = f"{label}{number}: {error}"
+                self.warnings.add(Code.EXPORT_LINE_REJECTED, detail, hash_of(raw))
+        elif not claims_another_app(raw):
             awaits = isinstance(error, ContentUnavailableError) and raw.get("item_type") != "inline"
-            self._set_aside(Unchecked(place, raw, str(error), ours, awaits and bool(hash_of(raw))))
-        elif ours:
-            self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{place}: {error}", hash_of(raw))
-
-    def _set_aside(self, new: Unchecked) -> None:
-        key = (hash_of(new.raw) or new.place, str(new.raw["sender"]))
-        old = self.unchecked.get(key)
-        if old is None or (new.awaits_content, new.lost) > (old.awaits_content, old.lost):
-            self.unchecked[key] = new
+            self.unchecked.add(
+                hash_of(raw), Unchecked(label, number, raw, str(error), ours, awaits)
+            )
 
 
 def hash_of(raw: Raw) -> str:

@@ -19,9 +19,14 @@ _FIELDS = (
 Verifier: TypeAlias = Callable[[str, int, Raw], VerifiedMessage | None]
 
 
-def _hold(label: str, number: int, raw: Raw) -> _Held:
+def proof_fields(raw: Raw) -> tuple[Any, ...]:
+    """The values that verification reads. The `content` copy is one only if it stands alone."""
     values = tuple(map(raw.get, _FIELDS))
-    return (label, number, *(values if raw.get("item_content") is None else values[:-1]))
+    return values if raw.get("item_content") is None else values[:-1]
+
+
+def _hold(label: str, number: int, raw: Raw) -> _Held:
+    return (label, number, *proof_fields(raw))
 
 
 def _raw(held: _Held) -> Raw:
@@ -47,6 +52,9 @@ class Pool:
         held = _hold(label, number, raw)
         for target in targets:
             self._forgets[target].append(held)
+
+    def holds_store(self, item_hash: str) -> bool:
+        return item_hash in self._stores
 
     def stores(self, item_hash: str) -> list[VerifiedMessage]:
         """Every copy of a STORE that verifies. Anyone can sign a twin with the same hash."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import groupby, takewhile
+from itertools import takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError, UnusableInputError
@@ -36,15 +36,17 @@ class Notice(NamedTuple):
 
 
 class PageEnd(NamedTuple):
-    """What a page that held messages said of the listing as a whole."""
+    """What a page said of its listing as a whole."""
 
     total: int
-    cursor: bool | None  # whether there is a next one; None without cursors
+    cursor: str | None  # empty on the last page; None from a node without cursors
 
 
 Entry: TypeAlias = Raw | Notice | PageEnd | StashoWireError
 # A place is a label and a number, such as "a.ndjson line " and 3, joined only when shown.
 Placed: TypeAlias = tuple[str, int, Entry]
+
+_Chunk: TypeAlias = bytes | bytearray | memoryview | str
 
 _SERVED = ("processed", "removing")
 _NOT_SERVED = ("pending", "rejected", "forgotten", "removed")
@@ -62,39 +64,44 @@ _UNUSABLE = (
 def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
     """Yield every entry with its place. Damage is yielded too, never raised."""
     prefix = f"{name} " if name else ""
-    parsed = 0
-    for kind, items in groupby(_items(data), _kind):
-        if kind is Source:
-            for source in items:
-                yield from read(source.data, limits, source.name)
-        elif kind is Mapping:
-            for item in items:
-                parsed += 1
-                value = item.to_wire() if isinstance(item, Message) else item
-                yield from ((prefix + "message ", parsed, entry) for entry in unwrap(value))
+    items = iter(_items(data))
+    for number, item in enumerate(items, 1):
+        if isinstance(item, Source):
+            yield from read(item.data, limits, item.name)
+        elif isinstance(item, _Chunk):  # Then the rest are chunks of the same stream.
+            chunks = _like(item, items)
+            text = _cut(chunks) if isinstance(item, str) else decode(chunks)
+            yield from _read_text(text, limits, prefix + "line ")
+            return
+        elif isinstance(item, Mapping | Message):
+            value = item.to_wire() if isinstance(item, Message) else item
+            yield from ((prefix + "message ", number, entry) for entry in unwrap(value))
         else:
-            label = prefix + "line "
-            for line, found in Scanner(decode(items) if kind is bytes else _cut(items), limits):
-                if isinstance(found, StashoWireError) or is_message(found):
-                    yield label, line, found
-                else:
-                    yield from ((label, line, entry) for entry in unwrap(found))
+            cause = f"cannot read a {type(item).__name__}: pass bytes, an open file or messages"
+            yield prefix + "message ", number, UnusableInputError(cause)
+
+
+def _read_text(text: Iterator[str], limits: Limits, label: str) -> Iterator[Placed]:
+    for line, found in Scanner(text, limits):
+        if isinstance(found, dict) and not is_message(found):
+            yield from ((label, line, entry) for entry in unwrap(found))
+        else:
+            yield label, line, found
 
 
 def _items(data: Any) -> Iterable[Any]:
     if hasattr(data, "read"):  # By size, since iterating a file would swallow an endless line.
         return takewhile(bool, iter(partial(data.read, PIECE), None))
-    if isinstance(data, bytes | bytearray | memoryview | str | Mapping | Message | Source):
-        return [data]
-    if not isinstance(data, Iterable):
-        raise UnusableInputError(f"cannot read a {type(data).__name__}: pass bytes or an open file")
-    return data
+    is_one = isinstance(data, _Chunk | Mapping | Message) or not isinstance(data, Iterable)
+    return [data] if is_one else data
 
 
-def _kind(item: object) -> type:
-    if isinstance(item, bytes | bytearray | memoryview):
-        return bytes
-    return str if isinstance(item, str) else Source if isinstance(item, Source) else Mapping
+def _like(first: Any, rest: Iterator[Any]) -> Iterator[Any]:
+    yield first
+    for chunk in rest:
+        if not isinstance(chunk, _Chunk) or isinstance(chunk, str) != isinstance(first, str):
+            raise UnusableInputError("chunks must be all bytes or all str; wrap each in a Source")
+        yield chunk
 
 
 def _cut(texts: Iterable[str]) -> Iterator[str]:
@@ -102,7 +109,12 @@ def _cut(texts: Iterable[str]) -> Iterator[str]:
 
 
 def is_message(value: Raw) -> bool:
-    return "sender" in value and "original_item_hash" not in value
+    return "sender" in value and "original_item_hash" not in value and not _is_husk(value)
+
+
+def _is_husk(value: Raw) -> bool:
+    """Older nodes list a forgotten message, without its content."""
+    return bool(value.get("forgotten_by")) and value.get("item_content") is None
 
 
 def unwrap(value: object) -> Iterator[Entry]:
@@ -118,7 +130,7 @@ def unwrap(value: object) -> Iterator[Entry]:
     elif isinstance(listed, list):
         yield from map(_message, listed)
         total = value.get("pagination_total")
-        cursor = bool(value["next_cursor"]) if "next_cursor" in value else None
+        cursor = _cursor(value["next_cursor"]) if "next_cursor" in value else None
         # Nodes misreport the total on an empty page.
         yield PageEnd(total if listed and isinstance(total, int) else 0, cursor)
     elif inner and isinstance(inner[0], Mapping) and status in (None, *_SERVED):
@@ -127,12 +139,18 @@ def unwrap(value: object) -> Iterator[Entry]:
         yield _message(value)
 
 
-def _message(value: object) -> Raw | StashoWireError:
+def _cursor(value: object) -> str | None:
+    return "" if value is None else value if isinstance(value, str) else None
+
+
+def _message(value: object) -> Entry:
     if not isinstance(value, Mapping):
         return MalformedError("not a JSON object")
     raw = value if type(value) is dict else dict(value)
     if is_message(raw):
         return raw
+    if _is_husk(raw) and isinstance(raw.get("item_hash"), str):
+        return Notice(raw["item_hash"], "forgotten", [])
     for keys, description in _UNUSABLE:
         if keys <= raw.keys():
             return UnusableInputError(f"this is {description}: {_BRING}")

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from pydantic_core import from_json
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
-from stasho_wire.jsjson import parse_json, strict_decoder
+from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json
 from stasho_wire.limits import Limits
 
 Found: TypeAlias = tuple[int, dict[str, Any] | StashoWireError]
@@ -21,10 +21,13 @@ Found: TypeAlias = tuple[int, dict[str, Any] | StashoWireError]
 _WINDOW = 1 << 16
 _FIRST_TRY = 1 << 12
 _MARGIN = 256  # the most that a pattern looks ahead
+_WRAPPING = 4  # levels around a message's content, as in a page
 _STEP_COST = 2048  # a step that finds nothing costs about as much as skipping this many bytes
+_REREAD_COST = 3  # parsing a byte in vain costs about this many skipped ones
 _CREDIT = 8  # each byte of a message pays for this many wasted ones
 
 _SEPARATORS = re.compile("[ \t\r\n,\x1a\x1e\ufeff]*")
+_REMARK = re.compile(r'(?:```|#|//)[^\n{}"]{0,200}(?![^\n])')  # a fence or a comment
 _MESSAGES_ARRAY = re.compile(r'"messages"\s{0,99}:\s{0,99}\[')
 _CARRIER_KEYS = frozenset({"sender", "message", "messages"})
 _PAGE_SO_FAR = '{"messages":[]'
@@ -44,7 +47,7 @@ class Scanner:
     def __init__(self, pieces: Iterator[str], limits: Limits) -> None:
         self._pieces = pieces
         self._limits = limits
-        self._decoder = strict_decoder(limits)
+        self._decoder = capped_decoder(limits)
         self._text = ""
         self._at = 0
         self._line = 1
@@ -57,11 +60,6 @@ class Scanner:
 
     def __iter__(self) -> Iterator[Found]:
         try:
-            if self._skip_separators() and self._text[self._at] == "<":
-                raise UnusableInputError(
-                    "this is an HTML page, probably an error from a gateway: "
-                    "fetch /api/v0/messages.json again and bring its JSON"
-                )
             while self._skip_separators():
                 start = self._at
                 yield from self._whole_lines()
@@ -105,9 +103,10 @@ class Scanner:
                     tail, length = self._parse(_PAGE_SO_FAR)
                     self._advance(length)
                     yield line, head | tail
+            elif remark := _REMARK.match(self._text, self._at):
+                self._advance(len(remark[0]))
             else:
-                cause = self._too_deep() if first == "[" else MalformedError("not a JSON object")
-                raise _UnparsedError(cause, 0)
+                raise _UnparsedError(self._stray(first), 0)
         except _UnparsedError as failure:
             self._damaged = True
             yield line, failure.cause
@@ -150,6 +149,7 @@ class Scanner:
             window = prefix + self._text[self._at : self._at + size]
             reach = len(window) - len(prefix)
             try:
+                check_nesting(window, self._limits, allowance=_WRAPPING)
                 value, end = self._decoder.raw_decode(window)
                 return value, end - len(prefix)
             except json.JSONDecodeError as error:
@@ -166,7 +166,7 @@ class Scanner:
                 cause = self._too_deep()
             except StashoWireError as error:
                 cause = error
-            self._charge(reach)
+            self._charge(_REREAD_COST * reach)
             raise _UnparsedError(cause, reach)
 
     def _syntax_error(self, error: json.JSONDecodeError) -> MalformedError:
@@ -174,17 +174,25 @@ class Scanner:
         where = f" at line {self._line + error.lineno - 1}" if spans_lines else ""
         return MalformedError(f"the JSON is damaged or cut short{where}")
 
+    def _stray(self, character: str) -> StashoWireError:
+        if character == "<":
+            return UnusableInputError(
+                "this is an HTML page, probably an error from a gateway: "
+                "fetch /api/v0/messages.json again and bring its JSON"
+            )
+        return self._too_deep() if character == "[" else MalformedError("not a JSON object")
+
     def _too_deep(self) -> LimitError:
         return LimitError(f"nested deeper than {self._limits.nesting} (Limits.nesting)")
 
     def _skip_damage(self) -> None:
         """Go to the next line that starts a record, or the next message within a line."""
-        resume = re.compile(rf'\n(?=[^ \t}}\]]|[ \t]{{0,{self._indent}}}{{)|{{\s{{0,99}}"')
+        resume = re.compile(rf'\n(?=[^ \t}}\]<]|[ \t]{{0,{self._indent}}}{{)|{{\s{{0,99}}"')
         if self._text.startswith(("{", "["), self._at):
             self._advance(1)
         while self._fill(_WINDOW + _MARGIN):
             match = resume.search(self._text, self._at, self._at + _WINDOW + _MARGIN)
-            skipped = match.start() - self._at if match else _WINDOW
+            skipped = match.start() - self._at if match else min(_WINDOW, self._ahead)
             self._charge(skipped + _STEP_COST)
             self._advance(skipped)
             if match is None:
@@ -215,9 +223,13 @@ class Scanner:
             self._advance(len(skipped))
         return False
 
+    @property
+    def _ahead(self) -> int:
+        return len(self._text) - self._at
+
     def _fill(self, size: int) -> bool:
         """Have `size` characters ahead if the input does; False if it has none."""
-        ahead = len(self._text) - self._at
+        ahead = self._ahead
         if ahead < size:
             pieces = []
             try:
@@ -233,7 +245,7 @@ class Scanner:
         return ahead > 0
 
     def _advance(self, length: int) -> None:
-        end = min(self._at + length, len(self._text))
+        end = self._at + length
         self._line += self._text.count("\n", self._at, end)
         self._at = end
 

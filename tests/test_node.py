@@ -1,0 +1,232 @@
+import itertools
+import json
+import os
+import random
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import stasho_wire as sw
+from tests.stub_node import StubNode, on_loopback
+from tests.support import (
+    CID,
+    DELEGATE,
+    ROOT,
+    SAMPLE,
+    STRANGER,
+    T0,
+    USER,
+    codes,
+    forget,
+    live,
+    post,
+    project,
+    recovered,
+    security,
+    store,
+)  # fmt: skip
+
+PIN = store(channel="elsewhere")
+LOOK_UP = f"/api/v0/messages/{PIN['item_hash']}"
+SMALL = [security(DELEGATE), project(), *live(PIN, url=f"https://{CID}.ipfs.aleph.sh"), PIN]
+LARGER = [*SMALL, *(post(f"d{n}", time=T0 + n) for n in range(9)), post(owner=STRANGER)]
+
+
+def drive(get, **options):
+    """Answer a random outstanding request each time, as concurrent callers would."""
+    recovery = sw.NodeRecovery(USER.key, **options)
+    rng, outstanding, asked = random.Random(1), [], []
+    while not recovery.done:
+        outstanding += recovery.next_requests()
+        asked.append(outstanding.pop(rng.randrange(len(outstanding))))
+        recovery.receive(asked[-1], *get(asked[-1].path))
+        assert len(asked) < 500
+    assert len(set(asked)) == len(asked)
+    assert outstanding == recovery.next_requests() == []
+    return recovery.report(), asked
+
+
+def failing(node, part, *replies):
+    """The node, but paths with `part` get these replies first."""
+    replies = iter(replies)
+    return lambda path: (part in path and next(replies, None)) or node.get(path)
+
+
+def edited(node, edit):
+    def get(path):
+        status, body = node.get(path)
+        return (
+            (status, json.dumps(edit(json.loads(body))).encode())
+            if "POST" in path
+            else (status, body)
+        )
+
+    return get
+
+
+@pytest.mark.parametrize("cursors", [True, False])
+@pytest.mark.parametrize("page_size", [1, 4, 200])
+def test_gives_the_exports_projects(cursors, page_size):
+    report, asked = drive(StubNode(LARGER, cursors=cursors, page_size=page_size).get)
+    assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
+    assert all(f"owners={USER.address}" in r.path for r in asked if "?" in r.path)
+    assert {r.attempt for r in asked} == {1}
+
+
+def test_independent_requests_come_together():
+    recovery = sw.NodeRecovery(USER.key)
+    first = recovery.next_requests()
+    assert (len(first), recovery.next_requests(), recovery.done) == (3, [], False)
+    with pytest.raises(sw.OutOfTurnError):
+        recovery.report()
+    recovery.receive(first[0], 404)
+    with pytest.raises(sw.OutOfTurnError):
+        recovery.receive(first[0], 404)
+
+
+def test_a_listed_store_needs_no_look_up():
+    _, asked = drive(StubNode([*SMALL[:-1], store()]).get)
+    assert len(asked) == 3
+
+
+@pytest.mark.parametrize(
+    ("edit", "deployments", "shortfall"),
+    [
+        (lambda page: page | {"pagination_total": 1}, 10, None),
+        (lambda page: page | {"pagination_total": "many"}, 10, None),
+        (lambda page: page | {"pagination_total": 50}, 10, "11 of 50"),
+        (lambda page: page if page["pagination_page"] < 2 else {"messages": []}, 4, "4 of 11"),
+        (lambda page: page | {"messages": LARGER[5:7]}, 2, "same page"),
+        (lambda page: page | {"next_cursor": "again"}, 4, "cursor"),
+        (lambda page: page | {"next_cursor": "\ud83d"}, 4, "cursor"),
+    ],
+)
+def test_paging_faults(edit, deployments, shortfall):
+    report, _ = drive(edited(StubNode(LARGER, cursors=False, page_size=4), edit))
+    assert (len(report.projects[0].deployments), report.complete) == (deployments, not shortfall)
+    assert codes(report) == (["ALEPH_MESSAGES_TRUNCATED"] if shortfall else [])
+    assert all(shortfall in warning.detail for warning in report.warnings)
+
+
+def test_an_endless_listing_ends():
+    numbers = itertools.count()
+    get = edited(StubNode(SMALL), lambda page: page | {"next_cursor": str(next(numbers))})
+    report, _ = drive(get, limits=sw.Limits(node_pages=20))
+    assert "Limits.node_pages" in report.warnings[0].detail
+
+
+def test_a_node_that_ignores_the_owners_filter():
+    node = StubNode(LARGER)
+    report, _ = drive(lambda path: node.get(path.replace("owners=", "unknown=")))
+    assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
+
+
+@pytest.mark.parametrize("part", ["POST", LOOK_UP])
+@pytest.mark.parametrize(
+    "reply", [(429, b""), (503, b""), (None, b""), (200, b"<html>"), (200, b"{")]
+)
+def test_a_passing_failure_is_retried_three_times(part, reply):
+    report, asked = drive(failing(StubNode(SMALL), part, *[reply] * 3))
+    assert [r.delay for r in asked if part in r.path] == [0, 1, 2, 4]
+    assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
+    report, _ = drive(failing(StubNode(SMALL), part, *[reply] * 4))
+    assert codes(report) == ["ALEPH_MESSAGES_TRUNCATED" if part == "POST" else "STORE_FETCH_FAILED"]
+
+
+@pytest.mark.parametrize(
+    ("said", "expected"),
+    [
+        ("processed", "resolved"),
+        ("removing", "resolved"),
+        ("pending", "absent"),
+        ("rejected", "absent"),
+        ("forgotten", "forgotten"),
+        ("removed", "removed"),
+        ("gone", "removed"),
+    ],
+)
+def test_every_status_of_a_store(said, expected):
+    report, _ = drive(StubNode(SMALL, statuses={PIN["item_hash"]: said}).get)
+    assert (report.projects[0].deployments[0].store_status, report.complete) == (expected, True)
+
+
+@pytest.mark.parametrize(
+    ("reply", "expected", "tries"),
+    [
+        ((404, b""), "absent", 1),
+        ((403, b""), "unreachable", 1),
+        (
+            (200, json.dumps({"status": "forgotten", "item_hash": "0" * 64}).encode()),
+            "unreachable",
+            4,
+        ),
+        (
+            (
+                200,
+                json.dumps({"message": store("other") | {"item_hash": PIN["item_hash"]}}).encode(),
+            ),
+            "absent",
+            1,
+        ),
+    ],
+)
+def test_a_failed_or_false_look_up_is_never_gone(reply, expected, tries):
+    report, asked = drive(failing(StubNode(SMALL), LOOK_UP, *[reply] * 4))
+    [deployment] = report.projects[0].deployments
+    assert (deployment.store_status, deployment.cid) == (expected, None)
+    assert sum(request.path == LOOK_UP for request in asked) == tries
+
+
+def test_searches_for_another_store_of_the_cid():
+    history = [*SMALL, forget(PIN), store(by=STRANGER, owner=STRANGER)]
+    report, _ = drive(StubNode(history).get)
+    assert (report.projects, codes(report)) == (
+        recovered(history).projects,
+        ["STORE_CONTENT_MATCH"],
+    )
+    report, _ = drive(failing(StubNode(history), "contentHashes", (422, b"")))
+    assert codes(report) == ["STORE_FETCH_FAILED", "STORE_FORGOTTEN"]
+
+
+def test_fetches_content_stored_apart():
+    node = StubNode(SMALL, apart=[m["item_hash"] for m in SMALL])
+    report, _ = drive(failing(node, "storage/raw", (200, b"other bytes")))
+    assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
+    report, _ = drive(failing(node, "raw/" + SMALL[3]["item_hash"], (404, b"")))
+    assert (report.projects[0].deployments[0].status, report.complete) == ("queued", False)
+
+
+def test_values_from_messages_never_steer_a_request():
+    odd = ["../../admin", PIN["item_hash"] + "?x=1", PIN["item_hash"] + "\n"]
+    history = [*SMALL[:2], PIN, forget(PIN), *live(PIN, url="https://a&owners=b.ipfs.example")]
+    history += [post(f"d{n}", storeRef=ref) for n, ref in enumerate(odd)]
+    _, asked = drive(StubNode(history).get)
+    assert [request.path for request in asked[3:]] == [LOOK_UP]
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.none() | st.tuples(st.sampled_from([None, 200, 301, 404, 410, 500]), st.binary()))
+)
+def test_always_ends_and_owns_up(replies):
+    history = [*SMALL, forget(PIN)]
+    report, _ = drive(failing(StubNode(history, page_size=1), "", *replies))
+    assert not report.complete or report.stats.deployments_recovered == 1
+
+
+def test_the_example_on_loopback():
+    lines = (SAMPLE / "export.ndjson").read_bytes().splitlines()
+    node = StubNode([json.loads(line) for line in lines], page_size=3)
+    command = [sys.executable, ROOT / "docs/examples/recover_from_node.py"]
+    env = os.environ | {"USER_PRIVATE_KEY": (SAMPLE / "wallet.key").read_text(), "no_proxy": "*"}
+    with on_loopback(failing(node, "AGGREGATE", (503, b""))) as url:
+        result = subprocess.run([*command, url], env=env, capture_output=True, check=True)
+    report, expected = json.loads(result.stdout), json.loads((SAMPLE / "report.json").read_bytes())
+    for part in ("projects", "deletedProjects", "encryptionKey"):
+        assert report[part] == expected[part]
+    assert report["alephApiUrl"] == url
+    assert b"\rreply 3 of 3" in result.stderr
+    assert b"NODE_URL" in subprocess.run(command, env=env, capture_output=True).stderr
