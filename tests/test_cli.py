@@ -1,4 +1,3 @@
-import io
 import json
 import os
 import pty
@@ -7,7 +6,6 @@ import sys
 
 import pytest
 
-from stasho_wire.cli import main
 from tests.support import (
     DELEGATE,
     STRANGER,
@@ -20,31 +18,16 @@ from tests.support import (
     security,
     stored_apart,
 )  # fmt: skip
+from tests.test_saved_forms import CLEAN, ENCODED, FORMS
 
 KEY = USER.secret.hex()
 SIGNATURE = USER.derivation_signature(0).hex()
 HISTORY = ndjson([security(DELEGATE), project(), post()])
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsysbinary):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def export(tmp_path):
     (tmp_path / "a.ndjson").write_bytes(HISTORY)
-
-    def run(*arguments, stdin=b"", key=KEY, signature=""):
-        monkeypatch.setenv("USER_PRIVATE_KEY", key)
-        monkeypatch.setenv("STASHO_DERIVATION_SIGNATURE", signature)
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
-        try:
-            code = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capsysbinary.readouterr()
-        assert KEY.encode() not in out + err
-        assert SIGNATURE.encode() not in out + err
-        return code, out, err.decode()
-
-    return run
 
 
 def fixture_report(run, number):
@@ -172,7 +155,6 @@ def test_users_text_cannot_steer_the_terminal(run):
 
 
 def test_the_prompt_hides_the_key(tmp_path):
-    (tmp_path / "a.ndjson").write_bytes(HISTORY)
     command = [sys.executable, "-m", "stasho_wire", "recover", str(tmp_path / "a.ndjson")]
     pid, terminal = pty.fork()
     if pid == 0:
@@ -195,3 +177,11 @@ def test_verify_needs_no_key(run):
     assert code == 3
     assert b"failed    stdin line 3" in out
     assert run("verify", "-", stdin=b"hello")[0] == 21
+
+
+@pytest.mark.parametrize("name", ENCODED)
+def test_every_saved_form(run, tmp_path, name):
+    form = FORMS[name]
+    (tmp_path / "saved").write_bytes(form if isinstance(form, bytes) else form.encode())
+    code, out, _ = run("recover", "saved")
+    assert (code, json.loads(out) | {"recoveredAt": CLEAN.recovered_at}) == (0, CLEAN.to_wire())

@@ -1,0 +1,54 @@
+"""Fuzz the stream reader: `python -m tests.fuzz_reader FOLDER -max_total_time=600`.
+
+It needs `pip install atheris`. FOLDER is the corpus, and is seeded if it does not exist.
+"""
+
+import gzip
+import json
+import sys
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["stasho_wire"]):
+    from stasho_wire import Limits, StashoWireError, WalletKey, recover, verify_all
+    from stasho_wire.recovery.reading import read
+
+SAMPLE = Path(__file__).parent.parent / "test-vectors" / "sample"
+KEY = WalletKey.from_hex((SAMPLE / "wallet.key").read_text())
+LIMITS = Limits(message_bytes=6000, bytes_per_record=300_000)
+
+
+def entries(data):
+    return [(number, repr(entry)) for _, number, entry in read(data, LIMITS)]
+
+
+def check(data):
+    """Only our errors escape, and where the chunks are cut changes nothing."""
+    size = len(data) % 97 + 1
+    assert entries(data) == entries(data[i : i + size] for i in range(0, len(data), size))
+    try:
+        recover(data, KEY, limits=LIMITS).to_json().encode()
+        list(verify_all(data, limits=LIMITS))
+    except StashoWireError as error:
+        str(error).encode()
+
+
+def seeds():
+    for line in (SAMPLE / "export.ndjson").read_bytes().splitlines(keepends=True):
+        message = json.loads(line)
+        page = {"messages": [message], "pagination_total": 1, "next_cursor": None}
+        reply = {"status": "pending", "item_hash": message["item_hash"], "messages": [message]}
+        yield from (line, gzip.compress(line), line.decode().encode("utf-16"))
+        for value in (page, reply, [message | {"item_content": None}]):
+            yield json.dumps(value, indent=1).encode()
+
+
+if __name__ == "__main__":
+    corpus = Path(sys.argv[1])
+    if not corpus.exists():
+        corpus.mkdir()
+        for number, seed in enumerate(seeds()):
+            (corpus / str(number)).write_bytes(seed)
+    atheris.Setup(sys.argv, check)
+    atheris.Fuzz()
