@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named: `python -m tests.bench [recovery nara nextgraph]`."""
+"""Run every benchmark, or those named: `python -m tests.bench recovery nara`."""
 
 import importlib
 import platform
@@ -6,7 +6,7 @@ import sys
 
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
 missed = False
-for name in sys.argv[1:] or ["recovery", "nara", "nextgraph"]:
+for name in sys.argv[1:] or ["recovery", "streaming", "hostile", "nara", "nextgraph"]:
     print(f"\n{name}")
     for figure in importlib.import_module(f"tests.bench.{name}").figures():
         print(figure, flush=True)

@@ -1,0 +1,95 @@
+"""Generated histories, a line for each message as a node lists it."""
+
+import hashlib
+import json
+
+import stasho_wire as sw
+
+T0 = 1_780_000_000
+WALLET, DELEGATE, NEIGHBOUR = (sw.WalletKey(bytes([byte]) * 32) for byte in (1, 2, 3))
+PROJECTS = 10
+
+
+def compact(value):
+    return json.dumps(value, separators=(",", ":"))
+
+
+class Writer:
+    """Quicker than a Composer, and free to write what a node would refuse."""
+
+    def __init__(self, owner=WALLET):
+        self.owner, self.recipients, self.time = owner, sw.Recipients.of(owner), T0
+        self.last_hash = self.last_store = None
+
+    def line(self, kind, fields, signer):
+        self.time += 60
+        content = {"address": self.owner.address, **fields, "time": self.time + 0.123}
+        text = compact(content)
+        self.last_hash = hashlib.sha256(text.encode()).hexdigest()
+        signature = signer.personal_sign(
+            f"ETH\n{signer.address}\n{kind}\n{self.last_hash}".encode()
+        )
+        message = {
+            "chain": "ETH",
+            "sender": signer.address,
+            "type": kind,
+            "channel": sw.STASHO_CHANNEL,
+            "time": content["time"],
+            "item_type": "inline",
+            "item_content": text,
+            "item_hash": self.last_hash,
+            "signature": "0x" + signature.hex(),
+            "content": content,
+            "size": len(text),
+            "confirmed": False,
+            "confirmations": [],
+        }
+        return compact(message).encode() + b"\n"
+
+    def opening(self):
+        composer = sw.Composer(self.recipients, clock=lambda: T0)
+        drafts = [composer.grant(None, sw.delegate_grant(DELEGATE.address))]
+        drafts += [composer.create_project(f"proj_{n:012}", name="site") for n in range(PROJECTS)]
+        return [draft.sign(self.owner).to_json().encode() + b"\n" for draft in drafts]
+
+    def body(self, number, **public):
+        secret = {
+            "commit": f"{number:040x}",
+            "commitMessage": f"Fix the header on small screens, take {number}",
+            "branch": "main",
+            "actionsRunUrl": f"https://github.com/example/site/actions/runs/{number}",
+            "error": None,
+        }
+        queued = {"status": "queued", "storeRef": None, "url": None, "runId": number}
+        queued |= {"runAttempt": 1, "createdAt": f"2026-06-01T00:00:{number % 60:02}.000Z"}
+        return {
+            "deploymentId": f"deploy_{number:012}",
+            "projectId": f"proj_{number % PROJECTS:012}",
+            "schemaVersion": 4,
+            "public": queued | {"finishedAt": None} | public,
+            "encrypted": sw.seal(compact(secret).encode(), self.recipients).to_wire(),
+        }
+
+    def post(self, body, ref=None):
+        kind = {"type": "amend", "ref": ref} if ref else {"type": "aleph-cloud-deployment"}
+        return self.line("POST", kind | {"content": body}, DELEGATE)
+
+    def deployment(self, number):
+        """A live deployment's creation, STORE and amend."""
+        cid = f"bafybei{number:a>52}"
+        creation, ref = self.post(self.body(number)), self.last_hash
+        store = self.line("STORE", {"item_type": "ipfs", "item_hash": cid}, DELEGATE)
+        self.last_store = self.last_hash
+        live = {
+            "status": "live",
+            "storeRef": self.last_store,
+            "url": f"https://{cid}.ipfs.aleph.sh",
+        }
+        body = self.body(number, **live, finishedAt="2026-06-01T00:03:00.000Z")
+        return [creation, store, self.post(body, ref)]
+
+
+def history(deployments, owner=WALLET):
+    """The opening lines, then three lines for each deployment."""
+    writer = Writer(owner)
+    return writer.opening() + [line for n in range(deployments) for line in writer.deployment(n)]

@@ -1,0 +1,118 @@
+"""Hostile input, each case in its own process under a 1 GiB address-space cap."""
+
+import gzip
+import hashlib
+import itertools
+import multiprocessing
+import resource
+import time
+
+import stasho_wire as sw
+from tests.bench.harness import Figure
+from tests.bench.history import DELEGATE, WALLET, Writer
+
+MIB = 1 << 20
+SECONDS = 15
+
+
+def refusal(read):
+    try:
+        result = read()
+    except sw.StashoWireError as error:
+        return type(error).__name__
+    assert not result.complete
+    return "warning"
+
+
+def endless(unit, start=b""):
+    chunks = itertools.chain([start], itertools.repeat(unit * (65536 // len(unit))))
+    return lambda: refusal(lambda: sw.recover(chunks, WALLET))
+
+
+def bomb(unit):
+    data = gzip.compress(unit * (16 * MIB // len(unit))) * 640
+    return lambda: refusal(lambda: sw.recover(data, WALLET))
+
+
+def wide_bundle():
+    data = b"[" + b"{}," * (42 * MIB) + b"{}]"
+    return lambda: refusal(lambda: sw.open_bundle(data, hashlib.sha256(data).hexdigest(), WALLET))
+
+
+def recovery(lines, deployments):
+    def run():
+        report = sw.recover(lines, WALLET)
+        assert report.stats.deployments_recovered == deployments
+        return "recovered"
+
+    return run
+
+
+def repeated_hash():
+    writer = Writer()
+    lines = [*writer.opening(), *writer.deployment(0)]
+    forget = writer.line("FORGET", {"hashes": [writer.last_store] * 40_000}, DELEGATE)
+    return recovery([*lines, forget], 1)
+
+
+def repeated_lines():
+    writer = Writer()
+    lines = [*writer.opening(), *writer.deployment(0)]
+    forget = writer.line("FORGET", {"hashes": [writer.last_store]}, DELEGATE)
+    return recovery(lines + [lines[-2], forget] * 40_000, 1)
+
+
+def amends(chained):
+    writer = Writer()
+    body = writer.body(0)
+    lines = [*writer.opening(), writer.post(body)]
+    ref = writer.last_hash
+    for _ in range(50_000):
+        lines.append(writer.post(body, ref))
+        ref = writer.last_hash if chained else ref
+    return recovery(lines, 1)
+
+
+def grants():
+    writer = Writer()
+    lines = writer.opening()
+    for number in range(5000):
+        grant = {"address": DELEGATE.address, "types": ["POST", str(number)]}
+        for listed in ([grant], []):
+            security = {"key": "security", "content": {"authorizations": listed}}
+            lines.append(writer.line("AGGREGATE", security, WALLET))
+        lines.append(writer.post(writer.body(number)))
+    return recovery(lines, 5000)
+
+
+CASES = {
+    "10 GiB gzip bomb of zeros": lambda: bomb(b"\0"),
+    "10 GiB gzip bomb of newlines": lambda: bomb(b"\n"),
+    "10 GiB gzip bomb of {} lines": lambda: bomb(b"{}\n"),
+    "endless string": lambda: endless(b"a", b'{"sender":"'),
+    "endless array of {}": lambda: endless(b"{},", b'{"sender":['),
+    "endless number": lambda: endless(b"9", b'{"sender":'),
+    "endless {": lambda: endless(b"{"),
+    "endless nesting": lambda: endless(b'{"a":['),
+    "126 MiB bundle of tiny values": wide_bundle,
+    "one hash 40,000 times in a FORGET": repeated_hash,
+    "one STORE and one FORGET, 40,000 times each": repeated_lines,
+    "50,000 sibling amends": lambda: amends(chained=False),
+    "50,000 chained amends": lambda: amends(chained=True),
+    "5,000 grants, revocations and deployments": grants,
+}
+
+
+def measure(name):
+    resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+    run = CASES[name]()
+    start = time.process_time()
+    outcome = run()
+    return time.process_time() - start, outcome
+
+
+def figures():
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for name in CASES:
+            seconds, outcome = pool.apply(measure, [name])
+            yield Figure(name, seconds, "s", at_most=SECONDS, note=outcome)

@@ -1,0 +1,61 @@
+"""A streamed export that is mostly other wallets'. Each run has a process of its own."""
+
+import json
+import multiprocessing
+import re
+import time
+from pathlib import Path
+
+import stasho_wire as sw
+from tests.bench.harness import Figure, cpu_seconds
+from tests.bench.history import NEIGHBOUR, WALLET, history
+
+OWN_DEPLOYMENTS = 3330
+BATCH = 99  # other wallets' lines for each of the wallet's
+
+
+def stream(own, others, every):
+    """The wallet's lines, with a batch of others' after each `every` of them."""
+    for number, line in enumerate(own):
+        yield line
+        if number % every == 0:  # No two batches share a hash.
+            yield others.replace(b"########", b"%08x" % number)
+
+
+def measure(own, others, every):
+    start = time.process_time()
+    report = sw.recover(stream(own, others, every), WALLET)
+    seconds = time.process_time() - start
+    assert (report.complete, report.stats.deployments_recovered) == (True, OWN_DEPLOYMENTS)
+    # Not ru_maxrss, which a process inherits from its parent.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return seconds, int(peak) / 1024
+
+
+def marked(lines):
+    return re.sub(rb'("item_hash":")[0-9a-f]{8}', rb"\1########", b"".join(lines[:BATCH]))
+
+
+def figures():
+    own, theirs = history(OWN_DEPLOYMENTS), history(500, NEIGHBOUR)[11:]
+    posts = [line for line in theirs if b'"type":"POST"' in line]
+
+    lines = posts * 100
+    export = b"".join(lines)
+    ours, loads, empty = cpu_seconds(
+        lambda: sw.recover(export, WALLET),
+        lambda: all(map(json.loads, lines)),
+        lambda: sw.recover(b"", WALLET),
+    )
+    note = f"{(ours - empty) / len(lines) * 1e6:.1f} us a line"
+    name = "another wallet's POST line, over json.loads"
+    yield Figure(name, (ours - empty) / loads, at_most=1.5, note=note)
+
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        _, tenth = pool.apply(measure, [own, marked(posts), 10])
+        seconds, peak = pool.apply(measure, [own, marked(posts), 1])
+        note = f"{tenth:.0f} to {peak:.0f} MiB"
+        yield Figure("peak memory for ten times their POSTs", peak / tenth, at_most=1.3, note=note)
+        yield Figure("a million lines, 1% the wallet's, the rest POSTs", seconds, "s")
+        seconds, peak = pool.apply(measure, [own, marked(theirs), 1])
+        yield Figure("the same, a third of the rest STOREs", seconds, "s", note=f"{peak:.0f} MiB")
