@@ -1,7 +1,9 @@
 """The layouts of the objects that are not commit bodies, with their fields in wire order."""
 
 import json
+import re
 from enum import Enum
+from itertools import accumulate
 from typing import Annotated, Any, TypeAlias
 
 from stasho_wire.errors import LimitError, MalformedError
@@ -18,6 +20,9 @@ __all__ = [
 
 G1: TypeAlias = Annotated[bytes, Data(48)]
 G2: TypeAlias = Annotated[bytes, Data(96)]
+
+_MAX_JSON_NESTING = 200
+_ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 
 
 class QuorumType(Enum):
@@ -147,10 +152,12 @@ class SnapshotContent(Struct):
 
     def json(self) -> dict[str, Any]:
         """The snapshot: `graph` is a list of triples as text, and `discrete` is the CRDT's."""
+        # Where a program has raised the recursion limit, deep JSON crashes Python 3.11.
+        steps = (1 if byte in b"[{" else -1 for byte in _ALL_BUT_BRACKETS.sub(b"", self.data))
+        if any(depth > _MAX_JSON_NESTING for depth in accumulate(steps)):
+            raise LimitError(f"SnapshotContent.data is nested more than {_MAX_JSON_NESTING} deep")
         try:
             value = json.loads(self.data.decode(), parse_constant=int)  # int refuses NaN.
-        except RecursionError:
-            raise LimitError("SnapshotContent.data is nested too deeply") from None
         except ValueError:
             value = None
         if not isinstance(value, dict):
