@@ -1,0 +1,113 @@
+"""Files against their bare hashing and cipher, a threshold verification, and a walk."""
+
+import random
+import tracemalloc
+from io import BytesIO
+
+from blake3 import blake3
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
+
+from docs.examples.nextgraph_history import Document
+from stasho_wire import nextgraph as ng
+from stasho_wire.nextgraph import bodies, rdf
+from tests.bench.harness import Figure, cpu_seconds
+
+MIB = 1 << 20
+KEY = bytes(range(32))
+COMMITS = 2000
+
+
+def chacha20(key, data):
+    return Cipher(algorithms.ChaCha20(key, bytes(16)), None).encryptor().update(data)
+
+
+def bare_write(data):
+    """The least that the format asks of each MiB: a keyed hash, the cipher, and a hash."""
+    view = memoryview(data)
+    for start in range(0, len(data), MIB):
+        plaintext = view[start : start + MIB]
+        key = blake3(plaintext, key=KEY).digest()
+        ciphertext = chacha20(key, plaintext)
+        yield blake3(ciphertext).digest(), key, ciphertext
+
+
+def bare_read(leaves):
+    for block_id, key, ciphertext in leaves:
+        assert blake3(ciphertext).digest() == block_id
+        yield chacha20(key, ciphertext)
+
+
+def collect(pieces):
+    result = BytesIO()
+    result.writelines(pieces)
+    return result.getvalue()
+
+
+def drain(items):
+    for _ in items:
+        pass
+
+
+class Discard(dict):
+    def __setitem__(self, block_id, block):
+        pass
+
+
+def peak_mib(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / MIB
+
+
+def file_figures():
+    data = random.Random(0).randbytes(64 * MIB)
+    ref, blocks = ng.write_file(data, KEY)
+    leaves = list(bare_write(data))
+    assert ng.RandomAccessFile(ref, blocks).read() == collect(bare_read(leaves)) == data
+
+    def write_streamed():
+        ng.write_file(BytesIO(data), KEY, into=Discard())
+
+    def read_streamed():
+        drain(ng.RandomAccessFile(ref, blocks).chunks())
+
+    # Each side keeps, or drops, the same amount: touching fresh memory costs as much as the cipher.
+    for name, ours, bare in (
+        ("write, blocks kept", lambda: ng.write_file(data, KEY), lambda: list(bare_write(data))),
+        ("write, streamed", write_streamed, lambda: drain(bare_write(data))),
+        (
+            "read, in one call",
+            lambda: ng.RandomAccessFile(ref, blocks).read(0, len(data)),
+            lambda: collect(bare_read(leaves)),
+        ),
+        ("read, streamed", read_streamed, lambda: drain(bare_read(leaves))),
+    ):
+        taken, floor = cpu_seconds(ours, bare, rounds=15)
+        note = f"{taken * 1e3:.0f} ms against {floor * 1e3:.0f} ms"
+        yield Figure(f"64 MiB {name} / BLAKE3 + ChaCha20", taken / floor, at_most=1.5, note=note)
+    yield Figure("64 MiB write, streamed: peak memory", peak_mib(write_streamed), "MiB", at_most=8)
+    yield Figure("64 MiB read, streamed: peak memory", peak_mib(read_streamed), "MiB", at_most=8)
+
+
+def trust_figures():
+    share = (12345).to_bytes(32, "little")
+    public_key = ng.threshold_public_key(share)
+    signed = [(bytes([n]), ng.threshold_sign(bytes([n]), share)) for n in range(50)]
+    [taken] = cpu_seconds(lambda: [ng.threshold_verify(*pair, public_key) for pair in signed])
+    yield Figure("threshold verification, mean of 50 messages", taken / len(signed) * 1e3, "ms")
+
+    document = Document(KEY, ng.public_key(KEY), KEY)
+    for n in range(COMMITS):
+        triple = rdf.Triple(rdf.NamedNode("urn:s"), "urn:p", rdf.Literal(str(n)))
+        document.append(bodies.AsyncTransaction(rdf.TransactionBody.of([triple]).encode()))
+    arguments = document.blocks, document.read_cap, document.head
+    assert len(ng.read_history(*arguments).transactions) == COMMITS
+    [taken] = cpu_seconds(lambda: ng.read_history(*arguments))
+    yield Figure(f"verified walk of {COMMITS} commits, for each", taken / COMMITS * 1e3, "ms")
+
+
+def figures():
+    yield from file_figures()
+    yield from trust_figures()
