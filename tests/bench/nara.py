@@ -1,0 +1,92 @@
+"""Sealing and verifying a 10 KB stash, against the bare primitives on the same bytes."""
+
+import json
+import random
+import secrets
+import zlib
+from base64 import b64encode
+
+from Crypto.Cipher import ChaCha20_Poly1305
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from stasho_wire import nara
+from tests.bench.harness import Figure, cpu_seconds
+
+CALLS = 10
+KEY = bytes(32)
+
+
+def compared(name, ours, bare, at_most=1.5):
+    def repeated(function):
+        return lambda: [function() for _ in range(CALLS)]
+
+    times = cpu_seconds(repeated(ours), repeated(bare), rounds=100)
+    note = " against ".join(f"{seconds / CALLS * 1e6:.0f} us" for seconds in times)
+    return Figure(name, times[0] / times[1], at_most=at_most, note=note)
+
+
+def bare_seal(plaintext):
+    nonce = secrets.token_bytes(24)
+    return nonce, *ChaCha20_Poly1305.new(key=KEY, nonce=nonce).encrypt_and_digest(plaintext)
+
+
+def bare_open(nonce, ciphertext, tag):
+    return ChaCha20_Poly1305.new(key=KEY, nonce=nonce).decrypt_and_verify(ciphertext, tag)
+
+
+def records(source):
+    """JSON of many small values, which gzips to just under 10 KB."""
+    rows = [
+        {"id": source.randbytes(8).hex(), "note": f"met peer {n}", "clout": source.randrange(999)}
+        for n in range(600)
+    ]
+    return json.dumps(rows, separators=(",", ":")).encode()
+
+
+def figures():
+    source = random.Random(0)
+    alice = nara.Identity.generate("alice", random=source.randbytes)
+    data, text = source.randbytes(10_240), records(source)
+    blob = b'{"blob":"%b"}' % b64encode(data[:10_000])
+    (nonce, ciphertext), bare_sealed = alice.encrypt(data), bare_seal(data)
+    yield compared(
+        "seal / XChaCha20-Poly1305", lambda: alice.encrypt(data), lambda: bare_seal(data)
+    )
+    yield compared(
+        "open / XChaCha20-Poly1305",
+        lambda: alice.decrypt(nonce, ciphertext),
+        lambda: bare_open(*bare_sealed),
+    )
+    yield compared(
+        "wrap and seal one string / gzip and the cipher",
+        lambda: alice.encrypt(nara.Contents(1, blob).pack()),
+        lambda: bare_seal(zlib.compress(blob, wbits=31)),
+    )
+    yield compared(
+        "wrap and seal records / json.loads, gzip and the cipher",
+        lambda: alice.encrypt(nara.Contents(1, text).pack()),
+        lambda: (json.loads(text), bare_seal(zlib.compress(text, wbits=31))),
+    )
+    yield compared(
+        "wrap and seal records / gzip and the cipher",
+        lambda: alice.encrypt(nara.Contents(1, text).pack()),
+        lambda: bare_seal(zlib.compress(text, wbits=31)),
+        at_most=None,  # This leaves out the check that the text is JSON.
+    )
+
+    payload = nara.StorePayload(owner_id=alice.id, nonce=nonce, ciphertext=ciphertext, ts=1)
+    message = nara.Message.create(alice, payload, to_id=alice.id)
+    wire, key = message.to_bytes(), Ed25519PublicKey.from_public_bytes(alice.public_key)
+    fields = json.loads(wire)
+    covered = {n: fields[n] for n in ("id", "kind", "from_id", "to_id", "timestamp", "payload")}
+    signed = json.dumps(covered, separators=(",", ":")).encode()
+
+    def bare_verify():
+        key.verify(message.signature, signed)
+
+    yield compared("verify / Ed25519", lambda: message.verify(alice.public_key), bare_verify)
+    yield compared(
+        "parse and verify / json.loads and Ed25519",
+        lambda: nara.Message.parse(wire).verify(alice.public_key),
+        lambda: (json.loads(wire), bare_verify()),
+    )
