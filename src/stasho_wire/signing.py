@@ -14,7 +14,6 @@ import coincurve
 from stasho_wire.errors import MalformedError, SignatureError, UnsupportedSignatureError, quoted
 from stasho_wire.jsjson import stringify
 from stasho_wire.keys import address_of, eip191_hash, keccak256
-from stasho_wire.models.message import Message
 
 Scheme: TypeAlias = Literal["network", "digest"]
 
@@ -42,26 +41,26 @@ class Signer(Protocol):
 
 
 def network_payload(chain: str, sender: str, message_type: str, item_hash: str) -> bytes:
-    return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode(errors="surrogatepass")
+    return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode("utf-8", "surrogatepass")
 
 
-def digest_text(message: Message, content: Mapping[str, Any]) -> str:
+def digest_text(message: Mapping[str, Any]) -> str:
     """The canonical JSON that the digest covers. As in JavaScript, absent is not null."""
-    if message.type not in DIGEST_TYPES:
-        raise MalformedError(f"the digest covers AGGREGATE and POST, not {quoted(message.type)}")
-    covered: dict[str, object] = {"type": message.type}
-    if "channel" in message.model_fields_set:
-        covered["channel"] = message.channel
+    kind, content = message.get("type"), message.get("content")
+    if kind not in DIGEST_TYPES:
+        raise MalformedError(f"the digest covers AGGREGATE and POST, not {quoted(kind)}")
+    if not isinstance(content, Mapping):
+        raise MalformedError("the message's content must be an object")
+    covered = {name: message[name] for name in ("type", "channel") if name in message}
     covered["content"] = {name: content[name] for name in _DIGEST_FIELDS if name in content}
     return stringify(covered, exact=False)
 
 
 def canonical_digest(message: Mapping[str, Any]) -> bytes:
     """The specification's 32-byte digest of a message's `type`, `channel` and `content`."""
-    parsed = Message.parse({"sender": "", **message})
-    if not isinstance(parsed.content, Mapping):
-        raise MalformedError("Message.content must be an object")
-    return keccak256(digest_text(parsed, parsed.content).encode())
+    if not isinstance(message, Mapping):
+        raise MalformedError(f"the message must be a mapping, not {type(message).__name__}")
+    return keccak256(digest_text(message).encode())
 
 
 def parse_signature(spelling: object) -> bytes:

@@ -5,10 +5,11 @@ unsigned `content` copy.
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import InitVar, dataclass, field
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -62,6 +63,31 @@ def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
     return message.time, message.item_hash
 
 
+class Unproven(NamedTuple):
+    """The fields of a message that verification reads, unchecked. Cheaper than a `Message`."""
+
+    chain: Any
+    sender: Any
+    type: Any
+    channel: Any
+    item_type: Any
+    item_hash: Any
+    item_content: Any
+    signature: Any
+    time: Any
+    content: Any
+
+    @classmethod
+    def of(cls, raw: Mapping[str, Any]) -> "Unproven":
+        """The `content` copy is kept only where it stands alone."""
+        copy = raw.get("content") if raw.get("item_content") is None else None
+        return cls._make((*map(raw.get, _OUTER_FIELDS), copy))
+
+
+_OUTER_FIELDS = Unproven._fields[:-1]
+_TEXT_OR_NONE = frozenset({str, type(None)})
+
+
 def verify_message(
     message: bytes | str | Mapping[str, Any] | Message,
     *,
@@ -72,13 +98,22 @@ def verify_message(
     if isinstance(message, bytes | str):
         _check_size(message, limits)
     given = message if isinstance(message, Message) else Message.parse(message, limits=limits)
+    return prove(Unproven.of(vars(given)), content, limits)
+
+
+def prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedMessage:
     try:
-        return _verify(given, content, limits)
+        if not (
+            message.sender and message.type and _TEXT_OR_NONE.issuperset(map(type, message[:7]))
+        ):
+            # The model names the bad field, or makes plain text of an enum.
+            message = Unproven.of(vars(Message.parse(message._asdict())))
+        return _prove(message, stored, limits)
     except StashoWireError as error:
-        raise type(error)(f"message {quoted(given.item_hash)}: {error}") from None
+        raise type(error)(f"message {quoted(message.item_hash)}: {error}") from None
 
 
-def _verify(message: Message, stored: bytes | None, limits: Limits) -> VerifiedMessage:
+def _prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedMessage:
     chain, sender = message.chain or "ETH", message.sender
     if chain not in EVM_CHAINS:
         raise UnsupportedSignatureError(f"chain {quoted(chain)} does not sign as Ethereum does")
@@ -86,8 +121,7 @@ def _verify(message: Message, stored: bytes | None, limits: Limits) -> VerifiedM
     text, item_hash = _bound_content(message, stored, limits)
 
     scheme: Scheme = "network"
-    payload = network_payload(chain, sender, message.type, item_hash)
-    if signed_by(sender, payload, signature):
+    if signed_by(sender, network_payload(chain, sender, message.type, item_hash), signature):
         if text is None:
             raise ContentUnavailableError(_why_unavailable(message))
         content = _parse_content(text, limits)
@@ -108,10 +142,15 @@ def _verify(message: Message, stored: bytes | None, limits: Limits) -> VerifiedM
 
 
 def _bound_content(
-    message: Message, stored: bytes | None, limits: Limits
+    message: Unproven, stored: bytes | None, limits: Limits
 ) -> tuple[bytes | None, str]:
     """The bytes that `item_hash` names, if they are at hand, and that hash."""
-    for text in _candidate_texts(message, stored, limits):
+    texts: Iterable[bytes]
+    if message.item_content is not None:
+        texts = [message.item_content.encode("utf-8", "surrogatepass")]
+    else:
+        texts = _serialisations(message.content, limits) if stored is None else [stored]
+    for text in texts:
         _check_size(text, limits)
         text_hash = sha256(text).hexdigest()
         # The specification's examples have no item_hash.
@@ -129,32 +168,31 @@ def _bound_content(
     return None, message.item_hash
 
 
-def _candidate_texts(message: Message, stored: bytes | None, limits: Limits) -> Iterator[bytes]:
-    if message.item_content is not None:
-        yield message.item_content.encode(errors="surrogatepass")
-    elif stored is not None:
-        yield stored
-    elif message.content is not None:
-        text = stringify(message.content, exact=False)
-        check_nesting(text, limits)
-        yield text.encode()
-        try:  # Aleph's Python SDK escapes non-ASCII, and keeps 1.0 apart from 1.
-            yield json.dumps(message.content, separators=(",", ":")).encode()
-        except (TypeError, ValueError, RecursionError):
-            return
+def _serialisations(copy: object, limits: Limits) -> Iterator[bytes]:
+    """As JavaScript writes it; then as Aleph's Python SDK does, which escapes non-ASCII."""
+    if copy is None:
+        return
+    text = stringify(copy, exact=False)
+    check_nesting(text, limits)
+    yield text.encode()
+    with suppress(TypeError, ValueError, RecursionError):
+        yield json.dumps(copy, separators=(",", ":")).encode()
 
 
 def _covered_by_digest(
-    message: Message, text: bytes, signature: bytes, limits: Limits
+    message: Unproven, text: bytes, signature: bytes, limits: Limits
 ) -> dict[str, Any] | None:
     """The content fields inside the digest, if the sender signed it."""
     if message.type not in DIGEST_TYPES:
         return None
-    covered = digest_text(message, _parse_content(text, limits)).encode()
-    if not signed_by(message.sender, keccak256(covered), signature):
-        return None
-    content: dict[str, Any] = parse_json(covered, "the digest's text")["content"]
-    return content
+    given = {"type": message.type, "content": _parse_content(text, limits)}
+    with_channel = given | {"channel": message.channel}
+    # JavaScript leaves out a channel that is absent, and writes one that is null.
+    for fields in [with_channel, given] if message.channel is None else [with_channel]:
+        covered = digest_text(fields).encode()
+        if signed_by(message.sender, keccak256(covered), signature):
+            return dict(parse_json(covered, "the digest's text")["content"])
+    return None
 
 
 def _parse_content(text: bytes, limits: Limits) -> dict[str, Any]:
@@ -180,7 +218,7 @@ def _check_size(data: bytes | str, limits: Limits) -> None:
         raise LimitError(f"longer than {limits.message_bytes} bytes (Limits.message_bytes)")
 
 
-def _why_unavailable(message: Message) -> str:
+def _why_unavailable(message: Unproven) -> str:
     if IPFS_CID.fullmatch(message.item_hash or ""):
         return "its content is on IPFS, and only SHA-256 item hashes can be checked"
     if message.item_type == "inline":

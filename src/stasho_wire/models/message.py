@@ -12,6 +12,11 @@ ITEM_HASH = re.compile("[0-9a-f]{64}")
 IPFS_CID = re.compile("Qm[1-9A-HJ-NP-Za-km-z]{42,44}|bafy[a-z2-7]{55}")
 
 
+def if_hash(value: object) -> str:
+    """`value` if it has the form of a SHA-256 item hash; otherwise empty."""
+    return value if isinstance(value, str) and ITEM_HASH.fullmatch(value) else ""
+
+
 class Message(WireModel):
     """A message as given. Nothing in it is proven until `verify_message` accepts it."""
 

@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple
 
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
+from stasho_wire.models.message import if_hash
 from stasho_wire.models.store import StoreContent
 from stasho_wire.permissions import Scope, scope_of
-from stasho_wire.recovery.gate import Gate
-from stasho_wire.recovery.intake import Intake, hash_of
+from stasho_wire.recovery.gate import Gate, copy_order
+from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.report import StoreStatus
 from stasho_wire.recovery.warnings import Code, Warnings
 from stasho_wire.verify import VerifiedMessage
@@ -62,7 +63,7 @@ class Artifacts:
             artifact = Artifact("no-artifact")
         if artifact.warning:
             detail = f"deployment {quoted(record.deployment_id)}: {_EXPLANATIONS[artifact.warning]}"
-            about = hash_of({"item_hash": public.store_ref}) or item_hash
+            about = if_hash(public.store_ref) or item_hash
             self._warnings.add(artifact.warning, detail, about)
         return artifact
 
@@ -109,15 +110,8 @@ class Artifacts:
             return (copies[0] if copies else None), True
         knows = self._gate.grants.knows
         likely = [c for c in copies if c.sender.lower() == c.address.lower() or knows(c.sender)]
-        best = min(
-            likely or copies,
-            key=lambda c: (
-                not self._intake.on_channel(c.channel),
-                c.sender,
-                c.chain,
-                c.channel or "",
-            ),
-        )
+        on_channel = self._intake.on_channel
+        best = min(likely or copies, key=lambda c: (not on_channel(c.channel), copy_order(c)))
         return best, len({c.sender.lower() for c in likely or copies}) == 1
 
     def _pinned_by(self, store: VerifiedMessage, *, warn: bool) -> Artifact:

@@ -1,6 +1,7 @@
 """Run the steps after intake, and put their results together as the report."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature
 from stasho_wire.envelope import Keyring
@@ -20,7 +21,7 @@ from stasho_wire.recovery.report import (
     Stats,
 )
 from stasho_wire.recovery.serving import by_time
-from stasho_wire.recovery.state import Opener, Project, Tombstone
+from stasho_wire.recovery.state import Deployment, Opener, Project, Tombstone
 from stasho_wire.recovery.warnings import LOSSES, Code
 from stasho_wire.timestamps import iso_time
 
@@ -44,17 +45,20 @@ class History:
         self._intake = intake
         self._warnings = intake.warnings
         self._authorized = Authorized(intake, trust, self._warnings)
-        keyring = Keyring(key)
-        opener = Opener(keyring, limits, self._warnings)
-        self._projects = opener.projects(self._authorized.project_writes)
-        self.deployments = list(opener.deployments(self._authorized.chains))
-        self._check_key(keyring, opener)
+        self._keyring = Keyring(key)
+        self._opener = Opener(self._keyring, limits, self._warnings)
+        self._projects = self._opener.projects(self._authorized.project_writes)
+
+    def deployments(self) -> Iterator[Deployment]:
+        """Decrypted one at a time, so that only their entries in the report pile up."""
+        return self._opener.deployments(self._authorized.chains)
 
     def artifacts(self) -> Artifacts:
         return Artifacts(self._intake, self._authorized.gate, self._warnings)
 
-    def report(self, now: float, node_url: str | None) -> Report:
-        by_project, orphans = self._place_deployments()
+    def report(self, deployments: Iterable[Deployment], now: float, node_url: str | None) -> Report:
+        by_project, orphans = self._place(deployments)
+        self._check_key()
         projects = [
             project_entry(project_id, project, newest_first(by_project[project_id]))
             for project_id, project in self._projects.items()
@@ -104,13 +108,13 @@ class History:
             warnings=warnings,
         )
 
-    def _place_deployments(
-        self,
+    def _place(
+        self, deployments: Iterable[Deployment]
     ) -> tuple[defaultdict[str, list[RecoveredDeployment]], list[RecoveredDeployment]]:
         artifacts = self.artifacts()
         by_project, orphans = defaultdict(list), []
-        for deployment, has_creation in self.deployments:
-            record = deployment.record
+        for deployment in deployments:
+            record, has_creation = deployment.record, deployment.has_creation
             entry = deployment_entry(deployment, artifacts.of(record, deployment.item_hash))
             if has_creation and record.project_id in self._projects:
                 by_project[record.project_id].append(entry)
@@ -121,12 +125,12 @@ class History:
             self._warnings.add(Code.ORPHANED_DEPLOYMENT, detail, deployment.item_hash)
         return by_project, orphans
 
-    def _check_key(self, keyring: Keyring, opener: Opener) -> None:
+    def _check_key(self) -> None:
         registered = self._authorized.encryption_key
-        derived = {key.public_key.hex() for key in keyring.encryption_keys}
+        derived = {key.public_key.hex() for key in self._keyring.encryption_keys}
         if registered and registered.pubkey.lower().removeprefix("0x") not in derived:
             finding = "derives the registered encryptionKey"
-        elif not registered and opener.wrong_key and not opener.opened:
+        elif not registered and self._opener.wrong_key and not self._opener.opened:
             finding = "gives a key that opens any record"
         else:
             return

@@ -10,7 +10,7 @@ from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.permissions import Scope, scope_of, subject_of
-from stasho_wire.recovery.gate import Gate
+from stasho_wire.recovery.gate import Gate, copy_order
 from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.security import replay_security
 from stasho_wire.recovery.warnings import Code, Warnings
@@ -34,19 +34,16 @@ class Chain(NamedTuple):
 
 def _sort_by_kind(intake: Intake, warnings: Warnings) -> defaultdict[_Kind, dict[str, Copies]]:
     kinds: defaultdict[_Kind, dict[str, Copies]] = defaultdict(dict)
-    other_channels: Counter[str | None] = Counter()
-    for item_hash, copies in intake.records.items():
-        elsewhere = set()
-        for copy in copies.values():
-            kind = (copy.type, subject_of(copy.type, copy.content))
-            # A node reads `security` from any channel, and files an amend with its original.
-            if kind in (_SECURITY, _AMEND) or intake.on_channel(copy.channel):
-                kinds[kind].setdefault(item_hash, []).append(copy)
-            elif kind in (_PROJECTS, _CREATION):
-                elsewhere.add(copy.channel)
-        if elsewhere and not any(intake.on_channel(copy.channel) for copy in copies.values()):
-            other_channels.update(elsewhere)
-    for channel, count in other_channels.items():
+    elsewhere = set()
+    for message in intake.records:
+        kind = (message.type, subject_of(message.type, message.content))
+        # A node reads `security` from any channel, and files an amend with its original.
+        if intake.on_channel(message.channel) or kind in (_SECURITY, _AMEND):
+            kinds[kind].setdefault(message.item_hash, []).append(message)
+        elif kind in (_PROJECTS, _CREATION):
+            elsewhere.add((kind, message.item_hash, message.channel))
+    unread = Counter(channel for kind, h, channel in elsewhere if h not in kinds[kind])
+    for channel, count in unread.items():
         detail = f"{count} of this wallet's records are on channel {quoted(channel)}, not read"
         warnings.add(Code.OTHER_CHANNEL, detail)
     return kinds
@@ -61,8 +58,9 @@ class Authorized:
         kinds = _sort_by_kind(intake, warnings)
 
         wallet = intake.wallet.lower()
-        own = {h: c for h, cs in kinds[_SECURITY].items() for c in cs if c.sender.lower() == wallet}
-        security = replay_security(wallet, own.values(), trust, intake.pool, warnings)
+        signed = ([c for c in cs if c.sender.lower() == wallet] for cs in kinds[_SECURITY].values())
+        own = [min(copies, key=copy_order) for copies in signed if copies]
+        security = replay_security(wallet, own, trust, intake.pool, warnings)
         self.encryption_key = security.encryption_key
         self.gate = Gate(security.grants, trust, intake.pool, warnings)
         for copies in kinds[_SECURITY].values():
@@ -106,7 +104,7 @@ class Authorized:
         chains = []
         waiting = [copies for group in self._amends.values() for copies in group]
         # Oldest first, so that an amend gathers its own amends before their turn comes.
-        for copies in sorted(waiting, key=lambda copies: oldest_first(copies[0])):
+        for copies in sorted(waiting, key=lambda copies: min(map(oldest_first, copies))):
             ref = ref_of(copies[0])
             here = [copy for copy in copies if self._intake.on_channel(copy.channel)]
             if ref not in self._amends or not here or deployment_id(here[0]) is None:

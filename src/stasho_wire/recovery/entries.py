@@ -9,7 +9,7 @@ from stasho_wire.recovery.state import Deployment, Project
 
 
 def deployment_entry(deployment: Deployment, artifact: Artifact) -> RecoveredDeployment:
-    record, secrets, item_hash = deployment
+    record, secrets, item_hash, _ = deployment
     fields = vars(record.public) | vars(secrets)
     fields.update(
         id=record.deployment_id,

@@ -9,9 +9,9 @@ from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.grants import DEFAULT_TRUST, Trust
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.models.message import STASHO_CHANNEL
+from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.recovery.assembly import History, wallet_of
-from stasho_wire.recovery.intake import Intake, hash_of
+from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.reading import Data, Notice, Raw, read
 from stasho_wire.recovery.report import Report
 from stasho_wire.recovery.warnings import Code
@@ -39,7 +39,8 @@ def recover(
     if intake.unusable and not (intake.messages_read or intake.statuses):
         raise intake.unusable
     _warn_of_gaps(intake)
-    return History(intake, key, trust, limits).report(clock(), None)
+    history = History(intake, key, trust, limits)
+    return history.report(history.deployments(), clock(), None)
 
 
 def _warn_of_gaps(intake: Intake) -> None:
@@ -66,7 +67,7 @@ def verify_all(
 
     def check(raw: Raw) -> VerifiedMessage | StashoWireError:
         try:
-            stored = None if contents is None else contents.get(hash_of(raw))
+            stored = None if contents is None else contents.get(if_hash(raw.get("item_hash")))
             return verify_message(raw, content=stored, limits=limits)
         except StashoWireError as error:
             return error

@@ -1,6 +1,6 @@
 """Apply verdicts to verified messages, and warn of each that is not plainly allowed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from stasho_wire.forgets import judge_forget
 from stasho_wire.grants import GrantHistory, Standing, Trust, Verdict
@@ -8,6 +8,11 @@ from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.pool import Pool
 from stasho_wire.recovery.warnings import Code, Warnings
 from stasho_wire.verify import VerifiedMessage
+
+
+def copy_order(copy: VerifiedMessage) -> tuple[object, ...]:
+    """Ranks copies of one message by all that can differ, so that arrival never decides."""
+    return copy.scheme != "network", copy.time, copy.sender, copy.chain, copy.channel or ""
 
 
 class Gate:
@@ -21,16 +26,19 @@ class Gate:
 
     def admit(
         self,
-        copies: Iterable[VerifiedMessage],
+        copies: Sequence[VerifiedMessage],
         scope: Callable[[VerifiedMessage], Scope] = scope_of,
     ) -> VerifiedMessage | None:
         """The best-standing copy of one message, if it counts.
 
         Choosing only after judging is what keeps a stranger's twin from shadowing it.
         """
+        if len(copies) == 1:
+            [only] = copies
+            verdict = self.grants.judge(only.sender, scope(only), only.time)
+            return only if self._passes(only, verdict) else None
         judged = [(self.grants.judge(c.sender, scope(c), c.time), c) for c in copies]
-        if len(judged) > 1:
-            judged.sort(key=lambda j: (j[0], j[1].sender, j[1].chain, j[1].channel or ""))
+        judged.sort(key=lambda pair: (pair[0], copy_order(pair[1])))
         verdict, best = judged[0]
         for other_verdict, other in judged[1:]:
             if other_verdict.standing is Standing.NEVER and other.sender != best.sender:

@@ -8,7 +8,7 @@ from stasho_wire.errors import (
     UnsupportedSignatureError,
 )
 from stasho_wire.limits import Limits
-from stasho_wire.models.message import ITEM_HASH
+from stasho_wire.models.message import if_hash
 from stasho_wire.permissions import forgotten_hashes
 from stasho_wire.recovery.claims import (
     claimed_contents,
@@ -16,11 +16,11 @@ from stasho_wire.recovery.claims import (
     claims_owner,
     may_belong_to,
 )
-from stasho_wire.recovery.pool import Pool, proof_fields
+from stasho_wire.recovery.pool import Pool
 from stasho_wire.recovery.reading import Notice, PageEnd, Placed, Raw, nothing_usable
 from stasho_wire.recovery.unchecked import SetAside, Unchecked
 from stasho_wire.recovery.warnings import Code, Warnings
-from stasho_wire.verify import VerifiedMessage, verify_message
+from stasho_wire.verify import Unproven, VerifiedMessage, prove
 
 
 class Intake:
@@ -33,8 +33,7 @@ class Intake:
         self.channel = channel
         self.warnings = Warnings(limits.warnings)
         self.pool = Pool(self._verify_needed)
-        # By hash, a copy for each spelling of the fields that the hash leaves out.
-        self.records: dict[str, dict[tuple[str | None, ...], VerifiedMessage]] = {}
+        self.records: list[VerifiedMessage] = []
         self.unchecked = SetAside()
         self.statuses: dict[str, set[str]] = {}
         self.page_ends: set[PageEnd] = set()
@@ -54,7 +53,7 @@ class Intake:
                     self.channel_seen = self.on_channel(entry.get("channel"))
                 kind = entry.get("type")
                 if kind == "STORE":
-                    self.pool.add_store(label, number, entry)
+                    self.pool.add_store(label, number, Unproven.of(entry))
                 elif kind == "FORGET":
                     self._add_forget(label, number, entry)
                 elif may_belong_to(self._owner, entry):
@@ -79,32 +78,32 @@ class Intake:
 
     def _add_record(self, label: str, number: int, raw: Raw) -> None:
         try:
-            message = self._verify(raw)
+            message = self._verify(Unproven.of(raw))
         except StashoWireError as error:
             if (ours := claims_owner(self._owner, raw)) is not False:
                 self._refuse(label, number, raw, error, ours=bool(ours))
             return
         if message.address.lower() == self._owner:
-            copies = self.records.setdefault(message.item_hash, {})
-            spelling = (message.sender, message.type, message.chain, message.channel)
-            if spelling not in copies or _rank(message) < _rank(copies[spelling]):
-                copies[spelling] = message
+            self.records.append(message)
 
     def _add_forget(self, label: str, number: int, raw: Raw) -> None:
         # Our own are verified at once, since damage could hide what they name.
         ours = may_belong_to(self._owner, raw) and claims_owner(self._owner, raw)
-        if ours or self._stored(raw) is not None:
-            forget = self._verify_needed(label, number, raw)
+        unproven = Unproven.of(raw)
+        if ours or self._stored(unproven) is not None:
+            forget = self._verify_needed(label, number, unproven)
             content = forget.content if forget else {}
         else:
             content = next(claimed_contents(raw), {})
         targets = forgotten_hashes(content)
         if len(targets) <= self._limits.forget_hashes:
-            self.pool.add_forget(label, number, raw, targets)
+            self.pool.add_forget(label, number, unproven, targets)
         elif ours:
             detail = f"names over {self._limits.forget_hashes} hashes (Limits.forget_hashes)"
             self.warnings.add(
-                Code.EXPORT_LINE_REJECTED, f"{label}{number}: the FORGET {detail}", hash_of(raw)
+                Code.EXPORT_LINE_REJECTED,
+                f"{label}{number}: the FORGET {detail}",
+                if_hash(raw.get("item_hash")),
             )
 
     def _add_notice(self, label: str, number: int, notice: Notice) -> None:
@@ -113,29 +112,32 @@ class Intake:
             is_record = "sender" in raw and raw.get("type") != "STORE"
             if is_record and claims_owner(self._owner, raw) and not claims_another_app(raw):
                 reason = f"a node reported the message as {notice.status}"
-                self.unchecked.add(hash_of(raw), Unchecked(label, number, raw, reason))
+                self.unchecked.add(
+                    if_hash(raw.get("item_hash")), Unchecked(label, number, raw, reason)
+                )
 
-    def _verify_needed(self, label: str, number: int, raw: Raw) -> VerifiedMessage | None:
+    def _verify_needed(self, label: str, number: int, message: Unproven) -> VerifiedMessage | None:
         try:
-            return self._verify(raw)
+            return self._verify(message)
         except StashoWireError as error:
-            self._refuse(label, number, raw, error, ours=True)
+            self._refuse(label, number, message._asdict(), error, ours=True)
             return None
 
-    def _verify(self, raw: Raw) -> VerifiedMessage:
+    def _verify(self, message: Unproven) -> VerifiedMessage:
         """Verify identical copies once, since nightly exports overlap."""
-        key: object = proof_fields(raw)
+        key: object = tuple(message)
         try:
-            message = self._verified.get(key)
+            verified = self._verified.get(key)
         except TypeError:  # It holds an object, such as a `content` with no `item_content`.
-            message, key = None, object()
-        if message is None:
-            message = verify_message(raw, content=self._stored(raw), limits=self._limits)
-            self._verified[key] = message
-        return message
+            verified, key = None, object()
+        if verified is None:
+            verified = self._verified[key] = prove(message, self._stored(message), self._limits)
+        return verified
 
-    def _stored(self, raw: Raw) -> bytes | None:
-        return self._contents.get(hash_of(raw)) if raw.get("item_content") is None else None
+    def _stored(self, message: Unproven) -> bytes | None:
+        return (
+            self._contents.get(if_hash(message.item_hash)) if message.item_content is None else None
+        )
 
     def _refuse(
         self, label: str, number: int, raw: Raw, error: StashoWireError, *, ours: bool
@@ -143,19 +145,10 @@ class Intake:
         if not isinstance(error, ContentUnavailableError | UnsupportedSignatureError):
             if ours:
                 detail = f"{label}{number}: {error}"
-                self.warnings.add(Code.EXPORT_LINE_REJECTED, detail, hash_of(raw))
+                self.warnings.add(Code.EXPORT_LINE_REJECTED, detail, if_hash(raw.get("item_hash")))
         elif not claims_another_app(raw):
             awaits = isinstance(error, ContentUnavailableError) and raw.get("item_type") != "inline"
             self.unchecked.add(
-                hash_of(raw), Unchecked(label, number, raw, str(error), ours, awaits)
+                if_hash(raw.get("item_hash")),
+                Unchecked(label, number, raw, str(error), ours, awaits),
             )
-
-
-def hash_of(raw: Raw) -> str:
-    """The claimed `item_hash`, if it is one; otherwise empty."""
-    item_hash = raw.get("item_hash")
-    return item_hash if isinstance(item_hash, str) and ITEM_HASH.fullmatch(item_hash) else ""
-
-
-def _rank(message: VerifiedMessage) -> tuple[bool, float]:
-    return message.scheme != "network", message.time

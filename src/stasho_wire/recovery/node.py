@@ -90,7 +90,8 @@ class NodeRecovery:
         self._fetch_contents()
         yield
         history = History(self._intake, key, trust, self._limits)
-        publics = [deployment.record.public for deployment, _ in history.deployments]
+        deployments = list(history.deployments())
+        publics = [deployment.record.public for deployment in deployments]
         refs = sorted({public.store_ref for public in publics if public.store_ref})
         for ref in refs:
             is_hash = ITEM_HASH.fullmatch(ref) or IPFS_CID.fullmatch(ref)
@@ -104,7 +105,7 @@ class NodeRecovery:
             self._exchange.ask(path, partial(self._on_other_stores, cid))
         self._fetch_contents()
         yield
-        self._report = history.report(clock(), node_url)
+        self._report = history.report(deployments, clock(), node_url)
 
     def _list(self, *, needed: bool = True, **filters: str) -> None:
         # `owners`, not `addresses`: one delegate signs for every wallet.

@@ -1,6 +1,6 @@
 """Decrypt the version of each record that stands. If it is damaged, the one before it stands."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from stasho_wire.aggregates import entry_versions
@@ -31,6 +31,7 @@ class Deployment(NamedTuple):
     record: DeploymentRecord
     secrets: DeploymentSecrets
     item_hash: str
+    has_creation: bool
 
 
 class Opener:
@@ -50,17 +51,17 @@ class Opener:
                 projects[project_id] = project
         return projects
 
-    def deployments(self, chains: Iterable[Chain]) -> Iterable[tuple[Deployment, bool]]:
-        """One deployment an ID, and whether it has a creation. Of two chains the later stands."""
+    def deployments(self, chains: Iterable[Chain]) -> Iterator[Deployment]:
+        """One deployment for each ID: of two chains, the later stands."""
         seen = set()
         for chain in sorted(chains, key=lambda c: oldest_first(c.versions[0]), reverse=True):
             found_id = deployment_id(chain.versions[0])
             if (found_id, chain.has_creation) in seen:
                 continue
             versions = [(post, post.content.get("content")) for post in chain.versions]
-            if deployment := self._first_intact("deployment", found_id, versions, self._deployment):
+            if opened := self._first_intact("deployment", found_id, versions, self._deployment):
                 seen.add((found_id, chain.has_creation))
-                yield deployment, chain.has_creation
+                yield Deployment(*opened, chain.has_creation)
 
     def _first_intact(
         self,
@@ -94,10 +95,12 @@ class Opener:
         secrets = ProjectSecrets.parse(self._unseal(record.encrypted), limits=self._limits)
         return Project(record, secrets, item_hash)
 
-    def _deployment(self, body: Any, item_hash: str) -> Deployment:
+    def _deployment(
+        self, body: Any, item_hash: str
+    ) -> tuple[DeploymentRecord, DeploymentSecrets, str]:
         record = DeploymentRecord._from_value(body)
         secrets = DeploymentSecrets.parse(self._unseal(record.encrypted), limits=self._limits)
-        return Deployment(record, secrets, item_hash)
+        return record, secrets, item_hash
 
     def _unseal(self, envelope: object) -> bytes:
         plaintext = self._keyring.unseal(envelope)
