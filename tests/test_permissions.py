@@ -85,6 +85,7 @@ def test_an_amend_is_filtered_on_its_original():
     assert "channels" in refusal(later, narrow)
     assert "post_types" in refusal(later, {"post_types": ["amend"]}, target=POST)
     assert "its original's" in refusal(amend(POST, owner=DELEGATE), {}, target=POST)
+    assert "amend of an amend" in refusal(amend(later), {}, target=later)
 
 
 def test_a_forget_is_filtered_on_its_target():

@@ -83,6 +83,13 @@ def test_unknown_fields_and_odd_values_are_kept():
     assert found["unknownFields"] == unknown
 
 
+def test_a_whole_number_may_be_spelt_with_a_fraction():
+    entry = project_entry(envelope=sealed({"installationId": 5.0}) | {"v": 3.0})
+    write = aggregate("projects", {"p": entry | {"schemaVersion": 2.0}})
+    [found] = recovered([security(DELEGATE), write, post(runId=7.0)]).projects
+    assert (found.installation_id, found.deployments[0].run_id) == (5, 7)
+
+
 def test_an_orphan_is_kept():
     report = recovered([security(DELEGATE), post("d", "lost")])
     assert [(d.id, d.project_id, d.commit) for d in report.orphaned_deployments] == [
@@ -146,6 +153,7 @@ def test_a_record_stored_apart_is_lost_until_its_bytes_come():
     listed, contents = stored_apart(project())
     report = recovered([listed])
     assert (codes(report), report.complete) == (["EXPORT_LINE_SKIPPED", "NO_RECORDS"], False)
+    assert codes(recovered([listed, signed("AGGREGATE", json.loads(*contents.values()))])) == []
     report = recovered([listed], contents=contents)
     assert (len(report.projects), codes(report)) == (1, [])
 

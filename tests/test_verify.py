@@ -115,7 +115,9 @@ def test_takes_bytes_text_and_models():
 
 def test_the_content_copy_is_never_trusted():
     lying = MESSAGE | {"content": MESSAGE["content"] | {"content": {"a": 64}}}
-    assert sw.verify_message(lying).content["content"] == {"a": 1}
+    verified = sw.verify_message(lying)
+    verified.content["content"]["a"] = 2
+    assert verified.content["content"] == {"a": 1}
     with pytest.raises(sw.HashMismatchError):
         sw.verify_message(lying | {"item_content": None})
 
@@ -179,4 +181,6 @@ def test_an_impossible_time(time):
 
 def test_only_verification_makes_a_verified_message():
     with pytest.raises(TypeError):
-        sw.VerifiedMessage(None, "network", "ETH", "", "POST", "", None, "", 0, {})
+        sw.VerifiedMessage(
+            None, "network", "ETH", "", "POST", "", None, "", 0, None, None, None, b""
+        )

@@ -16,27 +16,17 @@ def resolve_amends(
     It does not check who may write.
     """
     children: dict[str | None, list[VerifiedMessage]] = {}
-    for amend in {a.item_hash: a for a in amends if continues(creation, a)}.values():
-        children.setdefault(ref_of(amend), []).append(amend)
+    distinct = {amend.item_hash: amend for amend in amends if continues(creation, amend)}
+    for amend in sorted(distinct.values(), key=oldest_first, reverse=True):
+        children.setdefault(amend.ref, []).append(amend)
     versions, stack = [], [creation]
     while stack:  # Popping each list of children once ends any cycle.
         version = stack.pop()
         versions.append(version)
-        stack += sorted(children.pop(version.item_hash, ()), key=oldest_first, reverse=True)
+        stack += children.pop(version.item_hash, ())
     versions.reverse()
     return versions
 
 
 def continues(creation: VerifiedMessage, amend: VerifiedMessage) -> bool:
-    return amend.address == creation.address and deployment_id(amend) == deployment_id(creation)
-
-
-def ref_of(post: VerifiedMessage) -> str | None:
-    ref = post.content.get("ref")
-    return ref if isinstance(ref, str) else None
-
-
-def deployment_id(post: VerifiedMessage) -> str | None:
-    body = post.content.get("content")
-    found = body.get("deploymentId") if isinstance(body, dict) else None
-    return found if isinstance(found, str) else None
+    return amend.address == creation.address and amend.deployment_id == creation.deployment_id

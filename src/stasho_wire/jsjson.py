@@ -29,7 +29,7 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
     """Parse as `JSON.parse` does, but keep integers exact. `what` names it in errors."""
     if limits.nesting >= _FAST_NESTING and limits.number_digits >= _FAST_DIGITS:
         try:
-            return from_json(data, allow_inf_nan=False)
+            return from_json(data, allow_inf_nan=False, cache_strings="keys")
         except (ValueError, TypeError):
             pass  # It also refuses lone surrogates, which JavaScript allows.
     try:

@@ -21,8 +21,6 @@ class Scope(NamedTuple):
     subject: str | None  # a POST's type or an AGGREGATE's key
 
 
-_SUBJECT_FIELD = {"POST": "type", "AGGREGATE": "key"}
-
 # In the node's order: the filter, what it is compared with, and the type that it binds.
 _LIST_FILTERS = (
     ("channels", "channel", None),
@@ -35,16 +33,8 @@ NO_GRANT = "the owner has no authorization for this sender"
 OWNER_ONLY = "only the wallet itself writes its security aggregate"
 
 
-def subject_of(message_type: str, content: Mapping[str, Any]) -> str | None:
-    subject = content.get(_SUBJECT_FIELD[message_type]) if message_type in _SUBJECT_FIELD else None
-    if message_type == "AGGREGATE" and isinstance(subject, dict):  # Aleph also takes {"name": key}
-        subject = subject.get("name")
-    return subject if isinstance(subject, str) else None
-
-
 def scope_of(message: VerifiedMessage) -> Scope:
-    subject = subject_of(message.type, message.content)
-    return Scope(message.chain, message.channel, message.type, subject)
+    return Scope(message.chain, message.channel, message.type, message.subject)
 
 
 def is_security(scope: Scope) -> bool:
@@ -99,9 +89,11 @@ def _refusal_of(
         if target.type == "FORGET":
             return "a FORGET cannot be forgotten"
         judged = target
-    elif target is not None and scope_of(message)[2:] == ("POST", AMEND_TYPE):
-        if (message.content.get("ref"), message.address) != (target.item_hash, target.address):
+    elif target is not None and (message.type, message.subject) == ("POST", AMEND_TYPE):
+        if (message.ref, message.address) != (target.item_hash, target.address):
             return "an amend's ref and address must be its original's"
+        if target.subject == AMEND_TYPE:
+            return "a node takes no amend of an amend"
         judged = target
     sender, scope = message.sender.lower(), scope_of(judged)
     if sender == judged.address.lower():

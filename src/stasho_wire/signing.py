@@ -44,23 +44,20 @@ def network_payload(chain: str, sender: str, message_type: str, item_hash: str) 
     return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode("utf-8", "surrogatepass")
 
 
-def digest_text(message: Mapping[str, Any]) -> str:
-    """The canonical JSON that the digest covers. As in JavaScript, absent is not null."""
-    kind, content = message.get("type"), message.get("content")
-    if kind not in DIGEST_TYPES:
-        raise MalformedError(f"the digest covers AGGREGATE and POST, not {quoted(kind)}")
-    if not isinstance(content, Mapping):
-        raise MalformedError("the message's content must be an object")
-    covered = {name: message[name] for name in ("type", "channel") if name in message}
-    covered["content"] = {name: content[name] for name in _DIGEST_FIELDS if name in content}
-    return stringify(covered, exact=False)
-
-
 def canonical_digest(message: Mapping[str, Any]) -> bytes:
     """The specification's 32-byte digest of a message's `type`, `channel` and `content`."""
-    if not isinstance(message, Mapping):
-        raise MalformedError(f"the message must be a mapping, not {type(message).__name__}")
-    return keccak256(digest_text(message).encode())
+    if not isinstance(message, Mapping) or not isinstance(message.get("content"), Mapping):
+        raise MalformedError("the message and its content must be objects")
+    if (kind := message.get("type")) not in DIGEST_TYPES:
+        raise MalformedError(f"the digest covers AGGREGATE and POST, not {quoted(kind)}")
+    covered = {name: message[name] for name in ("type", "channel") if name in message}
+    covered["content"] = covered_content(message["content"])
+    return keccak256(stringify(covered, exact=False).encode())
+
+
+def covered_content(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields inside the digest, in its order. As in JavaScript, absent is not null."""
+    return {name: content[name] for name in _DIGEST_FIELDS if name in content}
 
 
 def parse_signature(spelling: object) -> bytes:

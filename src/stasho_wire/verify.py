@@ -22,20 +22,21 @@ from stasho_wire.errors import (
     quoted,
 )
 from stasho_wire.jsjson import check_nesting, parse_json, stringify
-from stasho_wire.keys import keccak256
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.models.message import IPFS_CID, MAX_TIME, Message
+from stasho_wire.models.message import IPFS_CID, MAX_TIME, Message, subject_of
 from stasho_wire.signing import (
     DIGEST_TYPES,
     EVM_CHAINS,
     Scheme,
-    digest_text,
+    canonical_digest,
+    covered_content,
     network_payload,
     parse_signature,
     signed_by,
 )
 
 _PROOF = object()
+_ALREADY_CHECKED = Limits(nesting=1 << 30, number_digits=1 << 30)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,11 +52,20 @@ class VerifiedMessage:
     channel: str | None  # unsigned under the network scheme
     address: str  # the owner
     time: float
-    content: Mapping[str, Any] = field(repr=False, hash=False)
+    subject: str | None  # a POST's type or an AGGREGATE's key
+    ref: str | None
+    deployment_id: str | None
+    _text: bytes | str = field(repr=False, compare=False)
 
     def __post_init__(self, proof: object) -> None:
         if proof is not _PROOF:
             raise TypeError("a VerifiedMessage comes from verify_message")
+
+    @property
+    def content(self) -> dict[str, Any]:
+        """Parsed anew each time: nobody can alter it, and the text is a third of its size."""
+        content: dict[str, Any] = parse_json(self._text, "content", _ALREADY_CHECKED)
+        return content
 
 
 def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
@@ -80,11 +90,15 @@ class Unproven(NamedTuple):
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
         """The `content` copy is kept only where it stands alone."""
-        copy = raw.get("content") if raw.get("item_content") is None else None
-        return cls._make((*map(raw.get, _OUTER_FIELDS), copy))
+        get = raw.get
+        text = get("item_content")
+        return cls(
+            get("chain"), get("sender"), get("type"), get("channel"), get("item_type"),
+            get("item_hash"), text, get("signature"), get("time"),
+            get("content") if text is None else None,
+        )  # fmt: skip
 
 
-_OUTER_FIELDS = Unproven._fields[:-1]
 _TEXT_OR_NONE = frozenset({str, type(None)})
 
 
@@ -124,21 +138,34 @@ def _prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedM
     if signed_by(sender, network_payload(chain, sender, message.type, item_hash), signature):
         if text is None:
             raise ContentUnavailableError(_why_unavailable(message))
-        content = _parse_content(text, limits)
-        time = content.get("time", message.time)
-    elif text and (covered := _covered_by_digest(message, text, signature, limits)) is not None:
+        # Keeping the caller's own str saves a copy of it.
+        default_time, kept = message.time, message.item_content or text
+    elif text and (text := _covered_by_digest(message, text, signature, limits)):
         # The digest covers neither the chain nor the outer time.
-        scheme, chain, content, time = "digest", "ETH", covered, covered.get("time")
+        scheme, chain, default_time, kept = "digest", "ETH", None, text
     else:
         raise SignatureError(f"the signature is not that of its sender {quoted(sender)}")
 
-    address = content.get("address", sender)
+    content = _parse_content(text, limits)
+    address, body, ref = content.get("address", sender), content.get("content"), content.get("ref")
     if not isinstance(address, str):
         raise MalformedError("content.address is not text")
+    deployment_id = body.get("deploymentId") if isinstance(body, dict) else None
     return VerifiedMessage(
-        _PROOF, scheme, chain, sender, message.type, item_hash, message.channel, address,
-        _seconds(time), content,
-    )  # fmt: skip
+        _PROOF,
+        scheme,
+        chain,
+        sender,
+        message.type,
+        item_hash,
+        message.channel,
+        address,
+        _seconds(content.get("time", default_time)),
+        subject_of(message.type, content),
+        ref if isinstance(ref, str) else None,
+        deployment_id if isinstance(deployment_id, str) else None,
+        kept,
+    )
 
 
 def _bound_content(
@@ -181,17 +208,17 @@ def _serialisations(copy: object, limits: Limits) -> Iterator[bytes]:
 
 def _covered_by_digest(
     message: Unproven, text: bytes, signature: bytes, limits: Limits
-) -> dict[str, Any] | None:
-    """The content fields inside the digest, if the sender signed it."""
+) -> bytes | None:
+    """The content, cut down to the fields inside the digest, if the sender signed it."""
     if message.type not in DIGEST_TYPES:
         return None
-    given = {"type": message.type, "content": _parse_content(text, limits)}
+    content = _parse_content(text, limits)
+    given = {"type": message.type, "content": content}
     with_channel = given | {"channel": message.channel}
     # JavaScript leaves out a channel that is absent, and writes one that is null.
     for fields in [with_channel, given] if message.channel is None else [with_channel]:
-        covered = digest_text(fields).encode()
-        if signed_by(message.sender, keccak256(covered), signature):
-            return dict(parse_json(covered, "the digest's text")["content"])
+        if signed_by(message.sender, canonical_digest(fields), signature):
+            return stringify(covered_content(content), exact=False).encode()
     return None
 
 

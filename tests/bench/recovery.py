@@ -34,7 +34,7 @@ def figures():
         lambda: [recover_small() for _ in range(10)],
         recovery(large),
         baselines.floor(large),
-        rounds=3,
+        rounds=5,
     )
     ours, floor, eth_account = cpu_seconds(
         recover_small, baselines.floor(small), lambda: baselines.with_eth_account(small)

@@ -152,7 +152,7 @@ class Composer:
         since a backend cannot open its own envelopes.
         """
         original = verify_message(creation)
-        if original.type != "POST" or original.content.get("type") != DEPLOYMENT_TYPE:
+        if original.type != "POST" or original.subject != DEPLOYMENT_TYPE:
             raise WriteRefusedError("an amend must name the creation; nodes reject any other ref")
         if original.address.lower() != self._owner.lower():
             raise WriteRefusedError("the creation belongs to another wallet")

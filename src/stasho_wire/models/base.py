@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.alias_generators import to_camel
@@ -10,6 +10,9 @@ from pydantic.alias_generators import to_camel
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.jsjson import parse_json, stringify
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
+
+# JavaScript reads 2 and 2.0 alike.
+Number: TypeAlias = int | float
 
 
 class WireModel(BaseModel):

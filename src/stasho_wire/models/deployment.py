@@ -1,6 +1,6 @@
 """The body of a deployment POST or amend, and what its envelope decrypts to."""
 
-from stasho_wire.models.base import CamelModel, SecretModel
+from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.envelope import Sealed
 
 DEPLOYMENT_TYPE = "aleph-cloud-deployment"
@@ -12,8 +12,8 @@ class DeploymentPublic(CamelModel):
     store_ref: str | None = None
     url: str | None = None
     bundle_hash: str | None = None
-    run_id: int | str | None = None
-    run_attempt: int | str | None = None
+    run_id: Number | str | None = None
+    run_attempt: Number | str | None = None
     created_at: str | None = None
     finished_at: str | None = None
     cid: str | None = None
@@ -28,7 +28,7 @@ class DeploymentPublic(CamelModel):
 class DeploymentRecord(CamelModel):
     deployment_id: str
     project_id: str
-    schema_version: int | None = None
+    schema_version: Number | None = None
     public: DeploymentPublic
     encrypted: Sealed = None
 

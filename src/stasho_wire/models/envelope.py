@@ -4,7 +4,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
-from stasho_wire.models.base import WireModel
+from stasho_wire.models.base import Number, WireModel
 
 
 class Envelope(WireModel):
@@ -14,7 +14,7 @@ class Envelope(WireModel):
     and `encryption` in v2; `user` and `encryption` in v3.
     """
 
-    v: int
+    v: Number
     alg: str
     ct: str
     iv: str

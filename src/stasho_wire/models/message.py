@@ -1,6 +1,7 @@
 """The Aleph message that carries every record."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from stasho_wire.models.base import WireModel
@@ -15,6 +16,18 @@ IPFS_CID = re.compile("Qm[1-9A-HJ-NP-Za-km-z]{42,44}|bafy[a-z2-7]{55}")
 def if_hash(value: object) -> str:
     """`value` if it has the form of a SHA-256 item hash; otherwise empty."""
     return value if isinstance(value, str) and ITEM_HASH.fullmatch(value) else ""
+
+
+def subject_of(message_type: str, content: Mapping[str, Any]) -> str | None:
+    """A POST's type, or an AGGREGATE's key."""
+    subject = None
+    if message_type == "POST":
+        subject = content.get("type")
+    elif message_type == "AGGREGATE":
+        subject = content.get("key")
+        if isinstance(subject, dict):  # Aleph also takes {"name": key}
+            subject = subject.get("name")
+    return subject if isinstance(subject, str) else None
 
 
 class Message(WireModel):

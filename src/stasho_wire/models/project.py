@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stasho_wire.models.base import CamelModel, SecretModel
+from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.envelope import Sealed
 
 PROJECTS_KEY = "projects"
@@ -22,7 +22,7 @@ class ProjectPublic(CamelModel):
 
 class ProjectRecord(CamelModel):
     id: str | None = None
-    schema_version: int | None = None
+    schema_version: Number | None = None
     public: ProjectPublic
     encrypted: Sealed = None
 
@@ -37,11 +37,11 @@ class ProjectSecrets(SecretModel):
     source: str | None = None
     repo: str | None = None
     branch: str | None = None
-    installation_id: int | str | None = None
+    installation_id: Number | str | None = None
     build_command: str | None = None
     output_dir: str | None = None
     root_dir: str | None = None
     env_vars: list[EnvVar] | None = None
     workflow_filename: str | None = None
     pending_workflow_pr_url: str | None = None
-    pending_workflow_pr_number: int | str | None = None
+    pending_workflow_pr_number: Number | str | None = None

@@ -51,7 +51,7 @@ class History:
 
     def deployments(self) -> Iterator[Deployment]:
         """Decrypted one at a time, so that only their entries in the report pile up."""
-        return self._opener.deployments(self._authorized.chains)
+        return self._opener.deployments(self._authorized.take_chains())
 
     def artifacts(self) -> Artifacts:
         return Artifacts(self._intake, self._authorized.gate, self._warnings)
@@ -74,14 +74,14 @@ class History:
             if isinstance(project, Tombstone)
         ]
         known = self._authorized.gate.grants.knows
-        self._intake.unchecked.warn(self._warnings, self._intake.proven(), known)
+        self._intake.unchecked.warn(self._warnings, self._intake.proven, known)
         if not (self._authorized.has_records or orphans):
             self._warn_of_no_records()
         warnings = self._warnings.listed()
         stats = Stats(
             aggregate_messages_read=self._authorized.aggregates_read,
             post_messages_read=self._authorized.posts_read,
-            amend_chains_resolved=len(self._authorized.chains),
+            amend_chains_resolved=self._authorized.chains_resolved,
             projects_recovered=len(projects),
             deployments_recovered=sum(len(project.deployments) for project in projects),
             deleted_projects=len(deleted),

@@ -1,15 +1,16 @@
 """Sort the wallet's verified messages by kind, and keep those authorized and not forgotten."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from stasho_wire.amends import continues, deployment_id, ref_of, resolve_amends
+from stasho_wire.amends import continues, resolve_amends
 from stasho_wire.errors import quoted
 from stasho_wire.grants import Trust
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.permissions import Scope, scope_of, subject_of
+from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.gate import Gate, copy_order
 from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.security import replay_security
@@ -35,8 +36,8 @@ class Chain(NamedTuple):
 def _sort_by_kind(intake: Intake, warnings: Warnings) -> defaultdict[_Kind, dict[str, Copies]]:
     kinds: defaultdict[_Kind, dict[str, Copies]] = defaultdict(dict)
     elsewhere = set()
-    for message in intake.records:
-        kind = (message.type, subject_of(message.type, message.content))
+    for message in intake.take_records():
+        kind = (message.type, message.subject)
         # A node reads `security` from any channel, and files an amend with its original.
         if intake.on_channel(message.channel) or kind in (_SECURITY, _AMEND):
             kinds[kind].setdefault(message.item_hash, []).append(message)
@@ -74,10 +75,17 @@ class Authorized:
 
         self._amends: defaultdict[str | None, list[Copies]] = defaultdict(list)
         for copies in kinds[_AMEND].values():
-            self._amends[ref_of(copies[0])].append(copies)
+            self._amends[copies[0].ref].append(copies)
         creations = filter(None, map(self.gate.admit, kinds[_CREATION].values()))
-        self.chains = [chain for c in creations if (chain := self._chain(c, scope_of(c), True))]
-        self.chains += self._chains_without_creation()
+        self._chains = [chain for c in creations if (chain := self._chain(c, scope_of(c), True))]
+        self._chains += self._chains_without_creation()
+        self.chains_resolved = len(self._chains)
+
+    def take_chains(self) -> Iterator[Chain]:
+        """Newest first, each let go as it is yielded."""
+        self._chains.sort(key=lambda chain: oldest_first(chain.versions[0]))
+        while self._chains:
+            yield self._chains.pop()
 
     def _chain(self, root: VerifiedMessage, scope: Scope, has_creation: bool) -> Chain | None:
         """Gather the amends below `root`, each judged as a node does: by the original's scope."""
@@ -105,9 +113,9 @@ class Authorized:
         waiting = [copies for group in self._amends.values() for copies in group]
         # Oldest first, so that an amend gathers its own amends before their turn comes.
         for copies in sorted(waiting, key=lambda copies: min(map(oldest_first, copies))):
-            ref = ref_of(copies[0])
+            ref = copies[0].ref
             here = [copy for copy in copies if self._intake.on_channel(copy.channel)]
-            if ref not in self._amends or not here or deployment_id(here[0]) is None:
+            if ref not in self._amends or not here or here[0].deployment_id is None:
                 continue
             if not (root := self.gate.admit(here, _as_creation)):
                 continue

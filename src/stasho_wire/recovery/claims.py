@@ -7,9 +7,9 @@ from typing import Any
 from stasho_wire.errors import StashoWireError
 from stasho_wire.jsjson import parse_json
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
+from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.permissions import subject_of
 from stasho_wire.recovery.reading import Raw
 
 _STASHO_SUBJECTS = (SECURITY_KEY, PROJECTS_KEY, DEPLOYMENT_TYPE, AMEND_TYPE)

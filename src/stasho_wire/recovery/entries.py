@@ -7,6 +7,8 @@ from stasho_wire.recovery.report import RecoveredDeployment, RecoveredProject, u
 from stasho_wire.recovery.serving import by_time, serving
 from stasho_wire.recovery.state import Deployment, Project
 
+_EVERY_FIELD = set(RecoveredDeployment.model_fields)
+
 
 def deployment_entry(deployment: Deployment, artifact: Artifact) -> RecoveredDeployment:
     record, secrets, item_hash, _ = deployment
@@ -20,7 +22,10 @@ def deployment_entry(deployment: Deployment, artifact: Artifact) -> RecoveredDep
         message_hash=item_hash,
         unknown_fields=unknown_fields(record, record.public, secrets),
     )
-    return RecoveredDeployment.model_validate(fields)
+    entry = RecoveredDeployment.model_validate(fields, by_alias=False, by_name=True)
+    # Each entry's own set of these names would be most of its memory.
+    object.__setattr__(entry, "__pydantic_fields_set__", _EVERY_FIELD)
+    return entry
 
 
 def project_entry(
@@ -39,7 +44,7 @@ def project_entry(
         message_hash=item_hash,
         unknown_fields=unknown_fields(record, record.public, secrets),
     )
-    return RecoveredProject.model_validate(fields)
+    return RecoveredProject.model_validate(fields, by_alias=False, by_name=True)
 
 
 def newest_first(deployments: Iterable[RecoveredDeployment]) -> list[RecoveredDeployment]:

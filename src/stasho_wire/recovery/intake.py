@@ -33,7 +33,7 @@ class Intake:
         self.channel = channel
         self.warnings = Warnings(limits.warnings)
         self.pool = Pool(self._verify_needed)
-        self.records: list[VerifiedMessage] = []
+        self.proven: set[tuple[str, str]] = set()  # hash and sender, to excuse unchecked copies
         self.unchecked = SetAside()
         self.statuses: dict[str, set[str]] = {}
         self.page_ends: set[PageEnd] = set()
@@ -41,7 +41,8 @@ class Intake:
         self.channel_seen = False
         self.unusable: StashoWireError | None = None
         self._owner = wallet.lower()
-        self._verified: dict[object, VerifiedMessage] = {}
+        self._records: list[VerifiedMessage] = []
+        self._seen: dict[str, tuple[object, ...]] = {}  # by signature
         self._contents = contents
         self._limits = limits
 
@@ -72,19 +73,27 @@ class Intake:
     def note_status(self, item_hash: str, status: str) -> None:
         self.statuses.setdefault(item_hash, set()).add(status)
 
-    def proven(self) -> set[tuple[str, str]]:
-        """The hash and sender of every message that has verified."""
-        return {(message.item_hash, message.sender) for message in self._verified.values()}
+    def take_records(self) -> list[VerifiedMessage]:
+        """Hand the wallet's messages on, so that each is freed once it has been used."""
+        records, self._records, self._seen = self._records, [], {}
+        if self.unchecked:
+            self.proven.update((record.item_hash, record.sender) for record in records)
+        return records
 
     def _add_record(self, label: str, number: int, raw: Raw) -> None:
+        unproven = Unproven.of(raw)
+        signature = unproven.signature
+        if isinstance(signature, str) and self._seen.get(signature) == unproven:
+            return  # Nightly exports overlap.
         try:
-            message = self._verify(Unproven.of(raw))
+            message = prove(unproven, self._stored(unproven), self._limits)
         except StashoWireError as error:
             if (ours := claims_owner(self._owner, raw)) is not False:
                 self._refuse(label, number, raw, error, ours=bool(ours))
             return
         if message.address.lower() == self._owner:
-            self.records.append(message)
+            self._records.append(message)
+            self._seen[signature] = tuple(unproven)
 
     def _add_forget(self, label: str, number: int, raw: Raw) -> None:
         # Our own are verified at once, since damage could hide what they name.
@@ -92,7 +101,7 @@ class Intake:
         unproven = Unproven.of(raw)
         if ours or self._stored(unproven) is not None:
             forget = self._verify_needed(label, number, unproven)
-            content = forget.content if forget else {}
+            content: Mapping[str, object] = forget.content if forget else {}
         else:
             content = next(claimed_contents(raw), {})
         targets = forgotten_hashes(content)
@@ -118,20 +127,11 @@ class Intake:
 
     def _verify_needed(self, label: str, number: int, message: Unproven) -> VerifiedMessage | None:
         try:
-            return self._verify(message)
+            verified = prove(message, self._stored(message), self._limits)
         except StashoWireError as error:
             self._refuse(label, number, message._asdict(), error, ours=True)
             return None
-
-    def _verify(self, message: Unproven) -> VerifiedMessage:
-        """Verify identical copies once, since nightly exports overlap."""
-        key: object = tuple(message)
-        try:
-            verified = self._verified.get(key)
-        except TypeError:  # It holds an object, such as a `content` with no `item_content`.
-            verified, key = None, object()
-        if verified is None:
-            verified = self._verified[key] = prove(message, self._stored(message), self._limits)
+        self.proven.add((verified.item_hash, verified.sender))
         return verified
 
     def _stored(self, message: Unproven) -> bytes | None:

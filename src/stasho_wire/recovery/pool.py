@@ -27,7 +27,8 @@ class Pool:
     def add_store(self, label: str, number: int, store: Unproven) -> None:
         if isinstance(store.item_hash, str):
             held = (label, number, *store)
-            if self._stores.setdefault(store.item_hash, held) is not held:
+            first = self._stores.setdefault(store.item_hash, held)
+            if first is not held and first[2:] != store:
                 self._store_twins.setdefault(store.item_hash, []).append(held)
             self._stores_by_cid = None
 
@@ -41,7 +42,7 @@ class Pool:
 
     def stores(self, item_hash: str) -> list[VerifiedMessage]:
         """Every copy of a STORE that verifies. Anyone can sign a twin with the same hash."""
-        return list(filter(None, map(self._prove, self._copies(item_hash))))
+        return [store for held in self._copies(item_hash) if (store := self._prove(held))]
 
     def stores_claiming(self, cid: str) -> list[str]:
         """The hashes of the STOREs that claim to pin `cid`."""

@@ -109,7 +109,8 @@ def _cut(texts: Iterable[str]) -> Iterator[str]:
 
 
 def is_message(value: Raw) -> bool:
-    return "sender" in value and "original_item_hash" not in value and not _is_husk(value)
+    is_husk = "forgotten_by" in value and _is_husk(value)
+    return "sender" in value and "original_item_hash" not in value and not is_husk
 
 
 def _is_husk(value: Raw) -> bool:

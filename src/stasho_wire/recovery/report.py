@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 from pydantic import Field
 
 from stasho_wire.jsjson import escape_surrogates
-from stasho_wire.models.base import CamelModel, SecretModel, WireModel
+from stasho_wire.models.base import CamelModel, Number, SecretModel, WireModel
 from stasho_wire.models.project import EnvVar
 
 StoreStatus: TypeAlias = Literal[
@@ -41,8 +41,8 @@ class RecoveredDeployment(SecretModel):
     error: str | None
     created_at: str | None
     finished_at: str | None
-    run_id: int | str | None
-    run_attempt: int | str | None
+    run_id: Number | str | None
+    run_attempt: Number | str | None
     # Beyond the vendor's keys, and optional so that its reports parse too.
     project_id: str | None = None
     token_hash: str | None = None
@@ -63,7 +63,7 @@ class RecoveredProject(SecretModel):
     source: str | None
     repo: str | None
     branch: str | None
-    installation_id: int | str | None
+    installation_id: Number | str | None
     framework: str | None
     build_command: str | None
     output_dir: str | None
@@ -74,7 +74,7 @@ class RecoveredProject(SecretModel):
     created_at: str | None
     updated_at: str | None
     pending_workflow_pr_url: str | None
-    pending_workflow_pr_number: int | str | None
+    pending_workflow_pr_number: Number | str | None
     custom_domains: list[Any]
     default_subdomain: str | None
     current_deployment_id: str | None

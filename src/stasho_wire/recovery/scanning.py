@@ -78,7 +78,7 @@ class Scanner:
         longest = min(_WINDOW, self._limits.message_bytes)
         while (end := text.find("\n", at, at + longest)) > 0:
             try:
-                value = from_json(text[at:end])
+                value = from_json(text[at:end], cache_strings="keys")
             except (ValueError, TypeError):
                 break
             if type(value) is not dict or "sender" not in value:

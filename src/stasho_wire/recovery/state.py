@@ -1,20 +1,20 @@
 """Decrypt the version of each record that stands. If it is damaged, the one before it stands."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from stasho_wire.aggregates import entry_versions
-from stasho_wire.amends import deployment_id
 from stasho_wire.envelope import Keyring
 from stasho_wire.errors import StashoWireError, TamperedError, WrongKeyError, quoted
+from stasho_wire.jsjson import parse_json
 from stasho_wire.limits import Limits
 from stasho_wire.models.deployment import DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.project import ProjectRecord, ProjectSecrets
 from stasho_wire.recovery.authorized import Chain
 from stasho_wire.recovery.warnings import Code, Warnings
-from stasho_wire.verify import VerifiedMessage, oldest_first
+from stasho_wire.verify import VerifiedMessage
 
-_T = TypeVar("_T")
+_Secrets = TypeVar("_Secrets", ProjectSecrets, DeploymentSecrets)
 
 
 class Project(NamedTuple):
@@ -47,42 +47,31 @@ class Opener:
     def projects(self, writes: Iterable[VerifiedMessage]) -> dict[str, Project | Tombstone]:
         projects = {}
         for project_id, versions in sorted(entry_versions(writes).items()):
-            if project := self._first_intact("project", project_id, versions, self._project):
-                projects[project_id] = project
+            for write, entry in versions:
+                try:
+                    if project := self._project(entry, write.item_hash):
+                        projects[project_id] = project
+                    break
+                except StashoWireError as error:
+                    self._damaged(f"project {quoted(project_id)}", write, error, versions[-1][0])
         return projects
 
     def deployments(self, chains: Iterable[Chain]) -> Iterator[Deployment]:
-        """One deployment for each ID: of two chains, the later stands."""
+        """One deployment for each ID: the first of its chains that opens."""
         seen = set()
-        for chain in sorted(chains, key=lambda c: oldest_first(c.versions[0]), reverse=True):
-            found_id = deployment_id(chain.versions[0])
-            if (found_id, chain.has_creation) in seen:
-                continue
-            versions = [(post, post.content.get("content")) for post in chain.versions]
-            if opened := self._first_intact("deployment", found_id, versions, self._deployment):
-                seen.add((found_id, chain.has_creation))
-                yield Deployment(*opened, chain.has_creation)
-
-    def _first_intact(
-        self,
-        kind: str,
-        record_id: str | None,
-        versions: list[tuple[VerifiedMessage, Any]],
-        open_version: Callable[[Any, str], _T],
-    ) -> _T | None:
-        for index, (message, body) in enumerate(versions, 1):
-            try:
-                return open_version(body, message.item_hash)
-            except StashoWireError as error:
-                self.wrong_key += isinstance(error, WrongKeyError)
-                undecrypted = isinstance(error, WrongKeyError | TamperedError)
-                outcome = "; falling back to an earlier version" if index < len(versions) else ""
-                self._warnings.add(
-                    Code.DECRYPT_FAILED if undecrypted else Code.MALFORMED_RECORD,
-                    f"{kind} {quoted(record_id)}: {error}{outcome}",
-                    message.item_hash,
-                )
-        return None
+        for versions, has_creation in chains:
+            identity = (versions[0].deployment_id, has_creation)
+            for post in versions if identity not in seen else ():
+                try:
+                    record = DeploymentRecord._from_value(post.content.get("content"))
+                    secrets = self._decrypt(record.encrypted, DeploymentSecrets)
+                except StashoWireError as error:
+                    name = f"deployment {quoted(post.deployment_id)}"
+                    self._damaged(name, post, error, versions[-1])
+                else:
+                    seen.add(identity)
+                    yield Deployment(record, secrets, post.item_hash, has_creation)
+                    break
 
     def _project(self, entry: Any, item_hash: str) -> Project | Tombstone | None:
         if entry is None:  # An aggregate's entry cannot be deleted, only set to null.
@@ -92,17 +81,18 @@ class Opener:
             deleted_at = public.get("updatedAt")
             return Tombstone(deleted_at if isinstance(deleted_at, str) else None)
         record = ProjectRecord._from_value(entry)
-        secrets = ProjectSecrets.parse(self._unseal(record.encrypted), limits=self._limits)
-        return Project(record, secrets, item_hash)
+        return Project(record, self._decrypt(record.encrypted, ProjectSecrets), item_hash)
 
-    def _deployment(
-        self, body: Any, item_hash: str
-    ) -> tuple[DeploymentRecord, DeploymentSecrets, str]:
-        record = DeploymentRecord._from_value(body)
-        secrets = DeploymentSecrets.parse(self._unseal(record.encrypted), limits=self._limits)
-        return record, secrets, item_hash
-
-    def _unseal(self, envelope: object) -> bytes:
+    def _decrypt(self, envelope: object, model: type[_Secrets]) -> _Secrets:
         plaintext = self._keyring.unseal(envelope)
         self.opened += 1
-        return plaintext
+        return model._from_value(parse_json(plaintext, "its plaintext", self._limits))
+
+    def _damaged(
+        self, name: str, message: VerifiedMessage, error: StashoWireError, oldest: VerifiedMessage
+    ) -> None:
+        self.wrong_key += isinstance(error, WrongKeyError)
+        undecrypted = isinstance(error, WrongKeyError | TamperedError)
+        code = Code.DECRYPT_FAILED if undecrypted else Code.MALFORMED_RECORD
+        outcome = "" if message is oldest else "; falling back to an earlier version"
+        self._warnings.add(code, f"{name}: {error}{outcome}", message.item_hash)

@@ -22,6 +22,9 @@ class SetAside:
     def __init__(self) -> None:
         self._by_hash: dict[str, dict[str, Unchecked]] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._by_hash)
+
     def add(self, item_hash: str, new: Unchecked) -> None:
         by_sender = self._by_hash.setdefault(item_hash, {})
         sender = str(new.raw["sender"])
