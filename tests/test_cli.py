@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from stasho_wire.cli import terminal
 from tests.support import (
     DELEGATE,
     STRANGER,
@@ -124,6 +125,23 @@ def test_a_damaged_line_is_named_by_file_and_line(run, tmp_path):
     assert "b.ndjson line 2: the JSON is damaged or cut short\n  -> Fetch" in err
 
 
+def test_a_side_file_in_an_export_is_no_loss(run, tmp_path):
+    (tmp_path / "manifest.json").write_text('{"nights": 1}')
+    (tmp_path / "page.json").write_text(json.dumps({"messages": [project("q")]}))
+    code, out, err = run("recover", ".")
+    assert (code, len(json.loads(out)["projects"])) == (0, 2)
+    assert "Passing over manifest.json" in err
+    (tmp_path / "a.ndjson").unlink()
+    assert run("recover", ".")[0] == 3
+
+
+def test_progress_shows_only_on_a_terminal(run, monkeypatch):
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    assert "\r" not in run("recover", "a.ndjson")[2]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "\rread 0 MB; decrypting" in run("recover", "a.ndjson")[2]
+
+
 def test_strict(run):
     late = ndjson([security(time=T0 + 1), post("late", time=T0 + 9999)])
     assert run("recover", "a.ndjson", "-", stdin=late)[0] == 0
@@ -156,17 +174,17 @@ def test_users_text_cannot_steer_the_terminal(run):
 
 def test_the_prompt_hides_the_key(tmp_path):
     command = [sys.executable, "-m", "stasho_wire", "recover", str(tmp_path / "a.ndjson")]
-    pid, terminal = pty.fork()
+    pid, device = pty.fork()
     if pid == 0:
         os.execve(sys.executable, [*command, "--output", str(tmp_path / "out")], {})
     shown = b""
     while b"(hidden)" not in shown:
-        shown += os.read(terminal, 4096)
-    os.write(terminal, KEY.encode() + b"\n")
+        shown += os.read(device, 4096)
+    os.write(device, KEY.encode() + b"\n")
     while b"Recovered 1 project" not in shown:
-        shown += os.read(terminal, 4096)
+        shown += os.read(device, 4096)
     assert os.waitpid(pid, 0)[1] == 0
-    os.close(terminal)
+    os.close(device)
     assert KEY.encode() not in shown
 
 

@@ -164,6 +164,7 @@ def test_the_text_of_an_escape_is_not_a_surrogate():
 
 
 GRANT = sw.Authorization(address=DELEGATE.address)
+HIDING = sw.Security.parse({"authorizations": [{"address": DELEGATE.address, "types": None}]})
 TOMBSTONE = sw.ProjectRecord.parse(project_entry(deleted=True))
 
 
@@ -192,6 +193,7 @@ TOMBSTONE = sw.ProjectRecord.parse(project_entry(deleted=True))
         (lambda c: c.forget(["ab" * 32], reason="x" * 1001), "reason"),
         (lambda c: c.grant(None, GRANT.model_copy(update={"types": None})), "list"),
         (lambda c: c.grant(None, sw.Authorization(address=USER.address, type=["X"])), "misspelt"),
+        (lambda c: c.grant(HIDING, GRANT), "revoke it first"),
         (lambda c: c.revoke(sw.Security(), DELEGATE.address), "no grant"),
         (lambda _: sw.delegate_grant(DELEGATE.address.replace("C", "c", 1)), "checksum"),
         (lambda _: composer(sender=DELEGATE.address).grant(None, GRANT), "only the wallet"),

@@ -99,15 +99,30 @@ def test_a_long_message_costs_its_line():
 
 @pytest.mark.parametrize("unit", [b"\0", b" ", b"\n", b"a", b"[", b"{", b"{}\n", b'{"a":[', b"x\n"])
 def test_endless_input_ends(unit):
-    limits = sw.Limits(message_bytes=10_000, bytes_per_record=200_000)
+    limits = sw.Limits(message_bytes=10_000, bytes_per_record=200_000, warnings=1)
     endless = itertools.repeat(unit * 999)
-    with pytest.raises(sw.StashoWireError):
+    with pytest.raises(sw.LimitError, match="bytes_per_record"):
         recovered(endless, limits=limits)
     bomb = gzip.compress(GOOD + unit * 1_000_000)
     for data in (itertools.chain([GOOD], endless), bomb):
         report = recovered(data, limits=limits)
         assert len(report.projects) == 1
         assert any("Limits.bytes_per_record" in w.detail for w in report.warnings)
+
+
+@pytest.mark.parametrize("unit", [b'{"sender":1}\n', b'{"messages":[' + b"1," * 999 + b"1]}"])
+def test_endless_specks_that_pose_as_messages_end(unit):
+    data = itertools.chain([GOOD], itertools.repeat(unit))
+    report = recovered(data, limits=sw.Limits(bytes_per_record=200_000))
+    assert any("Limits.bytes_per_record" in w.detail for w in report.warnings)
+
+
+def test_a_bomb_of_message_shaped_lines():
+    padded = ndjson([store() | {"item_content": "a" * 500_000}])
+    limits = sw.Limits(bytes_per_record=1_000_000)
+    report = recovered(gzip.compress(GOOD + padded * 20), limits=limits)
+    assert (len(report.projects), codes(report)) == (1, ["EXPORT_LINE_REJECTED"] * 2)
+    assert "Limits.gzip_ratio" in "".join(w.detail for w in report.warnings)
 
 
 def test_the_input_as_a_whole_has_no_limit():

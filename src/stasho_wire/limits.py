@@ -17,6 +17,7 @@ class Limits:
     number_digits: int = 4300
     forget_hashes: int = 10_000
     bytes_per_record: int = 128 * MIB
+    gzip_ratio: int = 100
     warnings: int = 10_000
     node_pages: int = 5_000
 

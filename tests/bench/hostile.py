@@ -34,6 +34,13 @@ def bomb(unit):
     return lambda: refusal(lambda: sw.recover(data, WALLET))
 
 
+def store_bomb():
+    filler = gzip.compress(b"a" * 4 * MIB + b'"}\n')
+    head = b'{"sender":"a","type":"STORE","item_hash":"%d","item_content":"'
+    data = b"".join(gzip.compress(head % number) + filler for number in range(2560))
+    return lambda: refusal(lambda: sw.recover(data, WALLET))
+
+
 def wide_bundle():
     data = b"[" + b"{}," * (42 * MIB) + b"{}]"
     return lambda: refusal(lambda: sw.open_bundle(data, hashlib.sha256(data).hexdigest(), WALLET))
@@ -89,6 +96,8 @@ CASES = {
     "10 GiB gzip bomb of zeros": lambda: bomb(b"\0"),
     "10 GiB gzip bomb of newlines": lambda: bomb(b"\n"),
     "10 GiB gzip bomb of {} lines": lambda: bomb(b"{}\n"),
+    "10 GiB gzip bomb of tiny messages": lambda: bomb(b'{"sender":"a"}\n'),
+    "10 GiB gzip bomb of 4 MiB STOREs": store_bomb,
     "endless string": lambda: endless(b"a", b'{"sender":"'),
     "endless array of {}": lambda: endless(b"{},", b'{"sender":['),
     "endless number": lambda: endless(b"9", b'{"sender":'),

@@ -7,13 +7,15 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from hashlib import sha256
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.terminal import Progress, without_keys
+from stasho_wire.cli.terminal import Progress, say, without_keys
+from stasho_wire.errors import StashoWireError
 from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.recovery.reading import Source
+from stasho_wire.recovery.reading import Source, read
 
 _PIECE = 1 << 16
 _ENDINGS = tuple(kind + gz for kind in (".ndjson", ".jsonl", ".json") for gz in ("", ".gz"))
@@ -69,8 +71,21 @@ def list_files(paths: Sequence[str], *, but: str | None = None) -> list[str]:
         ]
         if not inside:
             raise CommandError(Exit.UNREADABLE, f"{path} holds no .ndjson, .jsonl or .json file")
-        files += inside
+        is_export = any(".ndjson" in os.path.basename(file).lower() for file in inside)
+        files += [file for file in inside if not (is_export and _is_side_file(file))]
     return files
+
+
+def _is_side_file(path: str) -> bool:
+    """A manifest or an old report beside an export is no sign that messages were lost."""
+    if not path.lower().endswith(".json"):
+        return False
+    with opened(path) as file:
+        entries = [entry for _, _, entry in islice(read(file, DEFAULT_LIMITS), 2)]
+    if len(entries) != 1 or not isinstance(entries[0], StashoWireError):
+        return False
+    say(f"Passing over {path}, which holds no message")
+    return True
 
 
 def same(path: str, other: str | None) -> bool:

@@ -37,11 +37,18 @@ def delegate_grant(address: str, *, channel: str = STASHO_CHANNEL) -> Authorizat
     )
 
 
-def written_grant(grant: Authorization) -> dict[str, Any]:
+def written_grant(grant: Authorization, earlier: list[Authorization]) -> dict[str, Any]:
     """The wire form of a new grant, refusing the mistakes that would widen or break it."""
     if grant.model_extra:
         raise WriteRefusedError("the grant has an unknown field; a misspelt filter limits nothing")
     for name in _LIST_FILTERS:
         if not isinstance(getattr(grant, name), list):
             raise WriteRefusedError(f"the grant's {name} must be a list")
+        if any(
+            getattr(e, name) is None for e in earlier if e.address.lower() == grant.address.lower()
+        ):
+            raise WriteRefusedError(
+                f"an earlier grant to this address has a null {name}, and a node reads no "
+                "further: revoke it first"
+            )
     return grant.to_wire() | {"address": written_address(grant.address)}

@@ -82,7 +82,7 @@ class Composer:
     def grant(self, current: Security | None, *grants: Authorization) -> Draft:
         """Add grants to the `current` aggregate, and register the encryption key if it has none."""
         entries = [grant.to_wire() for grant in _grants_of(current)]
-        for entry in map(written_grant, grants):
+        for entry in (written_grant(grant, _grants_of(current)) for grant in grants):
             if entry not in entries:
                 entries.append(entry)
         return self._security(current, entries)

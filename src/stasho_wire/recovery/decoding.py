@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 
-from stasho_wire.errors import MalformedError, UnusableInputError
+from stasho_wire.errors import LimitError, MalformedError, UnusableInputError
+from stasho_wire.limits import DEFAULT_LIMITS, Limits
 
 PIECE = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -27,11 +28,15 @@ _OTHER_FORMATS = (
 )
 
 
-def decode(chunks: Iterable[bytes]) -> Iterator[str]:
+class AbandonedError(LimitError):
+    """A limit that ends the reading of a file, where the others cost one record."""
+
+
+def decode(chunks: Iterable[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[str]:
     """Yield text in small pieces. A byte that does not decode becomes U+FFFD."""
     head, pieces = _peek(bytes(c[i : i + PIECE]) for c in chunks for i in range(0, len(c), PIECE))
     if head.startswith(_GZIP):
-        head, pieces = _peek(_gunzip(pieces))
+        head, pieces = _peek(_gunzip_within(pieces, limits))
     for magic, name in _OTHER_FORMATS:
         if head.startswith(magic):
             raise UnusableInputError(f"this is a {name} archive: unpack it and bring what it holds")
@@ -57,6 +62,25 @@ def _encoding(head: bytes) -> str:
     if zeros == (False, True, False, True):
         return "utf-16-le"
     return "utf-16-be" if zeros == (True, False, True, False) else "utf-8"
+
+
+def _gunzip_within(pieces: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
+    """Signatures and ciphertext barely compress, so what does is a bomb, however it is shaped."""
+    allowed = limits.bytes_per_record
+
+    def counted(piece: bytes) -> bytes:
+        nonlocal allowed
+        allowed += limits.gzip_ratio * len(piece)
+        return piece
+
+    for inflated in _gunzip(map(counted, pieces)):
+        allowed -= len(inflated)
+        if allowed < 0:
+            raise AbandonedError(
+                f"the gzip data inflates over {limits.gzip_ratio} times (Limits.gzip_ratio), "
+                "and the rest was not read"
+            )
+        yield inflated
 
 
 def _gunzip(pieces: Iterator[bytes]) -> Iterator[bytes]:

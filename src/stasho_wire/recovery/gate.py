@@ -23,6 +23,7 @@ class Gate:
         self._strict = trust.strict
         self._pool = pool
         self._warnings = warnings
+        self._unseen: dict[tuple[str, Scope], tuple[bool, bool]] = {}
 
     def admit(
         self,
@@ -62,6 +63,11 @@ class Gate:
 
     def forgets_unseen(self, item_hash: str, scope: Scope) -> tuple[bool, bool]:
         """For a target that is not at hand: whether a FORGET counts, and whether one might."""
+        if (item_hash, scope) not in self._unseen:  # Any number of amends can share one ref.
+            self._unseen[item_hash, scope] = self._judge_unseen(item_hash, scope)
+        return self._unseen[item_hash, scope]
+
+    def _judge_unseen(self, item_hash: str, scope: Scope) -> tuple[bool, bool]:
         counts = might = False
         for forget in self._pool.forgets(item_hash):
             verdict = self.grants.judge(forget.sender, scope, forget.time)

@@ -16,6 +16,7 @@ from stasho_wire.recovery.claims import (
     claims_owner,
     may_belong_to,
 )
+from stasho_wire.recovery.decoding import AbandonedError
 from stasho_wire.recovery.pool import Pool
 from stasho_wire.recovery.reading import Notice, PageEnd, Placed, Raw, nothing_usable
 from stasho_wire.recovery.unchecked import SetAside, Unchecked
@@ -64,8 +65,7 @@ class Intake:
             elif isinstance(entry, PageEnd):
                 self.page_ends.add(entry)
             else:
-                self.unusable = self.unusable or nothing_usable(label, number, entry)
-                self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{label}{number}: {entry}")
+                self._add_damage(label, number, entry)
 
     def on_channel(self, channel: object) -> bool:
         return self.channel is None or channel == self.channel
@@ -114,6 +114,13 @@ class Intake:
                 f"{label}{number}: the FORGET {detail}",
                 if_hash(raw.get("item_hash")),
             )
+
+    def _add_damage(self, label: str, number: int, error: StashoWireError) -> None:
+        # That the rest of a file went unread matters more than any one line.
+        abandoned = isinstance(error, AbandonedError)
+        if abandoned or self.unusable is None:
+            self.unusable = nothing_usable(label, number, error)
+        self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{label}{number}: {error}", always=abandoned)
 
     def _add_notice(self, label: str, number: int, notice: Notice) -> None:
         self.note_status(notice.item_hash, notice.status)

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any, NamedTuple, TypeAlias
 
-from stasho_wire.errors import MalformedError, StashoWireError, UnusableInputError
+from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.limits import Limits
 from stasho_wire.models.message import Message
 from stasho_wire.recovery.decoding import PIECE, decode
@@ -70,7 +70,7 @@ def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
             yield from read(item.data, limits, item.name)
         elif isinstance(item, _Chunk):  # Then the rest are chunks of the same stream.
             chunks = _like(item, items)
-            text = _cut(chunks) if isinstance(item, str) else decode(chunks)
+            text = _cut(chunks) if isinstance(item, str) else decode(chunks, limits)
             yield from _read_text(text, limits, prefix + "line ")
             return
         elif isinstance(item, Mapping | Message):
@@ -162,4 +162,5 @@ def nothing_usable(label: str, number: int, error: StashoWireError) -> StashoWir
     """The error for an input whose first entry was `error`, and which held no message."""
     if isinstance(error, MalformedError):
         return UnusableInputError(f"no message found ({label}{number}: {error}): {_BRING}")
-    return type(error)(f"{label}{number}: {error}")
+    kind = LimitError if isinstance(error, LimitError) else UnusableInputError
+    return kind(f"{label}{number}: {error}")

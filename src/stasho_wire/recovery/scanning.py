@@ -15,6 +15,7 @@ from pydantic_core import from_json
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json
 from stasho_wire.limits import Limits
+from stasho_wire.recovery.decoding import AbandonedError
 
 Found: TypeAlias = tuple[int, dict[str, Any] | StashoWireError]
 
@@ -22,9 +23,9 @@ _WINDOW = 1 << 16
 _FIRST_TRY = 1 << 12
 _MARGIN = 256  # the most that a pattern looks ahead
 _WRAPPING = 4  # levels around a message's content, as in a page
-_STEP_COST = 2048  # a step that finds nothing costs about as much as skipping this many bytes
+_STEP_COST = 2048  # any step costs about as much as skipping this many bytes
 _REREAD_COST = 3  # parsing a byte in vain costs about this many skipped ones
-_CREDIT = 8  # each byte of a message pays for this many wasted ones
+_CREDIT = 8  # each byte of a message pays for this many, so a real one pays for its step
 
 _SEPARATORS = re.compile("[ \t\r\n,\x1a\x1e\ufeff]*")
 _REMARK = re.compile(r'(?:```|#|//)[^\n{}"]{0,200}(?![^\n])')  # a fence or a comment
@@ -85,8 +86,9 @@ class Scanner:
                 break
             yield line, value
             at, line = end + 1, line + 1
-        self._charge(-_CREDIT * (at - self._at))
+        cost = _STEP_COST * (line - self._line) - _CREDIT * (at - self._at)
         self._at, self._line = at, line
+        self._charge(cost)
 
     def _step(self) -> Iterator[Found]:
         self._charge(_STEP_COST)
@@ -120,8 +122,12 @@ class Scanner:
             if not self._enter_page(failure.reach):
                 raise
             return
-        wanted = not _CARRIER_KEYS.isdisjoint(value)
-        self._charge(-_STEP_COST - _CREDIT * length if wanted else length)
+        if _CARRIER_KEYS.isdisjoint(value):
+            self._charge(length)
+        else:
+            listed = value.get("messages")
+            rows = len(listed) if isinstance(listed, list) else 0
+            self._charge(_STEP_COST * rows - _CREDIT * length)
         self._advance(length)
         yield line, value
 
@@ -253,7 +259,7 @@ class Scanner:
         """Count work that found no message, so that a bomb or an endless line ends."""
         self._waste = max(0, self._waste + cost)
         if self._waste > self._limits.bytes_per_record:
-            raise LimitError(
+            raise AbandonedError(
                 f"over {self._limits.bytes_per_record} bytes' worth of input held no message "
                 "(Limits.bytes_per_record), and the rest was not read"
             )

@@ -56,14 +56,22 @@ class Warnings:
         self.counts: Counter[Code] = Counter()
         self.complete = True
 
-    def add(self, code: Code, detail: str, item_hash: str = "", *, lost: bool = False) -> None:
-        """`lost` marks the report incomplete although the code alone would not."""
+    def add(
+        self,
+        code: Code,
+        detail: str,
+        item_hash: str = "",
+        *,
+        lost: bool = False,
+        always: bool = False,
+    ) -> None:
+        """`lost` makes the report incomplete whatever the code; `always` ignores the limit."""
         if lost or code in LOSSES:
             self.complete = False
         kept = self._kept[code]
         if (detail, item_hash) not in kept:
             self.counts[code] += 1
-            if len(kept) < self._limit:
+            if always or len(kept) < self._limit:
                 kept.add((detail, item_hash))
 
     def listed(self) -> list[RecoveryWarning]:
