@@ -4,6 +4,7 @@ import json
 import math
 
 import pytest
+from aleph_message import parse_message
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -77,6 +78,9 @@ FORMS = {
     "parsed": MESSAGES,
     "parsed page": {"messages": MESSAGES},
     "models": [sw.Message.parse(m) for m in MESSAGES],
+    "aleph_message's dumps": [
+        parse_message(m | {"confirmations": None}).model_dump() for m in MESSAGES
+    ],
     "stripped lines": DATA.splitlines(),
     "bytearray": bytearray(DATA),
     "sources": [sw.Source("a", gzip.compress(ndjson(MESSAGES[:3]))), sw.Source("b", MESSAGES[3:])],

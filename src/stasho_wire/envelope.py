@@ -98,10 +98,10 @@ class Keyring:
     def _unwrap(self, deks: Mapping[str, object]) -> bytes:
         malformed = None
         for index, (slot, key) in enumerate(self._attempts):
-            if not deks.get(slot):
+            if not (wrapped := deks.get(slot)):
                 continue
             try:
-                data_key = unwrap(_decode(deks[slot], f"deks.{slot}"), key)
+                data_key = unwrap(_decode(wrapped, "deks"), key)
             except WrongKeyError:
                 continue
             except MalformedError as error:

@@ -1,6 +1,7 @@
 """How the benchmarks time things and report them."""
 
 import gc
+import multiprocessing
 import time
 from typing import NamedTuple
 
@@ -38,3 +39,9 @@ def cpu_seconds(*functions, rounds=5):
             function()
             best[index] = min(best[index], time.process_time() - start)
     return best
+
+
+def in_new_process(function, *arguments):
+    """Call `function` on a heap that no earlier measurement has grown or scattered."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)

@@ -3,12 +3,11 @@
 import gzip
 import hashlib
 import itertools
-import multiprocessing
 import resource
 import time
 
 import stasho_wire as sw
-from tests.bench.harness import Figure
+from tests.bench.harness import Figure, in_new_process
 from tests.bench.history import DELEGATE, WALLET, Writer
 
 MIB = 1 << 20
@@ -121,7 +120,6 @@ def measure(name):
 
 
 def figures():
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for name in CASES:
-            seconds, outcome = pool.apply(measure, [name])
-            yield Figure(name, seconds, "s", at_most=SECONDS, note=outcome)
+    for name in CASES:
+        seconds, outcome = in_new_process(measure, name)
+        yield Figure(name, seconds, "s", at_most=SECONDS, note=outcome)

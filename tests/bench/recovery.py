@@ -5,7 +5,7 @@ import sys
 
 import stasho_wire as sw
 from tests.bench import baselines
-from tests.bench.harness import Figure, cpu_seconds
+from tests.bench.harness import Figure, cpu_seconds, in_new_process
 from tests.bench.history import PROJECTS, WALLET, history
 
 
@@ -24,21 +24,27 @@ def import_seconds(statement):
     return min(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(7))
 
 
-def figures():
-    large = history(20_000)
-    small, tiny = (large[: 1 + PROJECTS + 3 * deployments] for deployments in (2000, 200))
+def opening(lines, deployments):
+    return lines[: 1 + PROJECTS + 3 * deployments]
 
-    recover_small = recovery(small)
+
+def at_2000(lines):
+    others = baselines.floor(lines), lambda: baselines.with_eth_account(lines)
+    return cpu_seconds(recovery(lines), *others, rounds=15)
+
+
+def at_20000(lines):
     # Ten small runs in a row take as long as a large one, and so meet as much noise.
-    ten_small, ours_large, floor_large = cpu_seconds(
-        lambda: [recover_small() for _ in range(10)],
-        recovery(large),
-        baselines.floor(large),
-        rounds=5,
+    small = recovery(opening(lines, 2000))
+    return cpu_seconds(
+        recovery(lines), baselines.floor(lines), lambda: [small() for _ in range(10)], rounds=7
     )
-    ours, floor, eth_account = cpu_seconds(
-        recover_small, baselines.floor(small), lambda: baselines.with_eth_account(small)
-    )
+
+
+def figures():
+    lines = history(20_000)
+    ours, floor, eth_account = in_new_process(at_2000, opening(lines, 2000))
+    ours_large, floor_large, ten_small = in_new_process(at_20000, lines)
     for count, taken, least in ((2000, ours, floor), (20_000, ours_large, floor_large)):
         note = f"{taken / count * 1e6:.0f} us over {least / count * 1e6:.0f} us a deployment"
         yield Figure(
@@ -46,8 +52,8 @@ def figures():
         )
     yield Figure("time for ten times the history", 10 * ours_large / ten_small, at_most=11.5)
     yield Figure("speed against eth-account + ecies.decrypt", eth_account / ours, at_least=2.5)
-    [ours_tiny] = cpu_seconds(recovery(tiny))
-    in_node = baselines.seconds_in_node(tiny)
+    tiny = opening(lines, 200)
+    [ours_tiny], in_node = cpu_seconds(recovery(tiny), rounds=15), baselines.seconds_in_node(tiny)
     note = f"{in_node / 200 * 1e3:.1f} ms a deployment in Node"
     yield Figure("speed against ethers + eciesjs", in_node / ours_tiny, at_least=50, note=note)
 

@@ -1,13 +1,12 @@
 """A streamed export that is mostly other wallets'. Each run has a process of its own."""
 
 import json
-import multiprocessing
 import re
 import time
 from pathlib import Path
 
 import stasho_wire as sw
-from tests.bench.harness import Figure, cpu_seconds
+from tests.bench.harness import Figure, cpu_seconds, in_new_process
 from tests.bench.history import NEIGHBOUR, WALLET, history
 
 OWN_DEPLOYMENTS = 3330
@@ -51,11 +50,10 @@ def figures():
     name = "another wallet's POST line, over json.loads"
     yield Figure(name, (ours - empty) / loads, at_most=1.5, note=note)
 
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        _, tenth = pool.apply(measure, [own, marked(posts), 10])
-        seconds, peak = pool.apply(measure, [own, marked(posts), 1])
-        note = f"{tenth:.0f} to {peak:.0f} MiB"
-        yield Figure("peak memory for ten times their POSTs", peak / tenth, at_most=1.3, note=note)
-        yield Figure("a million lines, 1% the wallet's, the rest POSTs", seconds, "s")
-        seconds, peak = pool.apply(measure, [own, marked(theirs), 1])
-        yield Figure("the same, a third of the rest STOREs", seconds, "s", note=f"{peak:.0f} MiB")
+    _, tenth = in_new_process(measure, own, marked(posts), 10)
+    seconds, peak = in_new_process(measure, own, marked(posts), 1)
+    note = f"{tenth:.0f} to {peak:.0f} MiB"
+    yield Figure("peak memory for ten times their POSTs", peak / tenth, at_most=1.3, note=note)
+    yield Figure("a million lines, 1% the wallet's, the rest POSTs", seconds, "s")
+    seconds, peak = in_new_process(measure, own, marked(theirs), 1)
+    yield Figure("the same, a third of the rest STOREs", seconds, "s", note=f"{peak:.0f} MiB")

@@ -99,13 +99,13 @@ class Authorized:
                     detail = "an amend's address or deploymentId is not its creation's"
                     self._warnings.add(Code.MALFORMED_RECORD, detail, amend.item_hash)
         self.posts_read += len(posts)
-        if has_creation and self._forgotten(root, scope):
+        gone = {post.item_hash for post in posts if self._forgotten(post, scope)}
+        if has_creation and root.item_hash in gone:  # Its amends go with it.
             return None
         versions = resolve_amends(root, posts[1:])
-        standing = [
-            v for v in versions if (has_creation and v is root) or not self._forgotten(v, scope)
-        ]
-        return Chain(standing, has_creation) if standing else None
+        if gone:
+            versions = [version for version in versions if version.item_hash not in gone]
+        return Chain(versions, has_creation) if versions else None
 
     def _chains_without_creation(self) -> list[Chain]:
         """An amend holds the whole deployment, so it is worth having when its creation is lost."""

@@ -7,25 +7,23 @@ from stasho_wire.recovery.report import RecoveredDeployment, RecoveredProject, u
 from stasho_wire.recovery.serving import by_time, serving
 from stasho_wire.recovery.state import Deployment, Project
 
-_EVERY_FIELD = set(RecoveredDeployment.model_fields)
-
 
 def deployment_entry(deployment: Deployment, artifact: Artifact) -> RecoveredDeployment:
     record, secrets, item_hash, _ = deployment
-    fields = vars(record.public) | vars(secrets)
-    fields.update(
-        id=record.deployment_id,
-        project_id=record.project_id,
-        cid=artifact.cid,
-        artifact_kind=artifact.kind,
-        store_status=artifact.status,
-        message_hash=item_hash,
-        unknown_fields=unknown_fields(record, record.public, secrets),
+    public = record.public
+    return RecoveredDeployment._assemble(
+        {
+            **vars(public),
+            **vars(secrets),
+            "id": record.deployment_id,
+            "project_id": record.project_id,
+            "cid": artifact.cid,
+            "artifact_kind": artifact.kind,
+            "store_status": artifact.status,
+            "message_hash": item_hash,
+            "unknown_fields": unknown_fields(record, public, secrets),
+        }
     )
-    entry = RecoveredDeployment.model_validate(fields, by_alias=False, by_name=True)
-    # Each entry's own set of these names would be most of its memory.
-    object.__setattr__(entry, "__pydantic_fields_set__", _EVERY_FIELD)
-    return entry
 
 
 def project_entry(

@@ -1,5 +1,6 @@
 """STOREs and FORGETs count whoever owns them, so all are held, and verified only on demand."""
 
+import marshal
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -7,10 +8,22 @@ from stasho_wire.permissions import forgotten_hashes
 from stasho_wire.recovery.claims import claimed_contents
 from stasho_wire.verify import Unproven, VerifiedMessage, oldest_first
 
-# A place's label and number, then an Unproven's fields. The garbage collector stops
-# visiting a plain tuple of text, which it never does for a NamedTuple.
-_Held: TypeAlias = tuple[Any, ...]
+_Held: TypeAlias = bytes | tuple[Any, ...]
 Verifier: TypeAlias = Callable[[str, int, Unproven], VerifiedMessage | None]
+
+
+def _pack(label: str, number: int, message: Unproven) -> _Held:
+    """One bytes object is half the size of the strings in it, and costs the collector nothing."""
+    values = (label, number, *message)
+    try:
+        return marshal.dumps(values)
+    except ValueError:  # A caller's own mapping can hold other types, such as enums.
+        return values
+
+
+def _unpack(held: _Held) -> tuple[str, int, Unproven]:
+    values = marshal.loads(held) if isinstance(held, bytes) else held
+    return values[0], values[1], Unproven._make(values[2:])
 
 
 class Pool:
@@ -26,14 +39,14 @@ class Pool:
 
     def add_store(self, label: str, number: int, store: Unproven) -> None:
         if isinstance(store.item_hash, str):
-            held = (label, number, *store)
+            held = _pack(label, number, store)
             first = self._stores.setdefault(store.item_hash, held)
-            if first is not held and first[2:] != store:
+            if first is not held and _unpack(first)[2] != store:
                 self._store_twins.setdefault(store.item_hash, []).append(held)
             self._stores_by_cid = None
 
     def add_forget(self, label: str, number: int, forget: Unproven, targets: set[str]) -> None:
-        held = (label, number, *forget)
+        held = _pack(label, number, forget)
         for target in targets:
             self._forgets.setdefault(target, []).append(held)
 
@@ -50,7 +63,7 @@ class Pool:
             self._stores_by_cid = {}
             for item_hash in self._stores:
                 for held in self._copies(item_hash):
-                    for content in claimed_contents(Unproven._make(held[2:])._asdict()):
+                    for content in claimed_contents(_unpack(held)[2]._asdict()):
                         if isinstance(pinned := content.get("item_hash"), str):
                             self._stores_by_cid.setdefault(pinned, set()).add(item_hash)
         return sorted(self._stores_by_cid.get(cid, ()))
@@ -67,7 +80,7 @@ class Pool:
         return [first, *self._store_twins.get(item_hash, ())] if first else []
 
     def _prove(self, held: _Held) -> VerifiedMessage | None:
-        return self._verify(held[0], held[1], Unproven._make(held[2:]))
+        return self._verify(*_unpack(held))
 
     def _forget(self, held: _Held) -> tuple[VerifiedMessage, set[str]] | None:
         """Read a FORGET's hashes once, however many of them are asked about."""

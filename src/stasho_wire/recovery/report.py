@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field
 
@@ -21,6 +21,8 @@ StoreStatus: TypeAlias = Literal[
     "no-artifact",
 ]
 ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
+
+_PARTS = ("record", "public", "encrypted")
 
 
 class RecoveredDeployment(SecretModel):
@@ -48,6 +50,17 @@ class RecoveredDeployment(SecretModel):
     token_hash: str | None = None
     message_hash: str | None = None
     unknown_fields: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def _assemble(cls, validated: dict[str, Any]) -> Self:
+        """Build as unpickling does. Sharing one set of names saves most of an entry's memory."""
+        entry = cls.__new__(cls)
+        state = {"__dict__": validated, "__pydantic_fields_set__": _DEPLOYMENT_FIELDS}
+        entry.__setstate__(state | {"__pydantic_extra__": {}, "__pydantic_private__": None})
+        return entry
+
+
+_DEPLOYMENT_FIELDS = set(RecoveredDeployment.model_fields)
 
 
 class Serving(CamelModel):
@@ -152,8 +165,12 @@ class Report(CamelModel):
 
 def unknown_fields(record: WireModel, public: WireModel, secret: WireModel) -> dict[str, Any]:
     """What a newer writer added, by where it stood."""
-    parts = {"record": record, "public": public, "encrypted": secret}
-    return {name: extra for name, part in parts.items() if (extra := part.__pydantic_extra__)}
+    extras = record.__pydantic_extra__, public.__pydantic_extra__, secret.__pydantic_extra__
+    return (
+        {part: extra for part, extra in zip(_PARTS, extras, strict=True) if extra}
+        if any(extras)
+        else {}
+    )
 
 
 def _finite(value: Any) -> Any:
