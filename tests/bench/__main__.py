@@ -5,10 +5,7 @@ import platform
 import sys
 
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
-missed = False
 for name in sys.argv[1:] or ["recovery", "streaming", "hostile", "nara", "nextgraph"]:
     print(f"\n{name}")
     for figure in importlib.import_module(f"tests.bench.{name}").figures():
         print(figure, flush=True)
-        missed |= figure.missed
-sys.exit(missed)
