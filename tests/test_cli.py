@@ -139,7 +139,7 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
     assert "\r" not in run("recover", "a.ndjson")[2]
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "\rread 0 MB; decrypting" in run("recover", "a.ndjson")[2]
+    assert "\rread 0 MB; finishing" in run("recover", "a.ndjson")[2]
 
 
 def test_strict(run):

@@ -105,7 +105,7 @@ def sources(files: Sequence[str], progress: Progress) -> Iterator[Source]:
 
     for path in files:
         yield Source("stdin" if path == "-" else path, chunks(path))
-    progress.show(f"read {done / 1e6:,.0f} MB; decrypting", at_once=True)
+    progress.show(f"read {done / 1e6:,.0f} MB; finishing", at_once=True)
 
 
 def check_output(output: str | None, inputs: Sequence[str | None]) -> None:
