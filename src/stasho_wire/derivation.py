@@ -65,15 +65,19 @@ class DerivationSignature:
         return f"<DerivationSignature {self.address}>"
 
 
-def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
-    """One key for each spelling of `v`, the signature's own first."""
-    if isinstance(key, WalletKey):
-        signature = key.personal_sign(derivation_message(key.address).encode())
-        key = DerivationSignature(key.address, signature)
-    if not isinstance(key, DerivationSignature):
+def wallet_of(key: WalletKey | DerivationSignature) -> str:
+    if not isinstance(key, WalletKey | DerivationSignature):
         raise InvalidKeyError(
             f"the key must be a WalletKey or a DerivationSignature, not {type(key).__name__}"
         )
+    return key.address
+
+
+def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
+    """One key for each spelling of `v`, the signature's own first."""
+    address = wallet_of(key)
+    if isinstance(key, WalletKey):
+        key = DerivationSignature(address, key.personal_sign(derivation_message(address).encode()))
     return list(key._candidates)
 
 

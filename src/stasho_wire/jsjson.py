@@ -74,7 +74,11 @@ def check_nesting(text: str, limits: Limits, *, allowance: int = 0) -> None:
     if text.count("[") + text.count("{") > deepest:
         depths = accumulate(_DEPTH_STEP[match[1]] for match in _NEXT_BRACKET.finditer(text))
         if deepest + 1 in takewhile(bool, depths):
-            raise LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
+            raise too_deep(limits)
+
+
+def too_deep(limits: Limits) -> LimitError:
+    return LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
 
 
 def canonical_json(value: object) -> str:

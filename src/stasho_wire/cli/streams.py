@@ -15,9 +15,9 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import Progress, say, without_keys
 from stasho_wire.errors import StashoWireError
 from stasho_wire.limits import DEFAULT_LIMITS
+from stasho_wire.recovery.decoding import PIECE
 from stasho_wire.recovery.reading import Source, read
 
-_PIECE = 1 << 16
 _ENDINGS = tuple(kind + gz for kind in (".ndjson", ".jsonl", ".json") for gz in ("", ".gz"))
 
 
@@ -98,7 +98,7 @@ def sources(files: Sequence[str], progress: Progress) -> Iterator[Source]:
     def chunks(path: str) -> Iterator[bytes]:
         nonlocal done
         with opened(path) as file:
-            while chunk := file.read(_PIECE):
+            while chunk := file.read(PIECE):
                 done += len(chunk)
                 progress.show(f"read {done / 1e6:,.0f} MB")
                 yield chunk

@@ -1,10 +1,10 @@
 """The content of a STORE, which pins a deployment's artifact."""
 
-from stasho_wire.models.base import WireModel
+from stasho_wire.models.base import Number, WireModel
 
 
 class StoreContent(WireModel):
     address: str | None = None
-    time: int | float | str | None = None
+    time: Number | str | None = None
     item_type: str
     item_hash: str  # the artifact's CID, or its SHA-256

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature
 from stasho_wire.envelope import Keyring
-from stasho_wire.errors import InvalidKeyError, quoted
+from stasho_wire.errors import quoted
 from stasho_wire.grants import Trust
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import Limits
@@ -26,14 +26,6 @@ from stasho_wire.recovery.warnings import LOSSES, Code
 from stasho_wire.timestamps import iso_time
 
 _REPORT_VERSION = 4
-
-
-def wallet_of(key: WalletKey | DerivationSignature) -> str:
-    if not isinstance(key, WalletKey | DerivationSignature):
-        raise InvalidKeyError(
-            f"the key must be a WalletKey or a DerivationSignature, not {type(key).__name__}"
-        )
-    return key.address
 
 
 class History:

@@ -98,22 +98,17 @@ class Intake:
     def _add_forget(self, label: str, number: int, raw: Raw) -> None:
         # Our own are verified at once, since damage could hide what they name.
         ours = may_belong_to(self._owner, raw) and claims_owner(self._owner, raw)
-        unproven = Unproven.of(raw)
+        unproven, verified = Unproven.of(raw), None
         if ours or self._stored(unproven) is not None:
-            forget = self._verify_needed(label, number, unproven)
-            content: Mapping[str, object] = forget.content if forget else {}
+            verified = self._verify_needed(label, number, unproven)
+            targets = forgotten_hashes(verified.content) if verified else set()
         else:
-            content = next(claimed_contents(raw), {})
-        targets = forgotten_hashes(content)
+            targets = forgotten_hashes(next(claimed_contents(raw), {}))
         if len(targets) <= self._limits.forget_hashes:
-            self.pool.add_forget(label, number, unproven, targets)
+            self.pool.add_forget(label, number, unproven, targets, verified)
         elif ours:
-            detail = f"names over {self._limits.forget_hashes} hashes (Limits.forget_hashes)"
-            self.warnings.add(
-                Code.EXPORT_LINE_REJECTED,
-                f"{label}{number}: the FORGET {detail}",
-                if_hash(raw.get("item_hash")),
-            )
+            cause = f"names over {self._limits.forget_hashes} hashes (Limits.forget_hashes)"
+            self._reject(label, number, raw, f"the FORGET {cause}")
 
     def _add_damage(self, label: str, number: int, error: StashoWireError) -> None:
         # That the rest of a file went unread matters more than any one line.
@@ -151,11 +146,14 @@ class Intake:
     ) -> None:
         if not isinstance(error, ContentUnavailableError | UnsupportedSignatureError):
             if ours:
-                detail = f"{label}{number}: {error}"
-                self.warnings.add(Code.EXPORT_LINE_REJECTED, detail, if_hash(raw.get("item_hash")))
+                self._reject(label, number, raw, str(error))
         elif not claims_another_app(raw):
             awaits = isinstance(error, ContentUnavailableError) and raw.get("item_type") != "inline"
             self.unchecked.add(
                 if_hash(raw.get("item_hash")),
                 Unchecked(label, number, raw, str(error), ours, awaits),
             )
+
+    def _reject(self, label: str, number: int, raw: Raw, cause: str) -> None:
+        item_hash = if_hash(raw.get("item_hash"))
+        self.warnings.add(Code.EXPORT_LINE_REJECTED, f"{label}{number}: {cause}", item_hash)

@@ -45,10 +45,20 @@ class Pool:
                 self._store_twins.setdefault(store.item_hash, []).append(held)
             self._stores_by_cid = None
 
-    def add_forget(self, label: str, number: int, forget: Unproven, targets: set[str]) -> None:
+    def add_forget(
+        self,
+        label: str,
+        number: int,
+        forget: Unproven,
+        targets: set[str],
+        verified: VerifiedMessage | None,
+    ) -> None:
+        """Pass `verified` if that work is done already."""
         held = _pack(label, number, forget)
         for target in targets:
             self._forgets.setdefault(target, []).append(held)
+        if verified and targets:  # With no target, nothing would keep `held` and its id alive.
+            self._verified_forgets[id(held)] = verified, targets
 
     def holds_store(self, item_hash: str) -> bool:
         return item_hash in self._stores

@@ -22,8 +22,6 @@ StoreStatus: TypeAlias = Literal[
 ]
 ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
 
-_PARTS = ("record", "public", "encrypted")
-
 
 class RecoveredDeployment(SecretModel):
     _shown: ClassVar[tuple[str, ...]] = ("id", "status", "cid")
@@ -165,12 +163,8 @@ class Report(CamelModel):
 
 def unknown_fields(record: WireModel, public: WireModel, secret: WireModel) -> dict[str, Any]:
     """What a newer writer added, by where it stood."""
-    extras = record.__pydantic_extra__, public.__pydantic_extra__, secret.__pydantic_extra__
-    return (
-        {part: extra for part, extra in zip(_PARTS, extras, strict=True) if extra}
-        if any(extras)
-        else {}
-    )
+    parts = {"record": record, "public": public, "encrypted": secret}
+    return {name: extra for name, part in parts.items() if (extra := part.__pydantic_extra__)}
 
 
 def _finite(value: Any) -> Any:

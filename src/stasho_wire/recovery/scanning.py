@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from pydantic_core import from_json
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
-from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json
+from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json, too_deep
 from stasho_wire.limits import Limits
 from stasho_wire.recovery.decoding import AbandonedError
 
@@ -169,7 +169,7 @@ class Scanner:
                 else:
                     cause = LimitError(f"longer than {limit} bytes (Limits.message_bytes)")
             except RecursionError:
-                cause = self._too_deep()
+                cause = too_deep(self._limits)
             except StashoWireError as error:
                 cause = error
             self._charge(_REREAD_COST * reach)
@@ -186,10 +186,7 @@ class Scanner:
                 "this is an HTML page, probably an error from a gateway: "
                 "fetch /api/v0/messages.json again and bring its JSON"
             )
-        return self._too_deep() if character == "[" else MalformedError("not a JSON object")
-
-    def _too_deep(self) -> LimitError:
-        return LimitError(f"nested deeper than {self._limits.nesting} (Limits.nesting)")
+        return too_deep(self._limits) if character == "[" else MalformedError("not a JSON object")
 
     def _skip_damage(self) -> None:
         """Go to the next line that starts a record, or the next message within a line."""
