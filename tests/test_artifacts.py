@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support import (
+    CHANNEL,
     CID,
     DELEGATE,
     SESSION,
@@ -74,6 +75,13 @@ def test_a_store_of_another_owner_is_forgotten_by_its_sender():
     [deployment] = recovered(history).projects[0].deployments
     assert (deployment.cid, deployment.artifact_kind) == ("ab" * 32, "storage")
     assert codes(recovered([*history, forget(pin, by=STRANGER)])) == ["STORE_FORGOTTEN"]
+
+
+@pytest.mark.parametrize("channel", [CHANNEL, None])
+def test_a_delegates_forget_of_a_missing_store_counts(channel):
+    grant = security({"address": DELEGATE.address, "channels": [CHANNEL]})
+    report = recovered([grant, project(), *live(PIN), forget(PIN)], channel=channel)
+    assert codes(report) == ["STORE_FORGOTTEN"]
 
 
 def test_a_store_without_a_cid():

@@ -135,6 +135,15 @@ def test_a_side_file_in_an_export_is_no_loss(run, tmp_path):
     assert run("recover", ".")[0] == 3
 
 
+@pytest.mark.parametrize(
+    "page", [b'{"messages": [' + HISTORY[:99], HISTORY[:99], b"<html>502</html>"]
+)
+def test_a_damaged_page_in_an_export_is_a_loss(run, tmp_path, page):
+    (tmp_path / "page.json").write_bytes(page)
+    code, _, err = run("recover", ".")
+    assert (code, "page.json line 1" in err) == (3, True)
+
+
 def test_progress_shows_only_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
     assert "\r" not in run("recover", "a.ndjson")[2]

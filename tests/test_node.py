@@ -87,6 +87,16 @@ def test_independent_requests_come_together():
         recovery.receive(first[0], 404)
 
 
+def test_after_a_failure_it_refuses_and_does_not_spin():
+    recovery = sw.NodeRecovery(USER.key, clock=lambda: 1 / 0)
+    for request in recovery.next_requests():
+        recovery.receive(request, 403)
+    with pytest.raises(ZeroDivisionError):
+        recovery.report()
+    with pytest.raises(sw.OutOfTurnError, match="earlier"):
+        recovery.next_requests()
+
+
 def test_a_listed_store_needs_no_look_up():
     _, asked = drive(StubNode([*SMALL[:-1], store()]).get)
     assert len(asked) == 3

@@ -158,6 +158,23 @@ def test_a_record_stored_apart_is_lost_until_its_bytes_come():
     assert (len(report.projects), codes(report)) == (1, [])
 
 
+def test_each_record_on_ipfs_is_named():
+    lines = []
+    for cid in ("Qm" + "a" * 44, "Qm" + "b" * 44):
+        signature = USER.sign(f"ETH\n{USER.address}\nAGGREGATE\n{cid}").hex()
+        apart = {"item_type": "ipfs", "item_content": None, "item_hash": cid}
+        lines.append(project() | apart | {"signature": signature})
+    report = recovered([project(), *lines])
+    assert (codes(report), report.complete) == (["EXPORT_LINE_SKIPPED"] * 2, False)
+
+
+def test_a_projects_write_that_is_no_object_is_named():
+    write = aggregate("projects", ["p"], T0 + 1)
+    report = recovered([project(), write])
+    assert (len(report.projects), codes(report)) == (1, ["MALFORMED_RECORD"])
+    assert report.warnings[0].message_hash == write["item_hash"]
+
+
 def test_a_strangers_uncheckable_message_is_no_loss():
     report = recovered([project(), post(by=STRANGER) | {"chain": "SOL"}])
     assert (codes(report), report.complete) == (["EXPORT_LINE_SKIPPED"], True)

@@ -7,16 +7,16 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from hashlib import sha256
-from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import Progress, say, without_keys
 from stasho_wire.errors import StashoWireError
+from stasho_wire.jsjson import parse_json
 from stasho_wire.limits import DEFAULT_LIMITS
 from stasho_wire.recovery.decoding import PIECE
-from stasho_wire.recovery.reading import Source, read
+from stasho_wire.recovery.reading import Source, unwrap
 
 _ENDINGS = tuple(kind + gz for kind in (".ndjson", ".jsonl", ".json") for gz in ("", ".gz"))
 
@@ -77,12 +77,16 @@ def list_files(paths: Sequence[str], *, but: str | None = None) -> list[str]:
 
 
 def _is_side_file(path: str) -> bool:
-    """A manifest or an old report beside an export is no sign that messages were lost."""
+    """A manifest or an old report beside an export is no loss. Damaged JSON may be one."""
     if not path.lower().endswith(".json"):
         return False
-    with opened(path) as file:
-        entries = [entry for _, _, entry in islice(read(file, DEFAULT_LIMITS), 2)]
-    if len(entries) != 1 or not isinstance(entries[0], StashoWireError):
+    try:
+        value = parse_json(read_whole(path, DEFAULT_LIMITS.message_bytes), path)
+    except StashoWireError:
+        return False
+    if not isinstance(value, dict) or not all(
+        isinstance(e, StashoWireError) for e in unwrap(value)
+    ):
         return False
     say(f"Passing over {path}, which holds no message")
     return True

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
-from stasho_wire.models.message import if_hash
+from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.models.store import StoreContent
 from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.gate import Gate, copy_order
@@ -90,7 +90,7 @@ class Artifacts:
             )
             forgotten, maybe_forgotten = forget is not None, False
         else:
-            scope = Scope("ETH", self._intake.channel, "STORE", None)
+            scope = Scope("ETH", self._intake.channel or STASHO_CHANNEL, "STORE", None)
             forgotten, maybe_forgotten = self._gate.forgets_unseen(ref, scope)
         if forgotten or "forgotten" in said:
             return Artifact("forgotten", Code.STORE_FORGOTTEN)

@@ -123,9 +123,7 @@ class Intake:
             is_record = "sender" in raw and raw.get("type") != "STORE"
             if is_record and claims_owner(self._owner, raw) and not claims_another_app(raw):
                 reason = f"a node reported the message as {notice.status}"
-                self.unchecked.add(
-                    if_hash(raw.get("item_hash")), Unchecked(label, number, raw, reason)
-                )
+                self.unchecked.add(Unchecked(label, number, raw, reason))
 
     def _verify_needed(self, label: str, number: int, message: Unproven) -> VerifiedMessage | None:
         try:
@@ -149,10 +147,7 @@ class Intake:
                 self._reject(label, number, raw, str(error))
         elif not claims_another_app(raw):
             awaits = isinstance(error, ContentUnavailableError) and raw.get("item_type") != "inline"
-            self.unchecked.add(
-                if_hash(raw.get("item_hash")),
-                Unchecked(label, number, raw, str(error), ours, awaits),
-            )
+            self.unchecked.add(Unchecked(label, number, raw, str(error), ours, awaits))
 
     def _reject(self, label: str, number: int, raw: Raw, cause: str) -> None:
         item_hash = if_hash(raw.get("item_hash"))

@@ -71,7 +71,11 @@ class NodeRecovery:
 
     def _advance(self) -> None:
         while self._exchange.idle and self._report is None:
-            next(self._stages, None)
+            try:
+                next(self._stages)
+            except StopIteration:
+                if self._report is None:
+                    raise OutOfTurnError("an earlier call failed: start a new recovery") from None
 
     def _plan(
         self,

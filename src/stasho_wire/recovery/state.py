@@ -1,6 +1,6 @@
 """Decrypt the version of each record that stands. If it is damaged, the one before it stands."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from stasho_wire.aggregates import entry_versions
@@ -44,7 +44,11 @@ class Opener:
         self.opened = 0
         self.wrong_key = 0
 
-    def projects(self, writes: Iterable[VerifiedMessage]) -> dict[str, Project | Tombstone]:
+    def projects(self, writes: Sequence[VerifiedMessage]) -> dict[str, Project | Tombstone]:
+        for write in writes:
+            if not isinstance(write.content.get("content"), dict):
+                detail = "projects aggregate: its content is not an object"
+                self._warnings.add(Code.MALFORMED_RECORD, detail, write.item_hash)
         projects = {}
         for project_id, versions in sorted(entry_versions(writes).items()):
             for write, entry in versions:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from stasho_wire.models.message import if_hash
 from stasho_wire.recovery.reading import Placed, Raw
 from stasho_wire.recovery.warnings import Code, Warnings
 
@@ -25,8 +26,8 @@ class SetAside:
     def __bool__(self) -> bool:
         return bool(self._by_hash)
 
-    def add(self, item_hash: str, new: Unchecked) -> None:
-        by_sender = self._by_hash.setdefault(item_hash, {})
+    def add(self, new: Unchecked) -> None:
+        by_sender = self._by_hash.setdefault(str(new.raw.get("item_hash")), {})
         sender = str(new.raw["sender"])
         old = by_sender.get(sender)
         if old is None or (new.awaits_content, new.is_record) > (old.awaits_content, old.is_record):
@@ -36,7 +37,8 @@ class SetAside:
         return sorted(
             item_hash
             for item_hash, by_sender in self._by_hash.items()
-            if item_hash and any(unchecked.awaits_content for unchecked in by_sender.values())
+            if if_hash(item_hash)
+            and any(unchecked.awaits_content for unchecked in by_sender.values())
         )
 
     def release(self, item_hash: str) -> list[Placed]:
@@ -51,4 +53,4 @@ class SetAside:
                 if (known(sender) or unchecked.is_record) and (item_hash, sender) not in proven:
                     detail = f"{unchecked.label}{unchecked.number}: {unchecked.reason}"
                     lost = unchecked.is_record and known(sender)
-                    warnings.add(Code.EXPORT_LINE_SKIPPED, detail, item_hash, lost=lost)
+                    warnings.add(Code.EXPORT_LINE_SKIPPED, detail, if_hash(item_hash), lost=lost)
