@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := .venv-demo
-NODE_MODULES := tests/node/node_modules/.package-lock.json
+NODE_MODULES := tests/js/node_modules/.package-lock.json
 NODE_TOPICS := address eip191 derivation ecies envelope bundle canonical-json digest signature message
 
 .PHONY: demo test lint bench vectors check-node check-install clean
@@ -25,14 +25,14 @@ bench: $(VENV)/.installed $(NODE_MODULES)
 	$(BIN)/python -m tests.bench $(ONLY)
 
 vectors: $(VENV)/.installed $(NODE_MODULES)
-	node tests/node/vectors/generate.mjs
+	node tests/js/vectors/generate.mjs
 	$(BIN)/python -m tests.conformance.make_schemas
 
 check-node: $(VENV)/.installed $(NODE_MODULES)
-	node tests/node/vectors/generate.mjs --check
-	$(BIN)/stasho-wire conformance cases $(NODE_TOPICS) | node tests/node/adapter.mjs | \
+	node tests/js/vectors/generate.mjs --check
+	$(BIN)/stasho-wire conformance cases $(NODE_TOPICS) | node tests/js/adapter.mjs | \
 		$(BIN)/stasho-wire conformance check $(NODE_TOPICS)
-	$(BIN)/python -m tests.conformance.write_fresh | node tests/node/open-fresh.mjs
+	$(BIN)/python -m tests.conformance.write_fresh | node tests/js/open-fresh.mjs
 
 check-install: $(VENV)/.installed
 	tests/check_install.sh $(BIN)/python
@@ -50,5 +50,5 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable '.[dev,nextgraph]'
 	@touch $@
 
-$(NODE_MODULES): tests/node/package-lock.json
-	cd tests/node && npm ci --no-audit --no-fund
+$(NODE_MODULES): tests/js/package-lock.json
+	cd tests/js && npm ci --no-audit --no-fund

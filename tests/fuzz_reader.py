@@ -12,7 +12,7 @@ import atheris
 
 with atheris.instrument_imports(include=["stasho_wire"]):
     from stasho_wire import Limits, StashoWireError, WalletKey, recover, verify_all
-    from stasho_wire.recovery.reading import read
+    from stasho_wire.sources.reading import read
 
 SAMPLE = Path(__file__).parent.parent / "test-vectors" / "sample"
 KEY = WalletKey.from_hex((SAMPLE / "wallet.key").read_text())

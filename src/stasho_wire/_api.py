@@ -1,7 +1,5 @@
 """The public names. `stasho_wire` loads this on first use."""
 
-from stasho_wire.aggregates import merge_aggregate
-from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.compose.authorizations import delegate_grant, session_key_grant
 from stasho_wire.compose.composer import Composer
@@ -26,7 +24,6 @@ from stasho_wire.errors import (
     WriteRefusedError,
     WrongKeyError,
 )
-from stasho_wire.grants import Trust
 from stasho_wire.jsjson import canonical_json
 from stasho_wire.keys import EncryptionKey, WalletKey, checksum_address
 from stasho_wire.limits import Limits
@@ -37,11 +34,9 @@ from stasho_wire.models.message import STASHO_CHANNEL, Message
 from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
 from stasho_wire.models.security import Authorization, RegisteredKey, Security
 from stasho_wire.models.store import StoreContent
-from stasho_wire.permissions import check_authorization
-from stasho_wire.recovery.exchange import Request
+from stasho_wire.node.exchange import Request
+from stasho_wire.node.fetch import NodeRecovery
 from stasho_wire.recovery.export import Checked, recover, verify_all
-from stasho_wire.recovery.node import NodeRecovery
-from stasho_wire.recovery.reading import Source
 from stasho_wire.recovery.report import (
     DeletedProject,
     RecoveredDeployment,
@@ -50,7 +45,12 @@ from stasho_wire.recovery.report import (
     Report,
     Serving,
 )
+from stasho_wire.rules.aggregates import merge_aggregate
+from stasho_wire.rules.amends import resolve_amends
+from stasho_wire.rules.grants import Trust
+from stasho_wire.rules.permissions import check_authorization
 from stasho_wire.signing import Signer, canonical_digest
+from stasho_wire.sources.reading import Source
 from stasho_wire.verify import VerifiedMessage, verify_message
 
 __all__ = [

@@ -59,6 +59,6 @@ def with_eth_account(lines):
 
 
 def seconds_in_node(lines):
-    command = ["node", Path(__file__).parent.parent / "node" / "bench.mjs", SECRET.hex()]
+    command = ["node", Path(__file__).parent.parent / "js" / "bench.mjs", SECRET.hex()]
     result = subprocess.run(command, input=b"".join(lines), stdout=subprocess.PIPE, check=True)
     return float(result.stdout)

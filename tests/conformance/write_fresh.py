@@ -1,4 +1,4 @@
-"""Write every kind of record under new keys, for tests/node/open-fresh.mjs to open."""
+"""Write every kind of record under new keys, for tests/js/open-fresh.mjs to open."""
 
 import json
 import secrets

@@ -11,8 +11,8 @@ from stasho_wire.cli.terminal import Commands, say, without_keys
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
 from stasho_wire.keys import checksum_address
 from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.recovery.decoding import decode
 from stasho_wire.recovery.report import Report
+from stasho_wire.sources.decoding import decode
 
 _FAILURES: dict[type, Exit] = {
     HashMismatchError: Exit.BUNDLE_HASH_MISMATCH,

@@ -11,7 +11,7 @@ from stasho_wire.cli.terminal import say
 from stasho_wire.derivation import DerivationSignature, derivation_message
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
 from stasho_wire.keys import WalletKey, checksum_address, typed_hex
-from stasho_wire.recovery.decoding import decode
+from stasho_wire.sources.decoding import decode
 
 _KEY_VARIABLE = "USER_PRIVATE_KEY"
 _SIGNATURE_VARIABLE = "STASHO_DERIVATION_SIGNATURE"

@@ -2,15 +2,15 @@
 
 import argparse
 
-from stasho_wire.cli import streams
+from stasho_wire.cli import folders, streams
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.key_input import KEY_HELP, add_key_arguments, address, load_key
 from stasho_wire.cli.summary import summary
 from stasho_wire.cli.terminal import Commands, Progress, say
 from stasho_wire.errors import StashoWireError
-from stasho_wire.grants import Trust
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.recovery.export import recover
+from stasho_wire.rules.grants import Trust
 
 
 def register(commands: Commands) -> None:
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         arguments.output, [*arguments.paths, *arguments.content, arguments.key_file]
     )
     key = load_key(arguments, arguments.address, arguments.paths, Exit.NOT_THE_ADDRESS)
-    files = streams.list_files(arguments.paths, but=arguments.output)
+    files = folders.list_files(arguments.paths, but=arguments.output)
     progress = Progress()
     try:
         report = recover(

@@ -3,7 +3,7 @@
 import argparse
 from collections import Counter
 
-from stasho_wire.cli import streams
+from stasho_wire.cli import folders, streams
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import Commands, Progress, escaped, say
 from stasho_wire.errors import ContentUnavailableError, UnsupportedSignatureError, VerificationError
@@ -20,7 +20,7 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> Exit:
     progress = Progress()
-    sources = streams.sources(streams.list_files(arguments.paths), progress)
+    sources = streams.sources(folders.list_files(arguments.paths), progress)
     counts: Counter[str] = Counter()
     found_message = False
     for place, result in verify_all(sources, contents=streams.stored_contents(arguments.content)):

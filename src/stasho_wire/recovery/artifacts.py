@@ -7,11 +7,11 @@ from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.models.store import StoreContent
-from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.gate import Gate, copy_order
 from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.report import StoreStatus
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verify import VerifiedMessage
 
 _KINDS: dict[str, Literal["ipfs", "storage"]] = {"ipfs": "ipfs", "storage": "storage"}

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature
 from stasho_wire.envelope import Keyring
 from stasho_wire.errors import quoted
-from stasho_wire.grants import Trust
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import Limits
 from stasho_wire.recovery.artifacts import Artifacts
@@ -23,6 +22,7 @@ from stasho_wire.recovery.report import (
 from stasho_wire.recovery.serving import by_time
 from stasho_wire.recovery.state import Deployment, Opener, Project, Tombstone
 from stasho_wire.recovery.warnings import LOSSES, Code
+from stasho_wire.rules.grants import Trust
 from stasho_wire.timestamps import iso_time
 
 _REPORT_VERSION = 4

@@ -4,17 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from stasho_wire.amends import continues, resolve_amends
 from stasho_wire.errors import quoted
-from stasho_wire.grants import Trust
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.gate import Gate, copy_order
 from stasho_wire.recovery.intake import Intake
 from stasho_wire.recovery.security import replay_security
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.amends import continues, resolve_amends
+from stasho_wire.rules.grants import Trust
+from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verify import VerifiedMessage, oldest_first
 
 Copies: TypeAlias = list[VerifiedMessage]

@@ -10,7 +10,7 @@ from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.recovery.reading import Raw
+from stasho_wire.sources.reading import Raw
 
 _STASHO_SUBJECTS = (SECURITY_KEY, PROJECTS_KEY, DEPLOYMENT_TYPE, AMEND_TYPE)
 _ESCAPED_ASCII = re.compile(r"\\u00[3-7]")

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from stasho_wire.derivation import DerivationSignature, wallet_of
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
-from stasho_wire.grants import DEFAULT_TRUST, Trust
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.recovery.assembly import History
 from stasho_wire.recovery.intake import Intake
-from stasho_wire.recovery.reading import Data, Notice, Raw, read
 from stasho_wire.recovery.report import Report
 from stasho_wire.recovery.warnings import Code
+from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
+from stasho_wire.sources.reading import Data, Notice, Raw, read
 from stasho_wire.verify import VerifiedMessage, verify_message
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from stasho_wire.forgets import judge_forget
-from stasho_wire.grants import GrantHistory, Standing, Trust, Verdict
-from stasho_wire.permissions import Scope, scope_of
 from stasho_wire.recovery.pool import Pool
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.forgets import judge_forget
+from stasho_wire.rules.grants import GrantHistory, Standing, Trust, Verdict
+from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verify import VerifiedMessage
 
 

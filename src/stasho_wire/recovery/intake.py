@@ -9,18 +9,18 @@ from stasho_wire.errors import (
 )
 from stasho_wire.limits import Limits
 from stasho_wire.models.message import if_hash
-from stasho_wire.permissions import forgotten_hashes
 from stasho_wire.recovery.claims import (
     claimed_contents,
     claims_another_app,
     claims_owner,
     may_belong_to,
 )
-from stasho_wire.recovery.decoding import AbandonedError
 from stasho_wire.recovery.pool import Pool
-from stasho_wire.recovery.reading import Notice, PageEnd, Placed, Raw, nothing_usable
 from stasho_wire.recovery.unchecked import SetAside, Unchecked
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.permissions import forgotten_hashes
+from stasho_wire.sources.decoding import AbandonedError
+from stasho_wire.sources.reading import Notice, PageEnd, Placed, Raw, nothing_usable
 from stasho_wire.verify import Unproven, VerifiedMessage, prove
 
 

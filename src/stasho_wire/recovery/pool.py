@@ -4,8 +4,8 @@ import marshal
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from stasho_wire.permissions import forgotten_hashes
 from stasho_wire.recovery.claims import claimed_contents
+from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.verify import Unproven, VerifiedMessage, oldest_first
 
 _Held: TypeAlias = bytes | tuple[Any, ...]

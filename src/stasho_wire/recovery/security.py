@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.grants import GrantHistory, GrantList, Trust
 from stasho_wire.models.security import Authorization, RegisteredKey
 from stasho_wire.recovery.pool import Pool
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.grants import GrantHistory, GrantList, Trust
 from stasho_wire.verify import VerifiedMessage, oldest_first
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from stasho_wire.aggregates import entry_versions
 from stasho_wire.envelope import Keyring
 from stasho_wire.errors import StashoWireError, TamperedError, WrongKeyError, quoted
 from stasho_wire.jsjson import parse_json
@@ -12,6 +11,7 @@ from stasho_wire.models.deployment import DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.project import ProjectRecord, ProjectSecrets
 from stasho_wire.recovery.authorized import Chain
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.rules.aggregates import entry_versions
 from stasho_wire.verify import VerifiedMessage
 
 _Secrets = TypeVar("_Secrets", ProjectSecrets, DeploymentSecrets)

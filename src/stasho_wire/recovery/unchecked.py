@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from stasho_wire.models.message import if_hash
-from stasho_wire.recovery.reading import Placed, Raw
 from stasho_wire.recovery.warnings import Code, Warnings
+from stasho_wire.sources.reading import Placed, Raw
 
 
 class Unchecked(NamedTuple):

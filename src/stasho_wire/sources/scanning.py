@@ -15,7 +15,7 @@ from pydantic_core import from_json
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json, too_deep
 from stasho_wire.limits import Limits
-from stasho_wire.recovery.decoding import AbandonedError
+from stasho_wire.sources.decoding import AbandonedError
 
 Found: TypeAlias = tuple[int, dict[str, Any] | StashoWireError]
 

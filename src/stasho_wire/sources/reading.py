@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.limits import Limits
 from stasho_wire.models.message import Message
-from stasho_wire.recovery.decoding import PIECE, decode
-from stasho_wire.recovery.scanning import Scanner
+from stasho_wire.sources.decoding import PIECE, decode
+from stasho_wire.sources.scanning import Scanner
 
 Raw: TypeAlias = dict[str, Any]
 Data: TypeAlias = (

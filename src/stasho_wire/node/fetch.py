@@ -10,19 +10,19 @@ from hashlib import sha256
 
 from stasho_wire.derivation import DerivationSignature, wallet_of
 from stasho_wire.errors import OutOfTurnError, quoted
-from stasho_wire.grants import DEFAULT_TRUST, Trust
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH, STASHO_CHANNEL
+from stasho_wire.node.exchange import Exchange, Request
+from stasho_wire.node.paging import Listing, listing_path
 from stasho_wire.recovery.artifacts import cid_in_url
 from stasho_wire.recovery.assembly import History
-from stasho_wire.recovery.exchange import Exchange, Request
 from stasho_wire.recovery.intake import Intake
-from stasho_wire.recovery.paging import Listing, listing_path
-from stasho_wire.recovery.reading import Notice, PageEnd, Placed, read
 from stasho_wire.recovery.report import Report
 from stasho_wire.recovery.warnings import Code
+from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
+from stasho_wire.sources.reading import Notice, PageEnd, Placed, read
 
 
 class NodeRecovery:

@@ -4,8 +4,8 @@ Each target is judged apart, by the target's own scope. The FORGET's address and
 channel count for nothing.
 """
 
-from stasho_wire.grants import ALLOWED, GrantHistory, Standing, Verdict
-from stasho_wire.permissions import Scope
+from stasho_wire.rules.grants import ALLOWED, GrantHistory, Standing, Verdict
+from stasho_wire.rules.permissions import Scope
 from stasho_wire.verify import VerifiedMessage
 
 

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlencode
 
-from stasho_wire.recovery.reading import PageEnd
+from stasho_wire.sources.reading import PageEnd
 
 _PAGE_SIZE = 200  # the most that a node serves by cursor
 _LONGEST_CURSOR = 2000

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from stasho_wire.cli import terminal
+from tests.sources.test_saved_forms import CLEAN, ENCODED, FORMS
 from tests.support import (
     DELEGATE,
     STRANGER,
@@ -19,7 +20,6 @@ from tests.support import (
     security,
     stored_apart,
 )  # fmt: skip
-from tests.test_saved_forms import CLEAN, ENCODED, FORMS
 
 KEY = USER.secret.hex()
 SIGNATURE = USER.derivation_signature(0).hex()

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.keys import typed_hex
 from stasho_wire.models.security import Authorization
-from stasho_wire.permissions import NO_GRANT, OWNER_ONLY, Scope, is_security, refusal
+from stasho_wire.rules.permissions import NO_GRANT, OWNER_ONLY, Scope, is_security, refusal
 
 
 @dataclass(frozen=True, init=False)

@@ -1,0 +1,1 @@
+"""Plan the requests to an Aleph node. The caller makes them."""

@@ -1,0 +1,1 @@
+"""The rules of the protocol, one a module. Each module opens with its rule."""

@@ -1,0 +1,1 @@
+"""Turn saved bytes into raw messages, and tell whether a saved listing is whole."""
