@@ -47,7 +47,7 @@ $(DEMO)/.installed: pyproject.toml
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev,nextgraph]'
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@
 
 $(NODE_MODULES): tests/js/package-lock.json

@@ -8,15 +8,17 @@ import os
 from functools import cache
 from pathlib import Path
 
-import ecies
 import pytest
 from Crypto.Cipher import AES
-from eth_account import Account
-from eth_account.messages import encode_defunct
 from eth_keys import keys
 from eth_utils import keccak
 
 from stasho_wire import WalletKey, recover
+
+try:
+    import ecies
+except ImportError:
+    from tests import plain_ecies as ecies
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "test-vectors" / "sample"
@@ -36,11 +38,48 @@ def interop(relative):
     return path
 
 
+_WHY_ABSENT = {
+    "btclib_secp256k1": "before Python 3.14, only the constant-time extra installs it",
+    "coincurve": "it has no wheel from Python 3.14 on",
+    "ecies": "eciespy needs coincurve, which has no wheel from Python 3.14 on",
+    "eth_account": "it needs ckzg, which has no wheel for Python 3.15",
+    "py_arkworks_bls12381": "on Python 3.15 it has a wheel only for x86-64 Linux",
+}
+
+
+def needs(module):
+    """Import a library that some Pythons lack, or skip the test and say why."""
+    library = module.partition(".")[0]
+    return pytest.importorskip(module, reason=f"{library} is absent: {_WHY_ABSENT[library]}")
+
+
+@cache
+def public_key_of(secret):
+    return b"\4" + keys.PrivateKey(secret).public_key.to_bytes()
+
+
+def eip191_hash(payload):
+    return keccak(b"\x19Ethereum Signed Message:\n" + str(len(payload)).encode() + payload)
+
+
+def sign_hash(secret, digest):
+    """r, s and a v of 27 or 28."""
+    signature = keys.PrivateKey(secret).sign_msg_hash(digest)
+    return signature.to_bytes()[:64] + bytes([27 + signature.v])
+
+
+def signer_of(payload, signature):
+    """The address that made a hex signature, whose v is 27 or 28, under EIP-191."""
+    raw = bytes.fromhex(signature.removeprefix("0x"))
+    parsed = keys.Signature(raw[:64] + bytes([raw[64] - 27]))
+    return parsed.recover_public_key_from_msg_hash(eip191_hash(payload)).to_checksum_address()
+
+
 class Party:
     def __init__(self, byte):
         self.secret = bytes([byte]) * 32
-        self.address = Account.from_key(self.secret).address
-        self.public_key = b"\4" + keys.PrivateKey(self.secret).public_key.to_bytes()
+        self.address = keys.PrivateKey(self.secret).public_key.to_checksum_address()
+        self.public_key = public_key_of(self.secret)
         self.key = WalletKey(self.secret)
 
     def sign(self, payload):
@@ -61,12 +100,12 @@ class Party:
         return keccak(self.derivation_signature(v_offset))
 
     def encryption_public_key(self, v_offset=27):
-        return b"\4" + keys.PrivateKey(self.encryption_secret(v_offset)).public_key.to_bytes()
+        return public_key_of(self.encryption_secret(v_offset))
 
 
 @cache
 def _sign(secret, payload):
-    return bytes(Account.sign_message(encode_defunct(payload), secret).signature)
+    return sign_hash(secret, eip191_hash(payload))
 
 
 USER, DELEGATE, SESSION, STRANGER = map(Party, (0x11, 0x33, 0x44, 0x55))

@@ -2,7 +2,6 @@ import base64
 import hashlib
 import json
 
-import ecies
 import pytest
 from Crypto.Cipher import AES
 
@@ -13,6 +12,7 @@ from tests.support import (
     STRANGER,
     USER,
     compact,
+    ecies,
     post,
     project,
     recovered,

@@ -1,4 +1,7 @@
 import pytest
+from eth_utils import to_checksum_address
+from hypothesis import given
+from hypothesis import strategies as st
 
 from stasho_wire import (
     DerivationSignature,
@@ -9,7 +12,7 @@ from stasho_wire import (
     derivation_message,
     derive_encryption_key,
 )
-from tests.support import STRANGER, USER, Party
+from tests.support import STRANGER, USER, Party, needs
 
 HEX = "ab" * 32
 
@@ -47,7 +50,14 @@ def test_a_bad_key_is_named_and_not_repeated(typed, named):
 
 @pytest.mark.parametrize("payload", [b"", "testing üöä".encode(), bytes(32)])
 def test_signs_as_eth_account_does(payload):
-    assert USER.key.personal_sign(payload) == USER.sign(payload)
+    signable = needs("eth_account.messages").encode_defunct(payload)
+    expected = needs("eth_account").Account.sign_message(signable, USER.secret).signature
+    assert USER.key.personal_sign(payload) == USER.sign(payload) == bytes(expected)
+
+
+@given(st.binary(min_size=20, max_size=20))
+def test_the_checksum_equals_that_of_eth_utils(address):
+    assert checksum_address(address.hex()) == to_checksum_address(address)
 
 
 def test_the_derivation_message_is_longer_in_bytes():
@@ -79,7 +89,8 @@ def test_the_signature_must_be_the_addresses():
 
 def test_reprs_hold_no_secret():
     signature = DerivationSignature(USER.address, USER.derivation_signature())
-    shown = repr([USER.key, signature, derive_encryption_key(signature)])
+    keys = [USER.key, signature, derive_encryption_key(signature)]
+    shown = repr([keys, [vars(key) for key in keys]])
     for secret in (USER.secret, USER.derivation_signature(), USER.encryption_secret()):
         assert secret.hex()[:12] not in shown
         assert repr(secret)[2:14] not in shown

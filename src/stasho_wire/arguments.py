@@ -1,7 +1,7 @@
 """An argument of the wrong type gets an error that names it."""
 
 from types import NoneType, UnionType
-from typing import get_args
+from typing import Any, get_args
 
 from stasho_wire.errors import MalformedError
 
@@ -16,6 +16,14 @@ def require(value: object, kind: type | UnionType, name: str) -> None:
         wanted = f"{', '.join(others)} or {last}" if others else last
         article = "an" if wanted[0] in "AEIOUaeiou" else "a"
         raise MalformedError(f"{name} must be {article} {wanted}, not {_type_name(type(value))}")
+
+
+def require_bytes(value: Any, name: str) -> None:
+    """Raise `MalformedError` unless `value` is bytes, or another buffer such as a bytearray."""
+    try:
+        memoryview(value).release()
+    except TypeError:
+        raise MalformedError(f"{name} must be bytes, not {_type_name(type(value))}") from None
 
 
 def _type_name(kind: object) -> str:

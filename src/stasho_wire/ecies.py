@@ -5,6 +5,10 @@ the ciphertext (32). The AES-GCM key is HKDF-SHA256, with no salt or info, of th
 ephemeral key followed by the shared point, both uncompressed.
 """
 
+import secrets
+from collections.abc import Callable
+from functools import cache, partial
+
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -14,18 +18,40 @@ from stasho_wire.errors import MalformedError, WrongKeyError
 from stasho_wire.keys import SecretKey
 
 WRAPPED_SIZE = 129
+_NONCE_SIZE = 16
+_TAG_SIZE = 16
 _SHA256 = SHA256()
 
 
 def wrap(data_key: bytes, public_key: bytes) -> bytes:
-    import ecies  # slow to import, and readers never need it
+    """Wrap `data_key` so that only the owner of `public_key`, a valid point, can unwrap it."""
+    return _wrapper()(public_key, data_key)
 
+
+@cache
+def _wrapper() -> Callable[[bytes, bytes], bytes]:
+    try:
+        import ecies  # slow to import, and readers never need it
+    except ImportError:
+        return _wrap_without_eciespy
     # Our own Config: any other user of eciespy in the process may change its global one.
-    return ecies.encrypt(public_key, data_key, ecies.config.Config())
+    return partial(ecies.encrypt, config=ecies.config.Config())
+
+
+def _wrap_without_eciespy(public_key: bytes, data_key: bytes) -> bytes:
+    # Random bytes fall outside the curve's range once in 2**128 tries.
+    ephemeral, nonce = SecretKey(secrets.token_bytes(32)), secrets.token_bytes(_NONCE_SIZE)
+    cipher = _cipher(ephemeral.public_key, ephemeral._shared_point(public_key))
+    sealed = cipher.encrypt(nonce, data_key, None)
+    return ephemeral.public_key + nonce + sealed[-_TAG_SIZE:] + sealed[:-_TAG_SIZE]
 
 
 def unwrap(wrapped: bytes, key: SecretKey) -> bytes:
-    """The same result as `ecies.decrypt`, several times as fast."""
+    """The data key, as `ecies.decrypt` gives it but several times as fast.
+
+    Raises `MalformedError` if `wrapped` is not a wrapped key, and `WrongKeyError` if `key`
+    does not open it.
+    """
     if len(wrapped) != WRAPPED_SIZE:
         raise MalformedError(f"the wrapped key has {len(wrapped)} bytes, not {WRAPPED_SIZE}")
     ephemeral, nonce, tag, ciphertext = wrapped[:65], wrapped[65:81], wrapped[81:97], wrapped[97:]
@@ -36,8 +62,11 @@ def unwrap(wrapped: bytes, key: SecretKey) -> bytes:
         shared = None
     if shared is None:
         raise MalformedError("the wrapped key does not start with a point on secp256k1")
-    aes_key = HKDF(_SHA256, 32, None, None).derive(ephemeral + shared)
     try:
-        return AESGCM(aes_key).decrypt(nonce, ciphertext + tag, None)
+        return _cipher(ephemeral, shared).decrypt(nonce, ciphertext + tag, None)
     except InvalidTag:
         raise WrongKeyError("the data key is wrapped to another key, or was altered") from None
+
+
+def _cipher(ephemeral: bytes, shared: bytes) -> AESGCM:
+    return AESGCM(HKDF(_SHA256, 32, None, None).derive(ephemeral + shared))

@@ -4,9 +4,10 @@ import re
 from functools import cached_property
 from typing import Self
 
-import coincurve
 from Crypto.Hash import keccak
 
+from stasho_wire.arguments import require_bytes
+from stasho_wire.curve import public_key_of, shared_point, sign, uncompressed
 from stasho_wire.errors import InvalidKeyError
 
 _WRAPPING = " \t\r\n\"'`\u00a0\u200b\u2018\u2019\u201c\u201d\ufeff"
@@ -16,6 +17,7 @@ _HEX_BY_LENGTH = {40: "an address", 64: "a private key", 130: "a signature or a 
 
 
 def keccak256(data: bytes) -> bytes:
+    """Ethereum's hash, which differs from SHA3-256 in its padding."""
     return keccak.Keccak_Hash(data, 32, False).digest()
 
 
@@ -30,14 +32,21 @@ def address_of(public_key: bytes) -> str:
 
 
 def checksum_address(address: str) -> str:
-    """The EIP-55 spelling of an address typed in any case, with or without `0x`."""
-    from eth_utils.address import to_checksum_address  # slow to import
+    """The EIP-55 spelling of an address typed in any case, with or without `0x`.
 
-    return to_checksum_address(typed_hex(address, "the address", 20))
+    Raises `InvalidKeyError` if it is not 40 hex digits.
+    """
+    digits = typed_hex(address, "the address", 20).hex()
+    # A letter is a capital where the digit at the same place in the hash is 8 or more.
+    pairs = zip(digits, keccak256(digits.encode()).hex(), strict=False)
+    return "0x" + "".join(digit.upper() if hashed >= "8" else digit for digit, hashed in pairs)
 
 
 def typed_hex(text: str, what: str, *sizes: int) -> bytes:
-    """Read hex of one of `sizes` bytes, ignoring `0x`, case, and spaces or quotes around it."""
+    """Read hex of one of `sizes` bytes, ignoring `0x`, case, and spaces or quotes around it.
+
+    Raises `InvalidKeyError`, which calls the text `what` and repeats none of it.
+    """
     if not isinstance(text, str):
         raise InvalidKeyError(f"{what} must be a str of hex digits, not {type(text).__name__}")
     digits = text.strip(_WRAPPING).lower().removeprefix("0x")
@@ -62,35 +71,58 @@ def _describe(text: str) -> str:
 
 
 class SecretKey:
-    """A private key that stays out of reprs."""
+    """A private key, made from its 32 bytes. `public_key` is the 65-byte uncompressed point.
+
+    Its repr hides the secret, but its pickle holds it. Raises `InvalidKeyError` if the bytes
+    are not a secp256k1 private key.
+    """
+
+    # A slot keeps the secret out of `vars(key)`, which loggers and JSON encoders read.
+    __slots__ = ("__dict__", "__weakref__", "_secret")
 
     def __init__(self, secret: bytes) -> None:
         if not isinstance(secret, bytes) or len(secret) != 32:
-            raise InvalidKeyError("the private key must be 32 bytes")
+            raise InvalidKeyError("the private key must be 32 bytes; from_hex reads hex")
         try:
-            self._key = coincurve.PrivateKey(secret)
+            self.public_key: bytes = public_key_of(secret)
         except ValueError:
             raise InvalidKeyError("the private key is outside the range of secp256k1") from None
-        self.public_key: bytes = self._key.public_key.format(compressed=False)
+        self._secret = secret
 
     @classmethod
     def from_hex(cls, text: str) -> Self:
+        """Read 64 hex digits, ignoring `0x`, case, and spaces or quotes around them.
+
+        Raises `InvalidKeyError`, which says what the text looks like instead.
+        """
         return cls(typed_hex(text, "the private key", 32))
 
     def _shared_point(self, public_key: bytes) -> bytes:
-        return coincurve.PublicKey(public_key).multiply(self._key.secret).format(compressed=False)
+        return shared_point(self._secret, public_key)
+
+    def __getstate__(self) -> object:
+        # Pickle's protocols 0 and 1 refuse a class with slots unless it defines this.
+        return vars(self), {"_secret": self._secret}
 
 
 class WalletKey(SecretKey):
-    """An Ethereum account's private key. It signs, and it opens `deks.user`."""
+    """An Ethereum account's private key. It signs, and it opens `deks.user`.
+
+    Make one from 32 bytes, or with `from_hex`. Both raise `InvalidKeyError`.
+    """
 
     @cached_property
     def address(self) -> str:
+        """The account's address, in its EIP-55 spelling."""
         return checksum_address(address_of(self.public_key))
 
     def personal_sign(self, payload: bytes) -> bytes:
-        """Sign under EIP-191, giving r, s and a v of 27 or 28."""
-        signature = self._key.sign_recoverable(eip191_hash(payload), hasher=None)
+        """Sign under EIP-191, giving 65 bytes: r, s and a v of 27 or 28.
+
+        Raises `MalformedError` if `payload` is not bytes.
+        """
+        require_bytes(payload, "payload")
+        signature = sign(self._secret, eip191_hash(payload))
         return signature[:64] + bytes([27 + signature[64]])
 
     def __repr__(self) -> str:
@@ -98,16 +130,22 @@ class WalletKey(SecretKey):
 
 
 class EncryptionKey(SecretKey):
-    """The key derived from a wallet's signature. It opens `deks.encryption` and never signs."""
+    """The key derived from a wallet's signature. It opens `deks.encryption` and never signs.
+
+    Get one from `derive_encryption_key`, or make one as a `WalletKey` is made.
+    """
 
     def __repr__(self) -> str:
         return f"<EncryptionKey public_key=0x{self.public_key[:6].hex()}...>"
 
 
 def parse_public_key(value: bytes | str, what: str) -> bytes:
-    """The uncompressed form of a public key given as bytes or hex."""
+    """The uncompressed form of a public key given as bytes or hex.
+
+    Raises `InvalidKeyError`, which calls the value `what`.
+    """
     data = value if isinstance(value, bytes) else typed_hex(value, what, 65, 33)
     try:
-        return coincurve.PublicKey(data).format(compressed=False)
+        return uncompressed(data)
     except ValueError:
         raise InvalidKeyError(f"{what} is not a point on secp256k1") from None

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeAlias
 
-import coincurve
-
+from stasho_wire.curve import recover
 from stasho_wire.errors import MalformedError, SignatureError, UnsupportedSignatureError, quoted
 from stasho_wire.jsjson import stringify
 from stasho_wire.keys import address_of, eip191_hash, keccak256
@@ -27,6 +26,7 @@ EVM_CHAINS = frozenset({
 DIGEST_TYPES = ("AGGREGATE", "POST")
 _DIGEST_FIELDS = ("address", "key", "type", "ref", "content", "time")
 
+# From 35 on, v also holds a chain ID (EIP-155).
 _PARITY_OF_V = {0: 0, 1: 1, 27: 0, 28: 1} | {v: (v + 1) % 2 for v in range(35, 256)}
 _ERC6492_SUFFIX = bytes.fromhex("6492" * 16)
 
@@ -41,11 +41,16 @@ class Signer(Protocol):
 
 
 def network_payload(chain: str, sender: str, message_type: str, item_hash: str) -> bytes:
+    """The bytes that a sender signs under the `network` scheme."""
     return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode("utf-8", "surrogatepass")
 
 
 def canonical_digest(message: Mapping[str, Any]) -> bytes:
-    """The specification's 32-byte digest of a message's `type`, `channel` and `content`."""
+    """The specification's 32-byte digest of a message's `type`, `channel` and `content`.
+
+    Raises `MalformedError` unless the message is an AGGREGATE or a POST whose content is a JSON
+    object, and `LimitError` if that is circular or nested too deep.
+    """
     if not isinstance(message, Mapping) or not isinstance(message.get("content"), Mapping):
         raise MalformedError("the message and its content must be objects")
     if (kind := message.get("type")) not in DIGEST_TYPES:
@@ -56,12 +61,16 @@ def canonical_digest(message: Mapping[str, Any]) -> bytes:
 
 
 def covered_content(content: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields inside the digest, in its order. As in JavaScript, absent is not null."""
+    """The fields inside the digest, in its order. An absent one is left out, not null."""
     return {name: content[name] for name in _DIGEST_FIELDS if name in content}
 
 
 def parse_signature(spelling: object) -> bytes:
-    """Read any spelling that a node or the vendor accepts, as r, s and a parity of 0 or 1."""
+    """Read any spelling that a node or the vendor accepts, as r, s and a parity of 0 or 1.
+
+    Raises `UnsupportedSignatureError` for a smart wallet's signature, and `SignatureError` for
+    anything else that it cannot read.
+    """
     raw = spelling if isinstance(spelling, bytes) else _signature_bytes(spelling)
     if len(raw) == 65:
         if raw[64] not in _PARITY_OF_V:
@@ -89,14 +98,13 @@ def _signature_bytes(spelling: object) -> bytes:
 
 def recover_public_key(payload: bytes, signature: bytes) -> bytes | None:
     """The key that made a parsed signature over `payload`, if any key could have."""
-    digest = eip191_hash(payload)
     try:
-        key = coincurve.PublicKey.from_signature_and_message(signature, digest, hasher=None)
+        return recover(eip191_hash(payload), signature)
     except ValueError:
         return None
-    return key.format(compressed=False)
 
 
 def signed_by(address: str, payload: bytes, signature: bytes) -> bool:
+    """Whether `address`, in any case, made a parsed signature over `payload`."""
     public_key = recover_public_key(payload, signature)
     return public_key is not None and _cached_address_of(public_key) == address.lower()

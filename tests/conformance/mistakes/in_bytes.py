@@ -5,19 +5,16 @@ import json
 import re
 from base64 import b64decode
 
-import coincurve
-import ecies
 from Crypto.Cipher import AES
 from Crypto.Hash import SHA256
 from Crypto.Protocol.KDF import HKDF
-from eth_account import Account
-from eth_account.messages import encode_defunct
 from eth_keys import keys
 from eth_utils import keccak, to_checksum_address
 
 from stasho_wire.conformance import answer
+from stasho_wire.curve import shared_point
 from tests.conformance.mistakes import mistake, output
-from tests.support import compact
+from tests.support import compact, ecies, eip191_hash, sign_hash, signer_of
 
 
 def raw(text):
@@ -56,7 +53,7 @@ def mixed_case_taken_as_checksummed(right, address):
 def characters_counted_for_bytes(right, private_key, payload):
     length = len(raw(payload).decode(errors="replace"))
     hashed = keccak(b"\x19Ethereum Signed Message:\n%d%b" % (length, raw(payload)))
-    return output(signature=Account.unsafe_sign_hash(hashed, private_key).signature.to_0x_hex())
+    return output(signature="0x" + sign_hash(raw(private_key), hashed).hex())
 
 
 @mistake("recover_signer", "eip191/recover-high-s", "eip191/recover-v-27")
@@ -73,12 +70,11 @@ def hyphen_for_em_dash(right, address):
 def lowercase_address_in_derivation_message(right, key, registered=None):
     if "private_key" not in key or registered:
         return right
-    wallet = Account.from_key(key["private_key"])
-    text = answer("derivation_message", {"address": wallet.address})["output"]["text"]
-    signed = wallet.sign_message(
-        encode_defunct(text=text.replace(wallet.address, wallet.address.lower()))
-    )
-    return output(public_key=public_key_of(keccak(signed.signature)))
+    secret = raw(key["private_key"])
+    address = keys.PrivateKey(secret).public_key.to_checksum_address()
+    text = answer("derivation_message", {"address": address})["output"]["text"]
+    signature = sign_hash(secret, eip191_hash(text.replace(address, address.lower()).encode()))
+    return output(public_key=public_key_of(keccak(signature)))
 
 
 @mistake("derive_key", "derivation/from-low-v", "derivation/from-signature")
@@ -98,7 +94,7 @@ def unwrapped(right, private_key, wrapped, *, nonce_size=16, secret_of=lambda po
             wrapped[65 : 65 + nonce_size],
             wrapped[65 + nonce_size :],
         )
-        shared = coincurve.PublicKey(ephemeral).multiply(raw(private_key)).format(compressed=False)
+        shared = shared_point(raw(private_key), ephemeral)
         cipher = AES.new(HKDF(ephemeral + secret_of(shared), 32, b"", SHA256), AES.MODE_GCM, nonce)
         return output(data_key="0x" + cipher.decrypt_and_verify(rest[16:], rest[:16]).hex())
     except ValueError:
@@ -123,7 +119,7 @@ def any_point_that_libsecp256k1_parses(right, **inputs):
 def opened(right, key, envelope, *, check_tag):
     """Open deks.user as pycryptodome would, with nothing checked beforehand."""
     try:
-        data_key = ecies.decrypt(key["private_key"], b64decode(envelope["deks"]["user"]))
+        data_key = ecies.decrypt(raw(key["private_key"]), b64decode(envelope["deks"]["user"]))
         iv, ct, tag = (b64decode(envelope[name]) for name in ("iv", "ct", "tag"))
         cipher = AES.new(data_key, AES.MODE_GCM, iv, mac_len=len(tag))
         plaintext = cipher.decrypt_and_verify(ct, tag) if check_tag else cipher.decrypt(ct)
@@ -194,7 +190,7 @@ def digest_signed_as_hex_text(right, message, stored=None):
     if "item_hash" in message or message["type"] not in ("AGGREGATE", "POST"):
         return right
     digest = answer("canonical_digest", {"message": message})["output"]["digest"]
-    signer = Account.recover_message(encode_defunct(text=digest), signature=message["signature"])
+    signer = signer_of(digest.encode(), message["signature"])
     if signer != message["sender"]:
         return {"error": "bad-signature"}
     content = message["content"]
