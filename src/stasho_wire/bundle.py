@@ -6,6 +6,7 @@ Anyone can seal to that key, so the deployment's signed `bundleHash` is checked 
 import secrets
 from hashlib import sha256
 
+from stasho_wire.arguments import require, require_bytes
 from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, encrypt
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WriteRefusedError
 from stasho_wire.jsjson import canonical_json, parse_json
@@ -17,19 +18,26 @@ _MAX_VALUES = 1000
 
 
 def open_bundle(
-    stored: bytes, bundle_hash: str, key: DecryptionKey, *, limits: Limits = DEFAULT_LIMITS
+    stored: bytes, bundle_hash: str | None, key: DecryptionKey, *, limits: Limits = DEFAULT_LIMITS
 ) -> bytes:
-    """Check the stored bytes against a deployment's `bundleHash`, and decrypt them."""
+    """Check the stored bytes against a deployment's `bundleHash`, and return the archive.
+
+    Raises `HashMismatchError` if they are other bytes, `LimitError` if they are too many,
+    `MalformedError` if they are not a bundle, and otherwise as `unseal` does.
+    """
+    require(stored, bytes | bytearray, "stored")
+    require(bundle_hash, str | None, "bundle_hash")
+    require(limits, Limits, "limits")
     if len(stored) > limits.bundle_bytes:
         raise LimitError(f"the bundle is over {limits.bundle_bytes} bytes (Limits.bundle_bytes)")
-    if not isinstance(bundle_hash, str):
+    if bundle_hash is None:
         raise MalformedError("the deployment has no bundleHash, so it has no bundle")
     if sha256(stored).hexdigest() != bundle_hash.lower():
         raise HashMismatchError(
             "the bytes do not hash to the deployment's bundleHash: they are another file, "
             "or were cut short or altered"
         )
-    # Millions of tiny values would take gigabytes to parse; a bundle has a handful.
+    # A bundle has few commas. JSON with millions of values would take gigabytes to parse.
     fields = parse_json(stored, "the bundle", limits) if stored.count(b",") < _MAX_VALUES else None
     if not isinstance(fields, dict) or (fields.get("kind"), fields.get("v")) != (_KIND, 1):
         raise MalformedError(f"the bytes are not a version 1 {_KIND}")
@@ -39,7 +47,13 @@ def open_bundle(
 def seal_bundle(
     archive: bytes, recipients: Recipients, *, random: RandomBytes = secrets.token_bytes
 ) -> bytes:
-    """The bytes to store. Their SHA-256, in hex, is the deployment's `bundleHash`."""
+    """Encrypt `archive` into the bytes to store. Their SHA-256, in hex, is the `bundleHash`.
+
+    `random` is as for `seal`. Raises `WriteRefusedError` if the result is over 64 MiB, and
+    `MalformedError` for an argument of the wrong type.
+    """
+    require_bytes(archive, "archive")
+    require(recipients, Recipients, "recipients")
     fields = encrypt(archive, {"encryption": recipients.encryption}, random)
     stored = canonical_json({"v": 1, "kind": _KIND, **fields}).encode()
     if len(stored) > _MAX_STORED:

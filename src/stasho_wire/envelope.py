@@ -9,9 +9,10 @@ from typing import Any, Self, TypeAlias
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from stasho_wire.arguments import require, require_bytes
 from stasho_wire.derivation import DerivationSignature, derive_encryption_key, encryption_keys
 from stasho_wire.ecies import unwrap, wrap
-from stasho_wire.errors import MalformedError, TamperedError, WrongKeyError, quoted
+from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError, quoted
 from stasho_wire.keys import EncryptionKey, SecretKey, WalletKey, parse_public_key
 from stasho_wire.models.envelope import Envelope
 
@@ -19,14 +20,19 @@ ALGORITHM = "aes-256-gcm"
 _IV_SIZE = 12
 _TAG_SIZE = 16
 _SLOTS = ("user", "encryption", "backend", "session")
+_FROM_BASE64URL = str.maketrans("-_", "+/", "= \t\r\n")
 
 DecryptionKey: TypeAlias = WalletKey | DerivationSignature | EncryptionKey
 RandomBytes: TypeAlias = Callable[[int], bytes]
+_Decoder: TypeAlias = Callable[[Any], bytes]
 
 
 @dataclass(frozen=True, init=False)
 class Recipients:
-    """The two public keys that a v3 envelope is sealed to."""
+    """The two public keys that a v3 envelope is sealed to: the wallet's and its encryption key's.
+
+    Give each as bytes or hex, compressed or not. Raises `InvalidKeyError` for anything else.
+    """
 
     user: bytes
     encryption: bytes
@@ -39,7 +45,11 @@ class Recipients:
     def of(
         cls, key: WalletKey | DerivationSignature, *, registered: bytes | str | None = None
     ) -> Self:
-        """A wallet's own recipients. Pass its registered public key, if it has one."""
+        """A wallet's own recipients. Pass its registered public key, if it has one.
+
+        Raises `InvalidKeyError` for a value that is not a key, and `WrongKeyError` if `key`
+        does not derive the `registered` one.
+        """
         encryption_key = derive_encryption_key(key, registered=registered)
         return cls(key.public_key, encryption_key.public_key)
 
@@ -47,7 +57,13 @@ class Recipients:
 def seal(
     plaintext: bytes, recipients: Recipients, *, random: RandomBytes = secrets.token_bytes
 ) -> Envelope:
-    """Encrypt into a v3 envelope."""
+    """Encrypt `plaintext` into a v3 envelope that either of the `recipients` can open.
+
+    `random(n)` gives the n bytes of the data key, then of the IV. Raises `MalformedError` for
+    an argument of the wrong type.
+    """
+    require_bytes(plaintext, "plaintext")
+    require(recipients, Recipients, "recipients")
     slots = {"user": recipients.user, "encryption": recipients.encryption}
     return Envelope(v=3, **encrypt(plaintext, slots, random))
 
@@ -55,14 +71,18 @@ def seal(
 def unseal(envelope: Envelope | Mapping[str, Any], key: DecryptionKey) -> bytes:
     """Decrypt an envelope of any version.
 
-    Raises `WrongKeyError`, `TamperedError` or `MalformedError`.
+    Raises `WrongKeyError` if the key fits no slot, `TamperedError` if the ciphertext was altered,
+    `MalformedError` if it is not an envelope, and `InvalidKeyError` if `key` is not a key.
     """
     return Keyring(key).unseal(envelope)
 
 
 def encrypt(plaintext: bytes, slots: Mapping[str, bytes], random: RandomBytes) -> dict[str, Any]:
-    """An envelope's fields, but for its version."""
-    data_key, iv = random(32), random(_IV_SIZE)
+    """Every field of an envelope except `v`. `slots` gives each slot's public key.
+
+    Raises `MalformedError` unless `random(n)` gives n bytes.
+    """
+    data_key, iv = _random_bytes(random, 32), _random_bytes(random, _IV_SIZE)
     sealed = AESGCM(data_key).encrypt(iv, plaintext, None)
     return {
         "alg": ALGORITHM,
@@ -74,45 +94,66 @@ def encrypt(plaintext: bytes, slots: Mapping[str, bytes], random: RandomBytes) -
 
 
 class Keyring:
-    """Every pairing of a slot and a private key that one key allows, derived once."""
+    """Opens many envelopes with one key, whose `encryption_keys` it derives only once.
+
+    Threads may share one. Raises `InvalidKeyError` if `key` is not a key.
+    """
 
     def __init__(self, key: DecryptionKey) -> None:
-        derived = [key] if isinstance(key, EncryptionKey) else encryption_keys(key)
-        self.encryption_keys = derived
-        self._attempts: list[tuple[str, SecretKey]] = [("encryption", e) for e in derived]
-        if isinstance(key, WalletKey):
-            self._attempts = [("user", key), *self._attempts, *((s, key) for s in _SLOTS[1:])]
+        if not isinstance(key, DecryptionKey):
+            raise InvalidKeyError(
+                "the key must be a WalletKey, a DerivationSignature or an EncryptionKey, "
+                f"not {type(key).__name__}"
+            )
+        self.encryption_keys = [key] if isinstance(key, EncryptionKey) else encryption_keys(key)
+        self._wallet_key = key if isinstance(key, WalletKey) else None
+        self._attempts = self._in_order(self.encryption_keys[0])
 
-    def unseal(self, sealed: object) -> bytes:
-        envelope = sealed if isinstance(sealed, Envelope) else Envelope._from_value(sealed)
-        if envelope.alg != ALGORITHM:
-            raise MalformedError(f"Envelope.alg is {quoted(envelope.alg)}, not '{ALGORITHM}'")
-        iv = _decode(envelope.iv, "iv", _IV_SIZE)
-        ciphertext = _decode(envelope.ct, "ct") + _decode(envelope.tag, "tag", _TAG_SIZE)
-        data_key = self._unwrap(envelope.deks)
+    def unseal(self, envelope: object, *, lenient: bool = False) -> bytes:
+        """Decrypt an `Envelope`, or its wire form. It raises as the function `unseal` does.
+
+        `lenient` also opens what the vendor's tool opens: any `v` or none, an `alg` that is
+        absent, not text or in capitals, and base64url. The IV and tag must keep their lengths.
+        """
+        fields = _lenient_fields(envelope) if lenient else _strict_fields(envelope)
+        decoder = _from_any_base64 if lenient else _from_base64
+        iv = _decode(decoder, fields.get("iv"), "iv", _IV_SIZE)
+        ciphertext = _decode(decoder, fields.get("ct"), "ct")
+        tag = _decode(decoder, fields.get("tag"), "tag", _TAG_SIZE)
+        data_key = self._unwrap(fields["deks"], decoder)
         try:
-            return AESGCM(data_key).decrypt(iv, ciphertext, None)
+            return AESGCM(data_key).decrypt(iv, ciphertext + tag, None)
         except InvalidTag:
             raise TamperedError("the key fits, but Envelope.ct, iv or tag was altered") from None
 
-    def _unwrap(self, deks: Mapping[str, object]) -> bytes:
-        malformed = None
-        for index, (slot, key) in enumerate(self._attempts):
+    def _in_order(self, likeliest: SecretKey) -> tuple[tuple[str, SecretKey], ...]:
+        """Each slot and key to try. Slots keep one order, so no result depends on earlier calls."""
+        derived = sorted(self.encryption_keys, key=lambda key: key is not likeliest)
+        attempts = tuple(("encryption", key) for key in derived)
+        if (wallet_key := self._wallet_key) is None:
+            return attempts
+        return (("user", wallet_key), *attempts, *((slot, wallet_key) for slot in _SLOTS[1:]))
+
+    def _unwrap(self, deks: Mapping[str, object], decoder: _Decoder) -> bytes:
+        attempts, malformed = self._attempts, None
+        for index, (slot, key) in enumerate(attempts):
             if not (wrapped := deks.get(slot)):
                 continue
             try:
-                data_key = unwrap(_decode(wrapped, "deks"), key)
+                data_key = unwrap(_decode(decoder, wrapped, "deks"), key)
             except WrongKeyError:
                 continue
             except MalformedError as error:
                 malformed = malformed or f"slot '{slot}': {error}"
                 continue
-            if index:  # The next envelope most likely opens the same way.
-                self._attempts.insert(0, self._attempts.pop(index))
+            if index and key is not self._wallet_key:
+                # The next envelope is most likely sealed to the same encryption key. The tuple
+                # is replaced whole, so a thread that is part way through it misses no attempt.
+                self._attempts = self._in_order(key)
             return data_key
         if malformed or not any(deks.values()):
             raise MalformedError(malformed or "Envelope.deks holds no wrapped key")
-        if not any(deks.get(slot) for slot, _ in self._attempts):
+        if not any(deks.get(slot) for slot, _ in attempts):
             raise WrongKeyError(
                 "the envelope has no slot for this key; those from before the encryption key "
                 "open only with the wallet's private key"
@@ -120,15 +161,57 @@ class Keyring:
         raise WrongKeyError("the key fits no slot: it is the wrong key, or the slot was altered")
 
 
+def _strict_fields(envelope: object) -> Mapping[str, Any]:
+    model = envelope if isinstance(envelope, Envelope) else Envelope._from_value(envelope)
+    if model.alg != ALGORITHM:
+        raise _other_algorithm(model.alg)
+    return vars(model)
+
+
+def _lenient_fields(envelope: object) -> Mapping[str, Any]:
+    fields = vars(envelope) if isinstance(envelope, Envelope) else envelope
+    if not isinstance(fields, Mapping):
+        raise MalformedError(f"Envelope must be an object, not {type(fields).__name__}")
+    if isinstance(alg := fields.get("alg"), str) and alg.lower() != ALGORITHM:
+        raise _other_algorithm(alg)
+    if not isinstance(fields.get("deks"), Mapping):
+        raise MalformedError("Envelope.deks is missing, or is not an object")
+    return fields
+
+
+def _other_algorithm(alg: str) -> MalformedError:
+    return MalformedError(f"Envelope.alg is {quoted(alg)}, not '{ALGORITHM}'")
+
+
+def _random_bytes(random: RandomBytes, size: int) -> bytes:
+    data = random(size) if callable(random) else None
+    if not isinstance(data, bytes | bytearray) or len(data) != size:
+        raise MalformedError("random must be a function that takes n and returns n bytes")
+    return data
+
+
 def _encode(data: bytes) -> str:
     return b2a_base64(data, newline=False).decode()
 
 
-def _decode(text: Any, field: str, size: int | None = None) -> bytes:
+def _decode(decoder: _Decoder, text: object, field: str, size: int | None = None) -> bytes:
     try:
-        data = a2b_base64(text, strict_mode=True)
+        data = decoder(text)
     except (ValueError, TypeError):
         raise MalformedError(f"Envelope.{field} is not base64") from None
     if size is not None and len(data) != size:
         raise MalformedError(f"Envelope.{field} has {len(data)} bytes, not {size}")
     return data
+
+
+def _from_base64(text: str) -> bytes:
+    return a2b_base64(text, strict_mode=True)
+
+
+def _from_any_base64(text: str) -> bytes:
+    """As Node reads it: in either alphabet, with or without padding and white space."""
+    try:
+        return a2b_base64(text, strict_mode=True)
+    except ValueError:
+        digits = text.translate(_FROM_BASE64URL)
+        return _from_base64(digits + "=" * (-len(digits) % 4))
