@@ -4,9 +4,18 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetJsonSchemaHandler,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 from pydantic.alias_generators import to_camel
 
+from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.jsjson import parse_json, stringify
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
@@ -16,20 +25,28 @@ Number: TypeAlias = int | float
 
 
 class WireModel(BaseModel):
-    """A frozen record. Unknown fields are in `model_extra`."""
+    """A frozen record. Unknown fields are in `model_extra`.
 
+    A dump by alias is the wire form, as from `to_wire`. A default dump has every field under
+    its Python name. Like any pydantic model, the constructor raises `ValidationError`.
+    """
+
+    # No `defer_build`: before pydantic 2.14, a deferred build breaks when threads race to it.
     model_config = ConfigDict(
         frozen=True,
         strict=True,
         extra="allow",
         validate_by_name=True,
         hide_input_in_errors=True,
-        defer_build=True,
     )
 
     @classmethod
     def parse(cls, data: object, *, limits: Limits = DEFAULT_LIMITS) -> Self:
-        """Read the wire form: JSON text, its bytes, or a mapping."""
+        """Read the wire form: JSON text, its bytes, or a mapping.
+
+        Raises `MalformedError`, which names the bad field, or `LimitError` for JSON past `limits`.
+        """
+        require(limits, Limits, "limits")
         if isinstance(data, bytes | str):
             data = parse_json(data, cls.__name__, limits)
         return cls._from_value(data)
@@ -51,7 +68,7 @@ class WireModel(BaseModel):
 
     @classmethod
     def _with_unpaired_names(cls, value: object, names: list[tuple[Any, str]]) -> Self:
-        """pydantic refuses a field name holding half an emoji, so those go around it."""
+        """pydantic refuses a name with a lone surrogate. Validate without those, then add them."""
         value = copy.deepcopy(value)
         try:
             removed = [_descend(value, path).pop(name) for path, name in names]
@@ -64,16 +81,33 @@ class WireModel(BaseModel):
 
     def to_wire(self) -> dict[str, Any]:
         """The wire form, with exactly the fields that were read or set."""
-        given = self.model_fields_set
+        given, unknown = self.model_fields_set, self.model_extra or {}
         wire = {
             field.alias or name: _to_wire(getattr(self, name))
             for name, field in type(self).model_fields.items()
-            if name in given
+            # pydantic also counts a field as given when an unknown one has its Python name.
+            if name in given and (name not in unknown or getattr(self, name) is not None)
         }
-        return wire | (self.model_extra or {})
+        return wire | unknown
 
     def to_json(self) -> str:
+        """The wire form as JSON text. Raises `MalformedError` if a field was set to non-JSON."""
         return stringify(self.to_wire(), exact=False)
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        # An added null is not harmless: a node fails at a grant whose filter is null.
+        fields = dump(self)
+        # `model_copy` checks nothing, so pydantic can bring a value here that is no model.
+        if not info.by_alias or not isinstance(self, WireModel):
+            return fields
+        wire = self.to_wire()
+        return {name: value for name, value in fields.items() if name in wire}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler, /) -> Any:
+        # Describe a dump by the model's fields. From `_dump`, pydantic would learn only "anything".
+        return handler({key: value for key, value in schema.items() if key != "serialization"})
 
 
 class CamelModel(WireModel):

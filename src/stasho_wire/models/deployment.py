@@ -8,6 +8,8 @@ AMEND_TYPE = "amend"
 
 
 class DeploymentPublic(CamelModel):
+    """The part of a deployment that anyone can read. `store_ref` is its STORE's item hash."""
+
     status: str
     store_ref: str | None = None
     url: str | None = None
@@ -21,11 +23,16 @@ class DeploymentPublic(CamelModel):
 
     @property
     def is_legacy(self) -> bool:
-        """Known by shape, because real legacy records also claim `schemaVersion` 4."""
+        """Whether it has an inline `cid` and no `store_ref`.
+
+        The version cannot tell, because real legacy records also claim `schemaVersion` 4.
+        """
         return bool(self.cid) and not self.store_ref
 
 
 class DeploymentRecord(CamelModel):
+    """One version of a deployment. `encrypted` is the envelope of its `DeploymentSecrets`."""
+
     deployment_id: str
     project_id: str
     schema_version: Number | None = None
@@ -34,6 +41,8 @@ class DeploymentRecord(CamelModel):
 
 
 class DeploymentSecrets(SecretModel):
+    """What a deployment's envelope decrypts to. Its repr shows none of it."""
+
     commit: str | None = None
     commit_message: str | None = None
     branch: str | None = None

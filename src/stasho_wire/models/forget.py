@@ -4,6 +4,8 @@ from stasho_wire.models.base import Number, WireModel
 
 
 class ForgetContent(WireModel):
+    """A request to drop the messages whose item hashes are in `hashes`."""
+
     address: str | None = None
     time: Number | str | None = None
     hashes: list[str]

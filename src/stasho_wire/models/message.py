@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import Field
+
 from stasho_wire.models.base import WireModel
 
 STASHO_CHANNEL = "STASHO_CHANNEL_V1"
@@ -31,7 +33,11 @@ def subject_of(message_type: str, content: Mapping[str, Any]) -> str | None:
 
 
 class Message(WireModel):
-    """A message as given. Nothing in it is proven until `verify_message` accepts it."""
+    """A message as given. Nothing in it is proven until `verify_message` accepts it.
+
+    `content` is an unsigned copy, which anyone who passed the message on could have changed.
+    Read the signed content from `verify_message(message).content`.
+    """
 
     chain: str | None = None
     sender: str
@@ -42,4 +48,7 @@ class Message(WireModel):
     item_content: str | None = None
     item_hash: str | None = None
     signature: Any = None  # hex on EVM chains, other shapes elsewhere
-    content: Any = None  # an unsigned copy
+    content: Any = Field(
+        default=None,
+        description="An unsigned copy of the content. Trust only what item_hash covers.",
+    )

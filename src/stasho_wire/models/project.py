@@ -9,6 +9,8 @@ PROJECTS_KEY = "projects"
 
 
 class ProjectPublic(CamelModel):
+    """The part of a project that anyone can read. A true `deleted` marks a tombstone."""
+
     framework: str | None = None
     deploy_target: str | None = None
     created_at: str | None = None
@@ -21,6 +23,8 @@ class ProjectPublic(CamelModel):
 
 
 class ProjectRecord(CamelModel):
+    """One version of a project. `encrypted` is the envelope of its `ProjectSecrets`."""
+
     id: str | None = None
     schema_version: Number | None = None
     public: ProjectPublic
@@ -28,11 +32,15 @@ class ProjectRecord(CamelModel):
 
 
 class EnvVar(SecretModel):
+    """One of a project's environment variables. Its repr shows neither name nor value."""
+
     key: str
     value: str
 
 
 class ProjectSecrets(SecretModel):
+    """What a project's envelope decrypts to. Its repr shows none of it."""
+
     name: str | None = None
     source: str | None = None
     repo: str | None = None

@@ -1,5 +1,7 @@
 """The `security` aggregate: who may write for a wallet, and whom to encrypt to."""
 
+from typing import TypeAlias
+
 from pydantic import Field
 
 from stasho_wire.models.base import CamelModel, WireModel
@@ -7,25 +9,35 @@ from stasho_wire.models.base import CamelModel, WireModel
 SECURITY_KEY = "security"
 DERIVATION_SCHEME = "wallet-sig-v1"
 
+_Filter: TypeAlias = list[str | None] | str | None
+
 
 class Authorization(WireModel):
-    """One grant. A filter can also be a string or null, which a node treats oddly."""
+    """One grant: `address` may write what passes every filter. An empty filter passes all.
+
+    A filter is a list, in which a null matches a message that lacks the field. A node also
+    stores a string, which passes its substrings, and a null, at which it reads no further grant.
+    """
 
     address: str
     pubkey: str | None = None
     chain: str | None = None
-    types: list[str] | str | None = Field(default_factory=list)
-    channels: list[str] | str | None = Field(default_factory=list)
-    aggregate_keys: list[str] | str | None = Field(default_factory=list)
-    post_types: list[str] | str | None = Field(default_factory=list)
+    types: _Filter = Field(default_factory=list)
+    channels: _Filter = Field(default_factory=list)
+    aggregate_keys: _Filter = Field(default_factory=list)
+    post_types: _Filter = Field(default_factory=list)
 
 
 class RegisteredKey(CamelModel):
+    """The public half of a wallet's encryption key, in hex. Writers seal to it."""
+
     pubkey: str
     scheme: str | None = None
     registered_at: str | None = None
 
 
 class Security(CamelModel):
+    """A wallet's grants, in the order that a node reads them, and its registered key."""
+
     authorizations: list[Authorization] | None = None
     encryption_key: RegisteredKey | None = None

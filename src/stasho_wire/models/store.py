@@ -4,6 +4,8 @@ from stasho_wire.models.base import Number, WireModel
 
 
 class StoreContent(WireModel):
+    """A request to keep a file. `item_type` is `ipfs` or `storage`."""
+
     address: str | None = None
     time: Number | str | None = None
     item_type: str
