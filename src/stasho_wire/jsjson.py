@@ -13,7 +13,7 @@ from pydantic_core import from_json
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 
-# pydantic's parser refuses anything past these by itself.
+# pydantic's fast parser has these limits built in, so it serves only where ours are no lower.
 _FAST_NESTING = 200
 _FAST_DIGITS = 4300
 
@@ -26,12 +26,16 @@ _MAX_SAFE_INTEGER = 2**53
 
 
 def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) -> Any:
-    """Parse as `JSON.parse` does, but keep integers exact. `what` names it in errors."""
+    """Parse as `JSON.parse` does, but keep integers exact.
+
+    Raises `MalformedError` if it is not JSON, and `LimitError` if it is past `limits`. Both
+    call the data `what`.
+    """
     if limits.nesting >= _FAST_NESTING and limits.number_digits >= _FAST_DIGITS:
         try:
             return from_json(data, allow_inf_nan=False, cache_strings="keys")
         except (ValueError, TypeError):
-            pass  # It also refuses lone surrogates, which JavaScript allows.
+            pass  # The slow parser takes lone surrogates, as JavaScript does, and names errors.
     try:
         text = data if isinstance(data, str) else data.decode()
         check_nesting(text, limits)
@@ -47,7 +51,7 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
 
 
 def capped_decoder(limits: Limits, **options: Any) -> json.JSONDecoder:
-    """The standard decoder, with a cap on digits."""
+    """The standard decoder with `options`. It raises `LimitError` for too long an integer."""
     return json.JSONDecoder(parse_int=partial(_parse_int, limits.number_digits), **options)
 
 
@@ -65,10 +69,10 @@ def _refuse_constant(name: str) -> NoReturn:
 
 
 def check_nesting(text: str, limits: Limits, *, allowance: int = 0) -> None:
-    """Refuse text whose first value nests too deep, before the standard decoder sees it.
+    """Raise `LimitError` if the first value nests deeper than the limit plus `allowance`.
 
-    That decoder can overflow the C stack once the recursion limit is raised, as
-    importing eth-account does.
+    Call it before the standard decoder, which can overflow the C stack once the recursion
+    limit is raised, as importing eth-account does.
     """
     deepest = limits.nesting + allowance
     if text.count("[") + text.count("{") > deepest:
@@ -78,20 +82,25 @@ def check_nesting(text: str, limits: Limits, *, allowance: int = 0) -> None:
 
 
 def too_deep(limits: Limits) -> LimitError:
+    """The error for JSON that is nested past `limits`."""
     return LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
 
 
 def canonical_json(value: object) -> str:
     """Return what `JSON.stringify(value)` gives, byte for byte.
 
-    NaN, an infinity and an integer that no double holds are refused, where
-    JavaScript would silently write another value.
+    Raises `MalformedError` for a value that is not JSON. That includes NaN, an infinity and an
+    integer that no double holds, where JavaScript would silently write another value. Raises
+    `LimitError` for a value that is circular or nested too deep.
     """
     return stringify(value, exact=True)
 
 
 def stringify(value: object, *, exact: bool) -> str:
-    """`JSON.stringify`. Unless `exact`, numbers first round as `JSON.parse` rounds them."""
+    """`JSON.stringify`. Unless `exact`, numbers first round as `JSON.parse` rounds them.
+
+    It raises as `canonical_json` does, but for a number only if `exact`.
+    """
     try:
         return escape_surrogates(_write(value, exact))
     except RecursionError:
@@ -112,12 +121,13 @@ def _join_or_escape(match: re.Match[str]) -> str:
 
 
 class _UnwritableError(Exception):
-    """Collects the path while unwinding, by position: a key could be plaintext."""
+    """Gathers the path to the bad value. It holds positions, because a key could be secret."""
 
     path = ""
 
     @property
     def place(self) -> str:
+        """The path in words, such as `member 0.2`."""
         return f"member {self.path[1:]}" if self.path else "the top level"
 
 

@@ -9,7 +9,10 @@ MIB = 1 << 20
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Limits:
-    """The limits on reading. docs/limits.md says what happens past each."""
+    """The limits on reading. docs/limits.md says what happens past each.
+
+    Give any of them by name. Raises `MalformedError` for one that is not a positive integer.
+    """
 
     message_bytes: int = 8 * MIB
     bundle_bytes: int = 128 * MIB

@@ -4,12 +4,13 @@ from datetime import UTC, datetime
 
 
 def iso_time(seconds: float) -> str:
+    """Unix seconds as UTC text with milliseconds, such as `2026-06-01T00:00:00.000Z`."""
     moment = datetime.fromtimestamp(seconds, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def unix_time(text: str | None) -> float | None:
-    """Read an ISO 8601 time, as UTC if it names no zone. Unreadable gives None."""
+    """Unix seconds of an ISO 8601 time, which is UTC if it names no zone. None if unreadable."""
     try:
         moment = datetime.fromisoformat(text or "")
     except ValueError:

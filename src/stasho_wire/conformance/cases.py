@@ -1,4 +1,4 @@
-"""The packaged vectors. In a checkout, `vectors` is a link to test-vectors/v1."""
+"""Load the vectors: from the package once it is built, and from test-vectors/v1 in a checkout."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -49,7 +49,12 @@ class Case:
 
 
 def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
-    """The cases of `topics`, or of every topic, that rest on one of `bases`."""
+    """The cases of `topics`, or of every topic, that rest on one of `bases`.
+
+    The bases are `spec`, `network` and `policy`. Raises `MalformedError` for an unknown name.
+    """
+    if isinstance(bases, str) or not isinstance(bases, Collection):
+        raise MalformedError(f"bases must be a list: choose from {', '.join(BASES)}")
     _check_names("topic", topics, TOPICS)
     _check_names("basis", bases, BASES)
     return [
@@ -62,8 +67,11 @@ def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
 
 
 def _read(topic: str) -> Any:
-    file = files("stasho_wire.conformance") / "vectors" / f"{topic}.json"
-    return json.loads(file.read_bytes())["cases"]
+    package = files("stasho_wire.conformance")
+    folder = package / "vectors"
+    if not folder.is_dir():
+        folder = package / ".." / ".." / ".." / "test-vectors" / "v1"
+    return json.loads((folder / f"{topic}.json").read_bytes())["cases"]
 
 
 def _check_names(what: str, names: Collection[str], known: tuple[str, ...]) -> None:

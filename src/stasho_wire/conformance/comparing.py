@@ -16,6 +16,7 @@ class Difference(NamedTuple):
 
     @classmethod
     def of(cls, path: str, expected: object, actual: object) -> Self:
+        """The difference at `path` between two JSON values."""
         return cls(path, _shown(expected), _shown(actual))
 
 

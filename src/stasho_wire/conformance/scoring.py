@@ -13,7 +13,7 @@ _MAX_SHOWN = 2000
 
 
 def read_line(line: bytes) -> tuple[str, dict[str, Any]]:
-    """The `id` of a case or of an answer, and the whole of it."""
+    """The `id` and the fields of a case or an answer. Raises `MalformedError` or `LimitError`."""
     fields = parse_json(line, "it")
     if not isinstance(fields, dict) or not isinstance(fields.get("id"), str):
         raise MalformedError("it is not a JSON object with an id")
@@ -30,6 +30,7 @@ class Scorecard:
         self._unreadable: list[str] = []
 
     def add(self, number: int, line: bytes) -> None:
+        """Take the answer on line `number`. An unreadable or repeated one fails the check."""
         try:
             case_id, answer = read_line(line)
             if case_id not in self._known:
@@ -43,6 +44,7 @@ class Scorecard:
 
     @property
     def passed(self) -> bool:
+        """Whether every line was readable and every selected case is answered rightly."""
         return not self._unreadable and all(self._outcome(c) == "right" for c in self._selected)
 
     def lines(self) -> Iterator[str]:
