@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import stasho_wire
-from stasho_wire.recovery.warnings import Code
+from stasho_wire.history.warnings import Code
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "test-vectors" / "README.md"]

@@ -4,7 +4,13 @@ from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.compose.authorizations import delegate_grant, session_key_grant
 from stasho_wire.compose.composer import Composer
 from stasho_wire.compose.draft import Draft
-from stasho_wire.compose.fields import new_deployment_id, new_project_id
+from stasho_wire.compose.fields import (
+    DeploymentFields,
+    EnvVarFields,
+    ProjectFields,
+    new_deployment_id,
+    new_project_id,
+)
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (
@@ -24,6 +30,9 @@ from stasho_wire.errors import (
     WriteRefusedError,
     WrongKeyError,
 )
+from stasho_wire.history.artifacts import Artifact
+from stasho_wire.history.history import History, read_history
+from stasho_wire.history.warnings import RecoveryWarning
 from stasho_wire.jsjson import canonical_json
 from stasho_wire.keys import EncryptionKey, WalletKey, checksum_address
 from stasho_wire.limits import Limits
@@ -35,13 +44,13 @@ from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, Pro
 from stasho_wire.models.security import Authorization, RegisteredKey, Security
 from stasho_wire.models.store import StoreContent
 from stasho_wire.node.exchange import Request
-from stasho_wire.node.fetch import NodeRecovery
-from stasho_wire.recovery.export import Checked, recover, verify_all
+from stasho_wire.node.fetch import NodeFetch
+from stasho_wire.node.recovery import NodeRecovery
+from stasho_wire.recovery.recover import recover
 from stasho_wire.recovery.report import (
     DeletedProject,
     RecoveredDeployment,
     RecoveredProject,
-    RecoveryWarning,
     Report,
     Serving,
 )
@@ -50,16 +59,19 @@ from stasho_wire.rules.amends import resolve_amends
 from stasho_wire.rules.grants import Trust
 from stasho_wire.rules.permissions import check_authorization
 from stasho_wire.signing import Signer, canonical_digest
+from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
 from stasho_wire.verify import VerifiedMessage, verify_message
 
 __all__ = [
     "STASHO_CHANNEL",
+    "Artifact",
     "Authorization",
     "Checked",
     "Composer",
     "ContentUnavailableError",
     "DeletedProject",
+    "DeploymentFields",
     "DeploymentPublic",
     "DeploymentRecord",
     "DeploymentSecrets",
@@ -67,16 +79,20 @@ __all__ = [
     "Draft",
     "EncryptionKey",
     "EnvVar",
+    "EnvVarFields",
     "Envelope",
     "ForgetContent",
     "HashMismatchError",
+    "History",
     "InvalidKeyError",
     "LimitError",
     "Limits",
     "MalformedError",
     "Message",
+    "NodeFetch",
     "NodeRecovery",
     "OutOfTurnError",
+    "ProjectFields",
     "ProjectPublic",
     "ProjectRecord",
     "ProjectSecrets",
@@ -115,6 +131,7 @@ __all__ = [
     "new_deployment_id",
     "new_project_id",
     "open_bundle",
+    "read_history",
     "recover",
     "resolve_amends",
     "seal",

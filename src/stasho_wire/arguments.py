@@ -1,12 +1,12 @@
 """An argument of the wrong type gets an error that names it."""
 
-from types import NoneType, UnionType
+from types import NoneType
 from typing import Any, get_args
 
 from stasho_wire.errors import MalformedError
 
 
-def require(value: object, kind: type | UnionType, name: str) -> None:
+def require(value: object, kind: Any, name: str) -> None:
     """Raise `MalformedError` unless `value` is a `kind`, which is a class or a union of classes.
 
     The error names the argument and both types. It never shows the value, which may be a key.

@@ -7,10 +7,14 @@ unsigned `content` copy.
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import InitVar, dataclass, field
+from dataclasses import asdict, dataclass, field
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pydantic import BaseModel
+from pydantic_core import core_schema
+
+from stasho_wire.arguments import require
 from stasho_wire.errors import (
     ContentUnavailableError,
     HashMismatchError,
@@ -23,6 +27,7 @@ from stasho_wire.errors import (
 )
 from stasho_wire.jsjson import check_nesting, parse_json, stringify
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.models.base import WireModel
 from stasho_wire.models.message import IPFS_CID, MAX_TIME, Message, subject_of
 from stasho_wire.signing import (
     DIGEST_TYPES,
@@ -32,45 +37,12 @@ from stasho_wire.signing import (
     covered_content,
     network_payload,
     parse_signature,
+    recover_public_key,
     signed_by,
 )
 
-_PROOF = object()
+_TEXT_OR_NONE = frozenset({str, type(None)})
 _ALREADY_CHECKED = Limits(nesting=1 << 30, number_digits=1 << 30)
-
-
-@dataclass(frozen=True, slots=True)
-class VerifiedMessage:
-    """What a signature proves. Only `verify_message` makes one."""
-
-    proof: InitVar[object]
-    scheme: Scheme
-    chain: str
-    sender: str
-    type: str
-    item_hash: str
-    channel: str | None  # unsigned under the network scheme
-    address: str  # the owner
-    time: float
-    subject: str | None  # a POST's type or an AGGREGATE's key
-    ref: str | None
-    deployment_id: str | None
-    _text: bytes | str = field(repr=False, compare=False)
-
-    def __post_init__(self, proof: object) -> None:
-        if proof is not _PROOF:
-            raise TypeError("a VerifiedMessage comes from verify_message")
-
-    @property
-    def content(self) -> dict[str, Any]:
-        """Parsed anew each time: nobody can alter it, and the text is a third of its size."""
-        content: dict[str, Any] = parse_json(self._text, "content", _ALREADY_CHECKED)
-        return content
-
-
-def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
-    """The one order of messages: by signed time, then by hash, never by arrival."""
-    return message.time, message.item_hash
 
 
 class Unproven(NamedTuple):
@@ -89,7 +61,7 @@ class Unproven(NamedTuple):
 
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
-        """The `content` copy is kept only where it stands alone."""
+        """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
         get = raw.get
         text = get("item_content")
         return cls(
@@ -99,23 +71,121 @@ class Unproven(NamedTuple):
         )  # fmt: skip
 
 
-_TEXT_OR_NONE = frozenset({str, type(None)})
+class _ParsedOnDemand:
+    """Parses a message's text anew at each use, so that nobody can alter what was proven."""
+
+    def __get__(self, message: "VerifiedMessage | None", _: type) -> dict[str, Any]:
+        return parse_json(message._text, "content", _ALREADY_CHECKED) if message else {}
+
+
+@dataclass(frozen=True, init=False)
+class VerifiedMessage:
+    """What a signature proves. Only verification makes one; the constructor raises `TypeError`.
+
+    `address` is the owner, and `time` the signed time in Unix seconds. `content` is parsed from
+    the hashed text. `subject` is a POST's type or an AGGREGATE's key. `channel` is as given:
+    the network's signature does not cover it.
+    """
+
+    scheme: Scheme
+    chain: str
+    sender: str
+    type: str
+    item_hash: str
+    channel: str | None
+    address: str
+    time: float
+    subject: str | None
+    ref: str | None
+    deployment_id: str | None
+    content: _ParsedOnDemand = field(default=_ParsedOnDemand(), repr=False, compare=False)
+
+    if TYPE_CHECKING:  # These are not fields, so that no serialiser writes them.
+        _text: bytes | str = field(init=False)
+        _given: Unproven = field(init=False)
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise TypeError("a VerifiedMessage comes from verify_message")
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
+        """In a pydantic model it is written with its content, and never read from plain data."""
+        as_dict = core_schema.plain_serializer_function_ser_schema(
+            asdict, return_schema=core_schema.dict_schema()
+        )
+        return core_schema.is_instance_schema(cls, serialization=as_dict)
+
+
+def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
+    """The one order of messages: by signed time, then by hash, never by arrival."""
+    return message.time, message.item_hash
+
+
+def verified_list(messages: Iterable[VerifiedMessage], name: str) -> list[VerifiedMessage]:
+    """The argument `name` as a list. Raises `MalformedError` if it holds anything unverified."""
+    require(messages, Iterable, name)
+    listed = list(messages)
+    for message in listed:
+        require(message, VerifiedMessage, f"each of {name}")
+    return listed
+
+
+def wire_form(message: VerifiedMessage) -> dict[str, Any]:
+    """The signed message with its hashed text inline, which verifies to the same again."""
+    wire = message._given._asdict() | {"item_hash": message.item_hash, "time": message.time}
+    if isinstance(wire["signature"], bytes):
+        wire["signature"] = "0x" + wire["signature"].hex()
+    return {name: value for name, value in wire.items() if value is not None}
+
+
+def sender_public_key(message: VerifiedMessage) -> bytes | None:
+    """The sender's public key, which its signature gives away. None under the digest scheme."""
+    if message.scheme != "network":
+        return None
+    payload = network_payload(message.chain, message.sender, message.type, message.item_hash)
+    return recover_public_key(payload, parse_signature(message._given.signature))
+
+
+def plain_form(value: object) -> object:
+    """A message object as a mapping: ours, or any pydantic model, such as aleph-message's."""
+    if isinstance(value, VerifiedMessage):
+        return wire_form(value)
+    if isinstance(value, WireModel):
+        return value.to_wire()
+    return value.model_dump(mode="json") if isinstance(value, BaseModel) else value
 
 
 def verify_message(
-    message: bytes | str | Mapping[str, Any] | Message,
+    message: bytes | str | Mapping[str, Any] | BaseModel | VerifiedMessage,
     *,
     content: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> VerifiedMessage:
-    """Prove a message, or raise. `content` is the stored bytes of one that is not inline."""
+    """Prove one message, given as JSON, a mapping, a `Message` or an aleph-message object.
+
+    `content` is the stored bytes of a message that is not inline. This does not check that the
+    sender may write for the owner: `read_history` does.
+
+    Raises a `VerificationError` if the message is not proven, `MalformedError` if it is no
+    message, and `LimitError` past one of the `limits`.
+    """
+    require(content, bytes | bytearray | None, "content")
+    require(limits, Limits, "limits")
     if isinstance(message, bytes | str):
         _check_size(message, limits)
-    given = message if isinstance(message, Message) else Message.parse(message, limits=limits)
-    return prove(Unproven.of(vars(given)), content, limits)
+    if not isinstance(message, Message):
+        message = Message.parse(plain_form(message), limits=limits)
+    return prove(Unproven.of(vars(message)), None if content is None else bytes(content), limits)
+
+
+def as_if_signed(message: Unproven) -> VerifiedMessage:
+    """What a draft will prove once it is signed. An `Editor` uses it, and never hands it out."""
+    content = _parse_content(message.item_content, DEFAULT_LIMITS)
+    return _verified("network", message, message.item_hash, message.item_content, content)
 
 
 def prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedMessage:
+    """`verify_message`, for fields that are already picked out."""
     try:
         if not (
             message.sender and message.type and _TEXT_OR_NONE.issuperset(map(type, message[:7]))
@@ -134,38 +204,60 @@ def _prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedM
     signature = parse_signature(message.signature)
     text, item_hash = _bound_content(message, stored, limits)
 
-    scheme: Scheme = "network"
     if signed_by(sender, network_payload(chain, sender, message.type, item_hash), signature):
         if text is None:
             raise ContentUnavailableError(_why_unavailable(message))
-        # Keeping the caller's own str saves a copy of it.
-        default_time, kept = message.time, message.item_content or text
-    elif text and (text := _covered_by_digest(message, text, signature, limits)):
+        scheme, signed_text = "network", text
+    elif text and (covered := _covered_by_digest(message, text, signature, limits)):
         # The digest covers neither the chain nor the outer time.
-        scheme, chain, default_time, kept = "digest", "ETH", None, text
+        message = message._replace(chain="ETH", time=None)
+        scheme, signed_text = "digest", covered
     else:
         raise SignatureError(f"the signature is not that of its sender {quoted(sender)}")
 
-    content = _parse_content(text, limits)
-    address, body, ref = content.get("address", sender), content.get("content"), content.get("ref")
+    content = _parse_content(signed_text, limits)
+    if message.item_content is None:
+        message = message._replace(item_content=text.decode(), content=None)
+    kept = message.item_content if scheme == "network" else signed_text
+    return _verified(scheme, message, item_hash, kept, content)
+
+
+def _verified(
+    scheme: str, given: Unproven, item_hash: str, text: bytes | str, content: dict[str, Any]
+) -> VerifiedMessage:
+    address = content.get("address", given.sender)
     if not isinstance(address, str):
         raise MalformedError("content.address is not text")
+    body, ref = content.get("content"), content.get("ref")
     deployment_id = body.get("deploymentId") if isinstance(body, dict) else None
-    return VerifiedMessage(
-        _PROOF,
-        scheme,
-        chain,
-        sender,
-        message.type,
-        item_hash,
-        message.channel,
-        address,
-        _seconds(content.get("time", default_time)),
-        subject_of(message.type, content),
-        ref if isinstance(ref, str) else None,
-        deployment_id if isinstance(deployment_id, str) else None,
-        kept,
+    message = object.__new__(VerifiedMessage)
+    vars(message).update(
+        scheme=scheme,
+        chain=given.chain or "ETH",
+        sender=given.sender,
+        type=given.type,
+        item_hash=item_hash,
+        channel=given.channel,
+        address=address,
+        time=_seconds(content.get("time", given.time)),
+        subject=subject_of(given.type, content),
+        ref=ref if isinstance(ref, str) else None,
+        deployment_id=deployment_id if isinstance(deployment_id, str) else None,
+        _text=text,
+        _given=given,
     )
+    return message
+
+
+def hash_fails(message: Unproven, limits: Limits) -> bool:
+    """Whether the content at hand is not what `item_hash` names. It checks no signature."""
+    if not (isinstance(message.item_hash, str) and isinstance(message.item_content, str | None)):
+        return True
+    try:
+        _bound_content(message, None, limits)
+    except StashoWireError:
+        return True
+    return False
 
 
 def _bound_content(
@@ -222,7 +314,7 @@ def _covered_by_digest(
     return None
 
 
-def _parse_content(text: bytes, limits: Limits) -> dict[str, Any]:
+def _parse_content(text: bytes | str, limits: Limits) -> dict[str, Any]:
     content = parse_json(text, "its content", limits)
     if not isinstance(content, dict):
         raise MalformedError("its content is not a JSON object")

@@ -146,7 +146,10 @@ def test_forgetting_records():
     assert statuses(creation, done, forget(done), forget(forget(done), by=USER)) == ["queued"]
     rename = project(name="renamed", time=T0 + 1)
     report = recovered([*BASE, rename, forget(rename, by=USER)])
-    assert (report.projects[0].name, codes(report)) == ("site", ["RECORD_FORGOTTEN"])
+    assert (report.projects[0].name, codes(report)) == (
+        "site",
+        ["SENDERS_MISSING", "RECORD_FORGOTTEN"],
+    )
 
 
 @pytest.mark.parametrize("signer", [STRANGER, SESSION])

@@ -118,7 +118,7 @@ def test_endless_specks_that_pose_as_messages_end(unit):
 
 
 def test_a_bomb_of_message_shaped_lines():
-    padded = ndjson([store() | {"item_content": "a" * 500_000}])
+    padded = ndjson([store(owner=DELEGATE) | {"item_content": "a" * 500_000}])
     limits = sw.Limits(bytes_per_record=1_000_000)
     report = recovered(gzip.compress(GOOD + padded * 20), limits=limits)
     assert (len(report.projects), codes(report)) == (1, ["EXPORT_LINE_REJECTED"] * 2)

@@ -10,7 +10,7 @@ from stasho_wire.cli.terminal import say, without_keys
 from stasho_wire.errors import StashoWireError
 from stasho_wire.jsjson import parse_json
 from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.sources.reading import unwrap
+from stasho_wire.sources.entries import unwrap
 
 _ENDINGS = tuple(kind + gz for kind in (".ndjson", ".jsonl", ".json") for gz in ("", ".gz"))
 

@@ -9,7 +9,7 @@ from stasho_wire.cli.summary import summary
 from stasho_wire.cli.terminal import Commands, Progress, say
 from stasho_wire.errors import StashoWireError
 from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.recovery.export import recover
+from stasho_wire.recovery.recover import recover
 from stasho_wire.rules.grants import Trust
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from stasho_wire.history.warnings import Code
 from stasho_wire.recovery.report import RecoveredProject, Report
-from stasho_wire.recovery.warnings import Code
 
 _PROJECTS_SHOWN = 20
 _DETAILS_SHOWN = 3

@@ -7,7 +7,7 @@ from stasho_wire.cli import folders, streams
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import Commands, Progress, escaped, say
 from stasho_wire.errors import ContentUnavailableError, UnsupportedSignatureError, VerificationError
-from stasho_wire.recovery.export import verify_all
+from stasho_wire.sources.checking import verify_all
 from stasho_wire.verify import VerifiedMessage
 
 

@@ -1,197 +1,230 @@
-"""Recover from a live node without I/O: the planner says what to ask, and the caller asks.
+"""Fetch a wallet's history from a node, with no I/O and no key.
 
 A node's replies are verified as an export is. No failed request is read as "gone".
 """
 
-import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
 from hashlib import sha256
 
-from stasho_wire.derivation import DerivationSignature, wallet_of
 from stasho_wire.errors import OutOfTurnError, quoted
-from stasho_wire.keys import WalletKey
+from stasho_wire.history.artifacts import Artifacts, cid_in_url
+from stasho_wire.history.claims import claims_another_app
+from stasho_wire.history.evidence import Evidence, awaits_content
+from stasho_wire.history.gate import Gate
+from stasho_wire.history.history import History, checked_settings
+from stasho_wire.history.intake import gather
+from stasho_wire.history.state import State, resolve
+from stasho_wire.history.warnings import Code
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentPublic
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH, STASHO_CHANNEL
-from stasho_wire.node.exchange import Exchange, Request
+from stasho_wire.node.exchange import Exchange, Request, Task, with_retries
 from stasho_wire.node.paging import Listing, listing_path
-from stasho_wire.recovery.artifacts import cid_in_url
-from stasho_wire.recovery.assembly import History
-from stasho_wire.recovery.intake import Intake
-from stasho_wire.recovery.report import Report
-from stasho_wire.recovery.warnings import Code
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
-from stasho_wire.sources.reading import Notice, PageEnd, Placed, read
+from stasho_wire.sources.entries import Entry, Gap, Notice
+from stasho_wire.sources.listings import Page
+from stasho_wire.sources.reading import Placed, read
+from stasho_wire.verify import Unproven
 
 
-class NodeRecovery:
-    """Make `next_requests()` and `receive` each reply until `done`; then take the `report()`."""
+class NodeFetch:
+    """Plans the requests for the history of the wallet at `address`. You make them.
+
+        fetch = NodeFetch(address)
+        while requests := fetch.next_requests():
+            for request in requests:
+                fetch.receive(request, *send(request))  # the status and the body
+        history = fetch.history()
+
+    `channel`, `trust` and `limits` are as for `read_history`. A request that fails makes the
+    history incomplete; it raises nothing. Raises `InvalidKeyError` if `address` is not one.
+    """
 
     def __init__(
         self,
-        key: WalletKey | DerivationSignature,
+        address: str,
         *,
-        node_url: str | None = None,
         channel: str | None = STASHO_CHANNEL,
         trust: Trust = DEFAULT_TRUST,
         limits: Limits = DEFAULT_LIMITS,
-        clock: Callable[[], float] = time.time,
     ) -> None:
-        """`node_url` only labels the report."""
-        self._limits = limits
-        self._contents: dict[str, bytes] = {}
-        self._intake = Intake(wallet_of(key), channel, self._contents, limits)
+        self._settings = checked_settings(address, channel, trust, limits)
         self._exchange = Exchange()
-        self._report: Report | None = None
-        self._stages = self._plan(key, trust, node_url, clock)
+        self._evidence = Evidence()
+        self._reached = False
+        self._history: History | None = None
+        self._stages = self._plan()
 
     @property
     def done(self) -> bool:
-        self._advance()
-        return self._report is not None
+        """Whether every request has had its reply, so that `history` can be called."""
+        while self._exchange.idle and self._history is None:
+            tasks = next(self._stages, None)
+            if tasks is None and self._history is None:
+                raise OutOfTurnError("an earlier call failed: start again")
+            for task in tasks or ():
+                self._exchange.start(task)
+        return self._history is not None
+
+    @property
+    def reached(self) -> bool:
+        """Whether the node has served a page of records. If it never does, the history is empty."""
+        return self._reached
 
     def next_requests(self) -> list[Request]:
         """The requests not yet handed out. They may run together, and be answered in any order.
 
         Empty when done, or when what comes next depends on a reply still awaited.
         """
-        self._advance()
-        return self._exchange.hand_out()
+        return [] if self.done else self._exchange.hand_out()
 
     def receive(self, request: Request, status: int | None, body: bytes = b"") -> None:
-        """Take a reply. `status` is None if none came, as after a timeout."""
+        """Take a reply. `status` is None if none came, as after a timeout.
+
+        Raises `OutOfTurnError` for a request that is not waiting for one.
+        """
         self._exchange.receive(request, status, body)
 
-    def report(self) -> Report:
-        self._advance()
-        if self._report is None:
-            raise OutOfTurnError("there is no report until every request has had its reply")
-        return self._report
+    def history(self) -> History:
+        """What the node's messages prove. Raises `OutOfTurnError` until `done`."""
+        if not self.done or self._history is None:
+            raise OutOfTurnError("there is no result until every request has had its reply")
+        return self._history
 
-    def _advance(self) -> None:
-        while self._exchange.idle and self._report is None:
-            try:
-                next(self._stages)
-            except StopIteration:
-                if self._report is None:
-                    raise OutOfTurnError("an earlier call failed: start a new recovery") from None
+    def _plan(self) -> Iterator[list[Task[None]]]:
+        """Each `yield` starts a stage's tasks, and goes on when all have ended."""
+        channel = self._settings.channel
+        yield [
+            self._list(msgTypes="AGGREGATE"),
+            self._list(msgTypes="POST", contentTypes=f"{DEPLOYMENT_TYPE},{AMEND_TYPE}"),
+            # This one only saves look-ups, so nothing is lost if it falls short.
+            self._list(
+                needed=False, msgTypes="STORE", **({"channels": channel} if channel else {})
+            ),
+        ]
+        yield self._fetch_records_stored_apart()
 
-    def _plan(
-        self,
-        key: WalletKey | DerivationSignature,
-        trust: Trust,
-        node_url: str | None,
-        clock: Callable[[], float],
-    ) -> Iterator[None]:
-        """Each `yield` waits for every reply so far."""
-        self._list(msgTypes="AGGREGATE")
-        self._list(msgTypes="POST", contentTypes=f"{DEPLOYMENT_TYPE},{AMEND_TYPE}")
-        # This one only saves look-ups, so nothing is lost if it falls short.
-        channel = self._intake.channel
-        self._list(needed=False, msgTypes="STORE", **({"channels": channel} if channel else {}))
-        yield
-        self._fetch_contents()
-        yield
-        history = History(self._intake, key, trust, self._limits)
-        deployments = list(history.deployments())
-        publics = [deployment.record.public for deployment in deployments]
-        refs = sorted({public.store_ref for public in publics if public.store_ref})
-        for ref in refs:
-            is_hash = ITEM_HASH.fullmatch(ref) or IPFS_CID.fullmatch(ref)
-            if is_hash and not self._intake.pool.holds_store(ref):
-                self._exchange.ask(f"/api/v0/messages/{ref}", partial(self._on_store, ref))
-        yield
-        artifacts = history.artifacts()
-        forgotten = {ref for ref in refs if artifacts.store(ref).status == "forgotten"}
-        for cid in filter(None, (cid_in_url(p) for p in publics if p.store_ref in forgotten)):
-            path = listing_path(msgTypes="STORE", contentHashes=cid)
-            self._exchange.ask(path, partial(self._on_other_stores, cid))
-        self._fetch_contents()
-        yield
-        self._report = history.report(deployments, clock(), node_url)
+        state = resolve(self._evidence, self._settings)
+        publics = _with_store_ref(state)
+        refs = sorted({ref for ref, _ in publics if _node_takes(ref)})
+        yield [self._look_up(ref) for ref in refs if ref not in self._evidence.stores]
 
-    def _list(self, *, needed: bool = True, **filters: str) -> None:
-        # `owners`, not `addresses`: one delegate signs for every wallet.
-        listing = Listing(self._limits.node_pages, owners=self._intake.wallet, **filters)
-        self._turn_page(listing, filters["msgTypes"], needed)
+        artifacts = Artifacts(Gate(self._evidence, self._settings, state.security.grants))
+        lost = (public for ref, public in publics if artifacts.store(ref).status == "forgotten")
+        cids = sorted({cid for cid in map(cid_in_url, lost) if cid and _node_takes(cid)})
+        yield [self._search(cid) for cid in cids]
 
-    def _turn_page(self, listing: Listing, kind: str, needed: bool) -> None:
-        if listing.next_path:
-            self._exchange.ask(listing.next_path, partial(self._on_page, listing, kind, needed))
-        elif listing.shortfall and needed:
+        pins = (ref for cid in cids for ref in sorted(self._evidence.stores_by_cid.get(cid, ())))
+        yield self._fetch_stores_stored_apart([*refs, *pins])
+        self._history = History(resolve(self._evidence, self._settings))
+
+    def _list(self, *, needed: bool = True, **filters: str) -> Task[None]:
+        # `owners`, since `addresses` lists by sender. A node matches the exact spelling.
+        wallet, kind = self._settings.wallet, filters["msgTypes"]
+        owners = f"{wallet},{wallet.lower()}"
+        listing = Listing(self._settings.limits.node_pages, owners=owners, **filters)
+        while listing.next_path:
+            name = f"the node's {kind} page {listing.pages + 1}"
+            rows, page = yield from self._get_page(listing.next_path, name)
+            self._add(rows)
+            if isinstance(page, Page):
+                self._reached |= needed
+                listing.advance(page)
+            else:
+                listing.stop(page)
+        if listing.shortfall and needed:
             detail = f"the node's listing of {kind} messages is partial: {listing.shortfall}"
-            self._intake.warnings.add(Code.ALEPH_MESSAGES_TRUNCATED, detail)
+            self._add_entry(Gap(Code.ALEPH_MESSAGES_TRUNCATED, detail, ""))
 
-    def _on_page(
-        self, listing: Listing, kind: str, needed: bool, status: int | None, body: bytes, last: bool
-    ) -> bool:
-        rows, end = self._read_page(status, body, f"the node's {kind} page {listing.pages + 1}")
-        if status == 200 and end is None and not last:
-            return False
-        self._intake.add(rows)
-        if end is None:
-            listing.stop(_failure(status))
-        else:
-            hashes = (row.get("item_hash") for _, _, row in rows if isinstance(row, dict))
-            listing.advance({h for h in hashes if isinstance(h, str)}, end)
-        self._turn_page(listing, kind, needed)
-        return True
+    def _get_page(self, path: str, name: str) -> Task[tuple[list[Placed], Page | str]]:
+        """A page's rows and the page; or what was whole of its rows, and why it failed."""
+        entries: list[Placed] = []
 
-    def _read_page(
-        self, status: int | None, body: bytes, name: str
-    ) -> tuple[list[Placed], PageEnd | None]:
-        """A page's rows and its end. Of a page cut short, the messages that are whole."""
-        entries = list(read(body, self._limits, name)) if status == 200 else []
-        if entries and isinstance(end := entries[-1][2], PageEnd):
-            return entries[:-1], end
-        return [placed for placed in entries if isinstance(placed[2], dict)], None
+        def read_page(body: bytes) -> Page | None:
+            entries[:] = read(body, self._settings.limits, name)
+            return last if entries and isinstance(last := entries[-1][2], Page) else None
 
-    def _on_store(self, ref: str, status: int | None, body: bytes, last: bool) -> bool:
-        if status == 404:  # An unknown hash. A forgotten one gives 200.
-            return True
-        for placed in read(body, self._limits, "the node's reply") if status == 200 else ():
-            entry = placed[2]
-            if isinstance(entry, Notice) and entry.item_hash == ref:
-                self._intake.note_status(ref, entry.status)
-                return True
-            if isinstance(entry, dict) and entry.get("item_hash") == ref:
-                self._intake.add([placed] if entry.get("type") == "STORE" else [])
-                return True
-        if status == 200 and not last:
-            return False
-        self._intake.note_status(ref, "removed" if status == 410 else "unreachable")
-        return True
+        reply, page = yield from with_retries(Request(path), read_page)
+        if page is None:
+            return [placed for placed in entries if isinstance(placed[2], dict)], reply.failure
+        return entries[:-1], page
 
-    def _on_other_stores(self, cid: str, status: int | None, body: bytes, last: bool) -> bool:
-        """One page is enough, since a listing holds no forgotten STORE."""
-        rows, end = self._read_page(status, body, "the node's search")
-        if status == 200 and end is None and not last:
-            return False
-        self._intake.add(r for r in rows if isinstance(r[2], dict) and r[2].get("type") == "STORE")
-        if end is None:
-            detail = f"the search for another STORE of {quoted(cid)} failed: {_failure(status)}"
-            self._intake.warnings.add(Code.STORE_FETCH_FAILED, detail)
-        return True
+    def _look_up(self, ref: str) -> Task[None]:
+        def about_ref(body: bytes) -> Placed | None:
+            entries = read(body, self._settings.limits, "the node's reply")
+            return next((placed for placed in entries if _hash_of(placed[2]) == ref), None)
 
-    def _fetch_contents(self) -> None:
-        for item_hash in self._intake.unchecked.awaiting_content():
-            path = f"/api/v0/storage/raw/{item_hash}"
-            self._exchange.ask(path, partial(self._on_content, item_hash))
+        reply, placed = yield from with_retries(Request(f"/api/v0/messages/{ref}"), about_ref)
+        if placed and isinstance(placed[2], Notice):
+            self._add_entry(placed[2]._replace(copies=[]))
+        elif placed:
+            self._add(filter(_is_store, [placed]))
+        elif reply.status != 404:  # That is an unknown hash. A forgotten one gives 200.
+            self._add_entry(Notice(ref, "removed" if reply.status == 410 else "unreachable", []))
 
-    def _on_content(self, item_hash: str, status: int | None, body: bytes, last: bool) -> bool:
-        if status == 200 and sha256(body).hexdigest() == item_hash:
-            self._contents[item_hash] = body
-            self._intake.add(self._intake.unchecked.release(item_hash))
-        elif status == 200 and not last:
-            return False
-        else:
-            detail = f"the content of a message could not be fetched: {_failure(status)}"
-            self._intake.warnings.add(Code.STORE_FETCH_FAILED, detail, item_hash)
-        return True
+    def _search(self, cid: str) -> Task[None]:
+        """Look for another STORE of `cid`. One page is enough, since none on it is forgotten."""
+        path = listing_path(msgTypes="STORE", contentHashes=cid)
+        rows, page = yield from self._get_page(path, "the node's search")
+        self._add(filter(_is_store, rows))
+        if not isinstance(page, Page):
+            detail = f"the search for another STORE of {quoted(cid)} failed: {page}"
+            self._add_entry(Gap(Code.STORE_FETCH_FAILED, detail, ""))
+
+    def _fetch_records_stored_apart(self) -> list[Task[None]]:
+        waiting = {
+            unchecked.raw["item_hash"]: not claims_another_app(unchecked.raw)
+            for unchecked in self._evidence.unchecked
+            if awaits_content(Unproven.of(unchecked.raw), unchecked.error)
+        }
+        return [self._fetch_content(h, needed=needed) for h, needed in sorted(waiting.items())]
+
+    def _fetch_stores_stored_apart(self, refs: Iterable[str]) -> list[Task[None]]:
+        evidence, limits = self._evidence, self._settings.limits
+        return [
+            self._fetch_content(ref, needed=True)
+            for ref in dict.fromkeys(refs)
+            if any(
+                awaits_content(claim.given, claim.result(evidence.contents, limits))
+                for claim in evidence.stores.get(ref, ())
+            )
+        ]
+
+    def _fetch_content(self, item_hash: str, *, needed: bool) -> Task[None]:
+        reply, content = yield from with_retries(
+            Request(f"/api/v0/storage/raw/{item_hash}"),
+            lambda body: body if sha256(body).hexdigest() == item_hash else None,
+        )
+        if content is not None:
+            self._add([], {item_hash: content})
+        elif needed:
+            detail = f"the content of a message could not be fetched: {reply.failure}"
+            self._add_entry(Gap(Code.STORE_FETCH_FAILED, detail, item_hash))
+
+    def _add_entry(self, entry: Entry) -> None:
+        self._add([("the node's reply ", 1, entry)])
+
+    def _add(self, entries: Iterable[Placed], contents: Mapping[str, bytes] | None = None) -> None:
+        more = gather(entries, contents or {}, self._settings, self._evidence)
+        self._evidence = self._evidence.joined(more)
 
 
-def _failure(status: int | None) -> str:
-    if status is None:
-        return "no reply came"
-    return "the reply was unreadable" if status == 200 else f"the node answered HTTP {status}"
+def _with_store_ref(state: State) -> list[tuple[str, DeploymentPublic]]:
+    """Every version that names a STORE, since a report may fall back to an earlier one."""
+    publics = (v.record.public for found in state.deployments() for v in found.versions([]))
+    return [(public.store_ref, public) for public in publics if public.store_ref]
+
+
+def _node_takes(name: str) -> bool:
+    """Whether it has a form that a node knows. Nothing else from a message enters a request."""
+    return bool(ITEM_HASH.fullmatch(name) or IPFS_CID.fullmatch(name))
+
+
+def _hash_of(entry: Entry) -> object:
+    if isinstance(entry, dict):
+        return entry.get("item_hash")
+    return entry.item_hash if isinstance(entry, Notice) else None
+
+
+def _is_store(placed: Placed) -> bool:
+    return isinstance(placed[2], dict) and placed[2].get("type") == "STORE"

@@ -2,13 +2,14 @@
 
 from urllib.parse import urlencode
 
-from stasho_wire.sources.reading import PageEnd
+from stasho_wire.sources.listings import Page
 
 _PAGE_SIZE = 200  # the most that a node serves by cursor
 _LONGEST_CURSOR = 2000
 
 
 def listing_path(**query: str | int) -> str:
+    """The path of a listing with these filters."""
     return "/api/v0/messages.json?" + urlencode(query, safe=",", errors="replace")
 
 
@@ -27,32 +28,36 @@ class Listing:
         self.next_path: str | None = listing_path(**self._filters, pagination=_PAGE_SIZE, cursor="")
         self.shortfall: str | None = None
 
-    def advance(self, hashes: set[str], end: PageEnd) -> None:
-        """Take a page's item hashes, and set `next_path` or end the walk."""
+    def advance(self, page: Page) -> None:
+        """Take the next page, and set `next_path` or end the walk."""
+        hashes = {row.item_hash for row in page.rows}
         brought_news = not hashes <= self._seen
         self._seen |= hashes
         self.pages += 1
-        self._total = end.total or self._total
-        # Asking for as many as the node first gave leaves no gap, however it counts offsets.
+        self._total = page.total or self._total
+        # A node may serve fewer rows than asked. Asking for that many from then on skips none.
         self._size = self._size or len(hashes)
-        if end.cursor == "" or (end.cursor is None and not hashes):
+        if page.cursor == "" or (page.cursor is None and not hashes):
             short = len(self._seen) < self._total
             self.stop(f"it served {len(self._seen)} of {self._total} messages" if short else None)
         elif self.pages >= self._page_limit:
             self.stop(f"it has over {self._page_limit} pages (Limits.node_pages)")
-        elif end.cursor is None and brought_news:
-            page = self.pages + 1
-            self.next_path = listing_path(**self._filters, pagination=self._size, page=page)
-        elif end.cursor is None:
+        elif page.cursor is None and brought_news:
+            number = self.pages + 1
+            self.next_path = listing_path(**self._filters, pagination=self._size, page=number)
+        elif page.cursor is None:
             whole = len(self._seen) == self._total
             self.stop(None if whole else "the node served the same page again")
-        elif end.cursor in self._cursors or not _is_cursor(end.cursor):
+        elif page.cursor in self._cursors or not _is_cursor(page.cursor):
             self.stop("the node gave a cursor that is unusable or goes back")
         else:
-            self._cursors.add(end.cursor)
-            self.next_path = listing_path(**self._filters, pagination=_PAGE_SIZE, cursor=end.cursor)
+            self._cursors.add(page.cursor)
+            self.next_path = listing_path(
+                **self._filters, pagination=_PAGE_SIZE, cursor=page.cursor
+            )
 
     def stop(self, shortfall: str | None) -> None:
+        """End the walk. `shortfall` says why the listing is partial, if it is."""
         self.next_path, self.shortfall = None, shortfall
 
 

@@ -1,13 +1,5 @@
-"""Read a history. It flows one way, a file a step:
+"""Turn a `History` and a key into the report.
 
-decoding, scanning, reading    bytes to raw messages
-claims, intake                 this wallet's, verified
-pool, unchecked                the ones that must wait
-security, gate, authorized     the ones that count
-state                          the latest versions, decrypted
-artifacts, serving, entries    what each deployment and project comes to
-assembly, warnings, report     the report
-
-`export` drives these over saved bytes, and `node` over a live node's replies, with
-`paging` and `exchange`.
+`opening` decrypts each record, `entries` flattens it, `serving` picks the deployment that
+serves, and `assembly` puts them together as a `report`.
 """

@@ -6,24 +6,18 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field
 
+from stasho_wire.history.artifacts import StoreStatus
+from stasho_wire.history.warnings import RecoveryWarning
 from stasho_wire.jsjson import escape_surrogates
-from stasho_wire.models.base import CamelModel, Number, SecretModel, WireModel
+from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.project import EnvVar
 
-StoreStatus: TypeAlias = Literal[
-    "resolved",
-    "forgotten",
-    "content-match",
-    "removed",
-    "absent",
-    "unreachable",
-    "legacy-inline",
-    "no-artifact",
-]
 ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
 
 
 class RecoveredDeployment(SecretModel):
+    """A deployment, decrypted. `store_status` says whether `cid` still leads to its files."""
+
     _shown: ClassVar[tuple[str, ...]] = ("id", "status", "cid")
 
     id: str
@@ -51,7 +45,7 @@ class RecoveredDeployment(SecretModel):
 
     @classmethod
     def _assemble(cls, validated: dict[str, Any]) -> Self:
-        """Build as unpickling does. Sharing one set of names saves most of an entry's memory."""
+        """Build from values that are validated already, as unpickling does. It is much faster."""
         entry = cls.__new__(cls)
         state = {"__dict__": validated, "__pydantic_fields_set__": _DEPLOYMENT_FIELDS}
         entry.__setstate__(state | {"__pydantic_extra__": {}, "__pydantic_private__": None})
@@ -62,11 +56,15 @@ _DEPLOYMENT_FIELDS = set(RecoveredDeployment.model_fields)
 
 
 class Serving(CamelModel):
+    """Which deployment a project serves, if any, and why that one."""
+
     deployment_id: str | None
     reason: ServingReason
 
 
 class RecoveredProject(SecretModel):
+    """A live project, decrypted, with its deployments newest first. Its repr holds no secret."""
+
     _shown: ClassVar[tuple[str, ...]] = ("id", "serving")
 
     id: str
@@ -97,26 +95,23 @@ class RecoveredProject(SecretModel):
 
 
 class DeletedProject(CamelModel):
+    """A deleted project. Its settings are gone, but its deployments remain."""
+
     id: str
     deleted_at: str | None
     deployments: list[RecoveredDeployment]
 
 
-class RecoveryWarning(CamelModel):
-    code: str
-    detail: str
-    message_hash: str | None = None
-
-    def to_wire(self) -> dict[str, Any]:
-        return {name: value for name, value in super().to_wire().items() if value is not None}
-
-
 class ReportedKey(CamelModel):
+    """The wallet's registered encryption key."""
+
     pubkey: str
     scheme: str | None
 
 
 class Stats(CamelModel):
+    """Counts of distinct messages that were verified and authorized, of results and of losses."""
+
     aggregate_messages_read: int
     post_messages_read: int
     amend_chains_resolved: int
@@ -135,7 +130,10 @@ class Stats(CamelModel):
 
 
 class Report(CamelModel):
-    """What a wallet's history comes to. Its JSON holds secrets; its repr holds none."""
+    """What a wallet's history comes to. Its JSON holds secrets; its repr holds none.
+
+    If `complete` is false, something was lost or dropped, and `warnings` says what.
+    """
 
     schema_version: int
     wallet: str
@@ -151,20 +149,15 @@ class Report(CamelModel):
     warnings: list[RecoveryWarning]
 
     def find_deployment(self, deployment_id: str) -> RecoveredDeployment | None:
-        """Look among live projects, then deleted ones, then orphans."""
+        """The deployment with this ID, of a live project, a deleted one or none; else None."""
         groups = [project.deployments for project in self.projects]
         groups += [project.deployments for project in self.deleted_projects]
         groups.append(self.orphaned_deployments)
         return next((d for group in groups for d in group if d.id == deployment_id), None)
 
     def to_json(self) -> str:
+        """The report as the command writes it, secrets included. `Report.parse` reads it."""
         return escape_surrogates(json.dumps(_finite(self.to_wire()), ensure_ascii=False, indent=2))
-
-
-def unknown_fields(record: WireModel, public: WireModel, secret: WireModel) -> dict[str, Any]:
-    """What a newer writer added, by where it stood."""
-    parts = {"record": record, "public": public, "encrypted": secret}
-    return {name: extra for name, part in parts.items() if (extra := part.__pydantic_extra__)}
 
 
 def _finite(value: Any) -> Any:

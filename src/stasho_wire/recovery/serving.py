@@ -15,6 +15,7 @@ def by_time(text: str | None, record_id: str) -> tuple[float, str]:
 
 
 def serving(project: ProjectPublic, newest_first: Sequence[RecoveredDeployment]) -> Serving:
+    """Which of a project's deployments serves, and why."""
     newest = next((d for d in newest_first if d.status == "live"), None)
     if newest is None:
         return Serving(deployment_id=None, reason="none")

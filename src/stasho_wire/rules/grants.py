@@ -1,7 +1,8 @@
 """Who could write for a wallet, and when.
 
 A node judges a message by the grants in force as it arrives. Offline, the nearest
-thing is the grants in force at the time that the message's signer claims.
+thing is the grants in force at the time that the message's signer claims. A message
+dated after its sender's last grant was revoked is one that a node would have refused.
 """
 
 import math
@@ -10,8 +11,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, TypeAlias
+from numbers import Real
+from typing import NamedTuple, Self
 
+from stasho_wire.arguments import require
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.keys import typed_hex
 from stasho_wire.models.security import Authorization
@@ -20,7 +23,14 @@ from stasho_wire.rules.permissions import NO_GRANT, OWNER_ONLY, Scope, is_securi
 
 @dataclass(frozen=True, init=False)
 class Trust:
-    """Whose messages count in a recovery, beyond the wallet's own and those it authorized."""
+    """Whose messages count in a recovery, beyond the wallet's own and those it authorized.
+
+    `senders` are addresses that need no grant. `strict` drops every message dated outside its
+    sender's grant, where the default drops only those dated after a revocation. `clock_skew`
+    is how many seconds two signers' clocks may differ.
+
+    Raises `InvalidKeyError` if a sender is not an address.
+    """
 
     senders: frozenset[str]
     strict: bool
@@ -31,6 +41,8 @@ class Trust:
     ) -> None:
         if isinstance(senders, str):
             raise InvalidKeyError("Trust takes a list of addresses, not one str")
+        require(senders, Iterable, "senders")
+        require(clock_skew, Real, "clock_skew")
         addresses = ("0x" + typed_hex(s, "a trusted sender", 20).hex() for s in senders)
         object.__setattr__(self, "senders", frozenset(addresses))
         object.__setattr__(self, "strict", strict)
@@ -41,22 +53,44 @@ DEFAULT_TRUST = Trust()
 
 
 class Standing(IntEnum):
-    """Best first."""
+    """How a message stands with the grants, best first."""
 
     IN_FORCE = 0
-    OUT_OF_TIME = 1
-    NEVER = 2
+    OUT_OF_TIME = 1  # a grant covered it, but at another time
+    REVOKED = 2  # the last grant that covered it had been revoked
+    NEVER = 3
 
 
 class Verdict(NamedTuple):
+    """A standing, and the reason for any but the best."""
+
     standing: Standing
     reason: str = ""
 
 
 ALLOWED = Verdict(Standing.IN_FORCE)
 _OUT_OF_TIME = Verdict(Standing.OUT_OF_TIME, "its grant was not in force at the message's time")
+_REVOKED = Verdict(
+    Standing.REVOKED,
+    "it is dated after the wallet revoked this sender; --trust-sender (or Trust) keeps it",
+)
 
-GrantList: TypeAlias = tuple[float, Sequence[Authorization]]
+
+class GrantList(NamedTuple):
+    """The authorizations of one security write. A forgotten one was never in force."""
+
+    time: float
+    grants: Sequence[Authorization]
+    forgotten: bool
+
+
+class _Period(NamedTuple):
+    """One sender's part of a `GrantList`, which lasts until the next list replaces it."""
+
+    start: float
+    end: float
+    grants: list[Authorization]
+    forgotten: bool
 
 
 class _Coverage(NamedTuple):
@@ -64,42 +98,56 @@ class _Coverage(NamedTuple):
 
     starts: list[float]
     ends: list[float]
+    revoked_at: float
     otherwise: Verdict
 
 
 class GrantHistory:
-    """A wallet's successive lists of authorizations."""
+    """A wallet's successive lists of authorizations. Make one with `GrantHistory.of`."""
 
-    def __init__(
-        self,
-        wallet: str,
-        lists: Sequence[GrantList],
-        trust: Trust,
-        withdrawn: Iterable[GrantList] = (),
-    ) -> None:
-        """`lists` are oldest first. `withdrawn` ones were forgotten: granted, never in force."""
+    def __init__(self, wallet: str, periods: dict[str, list[_Period]], trust: Trust) -> None:
         self._wallet = wallet.lower()
+        self._periods = periods
         self._trust = trust
-        self._periods: dict[str, list[tuple[float, float, list[Authorization]]]] = {}
         self._coverage: dict[tuple[str, Scope], _Coverage] = {}
-        for _, grants in withdrawn:
-            self._add(-math.inf, -math.inf, grants)
-        for index, (start, grants) in enumerate(lists, 1):
-            self._add(start, lists[index][0] if index < len(lists) else math.inf, grants)
 
-    def _add(self, start: float, end: float, grants: Sequence[Authorization]) -> None:
-        by_sender = defaultdict(list)
-        for grant in grants:
-            by_sender[grant.address.lower()].append(grant)
-        for sender, own in by_sender.items():
-            self._periods.setdefault(sender, []).append((start, end, own))
+    @classmethod
+    def of(cls, wallet: str, lists: Sequence[GrantList], trust: Trust) -> Self:
+        """The history that `lists`, oldest first, make."""
+        periods = defaultdict(list)
+        end = math.inf
+        for start, grants, forgotten in reversed(lists):
+            by_sender = defaultdict(list)
+            for grant in grants:
+                by_sender[grant.address.lower()].append(grant)
+            for sender, own in by_sender.items():
+                periods[sender].append(_Period(start, end, own, forgotten))
+            end = end if forgotten else start
+        return cls(wallet, {sender: found[::-1] for sender, found in periods.items()}, trust)
+
+    @property
+    def has_grants(self) -> bool:
+        """Whether the wallet ever granted anything to another address."""
+        return any(sender != self._wallet for sender in self._periods)
 
     def knows(self, sender: str) -> bool:
         """Whether `sender` is the wallet, is trusted, or ever held a grant."""
         sender = sender.lower()
         return sender == self._wallet or sender in self._trust.senders or sender in self._periods
 
+    def granted_since(self, sender: str) -> float:
+        """When `sender` got its latest grants, or -1 if it never had any."""
+        since, later = -1.0, None
+        for period in reversed(self._periods.get(sender.lower(), ())):
+            if period.forgotten:
+                continue
+            if later and (period.end != later.start or period.grants != later.grants):
+                break
+            since, later = period.start, period
+        return since
+
     def judge(self, sender: str, scope: Scope, time: float) -> Verdict:
+        """How a message of this sender, scope and signed time stands."""
         sender = sender.lower()
         if sender == self._wallet:
             return ALLOWED
@@ -107,18 +155,24 @@ class GrantHistory:
             return Verdict(Standing.NEVER, OWNER_ONLY)
         if sender in self._trust.senders:
             return ALLOWED
-        starts, ends, otherwise = self._coverage.get((sender, scope)) or self._cover(sender, scope)
-        begun = bisect_right(starts, time + self._trust.clock_skew)
-        return ALLOWED if begun and time - self._trust.clock_skew < ends[begun - 1] else otherwise
+        coverage = self._coverage.get((sender, scope)) or self._cover(sender, scope)
+        earliest, latest = time - self._trust.clock_skew, time + self._trust.clock_skew
+        begun = bisect_right(coverage.starts, latest)
+        if begun and earliest < coverage.ends[begun - 1]:
+            return ALLOWED
+        return _REVOKED if earliest >= coverage.revoked_at else coverage.otherwise
 
     def _cover(self, sender: str, scope: Scope) -> _Coverage:
-        starts, ends, reason = [], [], NO_GRANT
-        for start, end, grants in self._periods.get(sender, ()):
-            if refused := refusal(grants, scope):
+        starts, ends = [], []
+        revoked_at, reason, covered = math.inf, NO_GRANT, False
+        for period in self._periods.get(sender, ()):
+            if refused := refusal(period.grants, scope):
                 reason = refused
-            else:
-                starts.append(start)
-                ends.append(end)
-        otherwise = _OUT_OF_TIME if starts else Verdict(Standing.NEVER, reason)
-        coverage = self._coverage[sender, scope] = _Coverage(starts, ends, otherwise)
+                continue
+            revoked_at, covered = period.end, True
+            if not period.forgotten:
+                starts.append(period.start)
+                ends.append(period.end)
+        otherwise = _OUT_OF_TIME if covered else Verdict(Standing.NEVER, reason)
+        coverage = self._coverage[sender, scope] = _Coverage(starts, ends, revoked_at, otherwise)
         return coverage

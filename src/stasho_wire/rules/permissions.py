@@ -6,6 +6,7 @@ This follows the node, quirks included, except that only the owner writes `secur
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from stasho_wire.arguments import require
 from stasho_wire.errors import UnauthorizedError, quoted
 from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.security import SECURITY_KEY, Authorization, Security
@@ -34,10 +35,12 @@ OWNER_ONLY = "only the wallet itself writes its security aggregate"
 
 
 def scope_of(message: VerifiedMessage) -> Scope:
+    """A message's own scope. An amend and a FORGET are judged by their target's instead."""
     return Scope(message.chain, message.channel, message.type, message.subject)
 
 
 def is_security(scope: Scope) -> bool:
+    """Whether the scope is that of a write to the `security` aggregate."""
     return scope.subject == SECURITY_KEY and scope.type == "AGGREGATE"
 
 
@@ -54,13 +57,19 @@ def refusal(grants: Iterable[Authorization], scope: Scope) -> str | None:
             allowed, value = getattr(grant, name), getattr(scope, compared)
             if allowed is None:
                 return f"its grant's {name} is null, at which a node fails and reads no further"
-            # Empty admits everything. A string in place of a list admits its substrings.
-            if allowed and (value is None or value not in allowed):
+            if allowed and not _admits(allowed, value):  # An empty filter admits everything.
                 reason = f"its grant's {name} does not admit {quoted(value)}"
                 break
         else:
             return None
     return reason
+
+
+def _admits(allowed: list[str | None] | str, value: str | None) -> bool:
+    """A string in place of a list admits its substrings. In a list, null is a value."""
+    if isinstance(allowed, str):
+        return value is not None and value in allowed
+    return value in allowed
 
 
 def check_authorization(
@@ -74,6 +83,9 @@ def check_authorization(
     An amend is judged by its original and a FORGET by each message that it names:
     pass that as `target`.
     """
+    require(message, VerifiedMessage, "message")
+    require(security, Security | None, "security")
+    require(target, VerifiedMessage | None, "target")
     reason = _refusal_of(message, security, target)
     if reason:
         raise UnauthorizedError(f"message {message.item_hash} from {message.sender}: {reason}")

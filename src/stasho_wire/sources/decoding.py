@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 
-from stasho_wire.errors import LimitError, MalformedError, UnusableInputError
+from stasho_wire.errors import MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.sources.budget import Budget
 
 PIECE = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -18,39 +19,83 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_OTHER_FORMATS = (
-    (b"PK\x03\x04", "zip"),
-    (b"BZh", "bzip2"),
-    (b"\xfd7zX", "xz"),
-    (b"\x28\xb5\x2f\xfd", "zstd"),
-    (b"7z\xbc\xaf", "7z"),
-    (_GZIP, "doubly gzipped"),
+# Where each format's signature stands, the signature, and the format's name.
+_ARCHIVES = (
+    (0, b"PK\x03\x04", "zip"),
+    (257, b"ustar\x0000", "tar"),
+    (257, b"ustar  \x00", "tar"),
+    (0, b"BZh", "bzip2"),
+    (0, b"\xfd7zX", "xz"),
+    (0, b"\x28\xb5\x2f\xfd", "zstd"),
+    (0, b"\x04\x22\x4d\x18", "lz4"),
+    (0, b"7z\xbc\xaf", "7z"),
+    (0, b"Rar!\x1a\x07", "rar"),
+    (0, _GZIP, "doubly gzipped"),
 )
+_HEAD = 265  # enough bytes to see any of them
 
 
-class AbandonedError(LimitError):
-    """A limit that ends the reading of a file, where the others cost one record."""
+class PackedError(UnusableInputError):
+    """The file is an archive that cannot be opened here, so messages may be hidden in it."""
+
+
+class DamagedGzipError(MalformedError):
+    """The compressed data is cut short or altered."""
 
 
 def decode(chunks: Iterable[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[str]:
-    """Yield text in small pieces. A byte that does not decode becomes U+FFFD."""
-    head, pieces = _peek(bytes(c[i : i + PIECE]) for c in chunks for i in range(0, len(c), PIECE))
-    if head.startswith(_GZIP):
-        head, pieces = _peek(_gunzip_within(pieces, limits))
-    for magic, name in _OTHER_FORMATS:
-        if head.startswith(magic):
-            raise UnusableInputError(f"this is a {name} archive: unpack it and bring what it holds")
+    """Yield one file's text in small pieces. A byte that does not decode becomes U+FFFD.
+
+    Raises `UnusableInputError` for an archive, and `MalformedError` or `LimitError` for gzip
+    data that is damaged or inflates too far.
+    """
+    budget = Budget(limits)
+    yield from as_text(*inflated(in_pieces(chunks, budget), budget))
+
+
+def in_pieces(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
+    """The caller's chunks, cut small. Each byte earns the right to unpack some more."""
+    for chunk in chunks:
+        for start in range(0, len(chunk), PIECE):
+            piece = bytes(chunk[start : start + PIECE])
+            budget.earn(len(piece))
+            yield piece
+
+
+def inflated(pieces: Iterator[bytes], budget: Budget) -> tuple[bytes, Iterator[bytes]]:
+    """A file's first bytes and all its pieces, inflated if it is gzipped."""
+    head, pieces = _peek(pieces)
+    return _peek(map(budget.spend, _gunzip(pieces))) if head.startswith(_GZIP) else (head, pieces)
+
+
+def as_text(head: bytes, pieces: Iterator[bytes]) -> Iterator[str]:
+    """Decode what `inflated` gave, in the encoding that `head` shows."""
+    if name := archive_format(head):
+        raise PackedError(f"this is a {name} archive: unpack it and bring what it holds")
     decoder = codecs.getincrementaldecoder(_encoding(head))("replace")
     for piece in pieces:
         yield decoder.decode(piece)
     yield decoder.decode(b"", final=True)
 
 
+def archive_format(head: bytes) -> str | None:
+    """The name of the kind of archive that starts with `head`, if any does."""
+    return next((name for at, magic, name in _ARCHIVES if head.startswith(magic, at)), None)
+
+
 def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     head = b""
-    while len(head) < 4 and (piece := next(pieces, None)) is not None:
-        head += piece
+    try:
+        while len(head) < _HEAD and (piece := next(pieces, None)) is not None:
+            head += piece
+    except StashoWireError as error:  # What came before the fault is still read.
+        return head, chain([head], _failing(error))
     return head, chain([head], pieces)
+
+
+def _failing(error: StashoWireError) -> Iterator[bytes]:
+    yield b""
+    raise error
 
 
 def _encoding(head: bytes) -> str:
@@ -62,25 +107,6 @@ def _encoding(head: bytes) -> str:
     if zeros == (False, True, False, True):
         return "utf-16-le"
     return "utf-16-be" if zeros == (True, False, True, False) else "utf-8"
-
-
-def _gunzip_within(pieces: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
-    """Signatures and ciphertext barely compress, so what does is a bomb, however it is shaped."""
-    allowed = limits.bytes_per_record
-
-    def counted(piece: bytes) -> bytes:
-        nonlocal allowed
-        allowed += limits.gzip_ratio * len(piece)
-        return piece
-
-    for inflated in _gunzip(map(counted, pieces)):
-        allowed -= len(inflated)
-        if allowed < 0:
-            raise AbandonedError(
-                f"the gzip data inflates over {limits.gzip_ratio} times (Limits.gzip_ratio), "
-                "and the rest was not read"
-            )
-        yield inflated
 
 
 def _gunzip(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -100,6 +126,6 @@ def _gunzip(pieces: Iterator[bytes]) -> Iterator[bytes]:
     except zlib.error:
         with suppress(zlib.error):  # The failed call threw away what it had inflated.
             yield from (before.decompress(data[i : i + 1]) for i in range(len(data)))
-        raise MalformedError("the gzip data is damaged, and the rest of it is lost") from None
+        raise DamagedGzipError("the gzip data is damaged, and the rest of it is lost") from None
     if not member.eof:
-        raise MalformedError("the gzip data is cut short")
+        raise DamagedGzipError("the gzip data is cut short")

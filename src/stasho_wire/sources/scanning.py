@@ -8,34 +8,47 @@ there is safe, because nothing counts until its signature does.
 import json
 import re
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic_core import from_json
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json, too_deep
-from stasho_wire.limits import Limits
-from stasho_wire.sources.decoding import AbandonedError
+from stasho_wire.sources.budget import Budget
 
-Found: TypeAlias = tuple[int, dict[str, Any] | StashoWireError]
+
+class StatusLine(NamedTuple):
+    """The aleph CLI's line before a message, such as `Message Status: processed`."""
+
+    status: str
+
+
+class PageOpens:
+    """A page is read a row at a time: its rows follow, and then its other fields."""
+
+
+Found: TypeAlias = tuple[int, dict[str, Any] | StatusLine | PageOpens | StashoWireError]
 
 _WINDOW = 1 << 16
 _FIRST_TRY = 1 << 12
 _MARGIN = 256  # the most that a pattern looks ahead
 _WRAPPING = 4  # levels around a message's content, as in a page
-_STEP_COST = 2048  # any step costs about as much as skipping this many bytes
-_REREAD_COST = 3  # parsing a byte in vain costs about this many skipped ones
-_CREDIT = 8  # each byte of a message pays for this many, so a real one pays for its step
+
+# Work that finds no message is charged to the budget, in units of one skipped byte.
+_STEP_COST = 2048  # each step of the scanner
+_REREAD_COST = 3  # each byte that was parsed in vain
+_CREDIT = 8  # paid back for each byte of a message, so that real input never runs out
 
 _SEPARATORS = re.compile("[ \t\r\n,\x1a\x1e\ufeff]*")
 _REMARK = re.compile(r'(?:```|#|//)[^\n{}"]{0,200}(?![^\n])')  # a fence or a comment
+_STATUS_LINE = re.compile(r"Message Status: ?(?:\x1b\[\d+m)*([a-z]{1,20})(?:\x1b\[\d+m)*")
 _MESSAGES_ARRAY = re.compile(r'"messages"\s{0,99}:\s{0,99}\[')
 _CARRIER_KEYS = frozenset({"sender", "message", "messages"})
 _PAGE_SO_FAR = '{"messages":[]'
 
 
 class _UnparsedError(Exception):
-    """No object starts here. `reach` characters were sound."""
+    """No object starts here. `reach` is how many characters parsed before the fault."""
 
     def __init__(self, cause: StashoWireError, reach: int) -> None:
         self.cause = cause
@@ -45,15 +58,15 @@ class _UnparsedError(Exception):
 class Scanner:
     """Yields each object, or the reason why a stretch held none, with its first line."""
 
-    def __init__(self, pieces: Iterator[str], limits: Limits) -> None:
+    def __init__(self, pieces: Iterator[str], budget: Budget) -> None:
         self._pieces = pieces
-        self._limits = limits
-        self._decoder = capped_decoder(limits)
+        self._charge = budget.waste
+        self._limits = budget.limits
+        self._decoder = capped_decoder(budget.limits)
         self._text = ""
         self._at = 0
         self._line = 1
         self._indent = 0
-        self._waste = 0
         self._damaged = False
         self._broken_off: StashoWireError | None = None
         # For each open array, the fields before it if it is a page's `messages`.
@@ -107,6 +120,9 @@ class Scanner:
                     yield line, head | tail
             elif remark := _REMARK.match(self._text, self._at):
                 self._advance(len(remark[0]))
+            elif said := _STATUS_LINE.match(self._text, self._at):
+                self._advance(len(said[0]))
+                yield line, StatusLine(said[1])
             else:
                 raise _UnparsedError(self._stray(first), 0)
         except _UnparsedError as failure:
@@ -121,6 +137,7 @@ class Scanner:
         except _UnparsedError as failure:
             if not self._enter_page(failure.reach):
                 raise
+            yield line, PageOpens()
             return
         if _CARRIER_KEYS.isdisjoint(value):
             self._charge(length)
@@ -251,12 +268,3 @@ class Scanner:
         end = self._at + length
         self._line += self._text.count("\n", self._at, end)
         self._at = end
-
-    def _charge(self, cost: int) -> None:
-        """Count work that found no message, so that a bomb or an endless line ends."""
-        self._waste = max(0, self._waste + cost)
-        if self._waste > self._limits.bytes_per_record:
-            raise AbandonedError(
-                f"over {self._limits.bytes_per_record} bytes' worth of input held no message "
-                "(Limits.bytes_per_record), and the rest was not read"
-            )

@@ -10,7 +10,7 @@ from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.sources.reading import Raw
+from stasho_wire.sources.entries import Raw
 
 _STASHO_SUBJECTS = (SECURITY_KEY, PROJECTS_KEY, DEPLOYMENT_TYPE, AMEND_TYPE)
 _ESCAPED_ASCII = re.compile(r"\\u00[3-7]")
@@ -46,6 +46,13 @@ def claims_another_app(raw: Raw) -> bool:
         return kind not in ("STORE", "FORGET")
     subjects = {subject_of(kind, content) for content in claimed_contents(raw)}
     return bool(subjects) and subjects.isdisjoint(_STASHO_SUBJECTS)
+
+
+def claims_aggregate(key: str, raw: Raw) -> bool:
+    """Whether a message says that it is a write to the aggregate `key`."""
+    return raw.get("type") == "AGGREGATE" and any(
+        subject_of("AGGREGATE", content) == key for content in claimed_contents(raw)
+    )
 
 
 def claimed_contents(raw: Raw) -> Iterator[Mapping[str, Any]]:

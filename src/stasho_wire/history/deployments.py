@@ -1,0 +1,175 @@
+"""Follow the posts of one deployment ID, from its creation through its amends."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from stasho_wire.errors import quoted
+from stasho_wire.history.artifacts import Artifact, Artifacts
+from stasho_wire.history.gate import Gate, by_hash
+from stasho_wire.history.records import Version, read_deployment, readable_versions
+from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
+from stasho_wire.rules.amends import continues, versions_of
+from stasho_wire.rules.permissions import Scope, scope_of
+from stasho_wire.verify import VerifiedMessage, oldest_first
+
+# The copies of each amend, by the hash that it amends.
+_Amends: TypeAlias = dict[str | None, list[list[VerifiedMessage]]]
+
+_HOW_FINISHED = {"live": 2, "failed": 1}
+
+
+class Deployment(NamedTuple):
+    """A deployment that has a readable version."""
+
+    creation: VerifiedMessage | None  # None if only amends of it were found
+    posts: Sequence[VerifiedMessage]  # the one that stands, then those that would without it
+    current: Version[DeploymentRecord]  # the first of them that is readable
+    artifact: Artifact
+    artifact_findings: tuple[Finding, ...]
+
+    @property
+    def name(self) -> str:
+        """How a warning or an error refers to it."""
+        return _name(self.posts)
+
+    def versions(self, findings: list[Finding]) -> Iterator[Version[DeploymentRecord]]:
+        """Its readable versions, in order. Each unreadable one is added to `findings`."""
+        return _versions(self.posts, findings)
+
+
+class Thread(NamedTuple):
+    """What the posts with one `deploymentId` come to."""
+
+    deployments: tuple[Deployment, ...]  # at most one with its creation, then one without
+    posts_read: int
+    chains_read: int
+    has_loose_amend: bool  # an amend whose original is not among these posts
+    findings: tuple[Finding, ...]
+
+
+class _Chain(NamedTuple):
+    creation: VerifiedMessage | None
+    posts: list[VerifiedMessage]
+    posts_read: int
+
+
+def resolve_thread(posts: Sequence[VerifiedMessage], gate: Gate, artifacts: Artifacts) -> Thread:
+    """Resolve `posts`, which all have the same `deployment_id`."""
+    amends: _Amends = {}
+    creations = []
+    for copies in by_hash(posts).values():
+        if copies[0].subject == AMEND_TYPE:
+            amends.setdefault(copies[0].ref, []).append(copies)
+        elif creation := gate.admit(copies):
+            creations.append(creation)
+    chains = [
+        _chain(creation, creation, scope_of(creation), amends, gate) for creation in creations
+    ]
+    has_loose_amend = bool(amends)
+    loose = _loose_chains(amends, posts, gate) if amends else []
+    chosen = (_choose(rivals, gate, artifacts) for rivals in (chains, loose) if rivals)
+    return Thread(
+        tuple(filter(None, chosen)),
+        sum(chain.posts_read for chain in chains + loose),
+        sum(1 for chain in chains + loose if chain.posts),
+        has_loose_amend,
+        gate.take_findings(),
+    )
+
+
+def _chain(
+    creation: VerifiedMessage | None,
+    root: VerifiedMessage,
+    scope: Scope,
+    amends: _Amends,
+    gate: Gate,
+) -> _Chain:
+    """Take the amends below `root` out of `amends`. A node judges each by its original's scope."""
+    posts = [root]
+    for post in posts:
+        for copies in amends.pop(post.item_hash, ()):
+            amend = gate.admit(copies, lambda _: scope)
+            if amend and continues(root, amend):
+                posts.append(amend)
+            elif amend:
+                _ignore(amend, gate)
+    named = (post for post in posts if post.item_hash in gate.evidence.forgets)
+    gone = {post.item_hash for post in named if gate.is_forgotten(post, scope)}
+    if creation and creation.item_hash in gone:  # Its amends go with it.
+        return _Chain(creation, [], len(posts))
+    standing = [post for post in versions_of(root, posts[1:]) if post.item_hash not in gone]
+    return _Chain(creation, standing, len(posts))
+
+
+def _loose_chains(amends: _Amends, posts: Sequence[VerifiedMessage], gate: Gate) -> list[_Chain]:
+    """An amend holds the whole deployment, so it is worth having when its creation is lost."""
+    chains = []
+    own_hashes = {post.item_hash for post in posts}
+    is_forgotten: dict[tuple[str, Scope], bool] = {}  # Any number of amends can share one ref.
+    waiting = [copies for group in amends.values() for copies in group]
+    # Oldest first, so that an amend gathers its own amends before their turn comes.
+    for copies in sorted(waiting, key=lambda copies: min(map(oldest_first, copies))):
+        ref = copies[0].ref
+        here = [copy for copy in copies if gate.settings.on_channel(copy.channel)]
+        if ref not in amends:
+            continue
+        if ref not in own_hashes and ref in gate.evidence.post_hashes:  # another deployment's
+            if amend := gate.admit(copies, _as_creation):
+                _ignore(amend, gate)
+        elif (
+            here and here[0].deployment_id is not None and (root := gate.admit(here, _as_creation))
+        ):
+            original = (ref or "", _as_creation(root))
+            if original not in is_forgotten:
+                is_forgotten[original] = gate.forgets_unseen(*original)[0]
+            chain = _chain(None, root, original[1], amends, gate)
+            chains.append(chain._replace(posts=[]) if is_forgotten[original] else chain)
+    return chains
+
+
+def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> Deployment | None:
+    """Of the chains that share an ID, the most finished stands, and then the newest."""
+    readable = [
+        (current, chain)
+        for chain in chains
+        if chain.posts and (current := next(_versions(chain.posts, gate.findings), None))
+    ]
+    if not readable:
+        return None
+    if len(readable) > 1:
+        readable.sort(key=lambda pair: _rank(pair[0]), reverse=True)
+    current, best = readable[0]
+    for other, chain in readable[1:]:
+        if chain.creation:
+            detail = f"{_name(best.posts)} was created twice; the one that got further is kept"
+            gate.note(Code.DUPLICATE_DEPLOYMENT, detail, other.message.item_hash)
+    posts = [post for _, chain in readable for post in chain.posts]
+    return Deployment(best.creation, posts, current, *artifacts.of(current))
+
+
+def _rank(version: Version[DeploymentRecord]) -> tuple[int, tuple[float, str]]:
+    return _HOW_FINISHED.get(version.record.public.status, 0), oldest_first(version.message)
+
+
+def _versions(
+    posts: Sequence[VerifiedMessage], findings: list[Finding]
+) -> Iterator[Version[DeploymentRecord]]:
+    bodies = ((post, post.content.get("content")) for post in posts)
+    return readable_versions(_name(posts), bodies, read_deployment, findings)
+
+
+def _ignore(amend: VerifiedMessage, gate: Gate) -> None:
+    if amend.deployment_id is None:
+        gate.note(Code.MALFORMED_RECORD, "an amend has no deploymentId", amend.item_hash)
+    else:
+        detail = "an amend is ignored: its address or deploymentId is not its creation's"
+        gate.note(Code.AMEND_IGNORED, detail, amend.item_hash)
+
+
+def _name(posts: Sequence[VerifiedMessage]) -> str:
+    return f"deployment {quoted(posts[0].deployment_id)}"
+
+
+def _as_creation(amend: VerifiedMessage) -> Scope:
+    return Scope(amend.chain, amend.channel, "POST", DEPLOYMENT_TYPE)

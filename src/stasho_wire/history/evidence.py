@@ -1,0 +1,172 @@
+"""What an input holds that may concern one wallet, before any rule is applied."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+from stasho_wire.errors import ContentUnavailableError, StashoWireError
+from stasho_wire.history.claims import claimed_contents
+from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.limits import Limits
+from stasho_wire.models.message import if_hash
+from stasho_wire.rules.grants import Trust
+from stasho_wire.rules.permissions import forgotten_hashes
+from stasho_wire.sources.entries import Raw
+from stasho_wire.sources.listings import Page
+from stasho_wire.verify import Unproven, VerifiedMessage, prove
+
+Result: TypeAlias = VerifiedMessage | StashoWireError
+
+
+class Settings(NamedTuple):
+    """Whose history is read, and on what terms. `wallet` is in EIP-55."""
+
+    wallet: str
+    channel: str | None
+    trust: Trust
+    limits: Limits
+
+    def on_channel(self, channel: object) -> bool:
+        """Whether `channel` is one that is read."""
+        return self.channel is None or channel == self.channel
+
+
+class Claim:
+    """A message and the place where it stood. It is verified once, when that is first needed."""
+
+    __slots__ = ("_kept", "_label", "_number", "_targets", "given")
+
+    def __init__(
+        self, label: str, number: int, given: Unproven, verified: VerifiedMessage | None = None
+    ) -> None:
+        self.given = given
+        self._label, self._number = label, number
+        self._kept: tuple[bytes | None, Result] | None = (None, verified) if verified else None
+        self._targets: set[str] | None = None
+
+    @property
+    def place(self) -> str:
+        """Such as "a.ndjson line 3"."""
+        return f"{self._label}{self._number}"
+
+    def result(self, contents: Mapping[str, bytes], limits: Limits) -> Result:
+        """The verified message, or why there is none."""
+        stored = stored_content(self.given, contents)
+        # Histories share a claim, and a later one may have content that an earlier one lacks.
+        kept = self._kept
+        if kept is None or kept[0] != stored:
+            kept = self._kept = stored, attempt(self.given, stored, limits)
+        return kept[1]
+
+    def targets(self, forget: VerifiedMessage) -> set[str]:
+        """The hashes that `forget`, this claim's result, names. They are read only once."""
+        if self._targets is None:
+            self._targets = forgotten_hashes(forget.content)
+        return self._targets
+
+
+def stored_content(given: Unproven, contents: Mapping[str, bytes]) -> bytes | None:
+    """The content of a message that is not inline, if `contents` has it."""
+    return contents.get(if_hash(given.item_hash)) if given.item_content is None else None
+
+
+def attempt(given: Unproven, stored: bytes | None, limits: Limits) -> Result:
+    """Verify a message, and return the error if it fails."""
+    try:
+        return prove(given, stored, limits)
+    except StashoWireError as error:
+        return error.with_traceback(None)
+
+
+def awaits_content(given: Unproven, result: Result) -> bool:
+    """Whether a message's signature holds, and a node can serve the content that it lacks."""
+    fetchable = given.item_type != "inline" and if_hash(given.item_hash) != ""
+    return fetchable and isinstance(result, ContentUnavailableError)
+
+
+class Unchecked(NamedTuple):
+    """A message that may be the wallet's, but could not be checked or was not accepted."""
+
+    label: str
+    number: int
+    raw: Raw
+    error: StashoWireError
+    names_wallet: bool
+    status: str | None = None  # a node's word, where that is why it does not count
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The parts that `intake` found. Nothing changes them afterwards."""
+
+    # The wallet's verified messages: all of them, and its records by key and by deployment.
+    own: Sequence[VerifiedMessage] = ()
+    aggregates: Mapping[str | None, Sequence[VerifiedMessage]] = field(default_factory=dict)
+    posts: Mapping[str | None, Sequence[VerifiedMessage]] = field(default_factory=dict)
+    elsewhere: Sequence[VerifiedMessage] = ()  # records on a channel that is not read
+
+    # STOREs by hash and FORGETs by target. Anyone's can bear on the wallet's deployments.
+    stores: Mapping[str, Sequence[Claim]] = field(default_factory=dict)
+    forgets: Mapping[str, Sequence[Claim]] = field(default_factory=dict)
+    statuses: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a node's, by hash
+    contents: Mapping[str, bytes] = field(default_factory=dict)
+
+    # What may be missing.
+    unchecked: Sequence[Unchecked] = ()
+    pages: Sequence[Page] = ()
+    gaps: Sequence[Finding] = ()
+    unlisted: Counter[Code] = field(default_factory=Counter)  # gaps past Limits.warnings
+    unusable: StashoWireError | None = None  # what to tell the caller if there is no message
+
+    seen: frozenset[Unproven] = frozenset()  # so that no copy is verified twice
+    any_message: bool = False
+    any_on_channel: bool = False
+    any_other_sender: bool = False
+    any_saved: bool = False  # some of it came from saved bytes, not straight from a node
+
+    def joined(self, later: "Evidence") -> "Evidence":
+        """The evidence of both inputs."""
+        parts = {
+            part.name: _join(getattr(self, part.name), getattr(later, part.name))
+            for part in fields(self)
+            if part.name != "contents"
+        }
+        # Those whose content has now come were read again, as a part of `later`.
+        waiting = [u for u in self.unchecked if not later.has_content_of(u)]
+        parts["unchecked"] = [*waiting, *later.unchecked]
+        return Evidence(**parts, contents={**self.contents, **later.contents})
+
+    def has_content_of(self, unchecked: Unchecked) -> bool:
+        """Whether `contents` holds what `unchecked` was waiting for."""
+        waits = isinstance(unchecked.error, ContentUnavailableError) and not unchecked.status
+        return waits and if_hash(unchecked.raw.get("item_hash")) in self.contents
+
+    @cached_property
+    def post_hashes(self) -> frozenset[str]:
+        """The hashes of the wallet's creations and amends."""
+        return frozenset(post.item_hash for posts in self.posts.values() for post in posts)
+
+    @cached_property
+    def stores_by_cid(self) -> Mapping[str, set[str]]:
+        """For each CID, the hashes of the STOREs that claim to pin it."""
+        index: dict[str, set[str]] = {}
+        for item_hash, claims in self.stores.items():
+            for claim in claims:
+                for content in claimed_contents(claim.given._asdict()):
+                    if isinstance(cid := content.get("item_hash"), str):
+                        index.setdefault(cid, set()).add(item_hash)
+        return index
+
+
+def _join(earlier: Any, later: Any) -> Any:
+    if not (earlier and later) or isinstance(earlier, StashoWireError):
+        return earlier or later
+    if isinstance(earlier, bool | frozenset):
+        return earlier | later
+    if isinstance(earlier, Counter):
+        return earlier + later
+    if isinstance(earlier, Mapping):
+        return {**earlier, **{key: [*earlier.get(key, ()), *more] for key, more in later.items()}}
+    return [*earlier, *later]

@@ -1,0 +1,141 @@
+"""Collect a state's findings, and add those about what its input may lack."""
+
+from collections import Counter
+from collections.abc import Container, Iterator
+
+from stasho_wire.errors import HashMismatchError, quoted
+from stasho_wire.history.claims import claims_another_app
+from stasho_wire.history.evidence import Unchecked
+from stasho_wire.history.records import Version, odd_fields
+from stasho_wire.history.state import State
+from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.models.deployment import DEPLOYMENT_TYPE, DeploymentRecord
+from stasho_wire.models.message import if_hash
+from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.sources.entries import CURL_LINE
+from stasho_wire.sources.listings import shortfalls
+
+
+def all_findings(state: State) -> Iterator[Finding]:
+    """The findings of a history, in which the current version of each record stands."""
+    yield from common_findings(state)
+    projects = {id_: project for id_, project in state.projects.by_id.items() if project.current}
+    for project in projects.values():
+        if project.current:
+            yield from odd_fields(project.name, project.current.message, project.current.odd)
+    for deployment in state.deployments():
+        current = deployment.current
+        yield from deployment.artifact_findings
+        if current.odd:
+            yield from odd_fields(deployment.name, current.message, current.odd)
+        if orphaned := orphan_finding(current, deployment.creation is not None, projects):
+            yield orphaned
+
+
+def common_findings(state: State) -> Iterator[Finding]:
+    """Those that hold whichever version of a record stands. A report shares them."""
+    yield from state.security.findings
+    yield from state.projects.findings
+    for thread in state.threads.values():
+        yield from thread.findings
+    yield from input_gaps(state)
+    yield from filter(None, (_unchecked(u, state) for u in still_unchecked(state)))
+    yield from _other_channels(state)
+    yield from _hints(state)
+
+
+def orphan_finding(
+    version: Version[DeploymentRecord], has_creation: bool, projects: Container[str]
+) -> Finding | None:
+    """The finding for a deployment that lacks its creation, or its project among `projects`."""
+    record = version.record
+    if has_creation and record.project_id in projects:
+        return None
+    missing = f"project {quoted(record.project_id)}" if has_creation else "creation"
+    detail = f"deployment {quoted(record.deployment_id)}: its {missing} was not recovered"
+    return Finding(Code.ORPHANED_DEPLOYMENT, detail, version.message.item_hash)
+
+
+def input_gaps(state: State) -> Iterator[Finding]:
+    """Damaged lines, failed requests and missing pages."""
+    yield from state.evidence.gaps
+    pages = state.evidence.pages
+    causes = shortfalls(pages)
+    # Cursors cannot show a missing first or middle page. But a node never lists an amend
+    # without its original.
+    if any(page.cursor is not None for page in pages) and any(
+        deployment.creation is None
+        and all(post.ref not in state.evidence.post_hashes for post in deployment.posts)
+        for deployment in state.deployments()
+    ):
+        causes = causes or ["a listing has an amend but not its original"]
+    for cause in causes:
+        yield Finding(Code.ALEPH_MESSAGES_TRUNCATED, f"{cause}: fetch the remaining pages")
+
+
+def still_unchecked(state: State) -> list[Unchecked]:
+    """The unchecked messages that may be the wallet's, and of which no other copy was proven."""
+    if not state.evidence.unchecked:
+        return []
+    proven = {(message.item_hash, message.sender) for message in state.evidence.own}
+    return [
+        unchecked
+        for unchecked in state.evidence.unchecked
+        if (str(unchecked.raw.get("item_hash")), sender := str(unchecked.raw["sender"]))
+        not in proven
+        and (unchecked.names_wallet or state.security.grants.knows(sender))
+    ]
+
+
+def is_lost(unchecked: Unchecked, state: State) -> bool:
+    """Whether an unchecked message might have counted. One that a node did not accept would not."""
+    return not unchecked.status and state.security.grants.knows(str(unchecked.raw["sender"]))
+
+
+def _unchecked(unchecked: Unchecked, state: State) -> Finding | None:
+    if claims_another_app(unchecked.raw):
+        return None
+    damaged = isinstance(unchecked.error, HashMismatchError)
+    return Finding(
+        Code.EXPORT_LINE_REJECTED if damaged else Code.EXPORT_LINE_SKIPPED,
+        f"{unchecked.label}{unchecked.number}: {unchecked.error}",
+        if_hash(unchecked.raw.get("item_hash")),
+        is_lost(unchecked, state),
+    )
+
+
+def _other_channels(state: State) -> Iterator[Finding]:
+    evidence = state.evidence
+    if not evidence.elsewhere:
+        return
+    read = evidence.post_hashes | {w.item_hash for w in evidence.aggregates.get(PROJECTS_KEY, ())}
+    unread = {(m.item_hash, m.channel) for m in evidence.elsewhere if m.item_hash not in read}
+    for channel, count in Counter(channel for _, channel in unread).items():
+        detail = f"{count} of this wallet's records are on channel {quoted(channel)}, not read"
+        yield Finding(Code.OTHER_CHANNEL, detail)
+
+
+def _hints(state: State) -> Iterator[Finding]:
+    evidence, (wallet, channel, _, _) = state.evidence, state.settings
+    if evidence.any_saved:
+        detail = "signatures prove each message, but cannot show that none is missing"
+        yield Finding(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
+        if state.security.grants.has_grants and not evidence.any_other_sender:
+            yield Finding(
+                Code.SENDERS_MISSING,
+                "the wallet has granted others the right to write, but the input holds only what "
+                "it signed itself. A listing by addresses= leaves their messages out; list by "
+                f"owners= instead: {CURL_LINE.replace('ADDRESS', wallet)}",
+            )
+    posts = (post for posts in evidence.posts.values() for post in posts)
+    if not (
+        PROJECTS_KEY in evidence.aggregates
+        or any(post.subject == DEPLOYMENT_TYPE for post in posts)
+        or any(state.deployments())
+    ):
+        yield Finding(
+            Code.NO_RECORDS,
+            f"no project or deployment of {wallet} was found. Likely causes: the key is another "
+            "account's in the same wallet; the records are on a channel other than "
+            f"{quoted(channel)}; or the input predates them or is only a part",
+        )

@@ -1,0 +1,54 @@
+"""`NodeRecovery`: a `NodeFetch` that ends in the report."""
+
+import time
+from collections.abc import Callable
+
+from stasho_wire.derivation import DerivationSignature, wallet_of
+from stasho_wire.errors import OutOfTurnError
+from stasho_wire.keys import WalletKey
+from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.models.message import STASHO_CHANNEL
+from stasho_wire.node.fetch import NodeFetch
+from stasho_wire.recovery.report import Report
+from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
+
+
+class NodeRecovery(NodeFetch):
+    """A `NodeFetch` for the wallet of `key`. Drive it the same way, and then take the `report()`.
+
+    The key is never part of a request. `node_url` and `clock` only label the report.
+    Raises `InvalidKeyError` if `key` is no key.
+    """
+
+    def __init__(
+        self,
+        key: WalletKey | DerivationSignature,
+        *,
+        node_url: str | None = None,
+        channel: str | None = STASHO_CHANNEL,
+        trust: Trust = DEFAULT_TRUST,
+        limits: Limits = DEFAULT_LIMITS,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        super().__init__(wallet_of(key), channel=channel, trust=trust, limits=limits)
+        self._key = key
+        self._node_url = node_url
+        self._clock = clock
+        self._report: Report | None = None
+        self._failed = False
+
+    @property
+    def done(self) -> bool:
+        """Whether every request has had its reply, so that `report` can be called."""
+        if self._failed:
+            raise OutOfTurnError("an earlier call failed: start again")
+        return super().done
+
+    def report(self) -> Report:
+        """The report of `history()`. Raises `OutOfTurnError` until `done`."""
+        if self._report is None:
+            history = self.history()
+            self._failed = True  # until the next line has returned
+            self._report = history.report(self._key, node_url=self._node_url, clock=self._clock)
+            self._failed = False
+        return self._report

@@ -1,0 +1,125 @@
+"""Tell whether saved pages make up whole listings.
+
+A page does not say which query it answers, so this goes by what it does say.
+
+- A numbered page gives its listing's total. Pages with one total must hold that many distinct
+  messages, once for each listing among them.
+- A page with a cursor says only that more follows. A last page must lie beyond it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
+
+
+class Row(NamedTuple):
+    """What tells one row of a listing from another, and orders them."""
+
+    item_hash: str
+    type: str
+    time: float
+
+    @classmethod
+    def of(cls, raw: Mapping[str, Any]) -> Self:
+        """The row of a listed message. An unreadable time becomes 0."""
+        time = raw.get("time")
+        readable = isinstance(time, int | float) and 0 <= time < math.inf
+        return cls(str(raw.get("item_hash")), str(raw.get("type")), time if readable else 0)  # type: ignore[arg-type]
+
+
+class Page(NamedTuple):
+    """One reply of `/api/v0/messages.json`."""
+
+    rows: tuple[Row, ...]
+    total: int  # 0 if the page does not say
+    number: int | None
+    size: int | None  # how many rows were asked for
+    cursor: str | None  # empty on the last page; None from a listing without cursors
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any], rows: Iterable[Row]) -> Self:
+        """The page with these `rows`, from the reply's other `fields`."""
+        listed = tuple(rows)
+        total, number, size = (
+            value if isinstance(value := fields.get(f"pagination_{name}"), int) else None
+            for name in ("total", "page", "per_page")
+        )
+        cursor = fields.get("next_cursor", False)
+        cursor = "" if cursor is None else cursor if isinstance(cursor, str) else None
+        # Nodes misreport the total on an empty page.
+        return cls(listed, total if total and listed else 0, number, size, cursor)
+
+
+def shortfalls(pages: Iterable[Page]) -> list[str]:
+    """A sentence for each listing that lacks a page. Empty if all look whole."""
+    distinct = set(pages)
+    counted = [page for page in distinct if page.total]
+    by_cursor = [page for page in distinct if page.cursor or (page.cursor == "" and page.rows)]
+    return sorted({*_short_of_total(counted), *_without_last_page(by_cursor)})
+
+
+def _short_of_total(pages: list[Page]) -> Iterator[str]:
+    by_total = defaultdict(list)
+    for page in pages:
+        by_total[page.total].append(page)
+    short = {total: group for total, group in by_total.items() if not _is_whole(group, total)}
+    if not _is_one_growing_listing([page for group in short.values() for page in group]):
+        for total, group in short.items():
+            yield f"a listing of {total} messages ({_types(group)}) lacks a page"
+
+
+def _is_whole(pages: list[Page], total: int) -> bool:
+    # Two listings can have the same total. Then a page number comes in two versions.
+    versions = defaultdict(set)
+    for page in pages:
+        if page.number is not None:
+            # A listing starts with the same row, whatever the size of its pages.
+            place = 1 if page.number == 1 else (page.number, page.size)
+            versions[place].add(page.rows[0])
+    listings = max(map(len, versions.values()), default=1)
+    hashes = [row.item_hash for page in pages for row in page.rows]
+    return len(set(hashes)) >= total and len(hashes) >= listings * total
+
+
+def _is_one_growing_listing(pages: list[Page]) -> bool:
+    """Read oldest first, a listing stays whole although new messages raise its total."""
+    pages = sorted(pages, key=lambda page: page.number or 0)
+    rows = [row for page in pages for row in page.rows]
+    return (
+        bool(pages)
+        and [page.number for page in pages] == list(range(1, len(pages) + 1))
+        and all(one.total <= other.total for one, other in pairwise(pages))
+        and all(one.time <= other.time for one, other in pairwise(rows))
+        and len(set(rows)) == len(rows) == pages[-1].total
+    )
+
+
+def _without_last_page(pages: list[Page]) -> Iterator[str]:
+    # Pages of one type each come from a listing for each type. A single row shows no such thing.
+    by_type = all(len({row.type for row in page.rows}) == 1 for page in pages) and any(
+        len(page.rows) > 1 for page in pages
+    )
+    listings = defaultdict(list)
+    for page in pages:
+        listings[page.rows[0].type if by_type else ""].append(page)
+    for group in listings.values():
+        starts = [page.rows[0].time for page in group if not page.cursor]
+        ends = (min(starts), max(starts)) if starts else ()
+        if not all(any(_may_follow(page, end) for end in ends) for page in group if page.cursor):
+            yield f"a listing ({_types(group)}) lacks its last page"
+
+
+def _may_follow(page: Page, time: float) -> bool:
+    """Whether a page that starts at `time` can come after `page`, in its own order."""
+    if not page.rows:
+        return True
+    first, last = page.rows[0].time, page.rows[-1].time
+    return first <= last <= time or first >= last >= time
+
+
+def _types(pages: list[Page]) -> str:
+    seen = {row.type for page in pages for row in page.rows}
+    known = [kind for kind in ("AGGREGATE", "POST", "STORE", "FORGET") if kind in seen]
+    return ", ".join(known) or "of other types"
