@@ -4,6 +4,7 @@ from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.compose.authorizations import delegate_grant, session_key_grant
 from stasho_wire.compose.composer import Composer
 from stasho_wire.compose.draft import Draft
+from stasho_wire.compose.editor import Editor
 from stasho_wire.compose.fields import (
     DeploymentFields,
     EnvVarFields,
@@ -43,9 +44,11 @@ from stasho_wire.models.message import STASHO_CHANNEL, Message
 from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
 from stasho_wire.models.security import Authorization, RegisteredKey, Security
 from stasho_wire.models.store import StoreContent
+from stasho_wire.node.broadcast import Broadcast
 from stasho_wire.node.exchange import Request
 from stasho_wire.node.fetch import NodeFetch
 from stasho_wire.node.recovery import NodeRecovery
+from stasho_wire.node.verdicts import Outcome
 from stasho_wire.recovery.recover import recover
 from stasho_wire.recovery.report import (
     DeletedProject,
@@ -67,6 +70,7 @@ __all__ = [
     "STASHO_CHANNEL",
     "Artifact",
     "Authorization",
+    "Broadcast",
     "Checked",
     "Composer",
     "ContentUnavailableError",
@@ -77,6 +81,7 @@ __all__ = [
     "DeploymentSecrets",
     "DerivationSignature",
     "Draft",
+    "Editor",
     "EncryptionKey",
     "EnvVar",
     "EnvVarFields",
@@ -92,6 +97,7 @@ __all__ = [
     "NodeFetch",
     "NodeRecovery",
     "OutOfTurnError",
+    "Outcome",
     "ProjectFields",
     "ProjectPublic",
     "ProjectRecord",

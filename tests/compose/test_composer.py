@@ -113,7 +113,7 @@ def test_an_update_keeps_unknown_fields():
         sw.ProjectRecord.parse(entry), USER.key, name="new", current_deployment_id="d"
     )
     updated = written(draft)["content"]["p"]
-    now = "2026-05-28T20:26:40.000Z"
+    now = "2026-06-01T00:00:00.001Z"  # The clock is behind the record's updatedAt.
     changed = {"updatedAt": now, "currentDeploymentId": "d", "currentDeploymentSetAt": now}
     assert (updated["rev"], updated["public"]) == (2, entry["public"] | changed)
     assert json.loads(sw.unseal(updated["encrypted"], USER.key)) == secret | {"name": "new"}

@@ -1,20 +1,31 @@
-"""The grants that Stasho hands out, and the check on any grant before it is written."""
+"""The grants that Stasho hands out, and the checks on a list of grants before it is written."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from stasho_wire.arguments import require
 from stasho_wire.compose.fields import written_address
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.keys import address_of, parse_public_key
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.models.security import Authorization
+from stasho_wire.models.security import Authorization, Security
 
 _LIST_FILTERS = ("types", "channels", "aggregate_keys", "post_types")
+# Fields of what gets passed by mistake: a message or its content, a node's reply, an error.
+_NOT_A_BODY = frozenset({
+    "address", "content", "key", "sender", "item_hash", "data", "info", "security", "projects",
+    "message", "messages", "posts", "status", "error", "errors", "detail", "code",
+})  # fmt: skip
 
 
 def session_key_grant(public_key: bytes | str, *, channel: str = STASHO_CHANNEL) -> Authorization:
-    """The specified filter for a browser's session key, which keeps it out of `security`."""
+    """The specified filter for a browser's session key, which keeps it out of `security`.
+
+    Raises `InvalidKeyError` if `public_key`, as bytes or hex, is not one.
+    """
+    require(channel, str, "channel")
     key = parse_public_key(public_key, "the session's public key")
     return Authorization(
         address=written_address(address_of(key)),
@@ -27,7 +38,11 @@ def session_key_grant(public_key: bytes | str, *, channel: str = STASHO_CHANNEL)
 
 
 def delegate_grant(address: str, *, channel: str = STASHO_CHANNEL) -> Authorization:
-    """What a backend needs to write deployments, and to store and forget their artifacts."""
+    """What a backend needs to write deployments, and to store and forget their artifacts.
+
+    Raises `InvalidKeyError` if `address` is not one, and `WriteRefusedError` if it has a typo.
+    """
+    require(channel, str, "channel")
     return Authorization(
         address=written_address(address),
         types=["POST", "STORE", "FORGET"],
@@ -37,8 +52,47 @@ def delegate_grant(address: str, *, channel: str = STASHO_CHANNEL) -> Authorizat
     )
 
 
-def written_grant(grant: Authorization, earlier: list[Authorization]) -> dict[str, Any]:
+def check_security(current: Security | None) -> None:
+    """Raise `WriteRefusedError` if `current` was parsed from something else.
+
+    It would have no grants, so a write built on it would wipe them all.
+    """
+    if current is None:
+        return
+    if not isinstance(current, Security):
+        raise WriteRefusedError(f"current must be a Security or None, not {type(current).__name__}")
+    is_empty = current.authorizations is None and current.encryption_key is None
+    if is_empty and (alien := sorted(_NOT_A_BODY.intersection(current.model_extra or ()))):
+        raise WriteRefusedError(
+            f"current has the field '{alien[0]}', so it is not the body of a security aggregate: "
+            "pass history.security, or use an Editor"
+        )
+
+
+def changed_grants(
+    current: Security | None, added: Iterable[Authorization], *, revoked: str | None = None
+) -> list[dict[str, Any]]:
+    """The wire form of the grants in `current`, less those to `revoked` and with those `added`.
+
+    Raises `WriteRefusedError` if `revoked` holds none, or a new grant is faulty.
+    """
+    kept = before = (current.authorizations if current else None) or []
+    if revoked:
+        kept = [grant for grant in before if grant.address.lower() != revoked.lower()]
+        if len(kept) == len(before):
+            raise WriteRefusedError(f"{revoked} holds no grant to revoke")
+    entries = [grant.to_wire() for grant in kept]
+    for entry in (_written_grant(grant, kept) for grant in added):
+        if revoked == entry["address"]:
+            raise WriteRefusedError("the new key is the one that is being revoked")
+        if entry not in entries:
+            entries.append(entry)
+    return entries
+
+
+def _written_grant(grant: Authorization, earlier: list[Authorization]) -> dict[str, Any]:
     """The wire form of a new grant, refusing the mistakes that would widen or break it."""
+    require(grant, Authorization, "each grant")
     if grant.model_extra:
         raise WriteRefusedError("the grant has an unknown field; a misspelt filter limits nothing")
     for name in _LIST_FILTERS:

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-from stasho_wire.errors import SignatureError, WriteRefusedError, quoted
+from stasho_wire.errors import MalformedError, SignatureError, WriteRefusedError, quoted
 from stasho_wire.jsjson import canonical_json, parse_json
 from stasho_wire.models.message import Message
+from stasho_wire.rules.sending import MAX_INLINE, URL_ESCAPE
 from stasho_wire.signing import (
     DIGEST_TYPES,
     Scheme,
@@ -18,16 +19,16 @@ from stasho_wire.signing import (
     signed_by,
 )
 
-_MAX_INLINE = 200_000
 _ESCAPE = re.compile(r"\\(?:(ud[89a-f])|.)")
 _CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
 
-def inline_text(content: dict[str, Any]) -> str:
-    """Serialise content, refusing what a node cannot take."""
-    text = canonical_json(content)
-    if len(text) > _MAX_INLINE:
-        raise WriteRefusedError(f"the content has {len(text)} characters; {_MAX_INLINE} fit inline")
+def content_text(content: dict[str, Any], longest: int) -> str:
+    """Serialise content. Raises `WriteRefusedError` for what a node cannot take."""
+    text = URL_ESCAPE.sub(r"\\u0025", canonical_json(content))
+    if len(text) > longest:
+        where = "inline" if longest == MAX_INLINE else "in a message"
+        raise WriteRefusedError(f"the content has {len(text)} characters; {longest} fit {where}")
     if "\\u0000" in text:
         raise WriteRefusedError("a public field holds a NUL or its escape, which nodes reject")
     if any(_ESCAPE.findall(text)):
@@ -35,9 +36,23 @@ def inline_text(content: dict[str, Any]) -> str:
     return text
 
 
+class _Account(Protocol):
+    """eth-account's `LocalAccount`."""
+
+    def sign_message(self, signable_message: Any, /) -> Any: ...
+
+
+class _Signable(NamedTuple):
+    """The three parts of an EIP-191 message, as eth-account takes them."""
+
+    version: bytes
+    header: bytes
+    body: bytes
+
+
 @dataclass(frozen=True)
 class Draft:
-    """An unsigned message, made by a `Composer`."""
+    """An unsigned message, made by an `Editor` or a `Composer`. `sign` it, then broadcast it."""
 
     chain: str
     sender: str
@@ -47,10 +62,12 @@ class Draft:
 
     @property
     def item_hash(self) -> str:
+        """The hash that the message will have, which others name it by."""
         return sha256(self.item_content.encode()).hexdigest()
 
     @property
     def content(self) -> dict[str, Any]:
+        """`item_content`, parsed."""
         content: dict[str, Any] = parse_json(self.item_content, "the draft")
         return content
 
@@ -60,7 +77,10 @@ class Draft:
         return self.payload().decode()
 
     def payload(self, scheme: Scheme = "network") -> bytes:
-        """The bytes to sign under EIP-191."""
+        """The bytes to sign under EIP-191. Nodes take only the "network" scheme.
+
+        Raises `WriteRefusedError` if `scheme` cannot sign this type of message.
+        """
         if scheme == "network":
             return network_payload(self.chain, self.sender, self.type, self.item_hash)
         if scheme != "digest" or self.type not in DIGEST_TYPES:
@@ -69,26 +89,46 @@ class Draft:
         return canonical_digest(fields)
 
     def attach(self, signature: bytes | str, scheme: Scheme = "network") -> Message:
-        """Check a signature over `payload(scheme)`, and return the message to broadcast."""
+        """Check a signature over `payload(scheme)`, and return the message to broadcast.
+
+        Raises `SignatureError` if it is not the sender's signature over this draft.
+        """
         parsed = parse_signature(signature)
         if not signed_by(self.sender, self.payload(scheme), parsed):
             raise SignatureError(f"the signature is not {self.sender}'s over this draft")
         content = self.content
-        return Message(
+        message = Message(
             chain=self.chain,
             sender=self.sender,
             type=self.type,
             channel=self.channel,
             time=content["time"],
-            item_type="inline",
+            item_type="inline" if len(self.item_content) <= MAX_INLINE else "storage",
             item_content=self.item_content,
             item_hash=self.item_hash,
             signature=_usual_spelling(parsed),
             content=content,
         )
+        if "\\u0025" in self.item_content:
+            # The copy holds the bare %, which a node would decode. So keep it off the wire.
+            message.model_fields_set.remove("content")
+        return message
 
-    def sign(self, signer: Signer, scheme: Scheme = "network") -> Message:
-        return self.attach(signer.personal_sign(self.payload(scheme)), scheme)
+    def sign(self, signer: Signer | _Account, scheme: Scheme = "network") -> Message:
+        """Sign with a `WalletKey`, an eth-account `LocalAccount`, or any other `Signer`.
+
+        Raises `SignatureError` if that is not the draft's sender.
+        """
+        payload = self.payload(scheme)
+        if hasattr(signer, "personal_sign"):
+            return self.attach(signer.personal_sign(payload), scheme)
+        if not hasattr(signer, "sign_message"):
+            kind = type(signer).__name__
+            raise MalformedError(
+                f"signer must be a WalletKey, a LocalAccount or a Signer, not {kind}"
+            )
+        signable = _Signable(b"E", b"thereum Signed Message:\n%d" % len(payload), payload)
+        return self.attach(bytes(signer.sign_message(signable).signature), scheme)
 
 
 def _usual_spelling(parsed: bytes) -> str:
