@@ -5,7 +5,9 @@ DEMO := .venv-demo
 NODE_MODULES := tests/js/node_modules/.package-lock.json
 NODE_TOPICS := address eip191 derivation ecies envelope bundle canonical-json digest signature message
 
-.PHONY: demo test lint bench vectors check-node check-install clean
+CHECKS := check-install check-bindings check-wheels check-lowest check-frozen
+
+.PHONY: demo test lint bench vectors check-node $(CHECKS) clean
 
 demo: $(DEMO)/.installed
 	$(DEMO)/bin/stasho-wire recover test-vectors/sample/export.ndjson \
@@ -34,20 +36,20 @@ check-node: $(VENV)/.installed $(NODE_MODULES)
 		$(BIN)/stasho-wire conformance check $(NODE_TOPICS)
 	$(BIN)/python -m tests.conformance.write_fresh | node tests/js/open-fresh.mjs
 
-check-install: $(VENV)/.installed
-	tests/check_install.sh $(BIN)/python
+$(CHECKS): check-%: $(VENV)/.installed
+	bash tests/check_$*.sh $(BIN)/python
 
 clean:
 	rm -rf $(VENV) $(DEMO)
 
 $(DEMO)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
-	$(DEMO)/bin/pip install --quiet --editable .
+	$(DEMO)/bin/pip install --quiet --prefer-binary --editable .
 	@touch $@
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --prefer-binary --editable '.[dev]'
 	@touch $@
 
 $(NODE_MODULES): tests/js/package-lock.json

@@ -49,6 +49,7 @@ _WHY_ABSENT = {
 
 def needs(module):
     """Import a library that some Pythons lack, or skip the test and say why."""
+    __tracebackhide__ = True  # so that the skip is reported at the test
     library = module.partition(".")[0]
     return pytest.importorskip(module, reason=f"{library} is absent: {_WHY_ABSENT[library]}")
 

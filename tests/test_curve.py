@@ -44,8 +44,12 @@ def test_a_binding_equals_pure_python(library, secret, digest):
         assert ours.sign(secret, digest) == signature
 
 
-def outcomes(library, number, other, parity, point, digest):
-    ours = binding(library)
+@pytest.fixture(scope="module")
+def both():
+    return [binding(library) for library in MODULES]
+
+
+def outcomes(ours, number, other, parity, point, digest):
     for operation, *arguments in (
         (ours.public_key_of, number),
         (ours.uncompressed, point),
@@ -63,8 +67,9 @@ def outcomes(library, number, other, parity, point, digest):
 @given(st.tuples(numbers, numbers, st.integers(0, 1), points, numbers))
 @example((USER.secret, USER.secret, 0, USER.public_key, bytes(32)))
 @example((bytes(32), bytes(32), 0, b"", bytes(32)))
-def test_the_bindings_give_and_refuse_the_same(values):
-    assert list(outcomes("coincurve", *values)) == list(outcomes("btclib_secp256k1", *values))
+def test_the_bindings_give_and_refuse_the_same(both, values):
+    one, other = (list(outcomes(ours, *values)) for ours in both)
+    assert one == other
 
 
 def test_the_constant_time_multiplication_serves_wherever_it_is_installed():

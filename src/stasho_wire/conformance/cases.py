@@ -1,9 +1,10 @@
-"""Load the vectors: from the package once it is built, and from test-vectors/v1 in a checkout."""
+"""The cases of the test vectors, and how to load them."""
 
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
 from stasho_wire.conformance.comparing import Difference, differences, judged_part
@@ -66,12 +67,15 @@ def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
     ]
 
 
-def _read(topic: str) -> Any:
+def vectors_folder() -> Traversable:
+    """Where the vectors are: inside a built package, or at test-vectors/v1 in a checkout."""
     package = files("stasho_wire.conformance")
-    folder = package / "vectors"
-    if not folder.is_dir():
-        folder = package / ".." / ".." / ".." / "test-vectors" / "v1"
-    return json.loads((folder / f"{topic}.json").read_bytes())["cases"]
+    packaged = package / "vectors"
+    return packaged if packaged.is_dir() else package / ".." / ".." / ".." / "test-vectors" / "v1"
+
+
+def _read(topic: str) -> Any:
+    return json.loads((vectors_folder() / f"{topic}.json").read_bytes())["cases"]
 
 
 def _check_names(what: str, names: Collection[str], known: tuple[str, ...]) -> None:
