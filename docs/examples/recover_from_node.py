@@ -1,36 +1,49 @@
-"""Recover from a live node: USER_PRIVATE_KEY=... python recover_from_node.py NODE_URL"""
+"""Get a wallet's records from a live node.
+
+To save them with no key, for `stasho-wire recover` to open offline:
+    python recover_from_node.py NODE_URL ADDRESS FILE
+To recover at once, and print the report:
+    USER_PRIVATE_KEY=... python recover_from_node.py NODE_URL
+
+It exits 0 if the result is complete, 3 if not, and 20 if the node cannot be reached.
+"""
 
 import os
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
-from http.client import HTTPException
-from urllib.error import HTTPError
-from urllib.request import urlopen
 
-from stasho_wire import NodeRecovery, Request, WalletKey
+from aleph_http import run
 
-if len(sys.argv) != 2 or "USER_PRIVATE_KEY" not in os.environ:
-    sys.exit(__doc__)
-node_url = sys.argv[1].rstrip("/")
+from stasho_wire import NodeFetch, StashoWireError, read_key
 
+try:
+    match sys.argv[1:]:
+        case [node_url, address, path]:
+            key = None
+        case [node_url] if "USER_PRIVATE_KEY" in os.environ:
+            key = read_key(os.environ["USER_PRIVATE_KEY"])
+            address = key.address
+        case _:
+            sys.exit(__doc__)
+    fetch = NodeFetch(address)
+except StashoWireError as error:
+    sys.exit(str(error))
 
-def get(request: Request) -> tuple[Request, int | None, bytes]:
-    time.sleep(request.delay)
+run(fetch, node_url)
+if not fetch.reached:
+    print(f"{node_url} cannot be reached, so nothing was written", file=sys.stderr)
+    sys.exit(20)
+
+result = history = fetch.history()
+if key:
+    result = history.report(key, node_url=node_url)
+    sys.stdout.buffer.write(result.to_json().encode() + b"\n")
+else:
     try:
-        with urlopen(node_url + request.path, timeout=30) as reply:
-            return request, reply.status, reply.read(256 << 20)
-    except (OSError, HTTPException) as error:
-        return request, error.code if isinstance(error, HTTPError) else None, b""
-
-
-recovery = NodeRecovery(WalletKey.from_hex(os.environ["USER_PRIVATE_KEY"]), node_url=node_url)
-with ThreadPoolExecutor(8) as pool:
-    while requests := recovery.next_requests():
-        for number, reply in enumerate(pool.map(get, requests), 1):
-            recovery.receive(*reply)
-            print(f"\rreply {number} of {len(requests):<9}", end="", file=sys.stderr)
-report = recovery.report()
-print(f"\n{len(report.projects)} projects, {len(report.warnings)} warnings", file=sys.stderr)
-sys.stdout.buffer.write(report.to_json().encode() + b"\n")
-sys.exit(0 if report.complete else 3)
+        with open(path, "xb") as file:  # "x", so that an earlier backup is never replaced
+            file.write(history.export())
+    except OSError as error:
+        sys.exit(f"cannot write {path}: {error.strerror}")
+print(f"{len(result.projects)} projects, {len(result.warnings)} warnings", file=sys.stderr)
+for warning in result.warnings[:10]:
+    print(f"{warning.code}: {warning.detail}", file=sys.stderr)
+sys.exit(0 if result.complete else 3)

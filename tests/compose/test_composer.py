@@ -1,5 +1,9 @@
 import json
+import pickle
 import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import pytest
 from aleph_message import parse_message
@@ -17,9 +21,11 @@ from tests.support import (
     T0,
     USER,
     amend,
+    needs,
     post,
     project_entry,
     sealed,
+    security,
     ticking,
 )  # fmt: skip
 from tests.test_verify import spellings
@@ -206,3 +212,66 @@ TOMBSTONE = sw.ProjectRecord.parse(project_entry(deleted=True))
 def test_refuses(write, named):
     with pytest.raises(sw.WriteRefusedError, match=named):
         write(composer())
+
+
+def test_a_project_write_is_dated_after_the_record_and_nothing_else_is():
+    record, writer = sw.ProjectRecord.parse(project_entry()), composer(clock=lambda: T0)
+    updated_at = datetime.fromisoformat(record.public.updated_at).timestamp()
+    drafts = writer.update_project(record, USER.key, name="n"), writer.delete_project(record)
+    assert [draft.content["time"] for draft in drafts] == [updated_at + 0.001, updated_at + 0.002]
+    assert writer.grant(None).content["time"] < T0 + 1
+
+
+def test_a_percent_before_two_hex_digits_is_escaped():
+    draft = composer().create_deployment("p", url="a%20b 5% \\%41")
+    assert r'"a\u002520b 5% \\\u002541"' in draft.item_content
+    assert written(draft)["content"]["public"]["url"] == "a%20b 5% \\%41"
+    with pytest.raises(sw.WriteRefusedError, match="%"):
+        composer(channel="A%41")
+
+
+def test_it_takes_what_a_reader_gave():
+    variables = [sw.EnvVar.parse({"key": "A", "value": "1", "x": 2}), {"key": "B", "value": ""}]
+    entry = composer().create_project("p", name="n", env_vars=variables).content["content"]["p"]
+    opened = json.loads(sw.unseal(entry["encrypted"], USER.key))["envVars"]
+    assert opened == [{"key": "A", "value": "1", "x": 2}, {"key": "B", "value": ""}]
+    creation = sw.verify_message(post())
+    assert composer().finish_deployment(creation, "failed").content["ref"] == creation.item_hash
+    assert composer().forget([creation])[0].content["hashes"] == [creation.item_hash]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        security(DELEGATE),
+        security(DELEGATE)["content"],
+        {"address": USER.address, "data": {"security": {}}, "info": {}},
+        {"security": {"authorizations": []}},
+        {"error": "busy"},
+    ],
+)
+def test_what_is_not_a_security_body_wipes_no_grants(given):
+    for current in (given, sw.Security.parse(given)):
+        with pytest.raises(sw.WriteRefusedError, match="current"):
+            composer().grant(current, GRANT)
+        with pytest.raises(sw.WriteRefusedError, match="current"):
+            composer().revoke(current, DELEGATE.address)
+
+
+def test_a_local_account_signs():
+    account, draft = needs("eth_account").Account.from_key(USER.secret), composer().store(CID)
+    assert draft.sign(account).signature == "0x" + USER.sign(draft.text_to_sign).hex()
+    with pytest.raises(sw.MalformedError, match="signer must be"):
+        draft.sign(USER.secret.hex())
+
+
+def test_threads_that_share_a_composer_write_no_tie():
+    def clock():
+        time.sleep(0)  # Let another thread in.
+        return T0
+
+    writer = composer(clock=clock)
+    with ThreadPoolExecutor(4) as pool:
+        times = set(pool.map(lambda _: writer.store(CID).content["time"], range(2000)))
+    assert len(times) == 2000
+    assert pickle.loads(pickle.dumps(sw.Composer(RECIPIENTS))).store(CID).sender == USER.address

@@ -20,6 +20,8 @@ from stasho_wire.signing import (
 )
 
 _ESCAPE = re.compile(r"\\(?:(ud[89a-f])|.)")
+# An escaped % that stands for a quote, a backslash or a control character.
+_BREAKS_JSON = re.compile(r"\\u0025(?:22|5[Cc]|[01][0-9A-Fa-f])")
 _CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
 
@@ -109,8 +111,8 @@ class Draft:
             signature=_usual_spelling(parsed),
             content=content,
         )
-        if "\\u0025" in self.item_content:
-            # The copy holds the bare %, which a node would decode. So keep it off the wire.
+        if _BREAKS_JSON.search(self.item_content):
+            # The copy holds the bare %, and a node's decoding would lose the whole message.
             message.model_fields_set.remove("content")
         return message
 

@@ -27,10 +27,9 @@ def _supporting(state: State) -> Iterator[dict[str, Any]]:
     for item_hash in _hashes_that_matter(state):
         for claim in (*evidence.stores.get(item_hash, ()), *evidence.forgets.get(item_hash, ())):
             result = claim.result(evidence.contents, state.settings.limits)
-            if not isinstance(result, VerifiedMessage):
-                yield claim.given._asdict()
-            elif result.address.lower() != state.settings.wallet.lower():
-                yield wire_form(result)
+            yield (
+                wire_form(result) if isinstance(result, VerifiedMessage) else claim.given._asdict()
+            )
         for status in evidence.statuses.get(item_hash, ()):
             yield {"status": status, "item_hash": item_hash}
     for unchecked in still_unchecked(state):

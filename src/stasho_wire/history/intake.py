@@ -145,6 +145,7 @@ class _Intake:
         self._check_owner(label, number, raw)
         if raw.get("type") in _HELD and not self._has_seen(given := Unproven.of(raw)):
             self._hold(label, number, given, None)
+            self._remember(given)
 
     def _add_likely(self, label: str, number: int, raw: Raw, given: Unproven) -> None:
         """Verify a message that may be the wallet's, so that any damage to it is reported."""
@@ -156,12 +157,13 @@ class _Intake:
         if names_wallet and not isinstance(result, UNCHECKABLE):
             detail = f"{label}{number}: {result}"
             self._reject(Finding(Code.EXPORT_LINE_REJECTED, detail, if_hash(given.item_hash)))
-        elif given.type == "STORE" or (given.type == "FORGET" and names_wallet is False):
-            self._hold(label, number, given, None)  # It is reported if something needs it.
-        elif names_wallet is not False:
-            self._set_aside(Unchecked(label, number, raw, result, bool(names_wallet)))
-        else:
+            return
+        if names_wallet is False:
             self._check_owner(label, number, raw)
+        elif names_wallet or given.type != "STORE":
+            self._set_aside(Unchecked(label, number, raw, result, bool(names_wallet)))
+        if given.type == "STORE" or (given.type == "FORGET" and names_wallet is False):
+            self._hold(label, number, given, None)  # It is reported if something needs it.
 
     def add_verified(
         self, label: str, number: int, given: Unproven, message: VerifiedMessage
@@ -170,8 +172,7 @@ class _Intake:
             self._own.append(message)
         if given.type in _HELD:
             self._hold(label, number, given, message)
-        else:
-            self._remember(given)
+        self._remember(given)
 
     def _check_owner(self, label: str, number: int, raw: Raw) -> None:
         """Damage to the address would make the wallet's line look like another's.
@@ -186,7 +187,6 @@ class _Intake:
     def _hold(
         self, label: str, number: int, given: Unproven, verified: VerifiedMessage | None
     ) -> None:
-        self._remember(given)
         claim = Claim(label, number, given, verified)
         if given.type == "STORE":
             if isinstance(given.item_hash, str):

@@ -93,9 +93,10 @@ def is_lost(unchecked: Unchecked, state: State) -> bool:
 
 
 def _unchecked(unchecked: Unchecked, state: State) -> Finding | None:
-    if claims_another_app(unchecked.raw):
-        return None
     damaged = isinstance(unchecked.error, HashMismatchError)
+    # A STORE that cannot be checked is reported by the deployment that names it, if one does.
+    if claims_another_app(unchecked.raw) or (unchecked.raw.get("type") == "STORE" and not damaged):
+        return None
     return Finding(
         Code.EXPORT_LINE_REJECTED if damaged else Code.EXPORT_LINE_SKIPPED,
         f"{unchecked.label}{unchecked.number}: {unchecked.error}",

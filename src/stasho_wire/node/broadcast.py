@@ -134,14 +134,16 @@ class Broadcast:
     def _await_verdict(self, message: Outgoing, sent: Reply) -> Task[Outcome]:
         """A 202 proves nothing, and even a request that failed may have arrived. So ask."""
         item_hash, said = message.item_hash, None
+        # On a second run, what this broadcast itself forgets is gone already.
+        is_to_be_forgotten = not self._to_forget.isdisjoint(
+            [item_hash, str(message.content.get("ref"))]
+        )
         was_queued = sent.status in (200, 202) or b"message_status" in sent.body
         for delay in _delays(self._patience):
             request = Request(f"/api/v0/messages/{item_hash}", delay=delay)
             reply, answer = yield from with_retries(request, _object)
             said = answer.get("status") if answer and answer.get("item_hash") == item_hash else None
-            if said in ("processed", "removing") or (
-                said == "forgotten" and item_hash in self._to_forget
-            ):
+            if said in ("processed", "removing") or (said == "forgotten" and is_to_be_forgotten):
                 return _processed(message)
             if answer and said == "rejected":
                 return rejection(item_hash, answer.get("error_code"))

@@ -175,7 +175,8 @@ class NodeFetch:
         waiting = {
             unchecked.raw["item_hash"]: not claims_another_app(unchecked.raw)
             for unchecked in self._evidence.unchecked
-            if awaits_content(Unproven.of(unchecked.raw), unchecked.error)
+            if unchecked.raw.get("type") != "STORE"
+            and awaits_content(Unproven.of(unchecked.raw), unchecked.error)
         }
         return [self._fetch_content(h, needed=needed) for h, needed in sorted(waiting.items())]
 

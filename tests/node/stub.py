@@ -1,6 +1,7 @@
 """An Aleph node's read API over a list of messages, as far as a recovery uses it."""
 
 import json
+import random
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -76,10 +77,16 @@ class StubNode:
 
 
 @contextmanager
-def on_loopback(get):
+def on_loopback(get, post=None):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, body = get(self.path)
+            self.answer(*get(self.path))
+
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            self.answer(*post(self.path, self.headers, body))
+
+        def answer(self, status, body):
             self.send_response(status)
             self.end_headers()
             self.wfile.write(body)
@@ -91,3 +98,15 @@ def on_loopback(get):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+def drive(planner, send):
+    """Answer a random outstanding request each time, as concurrent callers would."""
+    rng, outstanding, asked = random.Random(1), [], []
+    while not planner.done:
+        outstanding += planner.next_requests()
+        asked.append(outstanding.pop(rng.randrange(len(outstanding))))
+        planner.receive(asked[-1], *send(asked[-1]))
+        assert len(asked) < 500
+    assert outstanding == planner.next_requests() == []
+    return asked

@@ -1,7 +1,6 @@
 import itertools
 import json
 import os
-import random
 import subprocess
 import sys
 
@@ -10,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stasho_wire as sw
-from tests.stub_node import StubNode, on_loopback
+from tests.node import stub
+from tests.node.stub import StubNode, on_loopback
 from tests.support import (
     CID,
     DELEGATE,
@@ -36,16 +36,9 @@ LARGER = [*SMALL, *(post(f"d{n}", time=T0 + n) for n in range(9)), post(owner=ST
 
 
 def drive(get, **options):
-    """Answer a random outstanding request each time, as concurrent callers would."""
     recovery = sw.NodeRecovery(USER.key, **options)
-    rng, outstanding, asked = random.Random(1), [], []
-    while not recovery.done:
-        outstanding += recovery.next_requests()
-        asked.append(outstanding.pop(rng.randrange(len(outstanding))))
-        recovery.receive(asked[-1], *get(asked[-1].path))
-        assert len(asked) < 500
+    asked = stub.drive(recovery, lambda request: get(request.path))
     assert len(set(asked)) == len(asked)
-    assert outstanding == recovery.next_requests() == []
     return recovery.report(), asked
 
 
