@@ -3,6 +3,8 @@
 Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another key.
 """
 
+from itertools import product
+
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
 from stasho_wire.keys import (
     EncryptionKey,
@@ -13,7 +15,7 @@ from stasho_wire.keys import (
     parse_public_key,
     typed_hex,
 )
-from stasho_wire.signing import parse_signature, recover_public_key
+from stasho_wire.signing import parse_signature, recover_public_key, signed_by
 
 _MESSAGE = """\
 Stasho Cloud \u2014 encryption key
@@ -33,14 +35,39 @@ KEY_MISMATCH_CAUSES = (
     "signature opens bundles."
 )
 
+# What becomes of the text on its way to a wallet, and how to say so. The first is right.
+_LINE_ENDS = {
+    "\n": "",
+    "\r\n": "CRLF line ends",
+    "\\n": "a typed \\n for each line end",
+    " ": "a space for each line end",
+}
+_DASHES = {
+    "\u2014": "",
+    "-": "a hyphen for the dash",
+    "--": "two hyphens for the dash",
+    "\u2013": "an en dash for the em dash",
+    # Lost, and its UTF-8 as Windows-1252 and as code page 437 read it.
+    **dict.fromkeys(["?", "\xe2\u20ac\u201d", "\u0393\xc7\xf6"], "a dash garbled by a code page"),
+}
+_ENDINGS = {"": "", "\n": "a final newline", "\r\n": "a final newline"}
+
 
 def derivation_message(address: str) -> str:
-    """The text that a wallet signs, with `personal_sign`, to derive its encryption key."""
+    """The text that a wallet signs, with `personal_sign`, to derive its encryption key.
+
+    Sign its UTF-8 bytes as they are. Raises `InvalidKeyError` if `address` is not one.
+    """
     return _MESSAGE.format(address=checksum_address(address))
 
 
 class DerivationSignature:
-    """A wallet's signature over its derivation message. It is as secret as the records."""
+    """A wallet's signature over its derivation message. It is as secret as the records.
+
+    `signature` is 65 bytes or the 64 of EIP-2098, raw or in hex; `read_key` takes other forms.
+    Raises `InvalidKeyError` if either argument is unreadable, and `WrongKeyError` if `address`
+    did not sign exactly that message. The error names a slip in the text, if there was one.
+    """
 
     def __init__(self, address: str, signature: bytes | str) -> None:
         self.address = checksum_address(address)
@@ -54,7 +81,7 @@ class DerivationSignature:
         if public_key is None or address_of(public_key) != self.address.lower():
             raise WrongKeyError(
                 f"this is not {self.address}'s signature over its derivation message: "
-                "another account signed, or the text differed"
+                f"{_why_it_fails(self.address, parsed)}"
             )
         self.public_key: bytes = public_key
         spellings = [signature] if len(signature) == 65 else []
@@ -65,7 +92,23 @@ class DerivationSignature:
         return f"<DerivationSignature {self.address}>"
 
 
+def _why_it_fails(address: str, signature: bytes) -> str:
+    """Find the text that `address` signed instead, among the usual slips and their mixtures."""
+    spellings = {address.lower(): "a lower-case address", address: ""}
+    message = derivation_message(address)
+    slipped = {"0x" + message.encode().hex(): "hex digits in place of the bytes that they spell"}
+    for line_end, dash, spelling, ending in product(_LINE_ENDS, _DASHES, spellings, _ENDINGS):
+        text = _MESSAGE.format(address=spelling).replace("\n", line_end).replace("\u2014", dash)
+        slips = _LINE_ENDS[line_end], _DASHES[dash], spellings[spelling], _ENDINGS[ending]
+        slipped[text + ending] = " and ".join(filter(None, slips))
+    for text, slip in slipped.items():
+        if signed_by(address, text.encode(), signature):
+            return f"the text that was signed had {slip}, which derives another key"
+    return "another account signed, or the text differed"
+
+
 def wallet_of(key: WalletKey | DerivationSignature) -> str:
+    """The checksummed address of `key`. Raises `InvalidKeyError` if it is of another type."""
     if not isinstance(key, WalletKey | DerivationSignature):
         raise InvalidKeyError(
             f"the key must be a WalletKey or a DerivationSignature, not {type(key).__name__}"
@@ -74,7 +117,7 @@ def wallet_of(key: WalletKey | DerivationSignature) -> str:
 
 
 def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
-    """One key for each spelling of `v`, the signature's own first."""
+    """One key for each spelling of `v`, the signature's own first. Raises as `wallet_of`."""
     address = wallet_of(key)
     if isinstance(key, WalletKey):
         key = DerivationSignature(address, key.personal_sign(derivation_message(address).encode()))
@@ -84,7 +127,11 @@ def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]
 def derive_encryption_key(
     key: WalletKey | DerivationSignature, *, registered: bytes | str | None = None
 ) -> EncryptionKey:
-    """Derive the encryption key. `registered`, its public key, picks the spelling of `v`."""
+    """Derive the encryption key. `registered`, its public key, picks the spelling of `v`.
+
+    Raises `WrongKeyError` if neither spelling gives `registered`, and `InvalidKeyError` if an
+    argument is not a key.
+    """
     candidates = encryption_keys(key)
     if registered is None:
         return candidates[0]
