@@ -1,0 +1,90 @@
+"""Say what a text is when it holds no key, without repeating any of it."""
+
+import re
+
+from stasho_wire.wallets.candidates import (
+    ADDRESS,
+    COMPACT_SIGNATURE,
+    KEY,
+    SIGNATURE,
+    hex_runs,
+    is_abi_encoded,
+    is_public_key,
+)
+
+CTRL_V = (
+    "only a Ctrl+V (0x16) arrived, which does not paste at a Windows prompt: "
+    "paste with a right click"
+)
+_UNSIGNED = "this is the text to sign, with no signature: sign it, and give the signature"
+_PUBLIC_KEY = "this is a public key, not the private one"
+_SMART_WALLET = (
+    "this is a smart wallet's signature (EIP-1271 or ERC-6492), which only its blockchain can "
+    "check. Only an ordinary account's key or signature can be used"
+)
+
+# The first pattern that is found names the text.
+_TELLTALES = (
+    (r"\A\s*\Z", "the key is empty"),
+    (r"\A\s*\x16+\s*\Z", CTRL_V),
+    (r"[\x00-\x08].*\ufffd|\ufffd.*[\x00-\x08]", "this is binary, but not the 32 bytes of a key"),
+    (r"-----BEGIN [A-Z ]*PUBLIC KEY", _PUBLIC_KEY),
+    (r"-----BEGIN ", "this PEM file holds no private key"),
+    (r'"error"\s*:', "this is an error reply, not a signature: the wallet did not sign"),
+    (
+        r'\A(?=.*"data\\?"\s*:)(?=.*"iv\\?"\s*:)(?=.*"salt\\?"\s*:)',
+        "this is a browser wallet's vault: unlock it in that wallet, and export the account's "
+        "private key or the seed phrase",
+    ),
+    (
+        r"\b[xyzt]p(?:rv|ub)\w{100}",
+        "this is an extended key (BIP-32): give the seed phrase, or the account's private key",
+    ),
+    (r"\A\s*[5KL][1-9A-HJ-NP-Za-km-z]{50,51}\s*\Z", "this is a Bitcoin key (WIF)"),
+    (
+        r"\A\s*(?:~|\.{0,2}/|[A-Za-z]:\\)\S*\s*\Z|\A\S+\.(?:json|key|pem|txt|env|sig)\s*\Z",
+        "this is the name of a file, not its content",
+    ),
+)
+
+
+def diagnose(text: str) -> str:
+    """The cause to give for a `text` in which no candidate was found."""
+    known = (cause for pattern, cause in _TELLTALES if re.search(pattern, text, re.DOTALL))
+    return (
+        next(known, None)
+        or _diagnose_typo(text)
+        or _diagnose_hex(text)
+        or "no private key, keystore, seed phrase or signature was found in this text"
+    )
+
+
+def _diagnose_typo(text: str) -> str | None:
+    value = text.strip().strip("\"'").lower().removeprefix("0x")
+    if abs(len(value) - KEY) > 2 and abs(len(value) - SIGNATURE) > 2:
+        return None
+    strays = [match.start() + 1 for match in re.finditer(r"[^0-9a-f\s]", value)]
+    if not 0 < len(strays) <= 3:
+        return None
+    return f"character {strays[0]}, not counting a 0x, is not a hex digit"
+
+
+def _diagnose_hex(text: str) -> str | None:
+    runs = [(at, digits) for at, digits in hex_runs(text) if len(digits) >= ADDRESS // 2]
+    # Wallets print the text that they signed beside the signature, some of them in hex.
+    values = [(at, digits) for at, digits in runs if b"Stasho Cloud".hex() not in digits]
+    at, digits = max(values, key=lambda run: len(run[1]), default=(0, ""))
+    line, size = text.count("\n", 0, at) + 1, len(digits)
+    if size <= ADDRESS and (values != runs or "Stasho Cloud" in text):
+        return _UNSIGNED
+    if not digits:
+        return None
+    if size == ADDRESS:
+        return f"line {line} has an address, which is public: give the wallet's key or signature"
+    if is_abi_encoded(digits) or digits.endswith("6492" * 16):
+        return _SMART_WALLET
+    if is_public_key(digits):
+        return _PUBLIC_KEY
+    if size in (KEY, COMPACT_SIGNATURE, SIGNATURE):
+        return f"the hex on line {line} is in a comment, or is labelled as a hash or a public key"
+    return f"a private key is 64 hex digits and a signature 130, but line {line} has {size}"

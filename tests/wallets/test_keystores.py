@@ -1,0 +1,96 @@
+import hashlib
+import json
+import sys
+
+import pytest
+from Crypto.Cipher import AES
+from Crypto.Hash import keccak
+
+from stasho_wire.errors import LimitError, WrongKeyError
+from stasho_wire.wallets import read_key
+from tests.wallets.support import ADDRESS, OTHER_ADDRESS, SECRET, keystore, refusal
+
+
+def changed(kdf, path, value):
+    fields = inner = keystore(kdf=kdf)
+    *steps, last = path.split(".")
+    for step in steps:
+        inner = inner[step]
+    inner[last] = value
+    return json.dumps(fields)
+
+
+@pytest.mark.parametrize("kdf", ["scrypt", "pbkdf2"])
+@pytest.mark.parametrize("password", ["", " two words ", "pa\u0308ss\ufb01"])
+def test_opens_what_eth_account_wrote(kdf, password):
+    text = json.dumps(keystore(password, kdf), indent=2)
+    for data in (text, text.encode("utf-16"), text.replace('"crypto"', '"Crypto"')):
+        assert read_key(data, password=password).address == ADDRESS
+
+
+def test_an_early_geth_file_has_no_leading_zero_byte():
+    fields = keystore()
+    crypto = fields["crypto"]
+    derived = hashlib.pbkdf2_hmac("sha256", b"pass", bytes.fromhex(crypto["kdfparams"]["salt"]), 16)
+    iv = bytes.fromhex(crypto["cipherparams"]["iv"])
+    short = AES.new(derived[:16], AES.MODE_CTR, nonce=b"", initial_value=iv).encrypt(SECRET[1:])
+    crypto["ciphertext"] = short.hex()
+    crypto["mac"] = keccak.new(data=derived[16:] + short, digest_bits=256).hexdigest()
+    del fields["address"]
+    assert read_key(json.dumps(fields), password="pass").address == ADDRESS
+
+
+def test_the_password_and_the_address():
+    text = json.dumps(keystore())
+    assert "needs its password" in refusal(text)
+    message = refusal(text, password="hunter2")
+    assert "wrong password" in message
+    assert "hunter2" not in message
+    assert ADDRESS in refusal(text, WrongKeyError, password="pass", address=OTHER_ADDRESS)
+
+
+@pytest.mark.parametrize(
+    ("kdf", "name", "value"),
+    [("scrypt", "n", 1 << 21), ("scrypt", "r", 2000), ("scrypt", "p", 200), ("pbkdf2", "c", 10**8)],
+)
+def test_the_work_is_capped_before_the_password_is_asked_for(kdf, name, value):
+    assert "too much work" in refusal(changed(kdf, f"crypto.kdfparams.{name}", value), LimitError)
+
+
+def test_a_field_in_another_case_cannot_pass_the_cap():
+    text = changed("scrypt", "crypto.kdfparams.N", 1 << 40)
+    assert read_key(text, password="pass").address == ADDRESS
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "cause"),
+    [
+        ("version", 4, "its version"),
+        ("crypto", None, "version 3"),
+        ("crypto.kdf", "argon2", "scrypt or PBKDF2"),
+        ("crypto.cipher", "aes-128-cbc", "crypto.cipher is"),
+        ("crypto.mac", "zz", "crypto.mac"),
+        ("crypto.kdfparams.dklen", 10**9, "crypto.kdfparams.dklen"),
+        ("crypto.kdfparams.p", 0, "crypto.kdfparams.p"),
+        ("crypto.kdfparams.n", 1000, "scrypt's n"),
+        ("crypto.cipherparams.iv", "ab" * 16, "its own address"),
+    ],
+)
+def test_damage_is_named(path, value, cause):
+    text = (
+        changed("scrypt", path, value) if value is not None else '{"ciphertext": 1, "version": 3}'
+    )
+    assert cause in refusal(text, password="pass")
+
+
+def test_no_part_of_a_keystore_is_taken_for_a_key():
+    text = json.dumps(keystore(kdf="scrypt"), indent=1)
+    for cut in range(1, len(text), 7):
+        assert refusal(text[:cut], password="pass")
+        assert refusal(text[min(cut, text.index('"mac"')) :], password="pass")
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    text = json.dumps(keystore())
+    monkeypatch.setitem(sys.modules, "eth_keyfile.keyfile", None)
+    assert "stasho-wire[wallets]" in refusal(text)
