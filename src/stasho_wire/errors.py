@@ -44,6 +44,10 @@ class SignatureError(VerificationError):
     """The signature is unreadable, or is not the sender's."""
 
 
+class MissingSignatureError(SignatureError):
+    """The signature is null or absent, as on some old messages that nodes serve."""
+
+
 class UnsupportedSignatureError(VerificationError):
     """The chain is not an EVM chain, or the signer is a smart wallet."""
 

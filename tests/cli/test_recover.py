@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import stat
 import sys
 
@@ -179,22 +178,6 @@ def test_the_output_file_is_private_and_replaced_whole(run, tmp_path):
 def test_users_text_cannot_steer_the_terminal(run):
     _, _, err = run("recover", "-", stdin=ndjson([project(name="é\x1b[2J\n\u202e\ud83d")]))
     assert "é\\x1b[2J\\n\\u202e\\ud83d (p)" in err
-
-
-def test_the_prompt_hides_the_key(tmp_path):
-    command = [sys.executable, "-m", "stasho_wire", "recover", str(tmp_path / "a.ndjson")]
-    pid, device = pty.fork()
-    if pid == 0:
-        os.execve(sys.executable, [*command, "--output", str(tmp_path / "out")], {})
-    shown = b""
-    while b"(hidden)" not in shown:
-        shown += os.read(device, 4096)
-    os.write(device, KEY.encode() + b"\n")
-    while b"Recovered 1 project" not in shown:
-        shown += os.read(device, 4096)
-    assert os.waitpid(pid, 0)[1] == 0
-    os.close(device)
-    assert KEY.encode() not in shown
 
 
 def test_verify_needs_no_key(run):

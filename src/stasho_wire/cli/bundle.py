@@ -1,73 +1,97 @@
 """`stasho-wire bundle`: a report and a bundle's stored bytes in, the archive out."""
 
 import argparse
-import sys
 
 from stasho_wire.bundle import open_bundle
-from stasho_wire.cli import streams
+from stasho_wire.cli.artifacts import fetch_commands
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.key_input import KEY_HELP, add_key_arguments, load_key
-from stasho_wire.cli.terminal import Commands, say, without_keys
+from stasho_wire.cli.key_input import KeyInput, add_key_arguments
+from stasho_wire.cli.output import add_output_argument, check_output, goes_to_screen, write_output
+from stasho_wire.cli.paths import one_file
+from stasho_wire.cli.reports import read_report
+from stasho_wire.cli.streams import read_whole
+from stasho_wire.cli.terminal import say, without_keys
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
-from stasho_wire.keys import checksum_address
 from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.recovery.report import Report
-from stasho_wire.sources.decoding import decode
+from stasho_wire.recovery.report import RecoveredDeployment, Report
 
 _FAILURES: dict[type, Exit] = {
     HashMismatchError: Exit.BUNDLE_HASH_MISMATCH,
     WrongKeyError: Exit.BUNDLE_WRONG_KEY,
 }
+_OPERANDS = "REPORT DEPLOYMENT_ID STORED"
+_EXAMPLE = """\
+example:
+  stasho-wire bundle report.json deploy_Rj6tG4oPz9Wa api.bundle -o api.tar.gz"""
 
 
-def register(commands: Commands) -> None:
-    about = "check and decrypt a deployment's bundle"
-    parser = commands.add_parser("bundle", help=about, description=about, epilog=KEY_HELP)
-    parser.add_argument("report", metavar="REPORT", help="what `recover` wrote")
-    parser.add_argument("deployment", metavar="DEPLOYMENT_ID")
-    parser.add_argument("stored", metavar="STORED", help="from /api/v0/storage/raw/<cid>, or -")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments that `run` reads."""
+    parser.usage = f"%(prog)s {_OPERANDS} [-o F] [options]"
+    parser.epilog = _EXAMPLE
+    parser.add_argument(
+        "operands",
+        nargs="*",
+        metavar=_OPERANDS,
+        help="what `recover` wrote; the deployment; and its bytes from a node, or - for stdin",
+    )
+    add_output_argument(parser, "the archive")
     add_key_arguments(parser)
-    parser.add_argument("--output", metavar="F", help="write the archive here, with mode 0600")
-    parser.set_defaults(run=run)
+    vendor = parser.add_argument_group("the vendor's spellings")
+    vendor.add_argument("--from", dest="report", metavar="REPORT", help="the REPORT")
+    vendor.add_argument("--deployment", metavar="ID", help="the DEPLOYMENT_ID")
+    vendor.add_argument("--aleph-api", metavar="URL", help="say how to fetch STORED")
+    vendor.add_argument("--verbose", action="store_true", help="changes nothing here")
 
 
 def run(arguments: argparse.Namespace) -> Exit:
-    inputs = [arguments.report, arguments.stored]
-    if inputs == ["-", "-"]:
+    """Check the bundle, decrypt it and write it. Raises `CommandError` if a step fails."""
+    report_path, deployment_id, stored_path = _operands(arguments)
+    if report_path == stored_path == "-":
         raise CommandError(Exit.USAGE, "stdin cannot carry both the report and the bundle")
-    if arguments.output is None and sys.stdout.isatty():
+    inputs = [report_path, stored_path or ""]
+    key_input = KeyInput(arguments, inputs)
+    check_output(arguments.output, [*inputs, *key_input.files])
+    report = read_report(report_path)
+    deployment, bundle_hash = _look_up(report, deployment_id)
+    if stored_path is None:
+        raise CommandError(
+            Exit.USAGE,
+            "STORED is required: this command never uses the network. Save the bundle from a "
+            "node's /api/v0/storage/raw/<cid>, and pass the file.",
+            *fetch_commands(deployment, report_path),
+        )
+    if goes_to_screen(arguments.output):
         raise CommandError(Exit.USAGE, "the archive is binary: pass --output, or redirect stdout")
-    streams.check_output(arguments.output, [*inputs, arguments.key_file])
-    wallet, bundle_hash = _look_up(arguments.report, arguments.deployment)
+    stored = read_whole(stored_path, DEFAULT_LIMITS.bundle_bytes)
     mismatch = Exit.NOT_THE_ADDRESS if arguments.address else Exit.BUNDLE_WRONG_KEY
-    key = load_key(arguments, arguments.address or wallet, inputs, mismatch)
-    stored = streams.read_whole(arguments.stored, DEFAULT_LIMITS.bundle_bytes)
+    key = key_input.load(arguments.address or report.wallet, mismatch)
     try:
         archive = open_bundle(stored, bundle_hash, key)
     except StashoWireError as error:
         raise CommandError(_FAILURES.get(type(error), Exit.NOT_A_BUNDLE), str(error)) from None
-    streams.write_output(arguments.output, archive)
+    write_output(arguments.output, archive)
     say(f"The bundle matches its hash; decrypted {len(archive):,} bytes")
     return Exit.COMPLETE
 
 
-def _look_up(path: str, deployment_id: str) -> tuple[str, str]:
-    """The report's wallet, and the deployment's `bundleHash`."""
-    limit = DEFAULT_LIMITS.bundle_bytes
-    text = ""
-    try:
-        for piece in decode([streams.read_whole(path, limit)]):
-            text += piece
-            if len(text) > limit:
-                raise CommandError(Exit.UNREADABLE, f"{path} is over {limit} bytes")
-        report = Report.parse(text.removeprefix("\ufeff"))
-        wallet = checksum_address(report.wallet)
-    except StashoWireError as error:
-        raise CommandError(Exit.UNREADABLE, f"{path} is not a recovery report: {error}") from None
+def _operands(arguments: argparse.Namespace) -> tuple[str, str, str | None]:
+    """The operands fill, in order, the places that the vendor's options leave open."""
+    given = iter(arguments.operands)
+    report = arguments.report or next(given, None)
+    deployment_id = arguments.deployment or next(given, None)
+    stored = next(given, None)
+    if report is None or deployment_id is None or list(given):
+        raise CommandError(Exit.USAGE, f"bundle takes {_OPERANDS}")
+    return one_file(report), deployment_id, None if stored is None else one_file(stored)
+
+
+def _look_up(report: Report, deployment_id: str) -> tuple[RecoveredDeployment, str]:
+    """The deployment, and its `bundleHash`."""
     deployment = report.find_deployment(deployment_id)
     name = without_keys(deployment_id)
     if deployment is None:
-        raise CommandError(Exit.NO_SUCH_BUNDLE, f"the report has no deployment {name}")
+        raise CommandError(Exit.NOT_IN_REPORT, f"the report has no deployment {name}")
     if deployment.bundle_hash is None:
-        raise CommandError(Exit.NO_SUCH_BUNDLE, f"deployment {name} has no bundleHash")
-    return wallet, deployment.bundle_hash
+        raise CommandError(Exit.NOT_IN_REPORT, f"deployment {name} has no bundleHash")
+    return deployment, deployment.bundle_hash

@@ -1,39 +1,38 @@
-"""`stasho-wire conformance`: cases out, answers in, as JSON lines.
-
-The kit is imported inside each step, so that the other commands do not load it.
-"""
+"""`stasho-wire conformance`: cases out, answers in, as JSON lines."""
 
 import argparse
 import codecs
 import json
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from stasho_wire.cli import streams
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.terminal import Commands, escaped, say, without_keys
+from stasho_wire.cli.output import write_output
+from stasho_wire.cli.terminal import escaped, say, without_keys
+from stasho_wire.conformance import Case, answer
+from stasho_wire.conformance.cases import BASES, load_cases
+from stasho_wire.conformance.scoring import Scorecard, read_line
 from stasho_wire.errors import StashoWireError
 from stasho_wire.limits import DEFAULT_LIMITS
 
-if TYPE_CHECKING:
-    from stasho_wire.conformance import Case
+_EXAMPLE = """\
+example:
+  stasho-wire conformance cases | your-adapter | stasho-wire conformance check"""
 
-_PIPE = "stasho-wire conformance cases | your-adapter | stasho-wire conformance check"
 
-
-def register(commands: Commands) -> None:
-    about = "judge an implementation by the test vectors"
-    parser = commands.add_parser("conformance", help=about, description=about, epilog=_PIPE)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the three steps and their arguments."""
+    parser.epilog = _EXAMPLE
     steps = parser.add_subparsers(dest="step", required=True)
-    for name, run, about in (
+    for name, run_step, about in (
         ("cases", _cases, "write the cases, without their answers"),
         ("answer", _answer, "read cases, and write this library's answers"),
         ("check", _check, "read answers, and say which are wrong or missing"),
     ):
-        step = steps.add_parser(name, help=about, description=about, epilog=_PIPE)
-        step.set_defaults(run=run)
-        if run is not _answer:
+        step = steps.add_parser(name, help=about, description=about, epilog=_EXAMPLE)
+        step.set_defaults(run_step=run_step)
+        if run_step is not _answer:
             step.add_argument("topics", nargs="*", metavar="TOPIC", help="all, if none is named")
             step.add_argument(
                 "--basis",
@@ -43,6 +42,11 @@ def register(commands: Commands) -> None:
             )
 
 
+def run(arguments: argparse.Namespace) -> Exit:
+    """Run the chosen step. Raises `CommandError` for an unknown topic, or if a stream fails."""
+    return Exit(arguments.run_step(arguments))
+
+
 def _cases(arguments: argparse.Namespace) -> Exit:
     for case in _selected(arguments):
         _write(json.dumps({"id": case.id, "operation": case.operation, "input": case.input}))
@@ -50,9 +54,6 @@ def _cases(arguments: argparse.Namespace) -> Exit:
 
 
 def _answer(_: argparse.Namespace) -> Exit:
-    from stasho_wire.conformance import answer
-    from stasho_wire.conformance.scoring import read_line
-
     outcome = Exit.COMPLETE
     for number, line in _input_lines():
         try:
@@ -67,8 +68,6 @@ def _answer(_: argparse.Namespace) -> Exit:
 
 
 def _check(arguments: argparse.Namespace) -> Exit:
-    from stasho_wire.conformance.scoring import Scorecard
-
     scorecard = Scorecard(_selected(arguments))
     for number, line in _input_lines():
         scorecard.add(number, line)
@@ -77,9 +76,7 @@ def _check(arguments: argparse.Namespace) -> Exit:
     return Exit.COMPLETE if scorecard.passed else Exit.INCOMPLETE
 
 
-def _selected(arguments: argparse.Namespace) -> "list[Case]":
-    from stasho_wire.conformance.cases import BASES, load_cases
-
+def _selected(arguments: argparse.Namespace) -> list[Case]:
     try:
         cases = load_cases(*arguments.topics, bases=arguments.basis or BASES)
     except StashoWireError as error:
@@ -102,4 +99,4 @@ def _input_lines() -> Iterator[tuple[int, bytes]]:
 
 
 def _write(line: str) -> None:
-    streams.write_output(None, line.encode() + b"\n")
+    write_output(None, line.encode() + b"\n")

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Exit(IntEnum):
+    """How a run ended. docs/command.md says when each is given."""
+
     COMPLETE = 0
     WRITE_FAILED = 1
     USAGE = 2
@@ -14,14 +16,15 @@ class Exit(IntEnum):
     UNREADABLE = 21
     BUNDLE_HASH_MISMATCH = 30
     BUNDLE_WRONG_KEY = 31
-    NO_SUCH_BUNDLE = 32
+    NOT_IN_REPORT = 32
     NOT_A_BUNDLE = 33
     INTERRUPTED = 130
 
 
 class CommandError(Exception):
-    """Ends the command with a line on stderr and an exit code."""
+    """Ends the command with an exit code, a line on stderr, and any `commands` to try next."""
 
-    def __init__(self, code: Exit, message: str) -> None:
+    def __init__(self, code: Exit, message: str, *commands: str) -> None:
         super().__init__(message)
         self.code = code
+        self.commands = commands

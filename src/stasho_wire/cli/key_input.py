@@ -1,87 +1,143 @@
 """Find the key: a file, stdin, the environment or a hidden prompt, but never an argument."""
 
 import argparse
-import getpass
 import os
 import sys
+from collections.abc import Sequence
 
 from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.paths import one_file
 from stasho_wire.cli.streams import read_whole
-from stasho_wire.cli.terminal import say
+from stasho_wire.cli.terminal import is_terminal, say, say_command
 from stasho_wire.derivation import DerivationSignature, derivation_message
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
-from stasho_wire.keys import WalletKey, checksum_address, typed_hex
-from stasho_wire.sources.decoding import decode
+from stasho_wire.keys import WalletKey, checksum_address
+from stasho_wire.wallets.errors import AddressNeededError, PasswordNeededError
+from stasho_wire.wallets.reading import FoundKey, find_key
+from stasho_wire.wallets.text import LONGEST_KEY_FILE, decode_key_file
 
 _KEY_VARIABLE = "USER_PRIVATE_KEY"
 _SIGNATURE_VARIABLE = "STASHO_DERIVATION_SIGNATURE"
-_LONGEST_KEY_FILE = 4096
 
-KEY_HELP = (
-    "The key is the wallet's private key, or its derivation signature with --address. It comes "
-    f"from --key-file, --stdin, {_KEY_VARIABLE}, {_SIGNATURE_VARIABLE} or a hidden prompt."
-)
+_KEY_HELP = f"""\
+The key is a private key, a keystore, a seed phrase, or a derivation
+signature with --address. It comes from --key-file, --stdin,
+{_KEY_VARIABLE}, {_SIGNATURE_VARIABLE} or a hidden prompt."""
 
 
 def add_key_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--address", type=address, metavar="A", help="the wallet's address")
-    source = parser.add_mutually_exclusive_group()
+    """Declare the options that `KeyInput` reads."""
+    group = parser.add_argument_group("the key", _KEY_HELP)
+    group.add_argument("--address", type=address, metavar="A", help="the wallet's address")
+    source = group.add_mutually_exclusive_group()
     source.add_argument("--key-file", metavar="F", help="read the key from a file")
     source.add_argument("--stdin", action="store_true", help="read the key from stdin")
+    password = group.add_mutually_exclusive_group()
+    password.add_argument(
+        "--password-file",
+        "--passphrase-file",
+        metavar="F",
+        help="read a keystore's password or a phrase's passphrase",
+    )
+    password.add_argument(
+        "--ask-passphrase", action="store_true", help="ask for a phrase's passphrase"
+    )
 
 
 def address(text: str) -> str:
+    """Checksum an argument. Raises `ArgumentTypeError` if it is not an address."""
     try:
         return checksum_address(text)
     except InvalidKeyError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def load_key(
-    arguments: argparse.Namespace, wallet: str | None, inputs: list[str], mismatch: Exit
-) -> WalletKey | DerivationSignature:
-    """`wallet` is the address that the key must have; otherwise exit with `mismatch`."""
-    try:
-        text = _key_text(arguments, wallet, stdin_is_taken="-" in inputs)
-        secret = typed_hex(text, "the key", 32, 65, 64)
-        if len(secret) == 32:
-            key = WalletKey(secret)
-            if wallet not in (None, key.address):
-                raise WrongKeyError(f"the key is {key.address}'s, not {wallet}'s")
-            return key
-        if wallet is None:
-            raise CommandError(Exit.USAGE, "a derivation signature needs --address")
-        return DerivationSignature(wallet, secret)
-    except WrongKeyError as error:
-        raise CommandError(mismatch, str(error)) from None
-    except StashoWireError as error:
-        raise CommandError(Exit.MALFORMED_KEY, str(error)) from None
+class KeyInput:
+    """Where the key will come from. `files` names what will be read, with `-` for stdin.
+
+    Raises `CommandError` if a file is missing, or if stdin is also one of the `other_inputs`.
+    """
+
+    def __init__(self, arguments: argparse.Namespace, other_inputs: Sequence[str]) -> None:
+        named = "-" if arguments.stdin else arguments.key_file, arguments.password_file
+        self.files = [None if name is None else one_file(name, Exit.NO_KEY) for name in named]
+        self._key_file, self._password_file = self.files
+        self._ask_passphrase: bool = arguments.ask_passphrase
+        if self.files.count("-") + ("-" in other_inputs) > 1:
+            raise CommandError(Exit.USAGE, "stdin cannot carry both a secret and another input")
+
+    def load(self, wallet: str | None, mismatch: Exit) -> WalletKey | DerivationSignature:
+        """Read the key, or raise `CommandError`: with `mismatch` if it is not `wallet`'s."""
+        try:
+            found = self._unlock(self._read(wallet), wallet)
+        except AddressNeededError:
+            raise CommandError(Exit.USAGE, "a derivation signature needs --address") from None
+        except WrongKeyError as error:
+            raise CommandError(mismatch, str(error)) from None
+        except StashoWireError as error:
+            raise CommandError(Exit.MALFORMED_KEY, str(error)) from None
+        if found.path:
+            say(f"Using the account {found.key.address} ({found.path})")
+            if wallet is None:
+                say("It is the phrase's first. For another, pass --address.")
+        return found.key
+
+    def _read(self, wallet: str | None) -> bytes | str:
+        data: bytes | str
+        if self._key_file is None:
+            data = os.getenv(_KEY_VARIABLE, "").strip() or os.getenv(_SIGNATURE_VARIABLE, "")
+            if not data.strip() and is_terminal(sys.stdin):
+                data = _ask_key(wallet)
+        elif self._key_file == "-" and is_terminal(sys.stdin):
+            data = _ask_key(wallet)
+        else:
+            data = read_whole(self._key_file, LONGEST_KEY_FILE, Exit.NO_KEY)
+        if _is_blank(data):
+            raise CommandError(Exit.NO_KEY, "no key was given. " + _KEY_HELP.replace("\n", " "))
+        return data
+
+    def _unlock(self, data: bytes | str, wallet: str | None) -> FoundKey:
+        password = None
+        if self._ask_passphrase or (self._password_file == "-" and is_terminal(sys.stdin)):
+            password = _ask_password("passphrase")
+        elif self._password_file is not None:
+            text = decode_key_file(read_whole(self._password_file, LONGEST_KEY_FILE, Exit.NO_KEY))
+            password = text.replace("\r", "\n").partition("\n")[0]
+        try:
+            return find_key(data, wallet, password)
+        except PasswordNeededError:
+            return find_key(data, wallet, _ask_password("keystore's password"))
 
 
-def _key_text(arguments: argparse.Namespace, wallet: str | None, *, stdin_is_taken: bool) -> str:
-    path = "-" if arguments.stdin else arguments.key_file
-    if path == "-" and stdin_is_taken:
-        raise CommandError(Exit.USAGE, "stdin cannot carry both the key and the input")
-    at_terminal = sys.stdin is not None and sys.stdin.isatty()
-    if path is None:
-        text = os.environ.get(_KEY_VARIABLE, "").strip() or os.environ.get(_SIGNATURE_VARIABLE, "")
-        if not text.strip() and at_terminal:
-            text = _prompt(wallet)
-    elif path == "-" and at_terminal:
-        text = _prompt(wallet)
-    else:
-        text = "".join(decode([read_whole(path, _LONGEST_KEY_FILE, Exit.NO_KEY)]))
-    if not text.strip():
-        raise CommandError(Exit.NO_KEY, f"no key was given. {KEY_HELP}")
-    return text
+def _is_blank(data: bytes | str) -> bool:
+    """True of an empty line in any encoding, but not of a raw key that is mostly zeros."""
+    if isinstance(data, str):
+        return not data.strip()
+    return not data.strip() or (len(data) < 32 and not decode_key_file(data).strip())
 
 
-def _prompt(wallet: str | None) -> str:
-    if wallet:
-        say("To use a signature in place of the private key, sign the text between the rules:")
-        for line in ["-" * 8, *derivation_message(wallet).split("\n"), "-" * 8]:
-            say(line)
-    try:
-        return getpass.getpass(f"Private key{' or signature' if wallet else ''} (hidden): ")
-    except EOFError:
-        return ""
+def _ask_key(wallet: str | None) -> str:
+    from stasho_wire.cli.prompt import ask_paste
+
+    if wallet is None:
+        return ask_paste("Private key or seed phrase (hidden): ")
+    say("To use a signature in place of the key, sign the text between the rules:")
+    for line in ["-" * 8, *derivation_message(wallet).split("\n"), "-" * 8]:
+        say(line)
+    say("A copy from the screen can differ. This writes the exact bytes:")
+    say_command(f"stasho-wire derivation-message {wallet}")
+    return ask_paste("Private key, seed phrase or signature (hidden): ")
+
+
+def _ask_password(what: str) -> str:
+    from stasho_wire.cli.prompt import ask_line
+    from stasho_wire.wallets.diagnosis import CTRL_V
+
+    # With the key on stdin, there can still be a terminal to ask on.
+    if not (is_terminal(sys.stdin) or is_terminal(sys.stderr)):
+        cause = f"there is no terminal on which to ask for the {what}: pass --password-file"
+        raise CommandError(Exit.NO_KEY, cause)
+    password = ask_line(f"{what.capitalize()} (hidden): ")
+    if password == "\x16":
+        raise CommandError(Exit.MALFORMED_KEY, CTRL_V)
+    return password

@@ -1,18 +1,15 @@
 """What the command says to a person. None of it can steer their terminal or repeat a key."""
 
-import argparse
+import os
 import re
 import sys
 import time
-from typing import Any, NoReturn, TypeAlias
+from typing import TextIO
 
-from stasho_wire.cli.exits import Exit
-
-Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
-
-_KEY_LIKE = re.compile(r"[0-9a-fA-F]{64,}|(?:[a-z]+ ){11,}[a-z]+")
+_KEY_LIKE = r"[0-9a-fA-F]{56,}|[A-Za-z0-9+/_-]{43}=|(?:[^\W\d_]+,? ){11,}[^\W\d_]+"
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
+_NARROWEST = 40
 
 
 def escaped(text: str) -> str:
@@ -22,38 +19,77 @@ def escaped(text: str) -> str:
 
 def without_keys(argument: str) -> str:
     """Hide what looks like a key in an argument that is about to be echoed."""
-    return _KEY_LIKE.sub("<hidden>", argument)
+    return re.sub(_KEY_LIKE, "<hidden>", argument)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 project" or "1,200 deployments"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    """Whether a standard stream is a terminal. One that was closed at the start is None."""
+    return stream is not None and stream.isatty()
+
+
+def columns(stream: TextIO | None) -> int | None:
+    """The width of the terminal on `stream`. A file or a pipe has none."""
+    if stream is None or not stream.isatty():
+        return None
+    try:
+        return max(os.get_terminal_size(stream.fileno()).columns or 80, _NARROWEST)
+    except OSError:
+        return 80
+
+
+def wrapped(line: str, width: int | None, hang: int = 2) -> list[str]:
+    """Break a line at spaces. Its later parts are indented `hang` further than its start."""
+    if width is None or len(line) <= width:
+        return [line]
+    from textwrap import wrap
+
+    indent = " " * (len(line) - len(line.lstrip()) + hang)
+    # A hash or a flag must stay whole, so that it can be copied.
+    return wrap(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def say(line: str) -> None:
-    print(escaped(line), file=sys.stderr)
+    """Write a line to stderr, broken to fit if that is a terminal."""
+    for part in wrapped(escaped(line), columns(sys.stderr)):
+        _to_stderr(part + "\n")
 
 
-class Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # With abbreviations, `--key SECRET` would be taken for `--key-file`.
-        super().__init__(allow_abbrev=False, **options)
+def say_command(command: str) -> None:
+    """Write a command to stderr. It is never broken, so that it can be pasted."""
+    _to_stderr(f"  {escaped(command)}\n")
 
-    def error(self, message: str) -> NoReturn:
-        self.print_usage(sys.stderr)
-        say(f"{self.prog}: {without_keys(message)}")
-        raise SystemExit(Exit.USAGE)
+
+def _to_stderr(text: str) -> None:
+    if sys.stderr is not None:  # `print` would fall back to stdout, into the report.
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 class Progress:
     """One line that rewrites itself, on a terminal only, once a run has taken a while."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + _QUIET_SECONDS if sys.stderr.isatty() else float("inf")
+        # The wait starts at the first `show`, so that time at a prompt does not count.
+        self._due = None if is_terminal(sys.stderr) else float("inf")
         self._width = 0
 
     def show(self, line: str, *, at_once: bool = False) -> None:
+        """Replace the line when it is due. `at_once` does not wait, if a line is showing."""
+        if self._due is None:
+            self._due = time.monotonic() + _QUIET_SECONDS
         if time.monotonic() >= self._due or (at_once and self._width):
             self._due = time.monotonic() + _REFRESH_SECONDS
-            print(f"\r{line:<{self._width}}", end="", file=sys.stderr, flush=True)
+            _to_stderr(f"\r{line:<{self._width}}")
             self._width = len(line)
 
     def clear(self) -> None:
+        """Erase the line, before anything else is written."""
         if self._width:
-            print(f"\r{'':<{self._width}}\r", end="", file=sys.stderr, flush=True)
+            _to_stderr(f"\r{'':<{self._width}}\r")
             self._width = 0
