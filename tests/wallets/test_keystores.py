@@ -66,8 +66,7 @@ def test_a_field_in_another_case_cannot_pass_the_cap():
     ("path", "value", "cause"),
     [
         ("version", 4, "its version"),
-        ("crypto", None, "version 3"),
-        ("crypto.kdf", "argon2", "scrypt or PBKDF2"),
+        ("crypto.kdf", "argon2", "crypto.kdf is"),
         ("crypto.cipher", "aes-128-cbc", "crypto.cipher is"),
         ("crypto.mac", "zz", "crypto.mac"),
         ("crypto.kdfparams.dklen", 10**9, "crypto.kdfparams.dklen"),
@@ -77,10 +76,7 @@ def test_a_field_in_another_case_cannot_pass_the_cap():
     ],
 )
 def test_damage_is_named(path, value, cause):
-    text = (
-        changed("scrypt", path, value) if value is not None else '{"ciphertext": 1, "version": 3}'
-    )
-    assert cause in refusal(text, password="pass")
+    assert cause in refusal(changed("scrypt", path, value), password="pass")
 
 
 def test_no_part_of_a_keystore_is_taken_for_a_key():

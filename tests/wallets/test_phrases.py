@@ -86,6 +86,7 @@ def test_a_valid_first_line_is_not_taken_for_the_whole_phrase():
 
 def test_two_phrases_are_never_a_guess():
     assert "more than one" in refusal(f"A={PHRASE}\nB={' '.join(LONG)}")
+    assert "more than one" in refusal(f"{PHRASE}\n{'abandon ' * 11}about")
 
 
 def test_prose_is_no_phrase():

@@ -27,7 +27,7 @@ _SMART_WALLET = (
 _TELLTALES = (
     (r"\A\s*\Z", "the key is empty"),
     (r"\A\s*\x16+\s*\Z", CTRL_V),
-    (r"[\x00-\x08].*\ufffd|\ufffd.*[\x00-\x08]", "this is binary, but not the 32 bytes of a key"),
+    (r"\A(?=.*[\x00-\x08])(?=.*\ufffd)", "this is binary, but not the 32 bytes of a key"),
     (r"-----BEGIN [A-Z ]*PUBLIC KEY", _PUBLIC_KEY),
     (r"-----BEGIN ", "this PEM file holds no private key"),
     (r'"error"\s*:', "this is an error reply, not a signature: the wallet did not sign"),

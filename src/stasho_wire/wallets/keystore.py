@@ -1,5 +1,6 @@
 """Keystore v3 files. This checks the file and caps its cost; eth-keyfile decrypts it."""
 
+import re
 from contextlib import suppress
 from typing import Annotated, Literal
 from unicodedata import normalize
@@ -77,7 +78,7 @@ def open_keystore(text: str, password: str | None) -> WalletKey:
     key = WalletKey(_decrypt(keystore, password).rjust(32, b"\0"))
     # The MAC leaves out the IV, so damage there shows only as another key.
     stated = (keystore.address or "").lower().removeprefix("0x")
-    if len(stated) == 40 and stated != key.address[2:].lower():
+    if re.fullmatch("[0-9a-f]{40}", stated) and stated != key.address[2:].lower():
         raise InvalidKeyError("the keystore is damaged: its key is not that of its own address")
     return key
 
@@ -90,7 +91,8 @@ def _parse(text: str) -> _Keystore:
     try:
         return _Keystore.model_validate(fields)
     except ValidationError as error:
-        path = error.errors()[0]["loc"]
+        problem = error.errors()[0]
+    path = [*problem["loc"], "kdf"] if problem["type"].startswith("union_tag") else problem["loc"]
     name = ".".join(str(step) for step in path if step not in ("scrypt", "pbkdf2"))
     raise InvalidKeyError(
         f"this is not a version 3 keystore with scrypt or PBKDF2: its {name} is missing or wrong"

@@ -27,7 +27,7 @@ def phrases_in(text: str) -> Iterator[tuple[int, bytes]]:
         if len(words) < FEWEST_WORDS:
             continue
         if all(len(word) <= _SHORT_WORD for word in words):
-            words = [Mnemonic("english").expand_word(word) for word in words]
+            words = [_english_by_short_word().get(word, word) for word in words]
         if len(_unknown_positions(words)) <= len(words) / 3:
             yield line, " ".join(words).encode(errors="replace")
 
@@ -40,7 +40,7 @@ def seed_of(phrase: str, passphrase: str) -> bytes:
         raise InvalidKeyError(f"in the seed phrase, {which} not in the BIP-39 word list")
     if len(words) not in _LENGTHS:
         raise InvalidKeyError(f"a seed phrase has 12, 15, 18, 21 or 24 words, not {len(words)}")
-    if not any(Mnemonic(wordlist=list(known)).check(phrase) for known in _word_lists()):
+    if not _is_valid(words):
         raise InvalidKeyError(
             "the seed phrase fails its checksum: a word is wrong, or two have changed places"
         )
@@ -55,7 +55,8 @@ def _passages(text: str) -> Iterator[tuple[int, list[str]]]:
         for part in parts:
             tokens = [token for token in _TOKEN.findall(part) if len(token) <= _LONGEST_WORD]
             follows_title = len(passage) <= _LONGEST_TITLE and len(tokens) >= _LENGTHS[0]
-            if len(parts) > 1 or follows_title:
+            is_second_phrase = _is_valid(tokens) and _is_valid(passage)
+            if len(parts) > 1 or follows_title or is_second_phrase:
                 yield start, passage
                 start, passage = number, []
             passage += tokens
@@ -71,6 +72,13 @@ def _in_order(tokens: list[str]) -> list[str]:
     return words
 
 
+def _is_valid(words: list[str]) -> bool:
+    languages = (known for known in _word_lists() if known.keys() >= set(words))
+    return len(words) in _LENGTHS and any(
+        Mnemonic(wordlist=list(known)).check(" ".join(words)) for known in languages
+    )
+
+
 def _unknown_positions(words: list[str]) -> list[int]:
     """The positions, from 1, of the words outside the language that fits best."""
     by_language = (
@@ -81,7 +89,12 @@ def _unknown_positions(words: list[str]) -> list[int]:
 
 
 @cache
+def _english_by_short_word() -> dict[str, str]:
+    return {word[:_SHORT_WORD]: word for word in Mnemonic("english").wordlist}
+
+
+@cache
 def _word_lists() -> list[dict[str, None]]:
-    """Each language's words, in order."""
+    """The words of each language. Keys of a dict keep their order, and are quick to look up."""
     lists = (Mnemonic(language).wordlist for language in sorted(Mnemonic.list_languages()))
     return [dict.fromkeys(normalize("NFKD", word) for word in words) for words in lists]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from stasho_wire.arguments import require
 from stasho_wire.derivation import DerivationSignature
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
 from stasho_wire.keys import WalletKey, checksum_address
@@ -37,15 +38,19 @@ def read_key(
     `password` is the password of a keystore, or the passphrase of a phrase.
 
     Raises `WrongKeyError` if the key or signature is not that of `address`, `LimitError` if
-    `data` is too long or a keystore demands too much work, and `InvalidKeyError` for anything
-    else, such as a wrong password. No error repeats any part of a secret.
+    `data` is too long or a keystore demands too much work, `MalformedError` for an argument of
+    the wrong type, and `InvalidKeyError` for anything else, such as a wrong password. No error
+    repeats any part of a secret.
     """
     return find_key(data, address, password).key
 
 
 def find_key(data: bytes | str, address: str | None, password: str | None) -> FoundKey:
     """Do what `read_key` does and raise what it raises, but also say which account was taken."""
-    _check_arguments(data, password)
+    require(data, bytes | str, "data")
+    require(password, str | None, "password")
+    if password and _UNDECODED.search(password):
+        raise InvalidKeyError("the password has characters that did not decode: save it as UTF-8")
     address = None if address is None else checksum_address(address)
     text = text_of(data)
     # Both of these are full of hex that has the length of a key.
@@ -72,23 +77,13 @@ def find_key(data: bytes | str, address: str | None, password: str | None) -> Fo
     raise InvalidKeyError(diagnose(text))
 
 
-def _check_arguments(data: object, password: object) -> None:
-    if not isinstance(data, bytes | str):
-        kind = type(data).__name__
-        raise InvalidKeyError(f"data must be the content of the file, as bytes or str, not {kind}")
-    if not isinstance(password, str | None):
-        raise InvalidKeyError(f"password must be a str, not {type(password).__name__}")
-    if password and _UNDECODED.search(password):
-        raise InvalidKeyError("the password has characters that did not decode: save it as UTF-8")
-
-
 def _the_only_key(
     found: Sequence[Candidate], text: str, address: str | None, password: str | None
 ) -> FoundKey:
     """Several candidates pass only if they are one wallet's, such as a phrase and its key."""
+    distinct = {(candidate.kind, candidate.secret): candidate for candidate in found}
     # A private key opens more than a signature does, so it comes first.
-    first, *others = sorted(found, key=lambda candidate: candidate.kind)
-    others = [c for c in others if (c.kind, c.secret) != (first.kind, first.secret)]
+    first, *others = sorted(distinct.values(), key=lambda candidate: candidate.kind)
     if not others:
         return _resolve(first, text, address, password)
     # Each signature derives its own key, even if one wallet made them all. Its r tells it apart.
