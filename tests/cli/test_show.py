@@ -89,7 +89,7 @@ def test_a_project_that_is_missing_or_has_a_twin(run, save):
 
 @pytest.mark.parametrize(
     ("path", "named"),
-    [(SAMPLE / "export.ndjson", "`stasho-wire recover`"), ("none", "no such"), ("-", "not JSON")],
+    [(SAMPLE / "export.ndjson", "`stasho-wire recover`"), ("none", "no such"), ("-", "empty")],
 )
 def test_what_is_no_report(run, path, named):
     code, _, err = run("show", path)

@@ -22,7 +22,7 @@ _FAILURES: dict[type, Exit] = {
 _OPERANDS = "REPORT DEPLOYMENT_ID STORED"
 _EXAMPLE = """\
 example:
-  stasho-wire bundle report.json deploy_Rj6tG4oPz9Wa api.bundle -o api.tar.gz"""
+  stasho-wire bundle report.json deploy_WJ0PooFKauIm api.bundle -o api.tar.gz"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

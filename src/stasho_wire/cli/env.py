@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Exit:
-    """Write the variables, and report any left out. Raises `CommandError` if none is written."""
+    """Write the variables, and report any left out. Raises `CommandError` if it cannot."""
     path, output = one_file(arguments.report), arguments.output
     check_output(output, [path])
     report = read_report(path)

@@ -23,10 +23,11 @@ class Parser(argparse.ArgumentParser):
     def parse(self, words: Sequence[str]) -> argparse.Namespace:
         """Parse `words`, or raise `SystemExit`. A list named `operands` may span the options."""
         arguments, left = self.parse_known_args(words)
-        if options := [word.partition("=")[0] for word in left if word[:1] == "-" != word]:
-            is_secret = any(name in options[0] for name in _SECRET_OPTIONS)
+        if options := [word for word in left if word.startswith("-") and word != "-"]:
+            option = options[0].partition("=")[0]
+            is_secret = any(name in option for name in _SECRET_OPTIONS)
             advice = ". A secret is never an argument: use --key-file or --password-file"
-            self.error(f"unrecognized option {options[0]}{advice if is_secret else ''}")
+            self.error(f"unrecognized option {option}{advice if is_secret else ''}")
         if "operands" in arguments:
             # argparse fills a list from one run of words, and leaves those after an option.
             arguments.operands = [*arguments.operands, *left]

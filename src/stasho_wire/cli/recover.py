@@ -75,8 +75,9 @@ def run(arguments: argparse.Namespace) -> Exit:
 
     failure = _why_nothing_was_read(report)
     keeps_earlier = would_replace(output) and (failure is not None or _is_empty(report))
-    # Stdout gets even a report of nothing, so that a script can read its warnings.
-    if not (keeps_earlier or goes_to_screen(output) or (failure and output not in (None, "-"))):
+    # After a failure no file is written, but a script can still read the warnings on stdout.
+    is_wanted = failure is None or output in (None, "-")
+    if is_wanted and not keeps_earlier and not goes_to_screen(output):
         write_output(output, report.to_json().encode() + b"\n")
     by_signature = isinstance(key, DerivationSignature)
     for line in summary(report, verbose=arguments.verbose, by_signature=by_signature):

@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> Exit:
     if not report.complete:
         lines += ["", *wrapped(INCOMPLETE, width)]
     text = "".join(f"{escaped(line)}\n" for line in lines)
-    write_output(None, text.encode(sys.stdout.encoding if sys.stdout else "utf-8", "replace"))
+    encoding = sys.stdout.encoding if sys.stdout else "utf-8"
+    write_output(None, text.encode(encoding, "backslashreplace"))
     return Exit.COMPLETE
 
 

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import TextIO
 
-_KEY_LIKE = r"[0-9a-fA-F]{56,}|[A-Za-z0-9+/_-]{43}=|(?:[^\W\d_]+,? ){11,}[^\W\d_]+"
+_KEY_LIKE = r"[0-9a-fA-F]{56,}|[A-Za-z0-9+/_-]{43}=(?!\w)|(?:[^\W\d_]+,? ){11,}[^\W\d_]+"
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 _NARROWEST = 40
