@@ -66,7 +66,10 @@ from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
 from stasho_wire.verify import VerifiedMessage, verify_message
 
+from stasho_wire.wallets import read_key
+
 __all__ = [
+    "read_key",
     "STASHO_CHANNEL",
     "Artifact",
     "Authorization",

@@ -1,52 +1,51 @@
 """Turn the PATH arguments into the files to read."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.streams import read_whole, same
-from stasho_wire.cli.terminal import say, without_keys
-from stasho_wire.errors import StashoWireError
-from stasho_wire.jsjson import parse_json
-from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.sources.entries import unwrap
-
-_ENDINGS = tuple(kind + gz for kind in (".ndjson", ".jsonl", ".json") for gz in ("", ".gz"))
+from stasho_wire.cli.terminal import without_keys
 
 
-def list_files(paths: Sequence[str], *, but: str | None = None) -> list[str]:
-    """Each path, with a folder's message files in name order. `but` is this run's output."""
+class InputFile(NamedTuple):
+    """A file to read. One that was `found` in a folder may be a stray, which costs nothing."""
+
+    path: str
+    found: bool
+
+
+def list_files(paths: Sequence[str], *, but: str | None = None) -> list[InputFile]:
+    """Each path, or every file below it in name order. `but` is this run's output.
+
+    Raises `CommandError` for a path that is missing, and for a folder that is empty or unreadable.
+    """
+    output = os.path.realpath(but) if but else None
     files = []
     for path in paths:
         if not os.path.isdir(path):
             if path != "-" and not os.path.exists(path):
                 raise CommandError(Exit.UNREADABLE, f"{without_keys(path)}: no such file or folder")
-            files.append(path)
+            files.append(InputFile(path, found=False))
             continue
-        inside = [
-            str(file)
-            for file in sorted(Path(path).glob("[!.]*"))
-            if file.name.lower().endswith(_ENDINGS) and file.is_file() and not same(str(file), but)
-        ]
+        inside = [file for file in _below(path, set()) if os.path.realpath(file) != output]
         if not inside:
-            raise CommandError(Exit.UNREADABLE, f"{path} holds no .ndjson, .jsonl or .json file")
-        is_export = any(".ndjson" in os.path.basename(file).lower() for file in inside)
-        files += [file for file in inside if not (is_export and _is_side_file(file))]
+            raise CommandError(Exit.UNREADABLE, f"{path} holds no file to read")
+        files += [InputFile(file, found=True) for file in inside]
     return files
 
 
-def _is_side_file(path: str) -> bool:
-    """A manifest or an old report beside an export is no loss. Damaged JSON may be one."""
-    if not path.lower().endswith(".json"):
-        return False
+def _below(folder: str, visited: set[str]) -> Iterator[str]:
+    """Links are followed, and `visited` keeps them from leading in a circle."""
+    visited.add(os.path.realpath(folder))
     try:
-        value = parse_json(read_whole(path, DEFAULT_LIMITS.message_bytes), path)
-    except StashoWireError:
-        return False
-    if not isinstance(value, dict) or not all(
-        isinstance(e, StashoWireError) for e in unwrap(value)
-    ):
-        return False
-    say(f"Passing over {path}, which holds no message")
-    return True
+        names = sorted(os.listdir(folder))
+    except OSError as error:
+        raise CommandError(Exit.UNREADABLE, f"cannot read {folder}: {error.strerror}") from None
+    for name in names:
+        path = name if folder == "." else os.path.join(folder, name)
+        if os.path.isdir(path):
+            yield from () if os.path.realpath(path) in visited else _below(path, visited)
+        # A pipe or a device stores nothing. A broken link may have led to messages, so it is named.
+        elif os.path.isfile(path) or not os.path.exists(path):
+            yield path

@@ -41,7 +41,9 @@ class Source:
 
 @dataclass(frozen=True)
 class FoundFile(Source):
-    """A file that was found in a folder, and so may be a stray."""
+    """A file that was found in a folder. If it is a stray, its name is added to `strays`."""
+
+    strays: list[str]
 
 
 def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
@@ -50,25 +52,27 @@ def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
     Raises `UnusableInputError` for a text file that was opened in the wrong encoding.
     """
     try:
-        yield from _read(data, limits, name, found=False)
+        yield from _read(data, limits, name, None)
     except UnicodeError:
         raise UnusableInputError(
             'a file was opened as text in the wrong encoding: open it with "rb" instead'
         ) from None
 
 
-def _read(data: Data, limits: Limits, name: str, *, found: bool) -> Iterator[Placed]:
+def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> Iterator[Placed]:
+    """`strays` is None for a file that the caller chose, which is never a stray."""
     label = _label(name, "message")
     items = iter(_items(data))
     for number, item in enumerate(items, 1):
         if isinstance(item, Source):
-            yield from _read(item.data, limits, item.name, found=isinstance(item, FoundFile))
+            found = item.strays if isinstance(item, FoundFile) else None
+            yield from _read(item.data, limits, item.name, found)
         elif isinstance(item, _Chunk):  # Then the rest are chunks of the same file.
             budget, chunks = Budget(limits), _like(item, items)
             if isinstance(item, str):
                 yield from _read_text(_cut(chunks), budget, name)
             else:
-                yield from _read_file(in_pieces(chunks, budget), budget, name, found=found)
+                yield from _read_file(in_pieces(chunks, budget), budget, name, strays)
             return
         elif isinstance(value := plain_form(item), Mapping):
             yield from ((label, number, entry) for entry in unwrap(value))
@@ -78,26 +82,36 @@ def _read(data: Data, limits: Limits, name: str, *, found: bool) -> Iterator[Pla
 
 
 def _read_file(
-    pieces: Iterator[bytes], budget: Budget, name: str, *, found: bool, depth: int = 0
+    pieces: Iterator[bytes], budget: Budget, name: str, strays: list[str] | None, depth: int = 0
 ) -> Iterator[Placed]:
     head, pieces = inflated(pieces, budget)
     kind = archive_format(head)
     if kind not in ("zip", "tar") or depth == _DEEPEST_ARCHIVE:
-        yield from (_read_found if found else _read_text)(as_text(head, pieces), budget, name)
+        text = as_text(head, pieces)
+        if strays is None:
+            yield from _read_text(text, budget, name)
+        else:
+            yield from _read_found(text, budget, name, strays)
         return
     from stasho_wire.sources.archives import members  # slow to import, and seldom needed
 
+    passed_over: list[str] = [] if strays is None else strays
+    is_empty = True
     try:
         for inner, contents in members(kind, pieces, budget):
             path = f"{name}/{inner}" if name else inner
-            yield from _read_file(contents, budget, path, found=True, depth=depth + 1)
+            for placed in _read_file(contents, budget, path, passed_over, depth + 1):
+                is_empty = False
+                yield placed
             if budget.exhausted:  # The member has said so.
                 return
+        if is_empty and strays is None:
+            raise UnusableInputError(f"this {kind} archive holds no message")
     except StashoWireError as error:
         yield _label(name, "line"), 1, error
 
 
-def _read_found(text: Iterator[str], budget: Budget, name: str) -> Iterator[Placed]:
+def _read_found(text: Iterator[str], budget: Budget, name: str, strays: list[str]) -> Iterator[Placed]:
     """Hold back a file's faults until it is known not to be a stray."""
     check = StrayCheck(name)
     entries = _read_text(map(check.watch, text), budget, name)
@@ -110,6 +124,7 @@ def _read_found(text: Iterator[str], budget: Budget, name: str) -> Iterator[Plac
         faults.append(placed[2])
     else:
         if check.is_stray(faults):
+            strays.append(name)
             return
     yield from chain(held, entries)
 
