@@ -65,11 +65,9 @@ from stasho_wire.signing import Signer, canonical_digest
 from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
 from stasho_wire.verify import VerifiedMessage, verify_message
-
 from stasho_wire.wallets import read_key
 
 __all__ = [
-    "read_key",
     "STASHO_CHANNEL",
     "Artifact",
     "Authorization",
@@ -141,6 +139,7 @@ __all__ = [
     "new_project_id",
     "open_bundle",
     "read_history",
+    "read_key",
     "recover",
     "resolve_amends",
     "seal",

@@ -89,6 +89,25 @@ class Writer:
         return [creation, store, self.post(body, ref)]
 
 
+def rotating(deployments):
+    """A history in which, before every third deployment, a new session key edits a project."""
+    writer = Writer()
+    lines, project = writer.opening(), json.loads(writer.opening()[1])["content"]["content"]
+    security = json.loads(lines[0])["content"]["content"]
+    for number in range(deployments):
+        if number % 3 == 0:
+            session = sw.WalletKey((1000 + number).to_bytes(32))
+            grants = [
+                *security["authorizations"],
+                sw.session_key_grant(session.public_key).to_wire(),
+            ]
+            body = security | {"authorizations": grants}
+            lines.append(writer.line("AGGREGATE", {"key": "security", "content": body}, WALLET))
+            lines.append(writer.line("AGGREGATE", {"key": "projects", "content": project}, session))
+        lines += writer.deployment(number)
+    return lines
+
+
 def history(deployments, owner=WALLET):
     """The opening lines, then three lines for each deployment."""
     writer = Writer(owner)

@@ -9,6 +9,7 @@ import time
 import stasho_wire as sw
 from tests.bench.harness import Figure, in_new_process
 from tests.bench.history import DELEGATE, WALLET, Writer
+from tests.sources.saving import tar_of, zip_of
 
 MIB = 1 << 20
 SECONDS = 15
@@ -37,6 +38,12 @@ def store_bomb():
     filler = gzip.compress(b"a" * 4 * MIB + b'"}\n')
     head = b'{"sender":"a","type":"STORE","item_hash":"%d","item_content":"'
     data = b"".join(gzip.compress(head % number) + filler for number in range(2560))
+    return lambda: refusal(lambda: sw.recover(data, WALLET))
+
+
+def archive_bomb(pack, member, count):
+    data = pack({f"m{number}": member for number in range(count)})
+    data = gzip.compress(data) if pack is tar_of else data
     return lambda: refusal(lambda: sw.recover(data, WALLET))
 
 
@@ -97,6 +104,9 @@ CASES = {
     "10 GiB gzip bomb of {} lines": lambda: bomb(b"{}\n"),
     "10 GiB gzip bomb of tiny messages": lambda: bomb(b'{"sender":"a"}\n'),
     "10 GiB gzip bomb of 4 MiB STOREs": store_bomb,
+    "a zip of 20 members, each 16 MiB of zeros": lambda: archive_bomb(zip_of, bytes(16 * MIB), 20),
+    "a zip of 50,000 members of junk lines": lambda: archive_bomb(zip_of, b"x\n" * 99, 50_000),
+    "a tar.gz of 50,000 empty members": lambda: archive_bomb(tar_of, b"", 50_000),
     "endless string": lambda: endless(b"a", b'{"sender":"'),
     "endless array of {}": lambda: endless(b"{},", b'{"sender":['),
     "endless number": lambda: endless(b"9", b'{"sender":'),

@@ -151,9 +151,17 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch):
 
 
 def test_strict(run):
+    early = ndjson([post("early", time=T0 - 9999)])
+    assert run("recover", "a.ndjson", "-", stdin=early)[0] == 0
+    assert run("recover", "a.ndjson", "-", "--strict", stdin=early)[0] == 3
+
+
+def test_a_revoked_keys_write_is_dropped_unless_it_is_trusted(run):
     late = ndjson([security(time=T0 + 1), post("late", time=T0 + 9999)])
-    assert run("recover", "a.ndjson", "-", stdin=late)[0] == 0
-    assert run("recover", "a.ndjson", "-", "--strict", stdin=late)[0] == 3
+    code, out, err = run("recover", "a.ndjson", "-", stdin=late)
+    assert (code, b'"late"' in out, "--trust-sender" in err) == (3, False, True)
+    code, out, _ = run("recover", "a.ndjson", "-", "--trust-sender", DELEGATE.address, stdin=late)
+    assert (code, b'"late"' in out) == (0, True)
 
 
 def test_content_stored_apart(run, tmp_path):

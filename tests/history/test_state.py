@@ -211,3 +211,16 @@ def test_which_deployment_serves(deployments, pin, set_at, expected):
 def test_nothing_serves_without_a_live_deployment():
     [found] = recovered([security(DELEGATE), project(currentDeploymentId="x"), post()]).projects
     assert found.serving.to_wire() == {"deploymentId": None, "reason": "none"}
+
+
+@pytest.mark.parametrize(
+    "other", [aggregate("k", {}, by=STRANGER, owner=STRANGER), aggregate("other", {}), post()]
+)
+def test_merge_refuses_what_is_not_one_aggregate(other):
+    with pytest.raises(sw.MalformedError, match="writes"):
+        sw.merge_aggregate(verified(aggregate("k", {}), other))
+
+
+def test_merge_leaves_out_a_security_write_that_its_owner_did_not_sign():
+    own, planted = security(DELEGATE), security(STRANGER, by=STRANGER, time=T0 + 1)
+    assert sw.merge_aggregate(verified(own, planted)) == own["content"]["content"]

@@ -2,6 +2,7 @@ import gzip
 import io
 import json
 import math
+import re
 
 import pytest
 from aleph_message import parse_message
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import stasho_wire as sw
 from tests.support import (
     DELEGATE,
+    ROOT,
     T0,
     USER,
     codes,
@@ -240,3 +242,47 @@ def test_a_real_posts_row_is_named():
 @pytest.mark.parametrize("data", [b"", "\n", [], b"[]", gzip.compress(b"", mtime=T0)])
 def test_an_empty_input_gives_an_empty_report(data):
     assert codes(recovered(data)) == ["NO_RECORDS"]
+
+
+def test_the_error_for_unusable_input_gives_the_readmes_query():
+    [line] = re.findall("^curl .*", (ROOT / "README.md").read_text("utf-8"), re.M)
+    for data in (b"<html>", b"junk", b'{"posts": []}'):
+        with pytest.raises(sw.UnusableInputError, match=re.escape(line)):
+            recovered(data)
+
+
+def test_a_removed_row():
+    row = {name: value for name, value in store().items() if "content" not in name}
+    page = {"messages": [row | {"status": "removed", "owner": USER.address}], "pagination_total": 1}
+    assert codes(recovered([*MESSAGES[:-1], page])) == ["STORE_REMOVED"]
+
+
+def test_the_aleph_clis_output():
+    def printed(status, message):
+        return f"Message Status: {status}\n{json.dumps(message, indent=4)}\n\n"
+
+    text = "".join(printed("processed", message) for message in MESSAGES)
+    assert recovered(text) == CLEAN
+    report = recovered(printed("pending", project("late")) + text)
+    assert (report.projects, codes(report)) == (CLEAN.projects, ["EXPORT_LINE_SKIPPED"])
+
+
+def test_aleph_messages_objects_and_verified_messages():
+    objects = [parse_message(m | {"confirmations": None}) for m in MESSAGES]
+    verified = list(map(sw.verify_message, objects))
+    assert recovered(objects) == recovered(verified) == CLEAN
+    assert len(recovered(objects[1]).projects) == 1
+
+
+@pytest.mark.parametrize(
+    ("form", "encoding"),
+    [
+        ("powershell", "utf-8"),
+        ("utf-16 without a mark", "utf-8"),
+        ("gzip", "utf-8"),
+        ("crlf", "latin-1"),
+    ],
+)
+def test_a_text_file_in_the_wrong_encoding_is_named(form, encoding):
+    with pytest.raises(sw.UnusableInputError, match='wrong encoding: open it with "rb"'):
+        recovered(io.TextIOWrapper(io.BytesIO(FORMS[form]), encoding))

@@ -20,10 +20,7 @@ _ADVICE: dict[str, dict[str, str | None]] = {
         "not in force": "Without --strict, this is kept.",
         "": "If you know the sender, pass --trust-sender; otherwise it is forged.",
     },
-    Code.ALEPH_MESSAGES_TRUNCATED: {
-        "the node's": "Fetch from the node again.",
-        "": "Save every page of the listing, and run again.",
-    },
+    Code.ALEPH_MESSAGES_TRUNCATED: {"the node's": "Fetch from the node again."},
     Code.EXPORT_LINE_REJECTED: {
         "Limits.": "The command's limits are fixed; the library takes limits=.",
         "unpack": None,

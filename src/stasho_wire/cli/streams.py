@@ -1,6 +1,5 @@
 """Pass the user's bytes in, a piece at a time."""
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -15,7 +15,7 @@ TOPICS = (
     "address", "eip191", "derivation", "ecies", "envelope", "bundle", "canonical-json", "digest",
     "signature", "message", "record", "permission", "aggregate", "amend", "forget",
     "recovery-projects", "recovery-deployments", "recovery-artifacts", "recovery-serving",
-    "recovery-trust", "recovery-forgets",
+    "recovery-trust", "recovery-forgets", "recovery-oddities", "recovery-gaps",
 )  # fmt: skip
 BASES = ("spec", "network", "policy")
 

@@ -70,7 +70,8 @@ def input_gaps(state: State) -> Iterator[Finding]:
     ):
         causes = causes or ["a listing has an amend but not its original"]
     for cause in causes:
-        yield Finding(Code.ALEPH_MESSAGES_TRUNCATED, f"{cause}: fetch the remaining pages")
+        advice = "fetch the remaining pages, or all at once with pagination=0"
+        yield Finding(Code.ALEPH_MESSAGES_TRUNCATED, f"{cause}: {advice}")
 
 
 def still_unchecked(state: State) -> list[Unchecked]:

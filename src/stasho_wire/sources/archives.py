@@ -86,11 +86,11 @@ def _tar(pieces: Iterator[bytes], budget: Budget) -> _Openers:
             budget.waste(_MEMBER_COST)
             if info.isfile():
                 yield info.name, partial(archive.extractfile, info)
-    # A zeroed header also looks like the end, and gzip's checksum comes only after it.
-    while rest := stream.read(PIECE):
-        budget.waste(len(rest))
-        if rest.strip(b"\0"):
-            raise tarfile.ReadError
+        # A zeroed header also looks like the end, and gzip's checksum comes only after it.
+        while archive.fileobj and (rest := archive.fileobj.read(PIECE)):
+            budget.waste(len(rest))
+            if rest.strip(b"\0"):
+                raise tarfile.ReadError
 
 
 class _Stream(io.RawIOBase):

@@ -80,7 +80,9 @@ def _is_whole(pages: list[Page], total: int) -> bool:
             versions[place].add(page.rows[0])
     listings = max(map(len, versions.values()), default=1)
     hashes = [row.item_hash for page in pages for row in page.rows]
-    return len(set(hashes)) >= total and len(hashes) >= listings * total
+    distinct = len(set(hashes))
+    is_one_saved_twice = distinct == total < len(hashes)
+    return is_one_saved_twice or (distinct >= total and len(hashes) >= listings * total)
 
 
 def _is_one_growing_listing(pages: list[Page]) -> bool:

@@ -111,7 +111,9 @@ def _read_file(
         yield _label(name, "line"), 1, error
 
 
-def _read_found(text: Iterator[str], budget: Budget, name: str, strays: list[str]) -> Iterator[Placed]:
+def _read_found(
+    text: Iterator[str], budget: Budget, name: str, strays: list[str]
+) -> Iterator[Placed]:
     """Hold back a file's faults until it is known not to be a stray."""
     check = StrayCheck(name)
     entries = _read_text(map(check.watch, text), budget, name)

@@ -81,7 +81,7 @@ export default [
     "Letting a stranger's own post amend this wallet's.",
     stands(LIVE, [LIVE, to(QUEUED, "failed", 25, { by: STRANGER, owner: STRANGER.address })]),
   ),
-  network(
+  policy(
     "another-deployment",
     "Letting an amend change which deployment it is.",
     stands(LIVE, [LIVE, amend(QUEUED, { ...body("failed"), deploymentId: SECOND })]),

@@ -63,9 +63,9 @@ export default [
     "Requiring item_type, which a node infers.",
     verifies({ ...INLINE, item_type: undefined }, CONTENT),
   ),
-  network(
+  policy(
     "no-address-or-time",
-    "Missing that they default to the sender and the outer time.",
+    "Missing that Aleph's models default them to the sender and the outer time.",
     verifies(over(JSON.stringify(BARE)), BARE, { owner: WALLET.address, time: T0 }),
   ),
   network(

@@ -143,6 +143,11 @@ export default [
     allowed(WRITE, [grant(), grant({ types: null })]),
   ),
   network(
+    "null-in-a-list",
+    "Refusing a null inside a filter, which admits a message with no channel.",
+    allowed(write("projects", { channel: null }), [grant({ channels: [null] })]),
+  ),
+  network(
     "text-for-a-list",
     "Missing that text in place of a list admits its substrings.",
     allowed(WRITE, [grant({ aggregate_keys: "my-projects" })]),

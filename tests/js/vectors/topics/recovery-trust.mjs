@@ -7,6 +7,7 @@ import { aggregate, signedAgain, twin } from "../messages.mjs";
 const SHOP = project("Shop");
 const QUEUED = creation();
 const REVOKED = aggregate("security", { authorizations: [] }, { time: at(2) });
+const GRANTED_AGAIN = security([{ address: DELEGATE.address }], { time: at(5) });
 const rename = (by, time = at(1)) => project("Store", { by, time });
 
 const KEPT = named("Store");
@@ -19,12 +20,12 @@ export default [
     "Reading only what the wallet itself signed.",
     recovers([GRANT, rename(DELEGATE)], KEPT),
   ),
-  spec(
+  policy(
     "stranger",
     "Trusting a record because it decrypts: anyone can seal one.",
     recovers([GRANT, SHOP, rename(STRANGER)], DROPPED),
   ),
-  spec(
+  policy(
     "stranger-amends",
     "Authorizing creations and not amends.",
     recovers([GRANT, SHOP, QUEUED, finish(QUEUED, { status: "failed" }, { by: STRANGER })], {
@@ -45,7 +46,7 @@ export default [
       DROPPED,
     ),
   ),
-  spec(
+  policy(
     "delegate-grants-stranger",
     "Reading grants that the wallet did not sign.",
     recovers(
@@ -70,10 +71,30 @@ export default [
   ),
   policy(
     "written-after-revocation",
-    "Dropping a message dated outside its grant, or keeping it in silence.",
+    "Letting a key write after the wallet revoked it.",
     recovers([GRANT, REVOKED, rename(DELEGATE, at(3))], {
+      projects: [],
+      ...lost("UNTRUSTED_MESSAGE"),
+    }),
+  ),
+  policy(
+    "written-just-after-revocation",
+    "Allowing nothing for a signer whose clock is a minute ahead.",
+    recovers([GRANT, SHOP, REVOKED, rename(DELEGATE, at(2) + 60)], KEPT),
+  ),
+  policy(
+    "written-between-grants",
+    "Dropping a message whose sender was granted again, or keeping it in silence.",
+    recovers([GRANT, SHOP, REVOKED, rename(DELEGATE, at(3)), GRANTED_AGAIN], {
       ...KEPT,
       warnings: ["OUTSIDE_AUTHORIZATION"],
+    }),
+  ),
+  policy(
+    "revoked-but-trusted",
+    "Dropping a revoked sender that the caller trusts.",
+    recovers([GRANT, SHOP, REVOKED, rename(DELEGATE, at(3))], KEPT, {
+      trusted: [DELEGATE.address],
     }),
   ),
   policy(

@@ -1,0 +1,82 @@
+import { network, policy } from "../cases.mjs";
+import { FIRST, GRANT, SECOND, at, creation, deployed, deploymentBody } from "../histories.mjs";
+import { finish, live, named, project, projectSecrets, recovers } from "../histories.mjs";
+import { CID, amend, store } from "../messages.mjs";
+import { sealJson } from "../sealing.mjs";
+
+const START = [GRANT, project("Shop")];
+const STORE = store();
+const EMPTY = store({ cid: "" });
+const QUEUED = creation();
+const LIVE = finish(QUEUED, { status: "live", storeRef: STORE.item_hash });
+const RESOLVED = { id: FIRST, status: "live", storeStatus: "resolved", cid: CID };
+const ODD_FAILURE = { encrypted: sealJson({ error: {} }) };
+const VARIABLE = { key: "A", value: "1" };
+const withSecrets = (more) =>
+  project("", { encrypted: sealJson({ ...projectSecrets("Shop"), ...more }) });
+
+export default [
+  network(
+    "one-bad-variable",
+    "Losing a project, or all its variables, for one item of the wrong type.",
+    recovers([withSecrets({ envVars: [VARIABLE, { key: 2, value: "x" }] })], {
+      projects: [{ name: "Shop", envVars: [VARIABLE] }],
+    }),
+  ),
+  network(
+    "domains-of-mixed-types",
+    "Reporting an item of customDomains that is not a name.",
+    recovers([project("Shop", { fields: { customDomains: ["a.example", null, {}] } })], {
+      projects: [{ customDomains: ["a.example"] }],
+    }),
+  ),
+  network(
+    "sparse-secrets",
+    "Giving null where the vendor's report always has text.",
+    recovers([project("", { encrypted: sealJson({ name: "Shop", source: "upload" }) })], {
+      projects: [{ name: "Shop", buildCommand: "", outputDir: "" }],
+    }),
+  ),
+  policy(
+    "odd-field",
+    "Losing a project for one field of the wrong type, or losing that value.",
+    recovers([withSecrets({ rootDir: 5 })], {
+      projects: [{ name: "Shop", rootDir: "", unknownFields: { encrypted: { rootDir: 5 } } }],
+      warnings: ["FIELD_IGNORED"],
+    }),
+  ),
+  policy(
+    "envelope-without-version",
+    "Refusing, in a recovery, an envelope that the vendor's tool opens.",
+    recovers(
+      [project("", { encrypted: { ...sealJson(projectSecrets("Shop")), v: undefined } })],
+      named("Shop"),
+    ),
+  ),
+  network(
+    "created-twice",
+    "Letting a later creation with the same ID hide a live deployment.",
+    recovers([...START, QUEUED, STORE, LIVE, creation({ time: at(5) })], deployed(RESOLVED)),
+  ),
+  network(
+    "amend-of-another-id",
+    "Applying an amend whose deploymentId is not its creation's, or calling it a loss.",
+    recovers(
+      [...START, QUEUED, amend(QUEUED, deploymentBody({ id: SECOND, fields: { status: "live" } }))],
+      deployed({ id: FIRST, status: "queued" }),
+    ),
+  ),
+  network(
+    "error-of-the-wrong-type",
+    "Turning a failed deployment back to queued for one odd field.",
+    recovers(
+      [...START, QUEUED, finish(QUEUED, { status: "failed" }, ODD_FAILURE)],
+      deployed({ status: "failed" }),
+    ),
+  ),
+  network(
+    "store-with-empty-cid",
+    "Calling an empty CID resolved.",
+    recovers([...START, live(EMPTY), EMPTY], deployed({ storeStatus: "absent", cid: null })),
+  ),
+];
