@@ -4,7 +4,7 @@ import json
 
 import pytest
 from jsonschema import Draft202012Validator
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, TypeAdapter, model_validator
 
 import stasho_wire as sw
 from tests.support import SAMPLE, USER, forget, post, project_entry, recovered, security, store
@@ -63,6 +63,18 @@ def test_the_schema_of_a_dump_describes_its_fields(model, wire):
     schema = model.model_json_schema(mode="serialization")
     Draft202012Validator.check_schema(schema)
     assert schema["properties"].keys() == {f.alias or n for n, f in model.model_fields.items()}
+
+
+@each_model
+def test_a_model_serves_in_a_union_and_in_a_subclass_with_a_validator(model, wire):
+    class Checked(model):
+        @model_validator(mode="after")
+        def passes(self):
+            return self
+
+    assert Checked.parse(wire).model_dump(by_alias=True) == wire
+    union = TypeAdapter(list[sw.EnvVar | model | str])
+    assert union.dump_python([model.parse(wire), "a"], by_alias=True) == [wire, "a"]
 
 
 def test_a_new_report_dumps_as_it_prints():

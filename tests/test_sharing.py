@@ -62,6 +62,13 @@ def test_first_use_from_eight_threads():
     assert result.returncode == 0, result.stderr
 
 
+def test_no_model_waits_for_its_first_use_to_be_built():
+    # The race above is lost only now and then, and never from pydantic 2.14 on.
+    models = [value for name in sw.__all__ if hasattr(value := getattr(sw, name), "model_config")]
+    assert sw.Report in models
+    assert [model for model in models if model.model_config.get("defer_build")] == []
+
+
 def test_threads_share_a_keyring():
     # The two spellings of v take turns, so the keyring keeps changing which key it tries first.
     envelopes = [sealed(b"%d" % v, v_offset=v) for v in (0, 27)] * 500

@@ -1,19 +1,12 @@
 """Reading is tolerant: unknown fields and values survive, and nothing is coerced."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    GetJsonSchemaHandler,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    ValidationError,
-    model_serializer,
-)
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError
 from pydantic.alias_generators import to_camel
+from pydantic_core.core_schema import SerializationInfo, wrap_serializer_function_ser_schema
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, quoted
@@ -22,6 +15,16 @@ from stasho_wire.limits import DEFAULT_LIMITS, Limits
 
 # JavaScript reads 2 and 2.0 alike.
 Number: TypeAlias = int | float
+
+
+def _dump(model: object, dump: Callable[[object], Any], info: SerializationInfo) -> Any:
+    """By alias, dump only the wire form's fields. A node fails at a grant with an added null."""
+    fields = dump(model)
+    # `model_copy` checks nothing, so pydantic can bring a value here that is no model.
+    if not info.by_alias or not isinstance(model, WireModel):
+        return fields
+    wire = model.to_wire()
+    return {name: value for name, value in fields.items() if name in wire}
 
 
 class WireModel(BaseModel):
@@ -94,20 +97,13 @@ class WireModel(BaseModel):
         """The wire form as JSON text. Raises `MalformedError` if a field was set to non-JSON."""
         return stringify(self.to_wire(), exact=False)
 
-    @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
-        # An added null is not harmless: a node fails at a grant whose filter is null.
-        fields = dump(self)
-        # `model_copy` checks nothing, so pydantic can bring a value here that is no model.
-        if not info.by_alias or not isinstance(self, WireModel):
-            return fields
-        wire = self.to_wire()
-        return {name: value for name, value in fields.items() if name in wire}
-
     @classmethod
-    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler, /) -> Any:
-        # Describe a dump by the model's fields. From `_dump`, pydantic would learn only "anything".
-        return handler({key: value for key, value in schema.items() if key != "serialization"})
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler, /) -> Any:
+        # Unlike `@model_serializer`, this leaves the JSON Schema of a dump as the fields give it.
+        schema = handler(source)
+        model: Any = handler.resolve_ref_schema(schema)
+        model.setdefault("serialization", wrap_serializer_function_ser_schema(_dump, info_arg=True))
+        return schema
 
 
 class CamelModel(WireModel):

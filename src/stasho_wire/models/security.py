@@ -12,6 +12,11 @@ DERIVATION_SCHEME = "wallet-sig-v1"
 _Filter: TypeAlias = list[str | None] | str | None
 
 
+def _unrestricted() -> _Filter:
+    # Not `list` itself: pydantic reads a factory's signature, which is slow for a built-in.
+    return []
+
+
 class Authorization(WireModel):
     """One grant: `address` may write what passes every filter. An empty filter passes all.
 
@@ -22,10 +27,10 @@ class Authorization(WireModel):
     address: str
     pubkey: str | None = None
     chain: str | None = None
-    types: _Filter = Field(default_factory=list)
-    channels: _Filter = Field(default_factory=list)
-    aggregate_keys: _Filter = Field(default_factory=list)
-    post_types: _Filter = Field(default_factory=list)
+    types: _Filter = Field(default_factory=_unrestricted)
+    channels: _Filter = Field(default_factory=_unrestricted)
+    aggregate_keys: _Filter = Field(default_factory=_unrestricted)
+    post_types: _Filter = Field(default_factory=_unrestricted)
 
 
 class RegisteredKey(CamelModel):
