@@ -7,7 +7,8 @@ trap 'rm -rf "$scratch"' EXIT
 cp -r "$root/test-vectors/sample" "$scratch"
 cd "$scratch"
 
-uv() { "$python" -m uv --quiet "$@"; }
+# Asked to resolve for another Python, uv would otherwise download that interpreter.
+uv() { "$python" -m uv --quiet --no-python-downloads "$@"; }
 
 # Start again with an empty environment in ./venv, which `add` installs into.
 new_venv() { rm -rf venv && uv venv --python "$python" venv; }
