@@ -164,14 +164,18 @@ class Drafter:
         extra = {} if reason is None else {"reason": reason}
         return self._draft("FORGET", {"hashes": batch, **extra}, now)
 
-    def seal(self, secret: Mapping[str, object]) -> Json:
-        """The envelope of a record's encrypted fields."""
+    @property
+    def sealed_to(self) -> Recipients:
+        """The recipients, for a write that cannot do without them."""
         if self.recipients is None:
             raise WriteRefusedError(
                 "the history has no valid encryptionKey to seal to: the wallet must register one"
             )
-        plaintext = canonical_json(secret).encode()
-        return seal(plaintext, self.recipients, random=self.random).to_wire()
+        return self.recipients
+
+    def seal(self, secret: Mapping[str, object]) -> Json:
+        """The envelope of a record's encrypted fields."""
+        return seal(canonical_json(secret).encode(), self.sealed_to, random=self.random).to_wire()
 
     def _draft(self, message_type: str, fields: Mapping[str, object], now: float) -> Draft:
         text = content_text({"address": self.owner, **fields, "time": now}, self.longest_content)

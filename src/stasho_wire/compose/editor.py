@@ -21,7 +21,7 @@ from stasho_wire.compose.fields import (
     written_address,
 )
 from stasho_wire.compose.recipients import recipients_of
-from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes
+from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history.history import History, state_of
 from stasho_wire.history.intake import evidence_of
@@ -96,6 +96,11 @@ class Editor:
     def drafts(self) -> list[Draft]:
         """Every draft so far, in the order to send."""
         return list(self._drafts)
+
+    @property
+    def recipients(self) -> Recipients:
+        """Whom it seals to, for `seal_bundle`. Raises `WriteRefusedError` if it cannot tell."""
+        return self._drafter.sealed_to
 
     def grant(self, *grants: Authorization, force: bool = False) -> None:
         """Add grants, and register the encryption key if none is."""

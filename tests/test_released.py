@@ -1,0 +1,71 @@
+"""A program written against 0.1.0 keeps working, and `help()` on any public name is of use."""
+
+import inspect
+import json
+from functools import cached_property
+
+import pytest
+
+from tests.support import ROOT, needs
+from tests.surface import PACKAGES, is_ours, public_values, surface
+
+RELEASED = dict(map(json.loads, (ROOT / "tests/released-0.1.0.txt").read_text().splitlines()))
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+FLAGS = {
+    "recover": "--address --channel --trust-sender --strict --key-file --stdin --content --output",
+    "verify": "--content",
+    "bundle": "--address --key-file --stdin --output",
+    "conformance cases": "--basis",
+    "conformance check": "--basis",
+}
+
+
+@pytest.fixture(params=PACKAGES)
+def package(request):
+    if request.param.endswith("nextgraph"):
+        needs("py_arkworks_bls12381")
+    return request.param
+
+
+def accepts_every_old_call(old, new):
+    old_order, new_order = ([p[0] for p in side if p[1] in POSITIONAL] for side in (old, new))
+    now = {name: (kind, optional) for name, kind, optional in new}
+    kept = all(now.get(name) in ((kind, optional), (kind, True)) for name, kind, optional in old)
+    added = [p for p in new if p[0] not in {name for name, _, _ in old}]
+    is_optional = all(optional or kind.startswith("VAR_") for _, kind, optional in added)
+    return kept and is_optional and new_order[: len(old_order)] == old_order
+
+
+def test_the_names_and_parameters_of_0_1_0(package):
+    now = surface(package)
+    released = {
+        name: old
+        for name, old in RELEASED.items()
+        if max((p for p in PACKAGES if name.startswith(f"{p}.")), key=len) == package
+    }
+    assert released
+    assert released.keys() - now.keys() == set()
+    # No program could call that constructor: it raised TypeError then, as it does now.
+    released.pop("stasho_wire.VerifiedMessage", None)
+    changed = [
+        name for name, old in released.items() if old and not accepts_every_old_call(old, now[name])
+    ]
+    assert changed == []
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags_of_0_1_0(run, command):
+    code, out, _ = run(*command.split(), "--help")
+    assert (code, [flag for flag in FLAGS[command].split() if flag.encode() not in out]) == (0, [])
+
+
+def test_every_public_name_has_a_docstring(package):
+    bare = [
+        name
+        for name, value in public_values(package)
+        if isinstance(value, property | cached_property)
+        or (is_ours(value) and (inspect.isclass(value) or inspect.isfunction(value)))
+        # A dataclass or a named tuple without one gets its own signature.
+        if not value.__doc__ or value.__doc__.startswith(f"{name.rpartition('.')[2]}(")
+    ]
+    assert bare == []
