@@ -62,13 +62,11 @@ class Unproven(NamedTuple):
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
         """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
-        get = raw.get
-        text = get("item_content")
-        return cls(
-            get("chain"), get("sender"), get("type"), get("channel"), get("item_type"),
-            get("item_hash"), text, get("signature"), get("time"),
-            get("content") if text is None else None,
-        )  # fmt: skip
+        copy = raw.get("content") if raw.get("item_content") is None else None
+        return cls._make([*map(raw.get, _OUTER_FIELDS), copy])
+
+
+_OUTER_FIELDS = Unproven._fields[:-1]
 
 
 class _ParsedOnDemand:

@@ -63,28 +63,20 @@ def resolve_thread(posts: Sequence[VerifiedMessage], gate: Gate, artifacts: Arti
             amends.setdefault(copies[0].ref, []).append(copies)
         elif creation := gate.admit(copies):
             creations.append(creation)
-    chains = [
-        _chain(creation, creation, scope_of(creation), amends, gate) for creation in creations
-    ]
+    chains = [_chain(creation, scope_of(creation), amends, gate) for creation in creations]
     has_loose_amend = bool(amends)
     loose = _loose_chains(amends, posts, gate) if amends else []
-    chosen = (_choose(rivals, gate, artifacts) for rivals in (chains, loose) if rivals)
-    return Thread(
-        tuple(filter(None, chosen)),
-        sum(chain.posts_read for chain in chains + loose),
-        sum(1 for chain in chains + loose if chain.posts),
-        has_loose_amend,
-        gate.take_findings(),
-    )
+    deployments = _choose(chains, gate, artifacts)
+    if loose:
+        deployments += _choose(loose, gate, artifacts)
+    posts_read = chains_read = 0
+    for chain in chains + loose:
+        posts_read += chain.posts_read
+        chains_read += bool(chain.posts)
+    return Thread(deployments, posts_read, chains_read, has_loose_amend, gate.take_findings())
 
 
-def _chain(
-    creation: VerifiedMessage | None,
-    root: VerifiedMessage,
-    scope: Scope,
-    amends: _Amends,
-    gate: Gate,
-) -> _Chain:
+def _chain(root: VerifiedMessage, scope: Scope, amends: _Amends, gate: Gate) -> _Chain:
     """Take the amends below `root` out of `amends`. A node judges each by its original's scope."""
     posts = [root]
     for post in posts:
@@ -94,11 +86,16 @@ def _chain(
                 posts.append(amend)
             elif amend:
                 _ignore(amend, gate)
-    named = (post for post in posts if post.item_hash in gate.evidence.forgets)
-    gone = {post.item_hash for post in named if gate.is_forgotten(post, scope)}
-    if creation and creation.item_hash in gone:  # Its amends go with it.
-        return _Chain(creation, [], len(posts))
-    standing = [post for post in versions_of(root, posts[1:]) if post.item_hash not in gone]
+    creation = None if root.subject == AMEND_TYPE else root
+    # With at most one amend, which is usual, there is nothing to rank.
+    standing = versions_of(root, posts[1:]) if len(posts) > 2 else posts[::-1]
+    gone = set()
+    for post in posts:
+        if post.item_hash in gate.evidence.forgets and gate.is_forgotten(post, scope):
+            gone.add(post.item_hash)
+    if gone:  # A creation takes its amends with it.
+        is_whole_gone = creation is not None and creation.item_hash in gone
+        standing = [] if is_whole_gone else [p for p in standing if p.item_hash not in gone]
     return _Chain(creation, standing, len(posts))
 
 
@@ -123,29 +120,28 @@ def _loose_chains(amends: _Amends, posts: Sequence[VerifiedMessage], gate: Gate)
             original = (ref or "", _as_creation(root))
             if original not in is_forgotten:
                 is_forgotten[original] = gate.forgets_unseen(*original)[0]
-            chain = _chain(None, root, original[1], amends, gate)
+            chain = _chain(root, original[1], amends, gate)
             chains.append(chain._replace(posts=[]) if is_forgotten[original] else chain)
     return chains
 
 
-def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> Deployment | None:
-    """Of the chains that share an ID, the most finished stands, and then the newest."""
-    readable = [
-        (current, chain)
-        for chain in chains
-        if chain.posts and (current := next(_versions(chain.posts, gate.findings), None))
-    ]
+def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> tuple[Deployment, ...]:
+    """The one deployment that `chains` make, if any: the most finished, and then the newest."""
+    readable = []
+    for chain in chains:
+        if chain.posts and (current := next(_versions(chain.posts, gate.findings), None)):
+            readable.append((current, chain))
     if not readable:
-        return None
+        return ()
     if len(readable) > 1:
         readable.sort(key=lambda pair: _rank(pair[0]), reverse=True)
-    current, best = readable[0]
+    current, (creation, posts, _) = readable[0]
     for other, chain in readable[1:]:
+        posts += chain.posts  # They stand in if no version of the best one opens.
         if chain.creation:
-            detail = f"{_name(best.posts)} was created twice; the one that got further is kept"
+            detail = f"{_name(posts)} was created twice; the one that got further is kept"
             gate.note(Code.DUPLICATE_DEPLOYMENT, detail, other.message.item_hash)
-    posts = [post for _, chain in readable for post in chain.posts]
-    return Deployment(best.creation, posts, current, *artifacts.of(current))
+    return (Deployment(creation, posts, current, *artifacts.of(current)),)
 
 
 def _rank(version: Version[DeploymentRecord]) -> tuple[int, tuple[float, str]]:

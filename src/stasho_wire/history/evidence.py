@@ -120,7 +120,7 @@ class Evidence:
     unlisted: Counter[Code] = field(default_factory=Counter)  # gaps past Limits.warnings
     unusable: StashoWireError | None = None  # what to tell the caller if there is no message
 
-    seen: frozenset[Unproven] = frozenset()  # so that no copy is verified twice
+    seen: Mapping[str, Unproven] = field(default_factory=dict)  # by signature, to skip repeats
     any_message: bool = False
     any_on_channel: bool = False
     any_other_sender: bool = False
@@ -131,12 +131,13 @@ class Evidence:
         parts = {
             part.name: _join(getattr(self, part.name), getattr(later, part.name))
             for part in fields(self)
-            if part.name != "contents"
+            if part.name not in ("contents", "seen")
         }
         # Those whose content has now come were read again, as a part of `later`.
         waiting = [u for u in self.unchecked if not later.has_content_of(u)]
         parts["unchecked"] = [*waiting, *later.unchecked]
-        return Evidence(**parts, contents={**self.contents, **later.contents})
+        contents, seen = {**self.contents, **later.contents}, {**self.seen, **later.seen}
+        return Evidence(**parts, contents=contents, seen=seen)
 
     def has_content_of(self, unchecked: Unchecked) -> bool:
         """Whether `contents` holds what `unchecked` was waiting for."""
@@ -161,10 +162,8 @@ class Evidence:
 
 
 def _join(earlier: Any, later: Any) -> Any:
-    if not (earlier and later) or isinstance(earlier, StashoWireError):
+    if not (earlier and later) or isinstance(earlier, bool | StashoWireError):
         return earlier or later
-    if isinstance(earlier, bool | frozenset):
-        return earlier | later
     if isinstance(earlier, Counter):
         return earlier + later
     if isinstance(earlier, Mapping):

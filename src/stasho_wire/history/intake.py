@@ -65,7 +65,7 @@ def gather(
 
 def evidence_of(message: VerifiedMessage, settings: Settings) -> Evidence:
     """The evidence that one of the wallet's messages, already verified, makes."""
-    intake = _Intake(settings, {}, frozenset())
+    intake = _Intake(settings, {}, {})
     intake.add_verified("draft ", 1, Unproven.of(wire_form(message)), message)
     return intake.evidence({})
 
@@ -95,13 +95,13 @@ class _Intake:
     """The parts of an `Evidence`, while they grow."""
 
     def __init__(
-        self, settings: Settings, contents: Mapping[str, bytes], seen_before: frozenset[Unproven]
+        self, settings: Settings, contents: Mapping[str, bytes], seen_before: Mapping[str, Unproven]
     ) -> None:
         self._settings = settings
         self._wallet = settings.wallet.lower()
         self._contents = contents
         self._seen_before = seen_before
-        self._seen: set[Unproven] = set()
+        self._seen: dict[str, Unproven] = {}
         self._own: list[VerifiedMessage] = []
         self._stores: dict[str, list[Claim]] = {}
         self._forgets: dict[str, list[Claim]] = {}
@@ -127,7 +127,7 @@ class _Intake:
             gaps=self._gaps,
             unlisted=self._unlisted,
             unusable=self._unusable,
-            seen=frozenset(self._seen),
+            seen=self._seen,
             any_message=self._any_message,
             any_on_channel=self._any_on_channel,
             any_other_sender=self._any_other_sender,
@@ -233,13 +233,13 @@ class _Intake:
         self._unchecked.setdefault((*identity, unchecked.names_wallet), unchecked)
 
     def _has_seen(self, given: Unproven) -> bool:
-        try:
-            return given in self._seen or given in self._seen_before
-        except TypeError:  # It holds a list or an object, so it cannot be remembered.
+        """Exports overlap, so the same line often comes again."""
+        signature = given.signature
+        if not isinstance(signature, str):
             return False
+        return given == (self._seen.get(signature) or self._seen_before.get(signature))
 
     def _remember(self, given: Unproven) -> None:
-        try:  # noqa: SIM105 (suppress is several times slower)
-            self._seen.add(given)
-        except TypeError:
-            pass
+        # Not a `content` copy that stands alone: the caller could change it afterwards.
+        if isinstance(given.signature, str) and given.content is None:
+            self._seen[given.signature] = given
