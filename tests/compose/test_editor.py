@@ -254,6 +254,12 @@ def test_a_partial_history_needs_force(partial):
     assert len(edits.drafts) == 2
 
 
+def test_a_saved_listing_by_sender_needs_force():
+    with pytest.raises(sw.WriteRefusedError, match="SENDERS_MISSING"):
+        editor({"messages": BASE[:2], "pagination_total": 2}).unpin("p")
+    editor(BASE[:2]).unpin("p")
+
+
 GONE = store(time=T0 + 1)
 VARIED = [
     *BASE,

@@ -187,6 +187,7 @@ def test_extended_completes_a_listing():
 def test_the_export_reads_to_the_same_history():
     export = HISTORY.export()
     assert shown(read(export)) == shown(HISTORY)
+    assert read(export) == HISTORY != read(MESSAGES[1:])
     hashes = {json.loads(line)["item_hash"] for line in export.splitlines()}
     assert hashes == {message["item_hash"] for message in MESSAGES}
 

@@ -25,7 +25,7 @@ from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history.history import History, state_of
 from stasho_wire.history.intake import evidence_of
-from stasho_wire.history.losses import all_findings
+from stasho_wire.history.losses import why_partial
 from stasho_wire.history.state import extend
 from stasho_wire.models.deployment import DeploymentPublic
 from stasho_wire.models.message import STASHO_CHANNEL, Message
@@ -88,7 +88,7 @@ class Editor:
         self._keyring = None if key is None else Keyring(key)
         self._clock = Clock(clock)
         self._max_ahead = max_ahead
-        self._gap = next((finding for finding in all_findings(state) if finding.is_gap), None)
+        self._gap = why_partial(state)
         self._sealed: dict[str, dict[str, Any]] = {}  # by deployment ID, what this editor sealed
         self._drafts: list[Draft] = []
 

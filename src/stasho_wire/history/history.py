@@ -213,6 +213,15 @@ class History:
 
         return assemble(self._state, key, node_url, clock)
 
+    def __eq__(self, other: object) -> bool:
+        """Two histories are equal if they rest on the same messages, read on the same terms."""
+        if not isinstance(other, History):
+            return NotImplemented
+        return self._state.settings == other._state.settings and self.export() == other.export()
+
+    def __hash__(self) -> int:
+        return hash(self._state.settings)
+
     def __repr__(self) -> str:
         counts = f"{len(self._projects)} projects, {len(self._deployments)} deployments"
         return f"<History {self.address}: {counts}{'' if self.complete else ', INCOMPLETE'}>"

@@ -8,7 +8,7 @@ from stasho_wire.history.claims import claims_another_app
 from stasho_wire.history.evidence import Unchecked
 from stasho_wire.history.records import Version, odd_fields
 from stasho_wire.history.state import State
-from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.history.warnings import GAPS, Code, Finding
 from stasho_wire.models.deployment import DEPLOYMENT_TYPE, DeploymentRecord
 from stasho_wire.models.message import if_hash
 from stasho_wire.models.project import PROJECTS_KEY
@@ -30,6 +30,16 @@ def all_findings(state: State) -> Iterator[Finding]:
             yield from odd_fields(deployment.name, current.message, current.odd)
         if orphaned := orphan_finding(current, deployment.creation is not None, projects):
             yield orphaned
+
+
+def why_partial(state: State) -> Finding | None:
+    """A finding that shows the input to lack messages, if there is one."""
+    for finding in all_findings(state):
+        # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
+        is_by_sender = finding.code is Code.SENDERS_MISSING and bool(state.evidence.pages)
+        if finding.lost or finding.code in GAPS or is_by_sender:
+            return finding
+    return None
 
 
 def common_findings(state: State) -> Iterator[Finding]:
@@ -122,7 +132,8 @@ def _hints(state: State) -> Iterator[Finding]:
     if evidence.any_saved:
         detail = "signatures prove each message, but cannot show that none is missing"
         yield Finding(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
-        if state.security.grants.has_grants and not evidence.any_other_sender:
+        is_explained = evidence.any_other_sender or evidence.gaps or evidence.unchecked
+        if state.security.grants.has_grants and not is_explained:
             yield Finding(
                 Code.SENDERS_MISSING,
                 "the wallet has granted others the right to write, but the input holds only what "

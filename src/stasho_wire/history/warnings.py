@@ -80,11 +80,6 @@ class Finding(NamedTuple):
         """Whether it makes a history incomplete."""
         return self.lost or self.code in LOSSES
 
-    @property
-    def is_gap(self) -> bool:
-        """Whether it says that the input lacks a message."""
-        return self.lost or self.code in GAPS
-
 
 class Tally(NamedTuple):
     """Findings as a caller sees them."""
