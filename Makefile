@@ -10,8 +10,9 @@ CHECKS := check-install check-bindings check-wheels check-lowest check-frozen
 .PHONY: demo test lint bench vectors check-node $(CHECKS) clean
 
 demo: $(DEMO)/.installed
-	$(DEMO)/bin/stasho-wire recover test-vectors/sample/export.ndjson \
-		--key-file test-vectors/sample/wallet.key --output $(DEMO)/report.json
+	$(DEMO)/bin/stasho-wire recover test-vectors/demo/export.ndjson \
+		--key-file test-vectors/demo/wallet.key --output $(DEMO)/report.json
+	$(DEMO)/bin/stasho-wire show $(DEMO)/report.json "Corner Café"
 	@echo "The full report is in $(DEMO)/report.json"
 
 test: $(VENV)/.installed

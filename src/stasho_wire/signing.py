@@ -10,7 +10,13 @@ from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeAlias
 
 from stasho_wire.curve import recover
-from stasho_wire.errors import MalformedError, SignatureError, UnsupportedSignatureError, quoted
+from stasho_wire.errors import (
+    MalformedError,
+    MissingSignatureError,
+    SignatureError,
+    UnsupportedSignatureError,
+    quoted,
+)
 from stasho_wire.jsjson import stringify
 from stasho_wire.keys import address_of, eip191_hash, keccak256
 
@@ -88,7 +94,8 @@ def parse_signature(spelling: object) -> bytes:
 
 def _signature_bytes(spelling: object) -> bytes:
     if not isinstance(spelling, str):
-        raise SignatureError("the signature is missing, or is not text")
+        kind = MissingSignatureError if spelling is None else SignatureError
+        raise kind("the signature is missing, or is not text")
     digits = spelling[2:] if spelling.startswith(("0x", "0X")) else spelling
     try:
         return unhexlify("0" + digits if len(digits) == 129 else digits)

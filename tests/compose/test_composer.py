@@ -7,8 +7,6 @@ from datetime import datetime
 
 import pytest
 from aleph_message import parse_message
-from eth_account import Account
-from eth_account.messages import encode_defunct
 
 import stasho_wire as sw
 from tests.make_sample import CIDS, history, secret_of
@@ -21,11 +19,14 @@ from tests.support import (
     T0,
     USER,
     amend,
+    eip191_hash,
     needs,
     post,
     project_entry,
     sealed,
     security,
+    sign_hash,
+    signer_of,
     ticking,
 )  # fmt: skip
 from tests.test_verify import spellings
@@ -43,7 +44,7 @@ def accepted(wire):
     parse_message(wire | {"content": json.loads(wire["item_content"])})
     parse_message(dict(wire))
     text = "\n".join(wire[name] for name in ("chain", "sender", "type", "item_hash"))
-    signer = Account.recover_message(encode_defunct(text=text), signature=wire["signature"])
+    signer = signer_of(text.encode(), wire["signature"])
     assert signer == wire["sender"]
     return json.loads(wire["item_content"])
 
@@ -62,9 +63,8 @@ def test_a_history_of_every_kind_recovers_whole():
         "FORGET",
     }
     key = sw.WalletKey(secret_of("wallet"))
-    signature = Account.sign_message(
-        encode_defunct(text=sw.derivation_message(key.address)), secret_of("wallet")
-    ).signature
+    text = sw.derivation_message(key.address)
+    signature = sign_hash(secret_of("wallet"), eip191_hash(text.encode()))
     options = {"trust": sw.Trust(strict=True), "clock": lambda: T0}
     report = sw.recover(export, key, **options)
     assert report == sw.recover(export, sw.DerivationSignature(key.address, signature), **options)

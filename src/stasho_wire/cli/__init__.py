@@ -4,6 +4,8 @@ Each subcommand is a module with `add_arguments` and `run`. Only the one that is
 is imported, so that none pays for the others.
 """
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -34,6 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Raises `SystemExit` after `--help` and after wrong usage, as argparse does.
     """
+    if argv is None:
+        # The process is the command's own. Little of what it makes is garbage before it exits,
+        # and looking for some would take a tenth of a usual run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))
     except CommandError as error:

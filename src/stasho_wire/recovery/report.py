@@ -12,6 +12,8 @@ from stasho_wire.jsjson import escape_surrogates
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.project import EnvVar
 
+# The default factories below are lambdas because pydantic is slow to inspect a built-in.
+
 ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
 
 
@@ -41,7 +43,7 @@ class RecoveredDeployment(SecretModel):
     project_id: str | None = None
     token_hash: str | None = None
     message_hash: str | None = None
-    unknown_fields: dict[str, Any] = Field(default_factory=dict)
+    unknown_fields: dict[str, Any] = Field(default_factory=lambda: {})
 
     @classmethod
     def _assemble(cls, validated: dict[str, Any]) -> Self:
@@ -91,7 +93,7 @@ class RecoveredProject(SecretModel):
     serving: Serving
     deployments: list[RecoveredDeployment]
     message_hash: str | None = None
-    unknown_fields: dict[str, Any] = Field(default_factory=dict)
+    unknown_fields: dict[str, Any] = Field(default_factory=lambda: {})
 
 
 class DeletedProject(CamelModel):
@@ -145,7 +147,7 @@ class Report(CamelModel):
     stats: Stats
     projects: list[RecoveredProject]
     deleted_projects: list[DeletedProject]
-    orphaned_deployments: list[RecoveredDeployment] = Field(default_factory=list)
+    orphaned_deployments: list[RecoveredDeployment] = Field(default_factory=lambda: [])
     warnings: list[RecoveryWarning]
 
     def find_deployment(self, deployment_id: str) -> RecoveredDeployment | None:
