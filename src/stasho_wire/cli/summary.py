@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from stasho_wire.cli.advice import advice_for
 from stasho_wire.cli.terminal import counted
-from stasho_wire.recovery.report import RecoveredProject, RecoveryWarning, Report
+from stasho_wire.history.warnings import RecoveryWarning
+from stasho_wire.recovery.report import RecoveredProject, Report
 
 _PROJECTS_SHOWN = 20
 _DETAILS_SHOWN = 3
