@@ -1,5 +1,6 @@
 """nara's recorded bytes, and a mesh in memory with a clock of its own."""
 
+import gzip
 import json
 import random
 from base64 import b64decode
@@ -78,31 +79,86 @@ def operation(send):
     return kinds[message["kind"]]
 
 
+def probe():
+    """The plaintext that Go's runtime stores to try a peer out."""
+    return b'{"test":"probe","timestamp":%d}' % (T0 // SECOND)
+
+
+def go_stash(dialect, owner, data, at=T0):
+    """A stash as Go seals it, under a nonce that is all random."""
+    owner, raw = identity(owner), dialect == "runtime"
+    wrapper = b'{"timestamp":%d,"data":%b,"version":1}' % (at // SECOND, data)
+    nonce, ciphertext = owner.encrypt(data if raw else gzip.compress(wrapper))
+    return nara.Stash(owner=owner.id if raw else owner.name, nonce=nonce, ciphertext=ciphertext)
+
+
+def go_store(dialect, owner, holder, stash, at):
+    """The request by which Go would store a stash."""
+    owner = identity(owner)
+    if dialect != "runtime":
+        call = nara.StoreCall(stash=stash)
+        call = call.signed(owner, at // SECOND) if dialect == "http-signed" else call
+        return call.to_request().signed(owner, at)
+    payload = nara.StorePayload(owner_id=owner.id, nonce=stash.nonce, ciphertext=stash.ciphertext)
+    message = nara.Message.create(owner, payload, to_id=identity(holder).id, time_ns=at)
+    return nara.Request("POST", "/mesh/message", body=message.to_bytes()).signed(owner, at)
+
+
+def opened(dialect, owner, stash):
+    plaintext = identity(owner).decrypt(stash.nonce, stash.ciphertext)
+    return plaintext if dialect == "runtime" else nara.Contents.unpack(plaintext).data
+
+
 class Mesh:
-    """Nodes that all know each other. What is sent to a name in `silent` is lost."""
+    """Nodes that all know each other.
+
+    What is sent to a name in `silent` is lost, and to a name in `down` fails at once.
+    """
 
     def __init__(self, dialect, names, seed=0):
         self.dialect, self.names = dialect, names.split()
         self.now, self.random = T0, random.Random(seed)
-        self.nodes, self.events, self.silent = {}, {}, set()
+        self.nodes, self.events, self.silent, self.down = {}, {}, set(), set()
         for name in self.names:
             self.boot(name)
 
     def __getitem__(self, name):
         return self.nodes[name]
 
-    def boot(self, name, **options):
+    def boot(self, name, skew=0, knows=None, **options):
         node = self.nodes[name] = nara.Node(
-            identity(name), dialect=self.dialect, clock_ns=lambda: self.now, random=self.random,
-            **options,
+            identity(name), dialect=self.dialect, random=self.random,
+            clock_ns=lambda: self.now + skew * SECOND, **options,
         )  # fmt: skip
-        node.observe(*map(peer, self.names))
+        node.observe(*map(peer, self.names if knows is None else knows))
         self.events[name] = []
         return node
 
     def deliver(self, sender, send):
-        if send.peer.name not in self.silent:
+        if send.peer.name in self.down:
+            self[sender].receive_response(send, None)
+        elif send.peer.name not in self.silent:
             self[sender].receive_response(send, self[send.peer.name].receive(send.request))
+
+    def restart(self, name, **options):
+        """Boot a node, and announce it."""
+        self.boot(name, **options)
+        for node in self.nodes.values():
+            node.hey_there(peer(name))
+        return self[name]
+
+    def plant(self, holder, data):
+        """Have a peer take a copy that Go has just sealed for alice."""
+        stash = go_stash(self.dialect, "alice", data, self.now)
+        self[holder].receive(go_store(self.dialect, "alice", holder, stash, self.now))
+        self[holder].poll()
+        assert self.held(holder, "alice") == data
+
+    def store(self, data=b"1"):
+        """Have alice write. Returns her confidants."""
+        self["alice"].update(data)
+        self.settle()
+        return self.confidants("alice")
 
     def settle(self):
         """Deliver until nothing is left to send."""
@@ -131,18 +187,25 @@ class Mesh:
         self.events[name] = [event for event in self.events[name] if not isinstance(event, kind)]
         return found
 
+    def dropped(self):
+        return [(event.peer.name, event.reason) for event in self.take("alice", nara.Dropped)]
+
     def sent(self, name, wanted):
         return [send.peer.name for send in self.take(name, nara.Send) if operation(send) == wanted]
+
+    def times_sent(self, wanted, seconds, name="alice"):
+        """Wait, and list the seconds at which a node made one kind of call."""
+        times = []
+        for second in range(seconds + 1):
+            self.wait(min(second, 1))
+            times += [second] * len(self.sent(name, wanted))
+        return times
 
     def held(self, holder, owner):
         """The data that one node holds for another."""
         for commitment in self[holder].state.commitments:
             if commitment.owner_id == identity(owner).id and commitment.stash:
-                plaintext = identity(owner).decrypt(
-                    commitment.stash.nonce, commitment.stash.ciphertext
-                )
-                raw = self.dialect == "runtime"
-                return plaintext if raw else nara.Contents.unpack(plaintext).data
+                return opened(self.dialect, owner, commitment.stash)
         return None
 
     def holders(self, owner):

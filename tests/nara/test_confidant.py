@@ -224,6 +224,44 @@ def test_one_push_follows_after_a_delay(mesh, trigger, delay):
     assert [(operation(send), send.peer.name) for send in bob.poll()] == [("push", "alice")]
 
 
+def test_a_push_gets_six_tries_and_its_failure_is_reported(mesh):
+    outcome(mesh, store(mesh))
+    mesh.restart("alice", knows=[])
+    assert mesh.times_sent("push", 400, "bob") == [2, 3, 5, 9, 17, 33]
+    failures = mesh.take("bob", nara.Failed)
+    assert [(f.peer.name, f.operation, f.reason) for f in failures] == [
+        ("alice", "push", "status 401")
+    ]
+
+
+def test_a_push_that_arrives_is_not_repeated(mesh):
+    mesh.store()
+    alice = mesh.restart("alice", knows=[])
+    mesh.wait(4)
+    alice.observe(peer("bob"))
+    assert (mesh.times_sent("push", 100, "bob"), alice.data) == ([0, 0, 1], b"1")
+
+
+@pytest.mark.parametrize("skew", [-5, 0, 5])
+@pytest.mark.parametrize(("gap", "kept"), [(0.012, b"x"), (0, b"y")])
+def test_two_stores_sent_together_are_both_accepted(mesh, skew, gap, kept):
+    first, second = store(mesh, at=skew), store(mesh, sealed=b"y", at=skew - gap)
+    outcome(mesh, first)
+    mesh.now += SECOND // 500
+    assert (outcome(mesh, second), held(mesh)) == ("accepted", [kept])
+
+
+@pytest.mark.parametrize(
+    ("sealed", "gap", "delay"),
+    [(b"longer", 0.012, 0.002), (b"y", 1, 0.002), (b"y", 0.012, 1), (b"y", 0, 0)],
+)
+def test_any_other_earlier_store_is_stale(mesh, sealed, gap, delay):
+    first, second = store(mesh), store(mesh, sealed=sealed, at=-gap)
+    outcome(mesh, first)
+    mesh.now += round(delay * SECOND)
+    assert (outcome(mesh, second), held(mesh)) == ("stale_stash", [b"x"])
+
+
 def test_a_stale_or_malformed_refresh_gets_no_push(mesh):
     outcome(mesh, store(mesh))
     mesh["alice"].recover()

@@ -1,5 +1,6 @@
 """nara's Stash protocol: encrypted state kept in the memory of peers. See docs/nara.md."""
 
+from stasho_wire.nara.arguments import WrongTypeError
 from stasho_wire.nara.calls import (
     Acceptance,
     DeleteCall,
@@ -13,15 +14,19 @@ from stasho_wire.nara.calls import (
 from stasho_wire.nara.confidant import Commitment, ConfidantState
 from stasho_wire.nara.events import (
     REFRESH_TOPIC,
+    Conflict,
     Deleted,
+    DeletionFinished,
     Dropped,
     Event,
+    Failed,
     Metrics,
     Publish,
     Recovered,
     RecoveryFinished,
     Rejected,
     Released,
+    Retrieved,
     Send,
     SocialEvent,
     Stored,
@@ -50,13 +55,16 @@ __all__ = [
     "Commitment",
     "ConfidantState",
     "ConfidantStatus",
+    "Conflict",
     "Contents",
     "DecryptionError",
     "DeleteCall",
     "Deleted",
     "Deletion",
+    "DeletionFinished",
     "Dropped",
     "Event",
+    "Failed",
     "Identity",
     "Message",
     "Metrics",
@@ -76,6 +84,7 @@ __all__ = [
     "ResponsePayload",
     "Retrieval",
     "RetrieveCall",
+    "Retrieved",
     "Send",
     "SocialEvent",
     "Stash",
@@ -83,4 +92,5 @@ __all__ = [
     "StoreCall",
     "StorePayload",
     "Stored",
+    "WrongTypeError",
 ]

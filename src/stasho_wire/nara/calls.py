@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 from pydantic import Field
 
 from stasho_wire.errors import quoted
+from stasho_wire.nara.arguments import check_type
 from stasho_wire.nara.gojson import Binary, GoModel, Int64
 from stasho_wire.nara.identity import Identity, check_signature
 from stasho_wire.nara.mesh import Request, Response
@@ -16,6 +17,8 @@ from stasho_wire.nara.stash import Stash
 
 
 class Answer(GoModel):
+    """The body of a 200 in the HTTP dialects."""
+
     def to_response(self) -> Response:
         """The response, still without mesh headers."""
         headers = {"Content-Type": "application/json; charset=utf-8"}
@@ -32,6 +35,8 @@ class Acceptance(Answer):
 
 
 class Retrieval(Answer):
+    """The answer to a retrieval: the owner's stash, if one was `found`."""
+
     _layout: ClassVar[str] = "found stash?"
 
     found: bool = False
@@ -39,12 +44,16 @@ class Retrieval(Answer):
 
 
 class Deletion(Answer):
+    """The answer to a deletion. `deleted` is false if nothing was held, or if it was refused."""
+
     _layout: ClassVar[str] = "deleted"
 
     deleted: bool = False
 
 
 class Call(GoModel):
+    """The body of a request in the HTTP dialects."""
+
     method: ClassVar[str] = "POST"
     path: ClassVar[str]
     _signed_text: ClassVar[str]
@@ -56,6 +65,8 @@ class Call(GoModel):
 
     def signed(self, sender: Identity, timestamp: int) -> Self:
         """A copy with a body signature, made at `timestamp` in Unix seconds."""
+        check_type("sender", sender, Identity)
+        check_type("timestamp", timestamp, int)
         call = self.model_copy(update={"from_name": sender.name, "timestamp": timestamp})
         return call.model_copy(update={"signature": sender.sign(call._signed_bytes())})
 
@@ -74,6 +85,8 @@ class Call(GoModel):
 
 
 class StoreCall(Call):
+    """An owner asks a confidant to keep `stash`. The answer is an `Acceptance`."""
+
     path: ClassVar[str] = "/stash/store"
     _signed_text: ClassVar[str] = "stash_store:{from_name}:{timestamp}"
     _layout: ClassVar[str] = "from? timestamp? stash signature?"
@@ -82,17 +95,23 @@ class StoreCall(Call):
 
 
 class RetrieveCall(Call):
+    """An owner asks for its stash. The answer is a `Retrieval`."""
+
     path: ClassVar[str] = "/stash/retrieve"
     _signed_text: ClassVar[str] = "stash_retrieve:{from_name}:{timestamp}"
 
 
 class DeleteCall(Call):
+    """An owner asks for its stash to be deleted. The answer is a `Deletion`."""
+
     method: ClassVar[str] = "DELETE"
     path: ClassVar[str] = "/stash/store"
     _signed_text: ClassVar[str] = "stash_delete:{from_name}:{timestamp}"
 
 
 class PushCall(Call):
+    """A confidant returns `stash` to its owner, `to_name`. The answer is an `Acceptance`."""
+
     path: ClassVar[str] = "/stash/push"
     _signed_text: ClassVar[str] = "stash_push:{from_name}:{to_name}:{timestamp}"
     _layout: ClassVar[str] = "from? to timestamp? stash signature?"

@@ -1,22 +1,23 @@
 """A confidant keeps a stash until its owner deletes it or has been gone for seven days.
 
-Only the owner writes or fetches it, and a write must be later than the last. When full,
-a confidant refuses new owners; it never makes room.
+Only the owner writes or fetches it, and an older write never replaces a newer one. When
+full, a confidant refuses new owners; it never makes room.
 """
 
 from typing import ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
-from stasho_wire.nara.events import Rejected, Released, SocialEvent
+from stasho_wire.nara.errands import Errands, Tries
+from stasho_wire.nara.events import Failed, Rejected, Released, SocialEvent
 from stasho_wire.nara.gojson import GoModel, Int64
 from stasho_wire.nara.identity import NONCE_SIZE
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.rules import Context, Intent, Reason
 from stasho_wire.nara.stash import Stash
-from stasho_wire.nara.times import SECOND, WINDOW
+from stasho_wire.nara.times import GHOST_AFTER, SECOND, WINDOW
 
-_GHOST_AFTER = 7 * 24 * 3600  # seconds
+_TOGETHER = SECOND  # how close two stores must be, in signing and in arrival, to have raced
 
 
 class WriteTime(NamedTuple):
@@ -33,7 +34,11 @@ class WriteTime(NamedTuple):
 
 
 class Commitment(GoModel):
-    """An owner's last write. A deletion has no stash, and stays while a replay could undo it."""
+    """An owner's last write. A deletion has no stash, and is kept until no replay can undo it.
+
+    `stored_at` is our time of receipt and `written_at` the owner's, both in Unix seconds.
+    `signed_at_ns` is when the owner signed the request.
+    """
 
     _layout: ClassVar[str] = "owner_id stash? stored_at written_at signed_at_ns"
 
@@ -53,77 +58,113 @@ class ConfidantState(GoModel):
 
 
 class Confidant:
-    def __init__(self, context: Context, capacity: int, state: ConfidantState | None, now: int):
+    """The confidant's role. A link passes on authenticated requests."""
+
+    def __init__(self, context: Context, capacity: int, state: ConfidantState | None) -> None:
         self.capacity = capacity
         self.evictions = 0
         self._context = context
-        self._started = now // SECOND
+        self._started = context.clock.wall // SECOND
         self._commitments = {c.owner_id: c for c in (state.commitments if state else ())}
-        self._pushes: dict[str, int] = {}
+        self._arrivals: dict[str, int] = {}  # when each commitment's write came
+        self._open_pushes: dict[str, Tries] = {}
+        self._pushes = Errands(context, self._open_pushes)
 
     def state(self) -> ConfidantState:
+        """Everything held, for a later node to start from."""
         return ConfidantState(commitments=tuple(self._commitments.values()))
 
     def stashes(self) -> list[Stash]:
+        """The stashes held."""
         return [c.stash for c in self._commitments.values() if c.stash]
 
-    def store(self, sender: Peer, stash: Stash | None, time: WriteTime, now: int) -> Reason | None:
+    def holds_for(self, owner_id: str) -> bool:
+        """Whether we hold this owner's stash."""
+        return self._held(owner_id) is not None
+
+    def store(self, sender: Peer, stash: Stash | None, time: WriteTime) -> Reason | None:
         """Keep the stash, or say why not."""
         if reason := self._unfit(sender, stash):
             return self._refuse(sender, reason)
         held = self._held(sender.id)
         if self._is_stale(sender, time):
-            # A duplicate gets the same answer, so that the order of the two cannot matter.
-            return None if held and held.stash == stash else self._refuse(sender, Reason.STALE)
+            if held and held.stash == stash:
+                return None  # a duplicate
+            if not (held and stash and self._raced(held, stash, time)):
+                return self._refuse(sender, Reason.STALE)
+            if time.signed_at_ns < held.signed_at_ns:
+                return None  # The outcome is as if the two had arrived in order.
         if not held and len(self.stashes()) >= self.capacity:
             return self._refuse(sender, Reason.AT_CAPACITY)
-        self._write(sender, stash, time, now)
+        self._write(sender, stash, time)
         name = self._context.identity.name
         self._context.emit(SocialEvent(actor=name, target=sender.name, witness=name))
         return None
 
     def retrieve(self, sender: Peer, owner: str) -> Commitment | None:
+        """What we hold for `owner`, if that is the sender."""
         if owner != self._context.generation.address(sender):
             self._refuse(sender, Reason.NOT_OWNER)
             return None
         return self._held(sender.id)
 
-    def delete(self, sender: Peer, time: WriteTime, now: int) -> bool:
+    def delete(self, sender: Peer, time: WriteTime) -> bool:
+        """Delete the sender's stash. Returns whether one was deleted."""
         if self._is_stale(sender, time):
             self._refuse(sender, Reason.STALE)
             return False
         held = self._held(sender.id)
-        self._write(sender, None, time, now)
+        self._write(sender, None, time)
         if held:
-            self._context.emit(Released(sender.id, "deleted"))
+            self._release(sender.id, "deleted")
         return held is not None
 
-    def push_at(self, owner: Peer, time: int) -> None:
-        """Send the owner its stash, once however often it is asked for meanwhile."""
-        if self._held(owner.id):
-            self._pushes.setdefault(owner.id, time)
+    def push(self, owner_id: str, delay: int) -> None:
+        """Send an owner its stash after a delay, once however often it is asked for meanwhile."""
+        if self._held(owner_id):
+            self._pushes.add(owner_id, delay)
 
-    def advance(self, now: int) -> list[Intent]:
-        pushes = []
-        for owner_id in [owner_id for owner_id, due in self._pushes.items() if due <= now]:
-            del self._pushes[owner_id]
-            if held := self._held(owner_id):
-                owner = self._context.peers[owner_id]
-                pushes.append(Intent(owner, "push", held.stash, held.stored_at))
-        return pushes
+    def push_arrived(self, owner: Peer) -> None:
+        """The open push has reached its owner."""
+        del self._open_pushes[owner.id]
+        self._pushes.settle(owner.id)
+
+    def push_failed(self, owner: Peer, reason: str) -> None:
+        """The open push has not reached its owner."""
+        self._open_pushes.pop(owner.id).fail(self._context.clock.steady, reason)
+        if self._pushes.failure(owner.id):
+            self._pushes.settle(owner.id)
+            self._context.emit(Failed(owner, "push", reason))
+
+    def abandon_push(self, owner_id: str) -> None:
+        """Stop waiting for the open push to this owner, if there is one."""
+        if self._open_pushes.pop(owner_id, None):
+            self._pushes.settle(owner_id)
+
+    def advance(self) -> list[Intent]:
+        """The pushes that are due."""
+        due = [(owner, self._commitments[owner.id]) for owner in self._pushes.start_due()]
+        return [Intent(owner, "push", held.stash, held.stored_at) for owner, held in due]
 
     def timers(self) -> list[int]:
-        return list(self._pushes.values())
+        """When a push may next be due."""
+        return self._pushes.timers()
 
-    def maintain(self, now: int) -> None:
+    def maintain(self) -> None:
+        """Evict the ghosts' stashes, and drop the deletions that no replay can undo any more."""
+        now = self._context.clock.wall
         for owner_id, commitment in list(self._commitments.items()):
-            if not commitment.stash:
-                if now - commitment.signed_at_ns > WINDOW:
-                    del self._commitments[owner_id]
-            elif self._is_ghost(commitment, now):
-                del self._commitments[owner_id]
+            if commitment.stash and self._is_ghost(commitment, now):
                 self.evictions += 1
-                self._context.emit(Released(owner_id, "ghost"))
+                self._release(owner_id, "ghost")
+            elif commitment.stash or now - commitment.signed_at_ns <= WINDOW:
+                continue
+            del self._commitments[owner_id]
+            self._arrivals.pop(owner_id, None)
+
+    def _release(self, owner_id: str, reason: str) -> None:
+        self._pushes.settle(owner_id)
+        self._context.emit(Released(owner_id, reason))
 
     def _is_ghost(self, commitment: Commitment, now: int) -> bool:
         owner = self._context.peers.get(commitment.owner_id)
@@ -131,7 +172,22 @@ class Confidant:
             return False
         # After a restore, an owner not yet heard of may well be alive.
         last_seen = (owner.last_seen or 0) if owner else self._started
-        return now / SECOND - max(last_seen, commitment.stored_at) > _GHOST_AFTER
+        return now / SECOND - max(last_seen, commitment.stored_at) > GHOST_AFTER
+
+    def _raced(self, held: Commitment, stash: Stash, time: WriteTime) -> bool:
+        """Whether a store looks like the twin of the one held.
+
+        Go can seal the same contents twice and send both at once, to arrive in either order.
+        """
+        now, arrived = self._context.clock.wall, self._arrivals.get(held.owner_id, 0)
+        return (
+            held.stash is not None
+            and stash.size == held.stash.size
+            and 0 <= held.signed_at_ns - time.signed_at_ns < _TOGETHER
+            and now - arrived < _TOGETHER
+            # On a clock that stands still, stores made one after another would pass as well.
+            and min(time.signed_at_ns, arrived) < now
+        )
 
     def _unfit(self, sender: Peer, stash: Stash | None) -> Reason | None:
         if not self.capacity:
@@ -156,7 +212,8 @@ class Confidant:
         commitment = self._commitments.get(owner_id)
         return commitment if commitment and commitment.stash else None
 
-    def _write(self, sender: Peer, stash: Stash | None, time: WriteTime, now: int) -> None:
+    def _write(self, sender: Peer, stash: Stash | None, time: WriteTime) -> None:
+        now = self._arrivals[sender.id] = self._context.clock.wall
         self._commitments[sender.id] = Commitment(
             owner_id=sender.id, stash=stash, stored_at=now // SECOND, **time._asdict()
         )

@@ -1,55 +1,118 @@
-"""An owner tells the newer of two copies by a date that no confidant can alter.
+"""Sealing and opening the owner's copies, each with a date that no confidant can alter.
 
-Raw plaintext has no date, and wrapped plaintext only whole seconds. So the date, in Unix
-milliseconds, goes into the nonce, which the cipher authenticates and nara treats as opaque.
+The HTTP dialects have the date in the plaintext. The runtime dialect has it in the nonce,
+unless Go sealed the copy: then only its confidant's word says when it was written.
 """
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
-from random import Random
+from hashlib import sha256
 
 from stasho_wire.errors import LimitError
+from stasho_wire.nara.nonces import LAST_DATE, DatedNonces, read_legacy_date
 from stasho_wire.nara.rules import Context
 from stasho_wire.nara.stash import Contents, Stash
+from stasho_wire.nara.times import MILLISECOND
 
-# Six bytes of mark and six of date leave 96 random bits for each millisecond.
-_MARK = b"dated:"
-_DATE_SIZE = 6
-_LAST_DATE = 2 ** (8 * _DATE_SIZE - 1)  # some 4,000 years away, with room to count on
+# What Go's runtime stores with a peer to find out whether it has room.
+_PROBE = re.compile(rb'\{"test":"probe","timestamp":-?[0-9]+\}')
+_EARLIEST = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Version:
+    """Which copy this is, without its data. Times are Unix milliseconds."""
+
+    date: int = 0  # set by the owner; 0 if it set none
+    digest: bytes = field(default=b"", repr=False)
+    claimed: int = field(default=0, compare=False)  # for want of a date, a confidant's word
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """The higher rank wins. Any date outranks any claim."""
+        return self.date, self.claimed
+
+    @property
+    def time(self) -> int:
+        """When it was written, as well as is known."""
+        return self.date or self.claimed
 
 
 @dataclass(frozen=True, slots=True)
 class Copy:
     """One version of the owner's data. A deletion has a date and nothing else."""
 
-    date: int
+    version: Version = field(default_factory=Version)
     data: bytes | None = field(default=None, repr=False)
     stash: Stash | None = None
 
 
-def seal(context: Context, data: bytes, date: int, random: Random) -> Copy:
-    identity, generation = context.identity, context.generation
-    plaintext = data
-    if generation.wraps:
-        plaintext = Contents(date // 1000, data).pack()
-        data = Contents.unpack(plaintext).data  # Keep what recovery will give, or fail now.
-    prefix = _MARK + date.to_bytes(_DATE_SIZE)
-    nonce, ciphertext = identity.encrypt(
-        plaintext, random=lambda size: prefix + random.randbytes(size - len(prefix))
-    )
-    stash = Stash(owner=generation.address(identity), nonce=nonce, ciphertext=ciphertext)
-    if stash.size > generation.max_stash_bytes:
-        raise LimitError(
-            f"the sealed stash has {stash.size} bytes; the limit is {generation.max_stash_bytes}"
-        )
-    return Copy(date, data, stash)
+class Sealer:
+    """Turns data into copies, and stashes back into copies, in the node's dialect."""
 
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._nonces = DatedNonces(context.identity)
+        self._owner = context.generation.address(context.identity)
 
-def unseal(context: Context, stash: Stash) -> tuple[bytes, int | None]:
-    """A stash's data and date. One that nara's runtime sealed has no date."""
-    data, date = context.identity.decrypt(stash.nonce, stash.ciphertext), None
-    if context.generation.wraps:
-        contents = Contents.unpack(data)
-        data, date = contents.data, contents.timestamp * 1000
-    if stash.nonce and stash.nonce.startswith(_MARK):
-        date = int.from_bytes(stash.nonce.removeprefix(_MARK)[:_DATE_SIZE])
-    return data, None if date is None else min(max(date, 1), _LAST_DATE)
+    def seal(self, data: bytes | None, *, after: int) -> Copy:
+        """A copy dated now, and in any case later than `after`. `None` makes a deletion.
+
+        Raises `LimitError` if the data is too large, and `MalformedError` if it must be JSON
+        and is not.
+        """
+        date = max(min(self._context.clock.wall // MILLISECOND, LAST_DATE), after + 1)
+        if data is None:
+            return Copy(Version(date))
+        if self._context.generation.wraps and date % 1000:
+            with suppress(LimitError):
+                return self._seal_at(data, date)
+            date += -date % 1000  # A whole second takes a few bytes less to write, and may fit.
+        return self._seal_at(data, date)
+
+    def open(self, stash: Stash, stored_at: int) -> Copy | None:
+        """The copy in a peer's stash, or `None` for Go's probe.
+
+        `stored_at` is the peer's word, in Unix seconds. Raises `StashoWireError` if the stash
+        does not open.
+        """
+        nonce = stash.nonce or b""
+        data = self._context.identity.decrypt(nonce, stash.ciphertext)
+        date = legacy_date = read_legacy_date(nonce)
+        if self._context.generation.wraps:
+            contents = Contents.unpack(data)
+            data, date = contents.data, date or contents.timestamp * 1000 + contents.millisecond
+        elif hidden_date := self._nonces.read(nonce):
+            date = hidden_date
+        elif _PROBE.fullmatch(data):
+            if legacy_date is None:
+                return None
+            # Version 0.1.0 took probes for data and dated them. Such a copy ranks last.
+            date, legacy_date, stored_at = None, None, 0
+        version = self._version(data, date, stored_at)
+        if legacy_date:  # Such a nonce shows its date to anyone, so it is not passed on.
+            with suppress(LimitError):
+                return self._seal_at(data, version.date)
+        return Copy(version, data, stash.model_copy(update={"owner": self._owner}))
+
+    def _seal_at(self, data: bytes, date: int) -> Copy:
+        identity, generation = self._context.identity, self._context.generation
+        if generation.wraps:
+            plaintext = Contents(date // 1000, data, millisecond=date % 1000).pack()
+            data = Contents.unpack(plaintext).data  # Keep what recovery will give, or fail now.
+            nonce, ciphertext = identity.encrypt(plaintext)
+        else:
+            nonce, ciphertext = identity.encrypt(data, random=lambda _: self._nonces.make(date))
+        stash = Stash(owner=self._owner, nonce=nonce, ciphertext=ciphertext)
+        if stash.size > generation.max_stash_bytes:
+            limit = generation.max_stash_bytes
+            raise LimitError(f"the sealed stash has {stash.size} bytes; the limit is {limit}")
+        return Copy(Version(date, sha256(data).digest()), data, stash)
+
+    def _version(self, data: bytes, date: int | None, stored_at: int) -> Version:
+        digest = sha256(data).digest()
+        if date is not None:
+            return Version(min(max(date, _EARLIEST), LAST_DATE), digest)
+        claimed = min(stored_at * 1000, self._context.clock.wall // MILLISECOND)
+        return Version(0, digest, max(claimed, _EARLIEST))

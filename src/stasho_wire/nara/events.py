@@ -1,7 +1,7 @@
 """What `Node.poll` gives back: bytes to send, and what has happened."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 from stasho_wire.nara.gojson import GoModel
 from stasho_wire.nara.mesh import Request
@@ -29,14 +29,15 @@ class Publish:
 
 @dataclass(frozen=True, slots=True)
 class Stored:
-    """A confidant has accepted our stash."""
+    """This peer has accepted `data`, which was `Node.data` when the acceptance arrived."""
 
     peer: Peer
+    data: bytes | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Dropped:
-    """A confidant or candidate has refused, failed or left. Another takes its place."""
+    """A confidant or candidate has refused, failed or left. Another takes its place, if any can."""
 
     peer: Peer
     reason: str
@@ -44,7 +45,7 @@ class Dropped:
 
 @dataclass(frozen=True, slots=True)
 class Recovered:
-    """`Node.data` is now this peer's copy, which was written at `timestamp`."""
+    """`Node.data` is now this peer's copy, written at `timestamp` in Unix seconds."""
 
     peer: Peer
     timestamp: int
@@ -52,9 +53,45 @@ class Recovered:
 
 @dataclass(frozen=True, slots=True)
 class RecoveryFinished:
-    """Every online peer has answered, or has failed three times."""
+    """The peers have been asked for our stash. `has_stash` says whether `Node.data` is set.
+
+    `unanswered` has the peers that did not answer or are offline. Only if it is empty does
+    `has_stash=False` mean that nobody has a stash; otherwise they may hold one, or a newer one.
+    """
 
     has_stash: bool
+    unanswered: tuple[Peer, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    """A copy lost to `Node.data`, but may be the one that you want. To take it, `update` with it.
+
+    `peer` held it, or is `None` if it was written on this node. `timestamp` is when it was
+    written, in Unix seconds; for a runtime copy that Go sealed, that is only the peer's word.
+    """
+
+    peer: Peer | None
+    data: bytes = field(repr=False)
+    timestamp: int
+
+
+@dataclass(frozen=True, slots=True)
+class Retrieved:
+    """The answer to `Node.request_from`. `data` is `None` if the peer holds nothing."""
+
+    peer: Peer
+    data: bytes | None = field(repr=False)
+    timestamp: int
+
+
+@dataclass(frozen=True, slots=True)
+class Failed:
+    """A call was given up: a `store_with`, a `request_from`, or the push of a peer's stash."""
+
+    peer: Peer
+    operation: Literal["store", "retrieve", "push"]
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +99,16 @@ class Deleted:
     """A peer has deleted our stash."""
 
     peer: Peer
+
+
+@dataclass(frozen=True, slots=True)
+class DeletionFinished:
+    """The peers have been asked to delete our stash. Those in `unconfirmed` may still hold it.
+
+    The node goes on trying them, and gives this event again, with none, once they all confirm.
+    """
+
+    unconfirmed: tuple[Peer, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,7 +156,11 @@ Event: TypeAlias = (
     | Dropped
     | Recovered
     | RecoveryFinished
+    | Conflict
+    | Retrieved
+    | Failed
     | Deleted
+    | DeletionFinished
     | Released
     | Rejected
     | SocialEvent

@@ -23,13 +23,16 @@ from pydantic import (
 from pydantic_core import from_json
 
 from stasho_wire.errors import MalformedError
+from stasho_wire.nara.arguments import BYTES, WrongTypeError
 from stasho_wire.nara.jsontext import escape
 
-# Several times as fast as binascii, but it also takes unpadded and URL-safe text.
+# pydantic decodes base64 several times as fast as binascii. It also takes unpadded and URL-safe
+# text, which Go refuses, so `_decode_base64` checks for those first.
 _LENIENT_BASE64 = TypeAdapter(bytes, config=ConfigDict(val_json_bytes="base64")).validator
 
 
 def encode_base64(data: bytes) -> bytes:
+    """Standard padded base64, on one line."""
     return b2a_base64(data, newline=False)
 
 
@@ -42,13 +45,13 @@ def _decode_base64(text: object) -> object:
 
 
 def binary(value: object, what: str) -> bytes:
-    """Bytes, given as they are or as the base64 text in which they travel."""
+    """Bytes, given as they are or as base64 text. Raises `MalformedError`."""
     try:
         value = _decode_base64(value)
     except ValueError:
         raise MalformedError(f"{what} is not base64") from None
-    if not isinstance(value, bytes | bytearray | memoryview):
-        raise MalformedError(f"{what} is neither bytes nor base64 text")
+    if not isinstance(value, BYTES):
+        raise WrongTypeError.of(what, value, "bytes or base64 text")
     return bytes(value)
 
 
@@ -68,7 +71,12 @@ class GoModel(BaseModel):
 
     @classmethod
     def parse(cls, data: bytes | bytearray | memoryview | str | Mapping[str, Any]) -> Self:
-        """Read the wire form: JSON text, its bytes, or a mapping."""
+        """Read the wire form: JSON text, its bytes, or a mapping. Raises `MalformedError`."""
+        if not isinstance(data, (*BYTES, str, Mapping)):
+            raise WrongTypeError(
+                f"{cls.__name__} is not JSON: data must be bytes, text or a mapping,"
+                f" not {type(data).__name__}"
+            )
         try:
             if isinstance(data, Mapping):
                 value = dict(data)
@@ -132,7 +140,21 @@ def _spell_value(value: object) -> bytes:
     return json.dumps(value).encode()
 
 
+def data_bytes(data: object) -> bytes:
+    """The caller's data: bytes and text as written, all else as JSON. Raises `MalformedError`."""
+    if isinstance(data, BYTES):
+        return bytes(data)
+    if not isinstance(data, str):
+        try:
+            data = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        except (TypeError, ValueError, RecursionError) as error:
+            kind = WrongTypeError if isinstance(error, TypeError) else MalformedError
+            raise kind(f"the stash's data is not a JSON value: {error}") from None
+    return utf8(data, "the stash's data")
+
+
 def utf8(text: str, what: str) -> bytes:
+    """The text's bytes. Raises `MalformedError`, naming `what`, if it has no UTF-8 form."""
     try:
         return text.encode()
     except UnicodeEncodeError:

@@ -1,8 +1,10 @@
 """The HTTP generation: one endpoint a call, with the answer in the response."""
 
+from contextlib import suppress
+from hashlib import sha256
 from typing import ClassVar
 
-from stasho_wire.errors import MalformedError, SignatureError, StashoWireError
+from stasho_wire.errors import MalformedError, SignatureError, StashoWireError, VerificationError
 from stasho_wire.nara.calls import (
     Acceptance,
     Answer,
@@ -39,11 +41,14 @@ class HttpLink(Link):
     _routes: ClassVar[frozenset[tuple[str, str]]] = frozenset(_CALLS)
     _tick = MILLISECOND
 
-    def refresh(self, now: int) -> Publish:
+    def refresh(self) -> Publish:
+        """The broadcast that asks for pushes."""
+        now = self._context.clock.wall
         refresh = Refresh(from_name=self._context.identity.name, timestamp=now // SECOND)
         return Publish(REFRESH_TOPIC, refresh.to_bytes(), qos=0)
 
     def read_refresh(self, payload: bytes) -> tuple[Peer | None, int]:
+        """Who asks for a push, and when. Raises `MalformedError`."""
         refresh = Refresh.parse(payload)
         return self._context.peers.named(refresh.from_name), refresh.timestamp * SECOND
 
@@ -61,16 +66,14 @@ class HttpLink(Link):
             case "push":
                 return PushCall(to_name=intent.peer.name, stash=intent.stash)
 
-    def _serve(self, request: Request, sender: Peer, signed_at: int, now: int) -> Response:
+    def _serve(self, request: Request, sender: Peer, signed_at: int) -> Response:
         try:
-            call = self._read_call(_CALLS[request.method, request.path], request.body, sender, now)
+            call = self._read_call(_CALLS[request.method, request.path], request.body, sender)
         except MalformedError:
             raise RefusedError(400, "Invalid JSON") from None
-        return self._answer(
-            call, sender, WriteTime.of(signed_at, call.timestamp), now
-        ).to_response()
+        return self._answer(call, sender, WriteTime.of(signed_at, call.timestamp)).to_response()
 
-    def _read_call(self, kind: type[Call], body: bytes, sender: Peer, now: int) -> Call:
+    def _read_call(self, kind: type[Call], body: bytes, sender: Peer) -> Call:
         if kind in (RetrieveCall, DeleteCall):
             return kind()
         call = kind.parse(body)
@@ -78,37 +81,49 @@ class HttpLink(Link):
             raise RefusedError(400, "to and stash are required")
         return call.model_copy(update={"timestamp": 0})  # unsigned, so it counts for nothing
 
-    def _answer(self, call: Call, sender: Peer, time: WriteTime, now: int) -> Answer:
+    def _answer(self, call: Call, sender: Peer, time: WriteTime) -> Answer:
         match call:
             case StoreCall():
-                return _acceptance(self._confidant.store(sender, call.stash, time, now))
+                return _acceptance(self._confidant.store(sender, call.stash, time))
             case PushCall() if call.stash:
                 if call.to_name != self._context.identity.name:
                     raise RefusedError(400, "Push not intended for this nara")
-                return _acceptance(self._owner.pushed(sender, call.stash, 0, now))
+                return _acceptance(self._owner.pushed(sender, call.stash, 0))
             case DeleteCall():
-                return Deletion(deleted=self._confidant.delete(sender, time, now))
+                return Deletion(deleted=self._confidant.delete(sender, time))
         held = self._confidant.retrieve(sender, sender.name)
         return Retrieval(found=True, stash=held.stash) if held else Retrieval()
 
-    def _read_response(self, call: OpenCall, response: Response, now: int) -> None:
-        peer = self._context.peers[call.send.peer.id]
+    def _read_response(self, call: OpenCall, response: Response) -> None:
+        if call.operation == "push":
+            # Its bytes are those of a store's acceptance, so remember it against a replay.
+            with suppress(VerificationError):
+                self._verify_answer(call, response)
+            self._confidant.push_arrived(self._close(call))
+            return
         try:
-            response.verify(peer.public_key, now)
+            self._verify_answer(call, response)
             answer = _ANSWERS[call.operation].parse(response.body)
         except StashoWireError as error:
-            self._context.emit(Rejected(peer.name, f"response: {error}"))
-            self._fail(peer, "bad response", now)
+            self._context.emit(Rejected(call.send.peer.name, f"response: {error}"))
+            self._fail(call, "bad response")
             return
         match answer:
             case Acceptance():
-                self._end_store(peer, answer.accepted, answer.reason, now)
+                self._end_store(call, answer.accepted, answer.reason)
             case Retrieval():
-                del self._calls[peer.id]
-                self._owner.retrieved(peer, answer.stash if answer.found else None, 0, now)
+                self._owner.retrieved(self._close(call), answer.stash if answer.found else None, 0)
             case Deletion():
-                del self._calls[peer.id]
-                self._owner.deleted(peer, answer.deleted)
+                self._owner.deleted(self._close(call), answer.deleted)
+
+    def _verify_answer(self, call: OpenCall, response: Response) -> None:
+        peer, last = self._context.peers[call.send.peer.id], call.last_answer
+        signed_at = response.verify(peer.public_key, self._context.clock.wall)
+        digest = sha256(response.body).digest()
+        # Noted even if refused: if the peer's clock was set back, its next answer then passes.
+        self._note_answer(peer, signed_at, digest)
+        if last.is_repeated_by(signed_at, digest) or last.predates_call(signed_at, call.opened_at):
+            raise VerificationError("it was signed before the call was made")
 
 
 class SignedHttpLink(HttpLink):
@@ -117,7 +132,8 @@ class SignedHttpLink(HttpLink):
     def _call(self, intent: Intent, time: int) -> Call:
         return super()._call(intent, time).signed(self._context.identity, time // SECOND)
 
-    def _read_call(self, kind: type[Call], body: bytes, sender: Peer, now: int) -> Call:
+    def _read_call(self, kind: type[Call], body: bytes, sender: Peer) -> Call:
+        now = self._context.clock.wall
         call = kind.parse(body)
         if isinstance(call, StoreCall) and not (call.from_name and call.stash):
             raise RefusedError(400, "from and stash are required")

@@ -21,10 +21,11 @@ from stasho_wire.errors import (
     WrongKeyError,
     quoted,
 )
+from stasho_wire.nara.arguments import BYTES, check_callable, check_type
 from stasho_wire.nara.gojson import binary, utf8
 
 NONCE_SIZE = 24
-_KEY_SIZE = 32
+KEY_SIZE = 32
 _SOUL_SIZE = 40
 _POLY1305_SIZE = 16
 
@@ -34,26 +35,35 @@ class DecryptionError(WrongKeyError, TamperedError):
 
 
 class Identity:
-    """One nara's name and secrets."""
+    """One nara's secrets, with its `name`, `id` and `public_key`.
+
+    Most callers want `generate` or `from_soul`. The constructor raises `InvalidKeyError` unless
+    `seed` is 32 bytes, and `MalformedError` for a name that is empty or has control characters.
+    """
 
     def __init__(self, seed: bytes, name: str) -> None:
-        if not isinstance(seed, bytes) or len(seed) != _KEY_SIZE:
-            raise InvalidKeyError(f"a seed is {_KEY_SIZE} bytes")
+        if not isinstance(seed, bytes) or len(seed) != KEY_SIZE:
+            raise InvalidKeyError(f"a seed is {KEY_SIZE} bytes")
+        check_type("name", name, str)
         # The name travels in a header.
-        if not isinstance(name, str) or not name or min(name) < " ":
+        if not name or min(name) < " ":
             raise MalformedError(f"the name {quoted(name)} is not text without control characters")
         spelled = utf8(name, "the name")
         tag = hmac.digest(seed, b"nara:name:v2:" + spelled, "sha256")
         self._soul = (seed + tag)[:_SOUL_SIZE]
         self._signing_key = Ed25519PrivateKey.from_private_bytes(seed)
-        self._sealing_key = HKDF(SHA256(), _KEY_SIZE, b"nara:stash:v1", b"symmetric").derive(seed)
+        self._sealing_key = HKDF(SHA256(), KEY_SIZE, b"nara:stash:v1", b"symmetric").derive(seed)
         self.name = name
         self.id = b58encode(sha256(self._soul + spelled).digest()).decode()
         self.public_key = self._signing_key.public_key().public_bytes_raw()
 
     @classmethod
     def from_soul(cls, soul: str | bytes, name: str) -> Self:
-        """Read a soul, as Base58 text or as its 40 bytes. It must have been made for `name`."""
+        """Read a soul, as Base58 text or as its 40 bytes.
+
+        Raises `InvalidKeyError` if it is no soul, and `WrongKeyError` if it is mistyped or was
+        made for another name.
+        """
         if not isinstance(soul, str | bytes):
             raise InvalidKeyError("a soul is Base58 text or bytes")
         try:
@@ -63,14 +73,16 @@ class Identity:
             raise InvalidKeyError("the soul is not Base58") from None
         if len(raw) != _SOUL_SIZE:
             raise InvalidKeyError(f"the soul has {len(raw)} bytes, not {_SOUL_SIZE}")
-        identity = cls(raw[:_KEY_SIZE], name)
+        identity = cls(raw[:KEY_SIZE], name)
         if not hmac.compare_digest(identity._soul, raw):
             raise WrongKeyError(f"the soul is mistyped, or was not made for {quoted(name)}")
         return identity
 
     @classmethod
     def generate(cls, name: str, *, random: Callable[[int], bytes] = secrets.token_bytes) -> Self:
-        return cls(random(_KEY_SIZE), name)
+        """A new identity. Keep its `soul`: nothing else can open its stash."""
+        check_callable("random", random)
+        return cls(random(KEY_SIZE), name)
 
     @property
     def soul(self) -> str:
@@ -78,17 +90,29 @@ class Identity:
         return b58encode(self._soul).decode()
 
     def sign(self, data: bytes) -> bytes:
+        """The Ed25519 signature of these bytes."""
+        check_type("data", data, *BYTES)
         return self._signing_key.sign(data)
 
     def encrypt(
         self, plaintext: bytes, *, random: Callable[[int], bytes] = secrets.token_bytes
     ) -> tuple[bytes, bytes]:
-        """Seal bytes as they are. Returns the nonce and the ciphertext."""
+        """Seal bytes as they are. Returns the nonce and the ciphertext.
+
+        Leave `random` alone, except to reproduce a test vector: it makes the nonce, and a nonce
+        that is used twice gives away both plaintexts.
+        """
+        check_type("plaintext", plaintext, *BYTES)
+        check_callable("random", random)
         nonce = random(NONCE_SIZE)
         return nonce, b"".join(self._cipher(nonce).encrypt_and_digest(plaintext))
 
     def decrypt(self, nonce: bytes | str | None, ciphertext: bytes | str | None) -> bytes:
-        """Open a sealed stash, given as bytes or base64. `Contents.unpack` reads a gzipped one."""
+        """Open a sealed stash, given as bytes or base64. `Contents.unpack` reads a gzipped one.
+
+        Raises `DecryptionError` if it does not open, and `MalformedError` for a bad nonce or
+        bad base64.
+        """
         cipher = self._cipher(binary(nonce, "the nonce"))
         sealed = binary(ciphertext, "the ciphertext")
         try:
@@ -108,18 +132,20 @@ class Identity:
 
 
 def parse_public_key(public_key: bytes | str) -> bytes:
+    """The key's 32 bytes, given as they are or as base64. Raises `InvalidKeyError`."""
     try:
-        key = binary(public_key, "the public key")
+        key = binary(public_key, "public_key")
     except MalformedError as error:
         raise InvalidKeyError(str(error)) from None
-    if len(key) != _KEY_SIZE:
-        raise InvalidKeyError(f"the public key has {len(key)} bytes, not {_KEY_SIZE}")
+    if len(key) != KEY_SIZE:
+        raise InvalidKeyError(f"public_key has {len(key)} bytes, not {KEY_SIZE}")
     return key
 
 
 def check_signature(
     public_key: bytes | str, signature: bytes | None, signed: bytes, what: str
 ) -> None:
+    """Raise `SignatureError`, naming `what`, unless this key signed these bytes."""
     key = Ed25519PublicKey.from_public_bytes(parse_public_key(public_key))
     if not signature:
         raise SignatureError(f"{what} is not signed")

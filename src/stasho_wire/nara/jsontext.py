@@ -16,6 +16,7 @@ _MEMBER_NAME = re.compile(r'[{,]("(?:[^"\\]|\\.)*"):')
 
 
 def escape(text: bytes) -> bytes:
+    """JSON text with the five characters escaped that Go always escapes."""
     for char, escaped in _ESCAPES:
         if char[0] in text:  # Looking for one byte is far quicker than replacing nothing.
             text = text.replace(char, escaped)
@@ -23,8 +24,12 @@ def escape(text: bytes) -> bytes:
 
 
 def compact(text: bytes, what: str) -> bytes:
-    """JSON text as Go embeds it: escaped, without whitespace, and otherwise as written."""
-    # Go passes any bytes and any escape inside a string, so the check is blind to both.
+    """JSON text as Go embeds it: escaped, without whitespace, and otherwise as written.
+
+    Raises `MalformedError`, naming `what`, unless it is one JSON value.
+    """
+    # Inside a string Go allows invalid UTF-8 and lone surrogates, which our parser refuses.
+    # So the parser checks a copy in which those are replaced.
     blind = text if text.isascii() else text.translate(_HIGH_BYTES_TO_X)
     if b"\\" in text:
         blind = _SURROGATE_ESCAPE.sub(rb"\\u0", blind)
@@ -33,10 +38,11 @@ def compact(text: bytes, what: str) -> bytes:
         from_json(blind, allow_inf_nan=False, cache_strings="keys")
     except ValueError as error:
         raise MalformedError(f"{what} is not JSON: {error}") from None
-    # Valid JSON holds no control bytes, so two can stand in for the escapes that hide quotes.
+    # Splitting at quotes separates strings from the rest, once escaped quotes and backslashes
+    # are out of the way. Bytes 0 and 1 stand in for them, as valid JSON never holds those.
     masked = text.replace(b"\\\\", b"\0").replace(b'\\"', b"\1") if b"\\" in text else text
     skeleton = masked.translate(None, _ALL_BUT_QUOTES_AND_SPACE).replace(b'""', b"")
-    if any(skeleton.split(b'"')[::2]):  # Most text is compact already, and is spared the rest.
+    if any(skeleton.split(b'"')[::2]):  # Is there whitespace outside the strings?
         parts = masked.split(b'"')
         parts[::2] = b'"'.join(parts[::2]).translate(None, _SPACE).split(b'"')
         text = b'"'.join(parts).replace(b"\1", b'\\"').replace(b"\0", b"\\\\")

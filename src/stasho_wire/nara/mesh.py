@@ -11,11 +11,13 @@ from hashlib import sha256
 from typing import Protocol, Self, TypeAlias
 
 from stasho_wire.errors import MalformedError, SignatureError, VerificationError
-from stasho_wire.nara.gojson import binary, encode_base64
+from stasho_wire.nara.arguments import BYTES, WrongTypeError, check_type
+from stasho_wire.nara.gojson import binary, encode_base64, utf8
 from stasho_wire.nara.identity import Identity, check_signature
 from stasho_wire.nara.times import MILLISECOND, is_fresh, spell_duration
 
 MESH_PORT = 7433
+MAX_BODY_BYTES = 2 * 2**20
 _NAME, _TIMESTAMP, _SIGNATURE = "X-Nara-Name", "X-Nara-Timestamp", "X-Nara-Signature"
 
 _Pairs: TypeAlias = Iterable[tuple[str | bytes, str | bytes]]
@@ -43,6 +45,7 @@ class _Authenticated:
 
         Returns the time of signing, in Unix nanoseconds.
         """
+        check_type("now_ns", now_ns, int, float)
         signed_at = self._signed_at(now_ns)
         signed = f"{self.sender}{self._header(_TIMESTAMP)}".encode() + self._covered()
         try:
@@ -67,6 +70,8 @@ class _Authenticated:
         return self.headers.get(name, "")
 
     def _signed_headers(self, sender: Identity, time: int) -> dict[str, str]:
+        check_type("sender", sender, Identity)
+        check_type("time_ns", time, int)
         milliseconds = str(time // MILLISECOND)
         signature = sender.sign(f"{sender.name}{milliseconds}".encode() + self._covered())
         spelled = encode_base64(signature).decode()
@@ -75,7 +80,11 @@ class _Authenticated:
 
 @dataclass(init=False)
 class Request(_Authenticated):
-    """An HTTP request. Header values are text, to be sent as UTF-8."""
+    """An HTTP request. Header values are text, to be sent as UTF-8.
+
+    `headers` is a mapping or pairs, of text or bytes, as your server gives them. A query is cut
+    from `path`. Raises `WrongTypeError`.
+    """
 
     method: str
     path: str
@@ -85,11 +94,13 @@ class Request(_Authenticated):
     def __init__(
         self, method: str, path: str, headers: _HasItems | _Pairs = (), body: bytes = b""
     ) -> None:
+        check_type("method", method, str)
+        check_type("path", path, str)
         self.method, self.path = method, path.partition("?")[0]
-        self.headers, self.body = _read_headers(headers), body
+        self.headers, self.body = _read_headers(headers), _read_body(body)
 
     def signed(self, sender: Identity, time_ns: int) -> Self:
-        """A copy with mesh headers."""
+        """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
         return replace(self, headers=self._signed_headers(sender, time_ns))
 
     def _covered(self) -> bytes:
@@ -98,17 +109,18 @@ class Request(_Authenticated):
 
 @dataclass(init=False)
 class Response(_Authenticated):
-    """An HTTP response. Header values are text, to be sent as UTF-8."""
+    """An HTTP response. Its headers and body are as a `Request`'s. Raises `WrongTypeError`."""
 
     status: int
     headers: Mapping[str, str]
     body: bytes = field(repr=False)
 
     def __init__(self, status: int, headers: _HasItems | _Pairs = (), body: bytes = b"") -> None:
-        self.status, self.headers, self.body = status, _read_headers(headers), body
+        check_type("status", status, int)
+        self.status, self.headers, self.body = status, _read_headers(headers), _read_body(body)
 
     def signed(self, sender: Identity, time_ns: int) -> Self:
-        """A copy with mesh headers."""
+        """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
         return replace(self, headers=self._signed_headers(sender, time_ns))
 
     def _covered(self) -> bytes:
@@ -122,9 +134,17 @@ def plain_error(status: int, text: str) -> Response:
 
 def _read_headers(headers: _HasItems | _Pairs) -> dict[str, str]:
     found: dict[str, str] = {}
-    for name, value in headers.items() if hasattr(headers, "items") else headers:
-        found.setdefault(_text(name).title(), _text(value))
+    try:
+        for name, value in headers.items() if hasattr(headers, "items") else headers:
+            found.setdefault(_text(name).title(), _text(value))
+    except (AttributeError, TypeError, ValueError):
+        raise WrongTypeError("headers must be a mapping or pairs, of text or bytes") from None
     return found
+
+
+def _read_body(body: bytes | str) -> bytes:
+    check_type("body", body, *BYTES, str)
+    return utf8(body, "body") if isinstance(body, str) else bytes(body)
 
 
 def _text(value: str | bytes) -> str:

@@ -12,12 +12,15 @@ from base58 import b58encode
 from pydantic import AfterValidator, Field
 
 from stasho_wire.errors import MalformedError, quoted
+from stasho_wire.nara.arguments import check_type
 from stasho_wire.nara.gojson import Binary, GoModel, Int64
 from stasho_wire.nara.identity import Identity, check_signature
 from stasho_wire.nara.times import from_rfc3339, respell_rfc3339, to_rfc3339
 
 
 class StorePayload(GoModel):
+    """An owner asks a confidant to keep a sealed stash. `ts` is in Unix seconds."""
+
     kind: ClassVar[str] = "stash:store"
     _layout: ClassVar[str] = "owner_id owner? nonce ciphertext ts"
 
@@ -29,6 +32,8 @@ class StorePayload(GoModel):
 
 
 class AckPayload(GoModel):
+    """The reply to a store. `stored_at` is the confidant's time, in Unix seconds."""
+
     kind: ClassVar[str] = "stash:ack"
     _layout: ClassVar[str] = "owner_id stored_at success reason?"
 
@@ -39,6 +44,8 @@ class AckPayload(GoModel):
 
 
 class RequestPayload(GoModel):
+    """An owner asks for its stash. The reply echoes `request_id`."""
+
     kind: ClassVar[str] = "stash:request"
     _layout: ClassVar[str] = "owner_id request_id?"
 
@@ -47,6 +54,8 @@ class RequestPayload(GoModel):
 
 
 class ResponsePayload(GoModel):
+    """The reply to a request, or a push: the owner's sealed stash, if one was `found`."""
+
     kind: ClassVar[str] = "stash:response"
     _layout: ClassVar[str] = "owner_id request_id? found nonce? ciphertext? stored_at?"
 
@@ -59,6 +68,8 @@ class ResponsePayload(GoModel):
 
 
 class RefreshPayload(GoModel):
+    """The unsigned broadcast by which an owner asks for pushes."""
+
     kind: ClassVar[str] = "stash-refresh"
     _layout: ClassVar[str] = "owner_id owner?"
 
@@ -103,9 +114,18 @@ class Message(GoModel):
         reply_to: "Message | None" = None,
         time_ns: int | None = None,
     ) -> Self:
-        """Make the message that nara would: with its ID, and signed unless it is a refresh."""
+        """Make the message that nara would: with its ID, and signed unless it is a refresh.
+
+        Give `to_id` for a call or a push, and `reply_to` for a reply. `time_ns` is in Unix
+        nanoseconds, and defaults to now. Raises `WrongTypeError`.
+        """
+        check_type("sender", sender, Identity)
+        check_type("payload", payload, *_PAYLOADS.values())
+        check_type("to_id", to_id, str)
+        check_type("reply_to", reply_to, Message, type(None))
+        check_type("time_ns", time_ns, int, type(None))
         timestamp = to_rfc3339(time.time_ns() if time_ns is None else time_ns)
-        # nara names a call before it fills in the sender.
+        # Go computes a call's ID before it fills in the sender, so there the sender is empty.
         from_id = "" if isinstance(payload, StorePayload | RequestPayload) else sender.id
         digest = sha256(f"{payload.kind}{from_id}{timestamp}".encode() + payload.to_bytes())
         message = cls(
@@ -134,6 +154,7 @@ class Message(GoModel):
 
     @property
     def kind(self) -> str:
+        """The payload's kind on the wire, such as `stash:store`."""
         return self.payload.kind
 
     @property

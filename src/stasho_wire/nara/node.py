@@ -1,14 +1,23 @@
 """A nara is an owner and a confidant at one address. Tell it what happened, then `poll`."""
 
-import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random, SystemRandom
 
-from stasho_wire.errors import MalformedError, quoted
+from stasho_wire.errors import MalformedError
+from stasho_wire.nara import local_api
+from stasho_wire.nara.arguments import (
+    BYTES,
+    WrongTypeError,
+    check_callable,
+    check_choice,
+    check_number,
+    check_type,
+)
+from stasho_wire.nara.clock import Clock
 from stasho_wire.nara.confidant import Confidant, ConfidantState
-from stasho_wire.nara.events import Event, Metrics, Rejected, Send
-from stasho_wire.nara.gojson import utf8
+from stasho_wire.nara.events import Event, Rejected, Send
+from stasho_wire.nara.gojson import data_bytes
 from stasho_wire.nara.http_link import HttpLink, SignedHttpLink
 from stasho_wire.nara.identity import Identity
 from stasho_wire.nara.link import Link
@@ -17,7 +26,8 @@ from stasho_wire.nara.owner import Owner
 from stasho_wire.nara.peers import MEMORY_MODES, Directory, Peer
 from stasho_wire.nara.rules import HTTP, RUNTIME, Context, Dialect, Generation
 from stasho_wire.nara.runtime_link import RuntimeLink
-from stasho_wire.nara.status import ConfidantStatus, Status
+from stasho_wire.nara.seats import Seats
+from stasho_wire.nara.status import Status, describe
 from stasho_wire.nara.times import MILLISECOND, SECOND, is_fresh
 
 _DIALECTS: dict[str, tuple[Generation, type[Link]]] = {
@@ -31,7 +41,19 @@ _PUSH_AFTER_REFRESH = 500 * MILLISECOND
 
 
 class Node:
-    """Both roles of one nara. It is not thread-safe."""
+    """Both roles of one nara. It does no I/O, and is not thread-safe.
+
+    At boot, call `observe` and `recover`, and wait for `RecoveryFinished` before `update`.
+    Call `poll` after every other call, and after `timeout` seconds without one.
+
+    `memory_mode` sets how many stashes it holds for others, and `state` restores them. `target`
+    is the number of confidants. `store_interval` is the least time between two updates going
+    out, in seconds: by default 0 in the runtime dialect and 300 in the others. `clock_ns` gives
+    Unix nanoseconds. `random` only chooses confidants, so it may be seeded.
+
+    The constructor raises `MalformedError` for a bad option. It and every method raise
+    `WrongTypeError` for an argument of the wrong type.
+    """
 
     def __init__(
         self,
@@ -41,88 +63,155 @@ class Node:
         memory_mode: str = "medium",
         state: ConfidantState | None = None,
         target: int = 3,
-        store_interval: float = 300,
+        store_interval: float | None = None,
         clock_ns: Callable[[], int] = time.time_ns,
         random: Random | None = None,
     ) -> None:
-        for value, choices in ((dialect, _DIALECTS), (memory_mode, MEMORY_MODES)):
-            if value not in choices:
-                raise MalformedError(f"{quoted(value)} is not one of {', '.join(choices)}")
-        if target < 1 or store_interval < 0:
-            raise MalformedError("target must be at least 1, and store_interval at least 0")
+        check_type("identity", identity, Identity)
+        check_choice("dialect", dialect, _DIALECTS)
+        check_choice("memory_mode", memory_mode, MEMORY_MODES)
+        check_type("state", state, ConfidantState, type(None))
+        check_type("target", target, int)
+        check_number("target", target, at_least=1)
+        check_callable("clock_ns", clock_ns)
+        check_type("random", random, Random, type(None))
         generation, link = _DIALECTS[dialect]
-        now = clock_ns()
-        if not isinstance(now, int):
-            raise MalformedError("clock_ns must give whole nanoseconds, as time.time_ns does")
+        if store_interval is None:
+            store_interval = generation.store_interval
+        check_number("store_interval", store_interval, at_least=0)
         self.identity = identity
-        self._clock = clock_ns
+        self._clock = Clock(clock_ns)
         self._events: list[Event] = []
         self._peers = Directory()
-        self._next_maintenance = now + _MAINTENANCE_INTERVAL
-        context = Context(identity, generation, self._peers, self._events.append)
-        self._owner = Owner(context, target, int(store_interval * SECOND), random or SystemRandom())
-        self._confidant = Confidant(context, MEMORY_MODES[memory_mode].capacity, state, now)
+        self._polled_at = 0
+        self._next_maintenance = self._clock.steady + _MAINTENANCE_INTERVAL
+        context = Context(identity, generation, self._peers, self._clock, self._events.append)
+        self._seats = Seats(int(target), random or SystemRandom())
+        self._owner = Owner(context, self._seats, int(store_interval * SECOND))
+        self._confidant = Confidant(context, MEMORY_MODES[memory_mode].capacity, state)
         self._link = link(context, self._owner, self._confidant)
 
     def observe(self, *peers: Peer) -> None:
-        """Take the latest status of some peers. Only these are believed or called."""
-        now = self._clock()
+        """Take the latest status of some peers. Only observed peers are believed or called."""
         for peer in peers:
-            if peer.id != self.identity.id:
-                self._peers.observe(peer, now)
+            check_type("each of peers", peer, Peer)
+        self._clock.tick()
+        self._observe(peers)
+        self._forget_surplus_peers()
 
     def hey_there(self, peer: Peer) -> None:
-        """A peer has booted: it may want its stash back, and has lost ours."""
-        self.observe(peer)
-        self._owner.restarted(peer)
-        self._confidant.push_at(peer, self._clock() + _PUSH_AFTER_HEY_THERE)
+        """Take a peer's announcement of its boot: it gets its stash back, and ours again."""
+        check_type("peer", peer, Peer)
+        self._clock.tick()
+        self._observe([peer])
+        self._link.abandon_calls(peer.id)
+        self._owner.restarted(peer.id)
+        self._confidant.abandon_push(peer.id)
+        self._confidant.push(peer.id, _PUSH_AFTER_HEY_THERE)
+        self._forget_surplus_peers()
 
     def receive(self, request: Request) -> Response:
-        """Serve a mesh request. Bad input is refused in the response, never raised."""
-        return self._link.receive(request, self._expire_calls())
+        """Serve a mesh request. A bad one is refused in the response, and nothing is raised."""
+        check_type("request", request, Request)
+        self._catch_up()
+        return self._link.receive(request)
+
+    def receive_local(self, request: Request) -> Response:
+        """Serve `/api/stash/…`. Whoever can reach this can read and replace the data."""
+        check_type("request", request, Request)
+        return local_api.serve(self, request)
 
     def receive_response(self, send: Send, response: Response | None) -> None:
         """Take the result of a `Send`; `None` if the peer could not be reached."""
-        self._link.receive_response(send, response, self._expire_calls())
+        check_type("send", send, Send)
+        check_type("response", response, Response, type(None))
+        self._catch_up()
+        self._link.receive_response(send, response)
 
     def receive_refresh(self, payload: bytes) -> None:
-        """Take a broadcast on `REFRESH_TOPIC`."""
-        now = self._clock()
+        """Take a broadcast on `REFRESH_TOPIC`. A bad one gives a `Rejected` event."""
+        check_type("payload", payload, *BYTES, str)
+        self._clock.tick()
         try:
             owner, sent_at = self._link.read_refresh(payload)
         except MalformedError as error:
             self._events.append(Rejected("", str(error)))
             return
-        if owner and is_fresh(sent_at, now):
-            self._confidant.push_at(owner, now + _PUSH_AFTER_REFRESH)
+        if owner and is_fresh(sent_at, self._clock.wall):
+            self._confidant.push(owner.id, _PUSH_AFTER_REFRESH)
         elif owner:
             self._events.append(Rejected(owner.name, "the refresh is not within 30 seconds of now"))
 
     def update(self, data: object) -> None:
-        """Replace our data. Bytes and text are taken as written; anything else becomes JSON."""
-        self._owner.update(_to_bytes(data), self._clock())
+        """Replace our data. Each confidant that takes it gives a `Stored` event.
+
+        Bytes and text are taken as written; anything else becomes JSON. Raises `LimitError` if
+        it is too large, and `MalformedError` if it is not JSON where it must be.
+        """
+        self._clock.tick()
+        self._owner.update(data_bytes(data))
+
+    def store_with(self, peer: Peer | str, data: object) -> None:
+        """`update`, and send the data to this peer at once, whether or not it is a confidant.
+
+        `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Stored` or a
+        `Failed` event for it. Raises as `update` does, and `MalformedError` for an unknown peer.
+        """
+        [peer_id] = self._identify("peer", [peer])
+        self.update(data)
+        self._owner.store_with(peer_id)
+
+    def request_from(self, peer: Peer | str) -> None:
+        """Ask one peer for its copy, and adopt that if it is the newest.
+
+        `peer` is as for `store_with`. The outcome is a `Retrieved` or a `Failed` event. Raises
+        `MalformedError` for an unknown peer.
+        """
+        self._owner.request_from(*self._identify("peer", [peer]))
+
+    def set_confidants(self, peers: Iterable[Peer | str] | None) -> None:
+        """Keep the stash with just these peers; or, given `None`, let the node choose again.
+
+        Each is as for `store_with`. Raises `MalformedError` for an unknown peer, or for none.
+        """
+        if isinstance(peers, (str, *BYTES)) or not isinstance(peers, Iterable | None):
+            raise WrongTypeError.of("peers", peers, "a list of peers or None")
+        chosen = [] if peers is None else self._identify("each of peers", list(peers))
+        if peers is not None and not chosen:
+            raise MalformedError("peers is empty: pass None to let the node choose")
+        self._seats.pinned = frozenset(chosen)
+        self._seats.new_round()
+        for peer_id in chosen:
+            self._owner.revive(peer_id)
 
     def recover(self) -> None:
-        """Ask every peer for our stash, and adopt the newest."""
+        """Ask every peer for our stash, and adopt the newest. Ends in `RecoveryFinished`."""
+        self._clock.tick()
         self._owner.recover()
-        self._events.append(self._link.refresh(self._clock()))
+        self._events.append(self._link.refresh())
 
     def delete(self) -> None:
-        """Forget our data, and ask every peer to. The runtime dialect cannot."""
-        self._owner.delete(self._clock())
+        """Forget our data, and have every peer delete it. Ends in `DeletionFinished`.
+
+        Raises `WriteRefusedError` in the runtime dialect, which has no deletion.
+        """
+        self._clock.tick()
+        self._owner.delete()
 
     def poll(self) -> list[Event]:
-        """Run what is due, and hand over everything that has piled up."""
-        now = self._expire_calls()
-        maintaining = now >= self._next_maintenance
+        """Run what is due, and return every event since the last poll, in order."""
+        self._catch_up()
+        self._polled_at = self._clock.steady
+        maintaining = self._polled_at >= self._next_maintenance
         if maintaining:
-            self._next_maintenance = now + _MAINTENANCE_INTERVAL
+            self._next_maintenance = self._polled_at + _MAINTENANCE_INTERVAL
+            self._confidant.maintain()
+            self._forget(self._peers.ghosts(self._clock.wall, self._needs))
             self._owner.maintain()
-            self._confidant.maintain(now)
-        for intent in self._owner.advance(now) + self._confidant.advance(now):
-            self._link.send(intent, now)
+        for intent in self._owner.advance() + self._confidant.advance():
+            self._link.send(intent)
         if maintaining:
-            self._events.append(self._metrics())
+            self._events.append(self.status.metrics)
         events = self._events.copy()
         self._events.clear()
         return events
@@ -130,12 +219,14 @@ class Node:
     @property
     def timeout(self) -> float:
         """The seconds until `poll` is next due, if nothing happens before."""
+        self._clock.tick()
         timers = self._link.timers() + self._owner.timers() + self._confidant.timers()
-        return max(min([self._next_maintenance, *timers]) - self._clock(), 0) / SECOND
+        ahead = (timer for timer in timers if timer > self._polled_at)
+        return max(min([self._next_maintenance, *ahead]) - self._clock.steady, 0) / SECOND
 
     @property
     def data(self) -> bytes | None:
-        """Our newest data, written here or recovered."""
+        """Our newest data, written here or recovered; `None` if there is none."""
         return self._owner.copy.data
 
     @property
@@ -145,48 +236,41 @@ class Node:
 
     @property
     def status(self) -> Status:
-        copy = self._owner.copy
-        confidants = tuple(
-            ConfidantStatus(
-                name=peer.name, id=peer.id, online=peer.online, memory_mode=peer.memory_mode,
-                up_to_date=up_to_date,
-            )
-            for peer, up_to_date in self._owner.confidants()
-        )  # fmt: skip
-        return Status(
-            has_stash=copy.stash is not None,
-            data=None if copy.data is None else copy.data.decode(errors="replace"),
-            timestamp=copy.date // 1000,
-            size=copy.stash.size if copy.stash else 0,
-            recovering=self._owner.recovering,
-            confidants=confidants,
-            target=self._owner.target,
-            metrics=self._metrics(),
-            capacity=self._confidant.capacity,
-            evictions=self._confidant.evictions,
-        )
+        """Both roles at a glance. It holds the plaintext."""
+        return describe(self._owner, self._confidant, self._seats.target)
 
-    def _metrics(self) -> Metrics:
-        stashes = self._confidant.stashes()
-        return Metrics(
-            stash_stored=len(stashes),
-            stash_bytes=sum(stash.size for stash in stashes),
-            stash_confidants=len(self._owner.confidants()),
-        )
+    def _catch_up(self) -> None:
+        self._clock.tick()
+        self._link.expire()
 
-    def _expire_calls(self) -> int:
-        """The time, once every call that it has outrun is ended."""
-        now = self._clock()
-        self._link.expire(now)
-        return now
+    def _observe(self, peers: Iterable[Peer]) -> None:
+        for peer in (peer for peer in peers if peer.id != self.identity.id):
+            before = self._peers.observe(peer, self._clock.wall)
+            if before is None:
+                self._owner.meet(peer.id)
+            elif peer.online and not before.online:
+                self._owner.revive(peer.id)
 
+    def _identify(self, name: str, peers: list[Peer | str]) -> list[str]:
+        """The IDs of the peers that the caller names. A `Peer` that is new is observed."""
+        for peer in peers:
+            check_type(name, peer, Peer, str)
+        found = [self._peers.find(peer) if isinstance(peer, str) else peer for peer in peers]
+        if any(peer.id == self.identity.id for peer in found):
+            raise MalformedError(f"{name} must be another nara, not this one")
+        self._clock.tick()
+        self._observe(peer for peer in found if not self._peers.get(peer.id))
+        return [peer.id for peer in found]
 
-def _to_bytes(data: object) -> bytes:
-    if isinstance(data, bytes | bytearray | memoryview):
-        return bytes(data)
-    if not isinstance(data, str):
-        try:
-            data = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-        except (TypeError, ValueError, RecursionError) as error:
-            raise MalformedError(f"the stash's data is not a JSON value: {error}") from None
-    return utf8(data, "the stash's data")
+    def _needs(self, peer: Peer) -> bool:
+        return self._owner.needs(peer) or self._confidant.holds_for(peer.id)
+
+    def _forget_surplus_peers(self) -> None:
+        self._forget(self._peers.surplus(self._needs))
+
+    def _forget(self, peers: list[Peer]) -> None:
+        for peer in peers:
+            self._owner.forget(peer)
+            self._confidant.abandon_push(peer.id)
+            self._link.forget(peer.id)
+            self._peers.forget(peer)

@@ -1,221 +1,259 @@
-"""An owner keeps its newest copy with three confidants, and only ever adopts a newer one.
+"""The owner's role: write, recover and delete, with one call at a time to each peer.
 
-A copy that was recovered may not be the newest there is. So it goes to no peer that has
-not said what it holds, and every online peer is asked until it has said.
+Once a recovery has begun, nothing is stored with a peer until it has said what it holds.
+Once a deletion has begun, it is owed to every peer until that peer is known to hold nothing.
+`Arbiter` picks the winning copy, and `Placement` keeps it with the confidants.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass
-from random import Random
-
 from stasho_wire.errors import LimitError, StashoWireError, WriteRefusedError
-from stasho_wire.nara.copies import Copy, seal, unseal
-from stasho_wire.nara.events import Deleted, Dropped, Recovered, RecoveryFinished, Rejected, Stored
+from stasho_wire.nara.arbiter import Arbiter
+from stasho_wire.nara.copies import Copy, Sealer
+from stasho_wire.nara.errands import Errands, Sweep, Tries
+from stasho_wire.nara.events import (
+    Deleted,
+    DeletionFinished,
+    Failed,
+    RecoveryFinished,
+    Rejected,
+    Retrieved,
+)
 from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.placement import Placement
 from stasho_wire.nara.rules import Context, Intent, Operation, Reason
+from stasho_wire.nara.seats import Seats
 from stasho_wire.nara.stash import Stash
-from stasho_wire.nara.times import MILLISECOND, SECOND
-
-_BACKOFF = 300 * SECOND
-_CANDIDATES_A_ROUND = 20
-_TRIES_A_ROUND = 3
-_OLDEST = 1
-
-
-@dataclass(slots=True)
-class _Bond:
-    """What the owner knows of one peer."""
-
-    holds: int = 0  # the date of its copy
-    pending: Operation | None = None
-    sent: int = 0  # the date of the copy last sent
-    rests_until: int = 0  # the rate limit, or the backoff
-    renew: bool = False
-    swept: bool = False
-    tries: int = 0
 
 
 class Owner:
-    def __init__(self, context: Context, target: int, store_interval: int, random: Random):
-        self.copy = Copy(0)
-        self.target = target
-        self.recovering = False
+    """`Node` passes on the caller's wishes, and a link reports how each call ended."""
+
+    def __init__(self, context: Context, seats: Seats, store_interval: int) -> None:
         self._context = context
-        self._store_interval = store_interval
-        self._random = random
-        self._bonds: defaultdict[str, _Bond] = defaultdict(_Bond)
-        self._chosen: list[str] = []
-        self._first: str | None = None
-        self._candidates_tried = 0
-        self._advanced_at = 0
-        self._written_here = False
-        self._sweep: Operation | None = None  # the call that goes to every online peer
+        self._seats = seats
+        self._sealer = Sealer(context)
+        self._arbiter = Arbiter(context, self._sealer)
+        self._open_calls: dict[str, Tries] = {}
+        self._placement = Placement(context, self._arbiter, seats, self._open_calls, store_interval)
+        self._recovery = Sweep(context, self._open_calls)
+        self._deletion = Sweep(context, self._open_calls)
+        self._requests = Errands(context, self._open_calls)
+        self._deletions_to_check: list[str] = []
+        self._deletion_unconfirmed = False
+
+    @property
+    def copy(self) -> Copy:
+        """The newest copy, written here or recovered."""
+        return self._arbiter.copy
+
+    @property
+    def recovering(self) -> bool:
+        """Whether a `RecoveryFinished` is still to come."""
+        return self._recovery.running
 
     def confidants(self) -> list[tuple[Peer, bool]]:
-        """The peers that have accepted, and whether each has the newest copy."""
-        dates = {peer_id: self._bonds[peer_id].holds for peer_id in self._chosen}
-        peers = self._context.peers
-        return [(peers[id_], date == self.copy.date) for id_, date in dates.items() if date]
+        """The chosen peers that hold a copy, and whether each has the newest."""
+        return [
+            (self._context.peers[peer_id], held == self.copy.version)
+            for peer_id in self._seats
+            if (held := self._placement.holds(peer_id))
+        ]
 
-    def update(self, data: bytes, now: int) -> None:
-        self.copy = seal(self._context, data, self._next_date(now), self._random)
-        self._written_here, self._sweep, self._candidates_tried = True, None, 0
+    def update(self, data: bytes) -> None:
+        """Replace the data. Raises as `Sealer.seal` does."""
+        self._arbiter.write(data)
+        self._placement.updated()
 
-    def delete(self, now: int) -> None:
-        if not self._context.generation.deletes:
-            raise WriteRefusedError("the runtime dialect has no deletion: store empty data instead")
-        self.copy = Copy(self._next_date(now))
-        self._chosen.clear()
-        self._start_sweep("delete")
+    def store_with(self, peer_id: str) -> None:
+        """Send the data to this peer too, at once."""
+        self._placement.request(peer_id)
+        self.revive(peer_id)
+
+    def request_from(self, peer_id: str) -> None:
+        """Ask this peer for its copy."""
+        self._requests.add(peer_id)
 
     def recover(self) -> None:
-        self.recovering = True
-        self._start_sweep("retrieve")
+        """Ask every peer for its copy."""
+        self._arbiter.reopen()
+        self._recovery.start()
 
-    def restarted(self, peer: Peer) -> None:
-        bond = self._bonds[peer.id]
-        bond.holds = bond.tries = 0
+    def delete(self) -> None:
+        """Ask every peer to delete its copy. Raises `WriteRefusedError` if the dialect cannot."""
+        if not self._context.generation.deletes:
+            raise WriteRefusedError("the runtime dialect has no deletion: store empty data instead")
+        self._arbiter.write(None)
+        for peer_id in self._seats:
+            self._seats.vacate(peer_id)
+        for peer_id in sorted(self._placement.requested):
+            self._placement.release(self._context.peers[peer_id], "deleted")
+        self._deletion.start()
+
+    def meet(self, peer_id: str) -> None:
+        """A new peer has been observed."""
+        self._recovery.meet(peer_id)
+        self._deletion.meet(peer_id)
+
+    def revive(self, peer_id: str) -> None:
+        """A peer is worth trying again at once."""
+        self._recovery.revive(peer_id)
+        self._deletion.revive(peer_id)
+        self._placement.revive(peer_id)
+
+    def restarted(self, peer_id: str) -> None:
+        """A peer has booted, and so has lost our copy and any call that was open."""
+        self._open_calls.pop(peer_id, None)
+        if self._arbiter.is_disputed(self._placement.holds(peer_id)):
+            self._recovery.add(peer_id)  # It may have restored that copy, so look first.
+        self._placement.note(peer_id, None)
+        self.revive(peer_id)
+
+    def needs(self, peer: Peer) -> bool:
+        """Whether this peer must not be forgotten."""
+        named = self._seats, self._seats.pinned, self._requests, self._placement.requested
+        is_holder = peer.online and self._placement.holds(peer.id) is not None
+        return is_holder or any(peer.id in ids for ids in named)
+
+    def forget(self, peer: Peer) -> None:
+        """Keep nothing about a peer."""
+        self._open_calls.pop(peer.id, None)
+        self._recovery.forget(peer)
+        self._deletion.forget(peer)
+        self._placement.forget(peer.id)
 
     def maintain(self) -> None:
-        """Start a round. Storing again finds the confidants that forgot, or died, in silence."""
-        self._candidates_tried = 0
-        for bond in self._bonds.values():
-            bond.renew, bond.tries = True, 0
+        """Renew the stores, and try again the peers that never answered."""
+        self._recovery.maintain()
+        self._deletion.maintain()
+        self._placement.maintain()
 
     def timers(self) -> list[int]:
-        rests = (bond.rests_until for bond in self._bonds.values())
-        return [until for until in rests if until > self._advanced_at]
+        """When there may next be something to do."""
+        parts = self._recovery, self._deletion, self._requests, self._placement
+        return [timer for part in parts for timer in part.timers()]
 
-    def advance(self, now: int) -> list[Intent]:
-        self._advanced_at = now
-        for peer in [self._context.peers[peer_id] for peer_id in self._chosen]:
-            if not peer.online:
-                self._drop(peer, "offline", now)
-        intents = self._sweep_calls()
-        if self.recovering and all(bond.pending != "retrieve" for bond in self._bonds.values()):
-            self.recovering = False
-            self._context.emit(RecoveryFinished(self.copy.stash is not None))
-        # While recovering, wait: the peers that hold a copy already are the best confidants.
-        if self.copy.stash and not (self.recovering and self._sweep):
-            self._fill_vacancies(now)
-            intents += self._stores(now)
+    def advance(self) -> list[Intent]:
+        """Report what has finished, and return the calls that are due."""
+        checks = [id_ for id_ in self._deletions_to_check if id_ in self._open_calls]
+        self._deletions_to_check.clear()
+        intents = [Intent(self._context.peers[peer_id], "retrieve") for peer_id in checks]
+        intents += [Intent(peer, "delete") for peer in self._deletion.start_due()]
+        for errands in (self._requests, self._recovery):
+            intents += [Intent(peer, "retrieve") for peer in errands.start_due()]
+        self._report_sweeps()
+        if stash := self.copy.stash:
+            self._release_unanswering()
+            # Recovery may yet find holders, and they are the best confidants.
+            recruit = not (self.recovering and self._arbiter.is_recovered)
+            due = self._placement.start_due(self._is_cleared, recruit=recruit)
+            intents += [Intent(peer, "store", stash) for peer in due]
         return intents
 
     def stored(self, peer: Peer) -> None:
-        bond = self._settle(peer)
-        bond.holds, bond.renew = bond.sent, False
-        self._context.emit(Stored(peer))
+        """The open store was accepted."""
+        del self._open_calls[peer.id]
+        self._placement.accepted(peer)
 
-    def retrieved(self, peer: Peer, stash: Stash | None, stored_at: int, now: int) -> None:
-        self._settle(peer).holds = 0
-        reason = self._consider(peer, stash, stored_at, now) if stash else None
-        if reason and reason is not Reason.STALE:
-            self._context.emit(Rejected(peer.name, reason.value))
+    def refused(self, peer: Peer, reason: str) -> None:
+        """The open store was refused."""
+        if reason == Reason.STALE:  # Our clock is behind the last writer's, and will catch up.
+            self.failed(peer, "store", reason)
+        else:
+            del self._open_calls[peer.id]
+            self._placement.give_up(peer, reason)
+
+    def retrieved(self, peer: Peer, stash: Stash | None, stored_at: int) -> None:
+        """The open retrieval was answered, with the peer's stash or with none."""
+        tries = self._open_calls.pop(peer.id)
+        if stash is None:
+            self._confirm_deletion(peer, was_held=self._placement.holds(peer.id) is not None)
+        elif peer.id in self._deletion:
+            tries.fail(self._context.clock.steady, "not deleted")
+        self._placement.note(peer.id, None)
+        found = self._consider(peer, stash, stored_at) if stash else None
+        self._recovery.settle(peer.id)
+        if not self._requests.settle(peer.id):
+            return
+        if isinstance(found, Reason):
+            self._context.emit(Failed(peer, "retrieve", found.value))
+        else:
+            found = found or Copy()
+            self._context.emit(Retrieved(peer, found.data, found.version.time // 1000))
 
     def deleted(self, peer: Peer, deleted: bool) -> None:
-        self._settle(peer).holds = 0
+        """The open deletion was answered."""
         if deleted:
-            self._context.emit(Deleted(peer))
+            del self._open_calls[peer.id]
+            self._confirm_deletion(peer, was_held=True)
+        else:
+            # "Nothing held" and "refused" are the same answer. The call goes on, to look.
+            self._deletions_to_check.append(peer.id)
 
-    def failed(self, peer: Peer, reason: str, now: int) -> None:
-        """The pending call was refused, or got no good answer."""
-        bond = self._bonds[peer.id]
-        operation, bond.pending = bond.pending, None
-        if operation == "store" or bond.tries >= _TRIES_A_ROUND:
-            self._drop(peer, reason, now)
+    def failed(self, peer: Peer, operation: Operation, reason: str) -> None:
+        """The open call got no good answer."""
+        tries = self._open_calls.pop(peer.id)
+        tries.fail(self._context.clock.steady, reason)
+        if self._requests.failure(peer.id):
+            self._requests.settle(peer.id)
+            self._context.emit(Failed(peer, "retrieve", reason))
+        if tries.spent and operation == "store":
+            self._placement.give_up(peer, reason)
 
-    def pushed(self, peer: Peer, stash: Stash, stored_at: int, now: int) -> Reason | None:
-        if reason := self._consider(peer, stash, stored_at, now):
-            self._context.emit(Rejected(peer.name, reason.value))
-        return reason
+    def pushed(self, peer: Peer, stash: Stash, stored_at: int) -> Reason | None:
+        """Take a stash that a peer sent unasked. Returns why it was refused, if it was."""
+        found = self._consider(peer, stash, stored_at)
+        if isinstance(found, Reason):
+            return found
+        if found.version == self.copy.version:
+            return None
+        self._context.emit(Rejected(peer.name, Reason.STALE.value))
+        return Reason.STALE
 
-    def _consider(self, peer: Peer, stash: Stash, stored_at: int, now: int) -> Reason | None:
-        """Adopt a peer's copy if it is newer than ours."""
+    def _consider(self, peer: Peer, stash: Stash, stored_at: int) -> Copy | Reason:
+        """Open a peer's stash, and adopt it if it wins."""
+        found = self._open(stash, stored_at)
+        if isinstance(found, Reason):
+            self._context.emit(Rejected(peer.name, found.value))
+            return found
+        self._placement.note(peer.id, found.version)
+        if peer.id in self._deletion:
+            self._arbiter.outdate(found)
+        elif self._arbiter.weigh(peer, found):
+            if not self._recovery.started:  # Others may hold something newer still.
+                self._recovery.start()
+        elif self.copy.data is None:  # It has come back after the deletion.
+            self._deletion.resume(peer.id)
+        return found
+
+    def _open(self, stash: Stash, stored_at: int) -> Copy | Reason:
         try:
-            data, date = unseal(self._context, stash)
-            if date is None:
-                # Only the confidant's word dates it, and that never outranks our own write.
-                claimed = min(stored_at * 1000, now // MILLISECOND)
-                date = _OLDEST if self._written_here else max(claimed, _OLDEST)
-                copy = seal(self._context, data, date, self._random)
-            else:
-                owner = self._context.generation.address(self._context.identity)
-                copy = Copy(date, data, stash.model_copy(update={"owner": owner}))
+            return self._sealer.open(stash, stored_at) or Reason.PROBE
         except LimitError:
             return Reason.TOO_LARGE
         except StashoWireError:
             return Reason.DECRYPT_FAILED
-        bond = self._bonds[peer.id]
-        bond.holds = max(bond.holds, date)
-        if date > self.copy.date:
-            self.copy, self._written_here = copy, False
-            self._context.emit(Recovered(peer, date // 1000))
-            if self._sweep != "retrieve":
-                self.recover()
-        return Reason.STALE if date < self.copy.date else None
 
-    def _next_date(self, now: int) -> int:
-        return max(now // MILLISECOND, self.copy.date + 1)
+    def _confirm_deletion(self, peer: Peer, *, was_held: bool) -> None:
+        self._placement.note(peer.id, None)
+        if self._deletion.settle(peer.id) and was_held:
+            self._context.emit(Deleted(peer))
 
-    def _start_sweep(self, operation: Operation) -> None:
-        self._sweep = operation
-        for bond in self._bonds.values():
-            bond.swept, bond.tries = False, 0
+    def _is_cleared(self, peer_id: str) -> bool:
+        return peer_id not in self._recovery and peer_id not in self._deletion
 
-    def _sweep_calls(self) -> list[Intent]:
-        if self._sweep is None:
-            return []
-        intents = []
-        for peer in self._context.peers.online():
-            bond = self._bonds[peer.id]
-            if not (bond.swept or bond.pending) and bond.tries < _TRIES_A_ROUND:
-                bond.pending = self._sweep
-                bond.tries += 1
-                intents.append(Intent(peer, self._sweep))
-        return intents
+    def _release_unanswering(self) -> None:
+        """Stop waiting to store with peers that would not answer a recovery or a deletion."""
+        for peer_id in [*self._seats, *sorted(self._placement.requested)]:
+            if reason := self._recovery.failure(peer_id) or self._deletion.failure(peer_id):
+                self._placement.release(self._context.peers[peer_id], reason)
 
-    def _settle(self, peer: Peer) -> _Bond:
-        bond = self._bonds[peer.id]
-        bond.swept |= bond.pending == self._sweep
-        bond.pending = None
-        return bond
-
-    def _may_store(self, bond: _Bond, now: int) -> bool:
-        return now >= bond.rests_until and (bond.swept or self._sweep is None)
-
-    def _fill_vacancies(self, now: int) -> None:
-        while len(self._chosen) < self.target and self._candidates_tried < _CANDIDATES_A_ROUND:
-            candidates = [
-                peer
-                for peer in self._context.peers.online()
-                if peer.id not in self._chosen and self._may_store(self._bonds[peer.id], now)
-            ]
-            if not candidates:
-                return
-            self._random.shuffle(candidates)
-            # A peer that holds a copy has given us a place, and nothing else would free it.
-            choice = max(candidates, key=lambda peer: self._bonds[peer.id].holds)
-            if self._first not in self._chosen:
-                if not self._bonds[choice.id].holds:
-                    choice = max(candidates, key=lambda peer: peer.score)
-                self._first = choice.id
-            self._chosen.append(choice.id)
-            self._candidates_tried += 1
-
-    def _stores(self, now: int) -> list[Intent]:
-        intents = []
-        for peer_id in self._chosen:
-            bond = self._bonds[peer_id]
-            due = bond.renew or bond.holds != self.copy.date
-            if due and not bond.pending and self._may_store(bond, now):
-                bond.pending, bond.sent = "store", self.copy.date
-                bond.rests_until = now + self._store_interval
-                intents.append(Intent(self._context.peers[peer_id], "store", self.copy.stash))
-        return intents
-
-    def _drop(self, peer: Peer, reason: str, now: int) -> None:
-        if peer.id in self._chosen:
-            self._chosen.remove(peer.id)
-            bond = self._bonds[peer.id]
-            bond.rests_until = max(bond.rests_until, now + _BACKOFF)
-            self._context.emit(Dropped(peer, reason))
+    def _report_sweeps(self) -> None:
+        recovery, deletion = self._recovery, self._deletion
+        if recovery.has_called and recovery.finish():
+            self._context.emit(RecoveryFinished(self.copy.stash is not None, recovery.missing()))
+        if not (deletion.running or self._deletion_unconfirmed):
+            return
+        missing = deletion.missing()
+        ends_now = (deletion.has_called or missing) and deletion.finish()
+        if ends_now or not (deletion.running or missing):
+            self._deletion_unconfirmed = bool(missing)
+            self._context.emit(DeletionFinished(missing))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.nara.arguments import BYTES, check_type
 from stasho_wire.nara.gojson import Binary, GoModel
 from stasho_wire.nara.jsontext import compact, raw_members
 
@@ -33,26 +34,47 @@ class Stash(GoModel):
 
 @dataclass(frozen=True, slots=True)
 class Contents:
-    """The HTTP generation's plaintext. `data` is JSON text, and `timestamp` Unix seconds."""
+    """The HTTP generation's plaintext. `data` is JSON text, and `timestamp` Unix seconds.
+
+    `millisecond`, from 0 to 999, orders writes that share a second. It is our addition: it is
+    written unless it is 0, and Go ignores it. Raises `WrongTypeError`.
+    """
 
     timestamp: int
     data: bytes = field(default=b"null", repr=False)
     version: int = 1
+    millisecond: int = 0
+
+    def __post_init__(self) -> None:
+        check_type("timestamp", self.timestamp, int, float)
+        check_type("data", self.data, bytes, bytearray)
+        check_type("version", self.version, int)
+        check_type("millisecond", self.millisecond, int)
 
     def pack(self) -> bytes:
-        """The gzipped bytes to seal."""
+        """The gzipped bytes to seal.
+
+        Raises `MalformedError` unless `data` is JSON, and `LimitError` if it is over 1 MiB.
+        """
         data = compact(self.data, "the stash's data")
-        text = b'{"timestamp":%d,"data":%b,"version":%d}' % (self.timestamp, data, self.version)
+        text = b'{"timestamp":%d,"data":%b,"version":%d' % (self.timestamp, data, self.version)
+        text += b',"millisecond":%d}' % self.millisecond if self.millisecond else b"}"
         if len(text) > MAX_UNPACKED_BYTES:
             raise LimitError(f"the stash is over {MAX_UNPACKED_BYTES} bytes before compression")
         return _GZIP_HEADER + zlib.compress(text, wbits=_GZIP)[len(_GZIP_HEADER) :]
 
     @classmethod
     def unpack(cls, plaintext: bytes, *, max_bytes: int = MAX_UNPACKED_BYTES) -> Self:
-        """Read decrypted bytes, inflating no more than `max_bytes`."""
+        """Read decrypted bytes.
+
+        Raises `MalformedError`, or `LimitError` if they inflate to more than `max_bytes`.
+        """
+        check_type("plaintext", plaintext, *BYTES)
+        check_type("max_bytes", max_bytes, int)
         members = raw_members(compact(_gunzip(plaintext, max_bytes), "the unpacked stash"))
         timestamp, version = _integer(members, "timestamp"), _integer(members, "version")
-        return cls(timestamp, members.get("data", b"null"), version)
+        millisecond = _integer(members, "millisecond") if "millisecond" in members else 0
+        return cls(timestamp, members.get("data", b"null"), version, millisecond)
 
 
 def _integer(members: dict[str, bytes], name: str) -> int:

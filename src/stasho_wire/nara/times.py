@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 MILLISECOND = 10**6
 SECOND = 10**9
 WINDOW = 30 * SECOND
+GHOST_AFTER = 7 * 24 * 3600  # seconds offline, after which a nara is taken for dead
 
 _RFC_3339 = re.compile(
     r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d*)?(Z|[+-]\d\d:[0-5]\d)", re.ASCII
@@ -13,15 +14,18 @@ _RFC_3339 = re.compile(
 
 
 def is_fresh(signed_at: int, now: int) -> bool:
+    """Whether a signed time is close enough to ours to be believed."""
     return abs(now - signed_at) <= WINDOW
 
 
 def to_rfc3339(time: int) -> str:
+    """A time as Go spells it in UTC."""
     seconds, fraction = divmod(time, SECOND)
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}{_decimals(fraction)}Z"
 
 
 def from_rfc3339(text: str) -> int:
+    """The time that the text spells. Raises `ValueError`."""
     whole, fraction, offset = _split(text)
     return int(datetime.fromisoformat(whole + offset).timestamp()) * SECOND + fraction
 

@@ -1,0 +1,299 @@
+import json
+from collections import Counter
+
+import pytest
+
+from stasho_wire import nara
+from tests.nara.support import (
+    SECOND,
+    T0,
+    Mesh,
+    operation,
+    peer,
+    probe,
+)
+
+
+def finished(mesh):
+    events = mesh.take("alice", nara.RecoveryFinished)
+    return [(event.has_stash, sorted(p.name for p in event.unanswered)) for event in events]
+
+
+def conflicts(mesh):
+    return [(c.peer and c.peer.name, c.data) for c in mesh.take("alice", nara.Conflict)]
+
+
+def recover(mesh, **options):
+    mesh.boot("alice", **options).recover()
+    mesh.settle()
+    return mesh["alice"]
+
+
+def test_recovery_writes_nothing_and_keeps_the_same_confidants(mesh):
+    confidants = mesh.store()
+    mesh.boot("alice").recover()
+    mesh.wait(10)
+    assert mesh["alice"].data == b"1"
+    assert [event.timestamp for event in mesh.take("alice", nara.Recovered)] == [T0 // SECOND]
+    assert mesh.take("alice", nara.RecoveryFinished) == [nara.RecoveryFinished(has_stash=True)]
+    assert mesh.sent("alice", "store") == []
+    assert sorted(mesh.confidants("alice")) == sorted(confidants)
+
+
+def test_recovery_gives_up_after_three_timeouts(mesh):
+    mesh.silent.add("b")
+    mesh["alice"].recover()
+    mesh.wait(89)
+    assert mesh["alice"].status.recovering
+    mesh.wait(1)
+    assert finished(mesh) == [(False, ["b"])]
+    assert Counter(mesh.sent("alice", "retrieve")) == Counter("bbbcdef")
+
+
+def test_one_push_is_enough_to_recover(mesh):
+    confidant = mesh.store()[-1]
+    mesh.boot("alice")
+    mesh[confidant].hey_there(peer("alice"))
+    mesh.wait(2)
+    assert (mesh["alice"].data, len(mesh.confidants("alice"))) == (b"1", 3)
+
+
+def split(mesh):
+    """Leave b with copy 2, and c with copy 1, stored later."""
+    for data, known in ((b"1", "c"), (b"2", "b")):
+        mesh.boot("alice").observe(*(peer(n, online=n == known) for n in mesh.names))
+        mesh.store(data)
+        mesh.now += SECOND // 1000
+    mesh.wait(10)
+    mesh.silent.add("b")
+    mesh.boot("alice").recover()
+    mesh.wait(400)
+    assert (mesh["alice"].data, mesh.held("b", "alice")) == (b"1", b"2")
+
+
+def test_the_newest_wins_though_an_older_copy_was_stored_later(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    split(mesh)
+    mesh.silent.clear()
+    mesh.boot("alice").recover()
+    mesh.settle()
+    assert mesh.holders("alice") == {"b": b"2", "c": b"2"}
+
+
+def test_a_recovered_copy_never_overwrites_a_peer_that_has_not_answered(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    split(mesh)
+    assert "b" not in mesh.sent("alice", "store")
+    mesh.silent.clear()
+    mesh.wait(600)
+    assert mesh.holders("alice") == {"b": b"2", "c": b"2"}
+
+
+def test_an_older_push_is_refused_whatever_time_its_confidant_claims(pair):
+    pair.boot("alice", store_interval=0)
+    pair.store()
+    [commitment] = pair["b"].state.commitments
+    pair.store(b"2")
+    lie = commitment.model_copy(update={"stored_at": commitment.stored_at + 5})
+    pair.boot("b", state=nara.ConfidantState(commitments=[lie])).hey_there(peer("alice"))
+    pair.wait(10)
+    assert pair.take("alice", nara.Rejected) == [nara.Rejected("b", "stale_stash")]
+    assert pair["alice"].data == b"2"
+
+
+def test_a_copy_with_an_altered_nonce_does_not_open(pair):
+    pair.store()
+    state = json.loads(pair["b"].state.to_bytes())
+    stash = state["commitments"][0]["stash"]
+    stash["nonce"] = stash["nonce"][:20] + "yz"[stash["nonce"][20] == "y"] + stash["nonce"][21:]
+    pair.boot("b", state=nara.ConfidantState.parse(state))
+    pair.boot("alice").recover()
+    pair.settle()
+    assert pair.take("alice", nara.Rejected) == [nara.Rejected("b", "decrypt_failed")]
+    assert pair["alice"].data is None
+
+
+def test_recovery_outlasts_a_short_outage_at_boot(mesh):
+    mesh.store()
+    mesh.down.update(mesh.names)
+    alice = recover(mesh)
+    mesh.wait(0.3)
+    mesh.down.clear()
+    assert finished(mesh) == []
+    mesh.wait(0.7)
+    assert (finished(mesh), alice.data) == ([(True, [])], b"1")
+
+
+def test_nobody_has_one_is_told_from_these_did_not_answer(mesh):
+    recover(mesh)
+    assert finished(mesh) == [(False, [])]
+    mesh.down.add("b")
+    mesh["alice"].observe(peer("c", online=False))
+    mesh["alice"].recover()
+    mesh.wait(31)
+    assert finished(mesh) == [(False, ["b", "c"])]
+
+
+def test_recovery_does_not_finish_with_nobody_asked(mesh):
+    mesh.store()
+    alice = recover(mesh, knows=[])
+    alice.observe(peer("b", online=False))
+    mesh.wait(1000)
+    assert (finished(mesh), alice.status.recovering) == ([], True)
+    alice.observe(*map(peer, mesh.names))
+    mesh.settle()
+    assert finished(mesh) == [(True, [])]
+
+
+def test_a_peer_that_keeps_rebooting_cannot_hold_recovery_up(pair):
+    pair.down.add("b")
+    recover(pair)
+    for _ in range(9):
+        pair.restart("b")
+        pair.wait(10)
+    assert finished(pair) == [(False, ["b"])]
+
+
+def test_an_update_after_a_failed_recovery_overwrites_nothing_unseen(mesh):
+    holders = mesh.store(b'"real"')
+    mesh.wait(1000)
+    mesh.down.update(holders)
+    recover(mesh)
+    mesh.wait(31)
+    assert finished(mesh) == [(False, sorted(holders))]
+    mesh.store(b'"default"')
+    mesh.down.clear()
+    mesh.wait(200)
+    assert [mesh.held(name, "alice") for name in holders] == [b'"real"'] * 3
+    mesh.events["alice"].clear()
+    mesh.wait(100)
+    told = [
+        event
+        for event in mesh.events["alice"]
+        if isinstance(event, nara.Conflict)
+        or (
+            isinstance(event, nara.Send)
+            and operation(event) == "store"
+            and event.peer.name in holders
+        )
+    ]
+    assert (told[0].data, len(told)) == (b'"real"', 4)
+    assert "real" not in repr(told[0])
+
+
+def test_a_write_outlives_an_earlier_one_from_a_faster_clock(mesh):
+    mesh.boot("alice", skew=25)
+    holders = mesh.store(b'"earlier"')
+    mesh.wait(5)
+    mesh.down.update(holders)
+    recover(mesh)
+    mesh.store(b'"later"')
+    mesh.down.clear()
+    mesh.wait(2)
+    assert [data for _, data in conflicts(mesh)] == [b'"earlier"']
+    assert mesh.held(holders[0], "alice") == b'"earlier"'  # It calls our store stale for now.
+    assert recover(mesh).data == b'"later"'
+
+
+def test_copies_too_close_in_time_to_order_are_both_shown(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    for data, known, skew in ((b'"earlier"', "b", 25), (b'"later"', "c", 0)):
+        mesh.boot("alice", skew=skew, knows=[known])
+        mesh.store(data)
+        mesh.now += 5 * SECOND
+    assert (recover(mesh).data, conflicts(mesh)) == (b'"earlier"', [("c", b'"later"')])
+
+
+@pytest.mark.parametrize("order", ["bc", "cb"])
+def test_a_plainly_older_copy_is_no_conflict(dialect, order):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.plant("b", b"1")
+    mesh.now += 61 * SECOND
+    mesh.boot("alice", knows=["c"])
+    mesh.store(b"2")
+    recover(mesh, knows=order)
+    assert (conflicts(mesh), mesh.holders("alice")) == ([], {"b": b"2", "c": b"2"})
+
+
+def test_recover_can_replace_our_own_write_but_says_so(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    first = mesh.boot("alice", knows=["b"])
+    mesh.store(b"1")
+    mesh.now += 100 * SECOND
+    mesh.boot("alice", knows=["c"])
+    mesh.store(b"2")
+    mesh.nodes["alice"] = first
+    first.observe(peer("c"))
+    first.recover()
+    mesh.settle()
+    assert (first.data, conflicts(mesh)) == (b"2", [(None, b"1")])
+
+
+@pytest.mark.parametrize("dialect", ["http", "http-signed"])
+def test_gos_two_writes_in_one_second_are_both_kept(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.plant("b", b"1")
+    mesh.plant("c", b"2")
+    assert (recover(mesh).data, conflicts(mesh)) == (b"1", [("c", b"2")])
+    mesh.wait(600)
+    assert mesh.holders("alice") == {"b": b"1", "c": b"2"}
+
+
+@pytest.mark.parametrize("dialect", ["runtime"])
+class TestCopiesThatGoSealed:
+    @pytest.mark.parametrize("order", ["bcd", "dcb"])
+    def test_one_peers_word_does_not_outrank_a_date(self, dialect, order):
+        mesh = Mesh(dialect, "alice b c d")
+        mesh.store(b"dated")
+        mesh.now += 100 * SECOND
+        mesh.plant("b", b"undated")
+        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (b"dated", [("b", b"undated")])
+        mesh.wait(600)
+        assert mesh.holders("alice") == {"b": b"undated", "c": b"dated", "d": b"dated"}
+        mesh.store(b"chosen")
+        assert mesh.holders("alice") == dict.fromkeys("bcd", b"chosen")
+
+    def test_a_disputed_copy_survives_a_restart_that_restores_it(self, dialect):
+        mesh = Mesh(dialect, "alice b c")
+        mesh.store(b"dated")
+        mesh.now += SECOND
+        mesh.plant("b", b"undated")
+        recover(mesh)
+        mesh.now += SECOND
+        mesh.restart("b", state=mesh["b"].state)
+        mesh.wait(10)
+        assert mesh.held("b", "alice") == b"undated"
+
+    def test_recovering_one_gives_it_no_date(self, mesh):
+        holders = mesh.store(b"dated")
+        mesh.now += 100 * SECOND
+        mesh.plant(holders[0], b"undated")
+        mesh.down.update(holders[1:])
+        assert recover(mesh).data == b"undated"
+        mesh.wait(40)
+        assert list(mesh.holders("alice").values()).count(b"undated") == 3
+        mesh.down.clear()
+        assert recover(mesh).data == b"dated"
+
+    @pytest.mark.parametrize("order", ["bc", "cb"])
+    def test_two_go_by_their_confidants_word_and_the_loser_stays(self, dialect, order):
+        mesh = Mesh(dialect, "alice b c")
+        mesh.plant("b", b"1")
+        mesh.now += 1000 * SECOND
+        mesh.plant("c", b"2")
+        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (b"2", [("b", b"1")])
+        mesh.wait(600)
+        assert mesh.holders("alice") == {"b": b"1", "c": b"2"}
+
+    def test_a_probe_loses_to_any_real_copy_and_is_never_data(self, mesh):
+        mesh.plant("b", probe())
+        assert (recover(mesh).data, finished(mesh)) == (None, [(False, [])])
+        assert mesh.take("alice", nara.Rejected) == [nara.Rejected("b", "selection_probe")]
+        mesh.plant("c", b"real")
+        mesh.now += 100 * SECOND
+        mesh.plant("d", probe())
+        assert (recover(mesh).data, conflicts(mesh)) == (b"real", [])
+
+    def test_our_own_data_may_look_like_a_probe(self, mesh):
+        mesh.store(probe())
+        assert recover(mesh).data == probe()
