@@ -37,6 +37,7 @@ class Host(ThreadingHTTPServer):
         self.node = nara.Node(identity, dialect=dialect)
         self.wake = threading.Condition()
         self.running = True
+        self.recovery = None
         ports[identity.id] = self.server_port
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
         threading.Thread(target=self.pump, daemon=True).start()
@@ -47,6 +48,10 @@ class Host(ThreadingHTTPServer):
                 for event in self.node.poll():
                     if isinstance(event, nara.Send):
                         threading.Thread(target=self.send, args=(event,), daemon=True).start()
+                    elif isinstance(event, nara.RecoveryFinished):
+                        self.recovery = event
+                    elif isinstance(event, nara.Conflict):
+                        print("another copy, to keep or merge:", event.data)
                 self.wake.notify_all()
                 self.wake.wait(self.node.timeout)
 
@@ -68,6 +73,15 @@ class Host(ThreadingHTTPServer):
         with self.wake:
             action(self.node)
             self.wake.notify_all()
+
+    def recover(self):
+        self.do(nara.Node.recover)
+        with self.wake:
+            if not self.wake.wait_for(lambda: self.recovery, timeout=100):
+                raise TimeoutError("there is no peer to ask")
+            if self.recovery.unanswered:  # They may hold the stash, so it is too soon to write.
+                raise ConnectionError(f"{len(self.recovery.unanswered)} peers did not answer")
+            return self.node.data
 
     def wait_for_confidants(self):
         with self.wake:
@@ -93,15 +107,15 @@ def main(dialect="runtime"):
 
     confidants = [boot(identity) for identity in others]
     owner = boot(zoe)
-    owner.do(lambda node: node.update({"mood": "curious"}))
+    if owner.recover() is None:
+        owner.do(lambda node: node.update({"mood": "curious"}))
     status = owner.wait_for_confidants()
     print("stored with", ", ".join(sorted(confidant.name for confidant in status.confidants)))
     owner.stop()
 
     owner = boot(nara.Identity.from_soul(zoe.soul, zoe.name))  # The soul is all that it kept.
     print("restarted with", owner.node.data)
-    owner.do(nara.Node.recover)
-    print("recovered", owner.wait_for_confidants().data)
+    print("recovered", owner.recover().decode())
     for host in (owner, *confidants):
         host.stop()
 
