@@ -29,11 +29,13 @@ class Life:
 
     name: str
     skew: int
+    booted_at: int
     cut_off_until: int
     careless: bool  # whether it writes although some peers have not answered
     node: nara.Node = None
     may_write: bool = False
     warned_of: set = field(default_factory=set)  # the facts left with peers named as unanswered
+    offered: set = field(default_factory=set)  # the facts handed over in conflicts
     alarm: int = 0
 
 
@@ -51,7 +53,9 @@ class Network:
 
     def boot(self, name, outage=0):
         skew = self.random.randrange(-12 * SECOND, 12 * SECOND)
-        life = Life(name, skew, self.now + round(outage * SECOND), self.random.random() < 0.5)
+        life = Life(
+            name, skew, self.now, self.now + round(outage * SECOND), self.random.random() < 0.5
+        )
         life.node = nara.Node(
             identity(name), dialect=self.dialect, random=self.random,
             clock_ns=lambda: self.now + skew,
@@ -111,7 +115,6 @@ class Network:
 
     def pump(self, life):
         for event in life.node.poll():
-            self.counts[type(event).__name__] += 1
             self.handle(life, event)
         timeout = life.node.timeout
         if life.alarm != (alarm := self.now + round(timeout * SECOND)):
@@ -131,10 +134,10 @@ class Network:
             case nara.Recovered():
                 assert not life.node.data.startswith(b'{"test"'), "a probe was adopted"
             case nara.Conflict(data=data) if not facts(data) <= facts(life.node.data):
-                self.counts["merges"] += 1
+                life.offered |= facts(data)
                 self.after(0, life.name, lambda node: self.write(life.name, facts(data)))
             case nara.RecoveryFinished(unanswered=unanswered):
-                self.counts["incomplete recoveries"] += bool(unanswered)
+                self.check_recovery(life, unanswered)
                 if unanswered and not life.careless:
                     self.after(20, life.name, nara.Node.recover)
                     return
@@ -142,6 +145,13 @@ class Network:
                 for name in {each.name for each in unanswered} - {LIAR}:
                     life.warned_of |= facts(self.held(name, life.name))
                 self.after(0, life.name, lambda node: self.write(life.name))
+
+    def check_recovery(self, life, unanswered):
+        if unanswered:
+            assert self.now - life.booted_at >= 30 * SECOND, "recovery gave up too soon"
+        else:
+            assert life.node.data != b"[]", "the liar's undated copy won"
+            assert facts(life.node.data) | life.offered >= self.promised[life.name], "a silent loss"
 
     def send(self, sender, send):
         def respond(response):
