@@ -110,7 +110,7 @@ def test_a_copy_with_an_altered_nonce_does_not_open(pair):
     pair.boot("alice").recover()
     pair.settle()
     assert pair.take("alice", nara.Rejected) == [nara.Rejected("b", "decrypt_failed")]
-    assert pair["alice"].data is None
+    assert (pair["alice"].data, finished(pair)) == (None, [(False, ["b"])])
 
 
 def test_recovery_outlasts_a_short_outage_at_boot(mesh):
@@ -143,6 +143,19 @@ def test_recovery_does_not_finish_with_nobody_asked(mesh):
     alice.observe(*map(peer, mesh.names))
     mesh.settle()
     assert finished(mesh) == [(True, [])]
+
+
+@pytest.mark.parametrize("holder", ["f", None])
+def test_the_first_peers_met_do_not_speak_for_the_rest(mesh, holder):
+    if holder:
+        mesh.plant(holder, b"1")
+    alice = recover(mesh, knows=[])
+    for name in "bcdef":
+        assert finished(mesh) == []
+        alice.observe(peer(name))
+        mesh.wait(9)
+    mesh.wait(1)
+    assert finished(mesh) == [(bool(holder), [])]
 
 
 def test_a_peer_that_keeps_rebooting_cannot_hold_recovery_up(pair):

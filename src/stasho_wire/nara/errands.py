@@ -14,6 +14,7 @@ from stasho_wire.nara.times import SECOND
 
 _PAUSES = tuple(seconds * SECOND for seconds in (1, 2, 4, 8, 16))
 _PATIENCE = 90 * SECOND  # three calls that time out
+_DISCOVERY = 10 * SECOND  # After one new peer, more are expected for this long.
 
 
 @dataclass(slots=True)
@@ -104,26 +105,33 @@ class Sweep(Errands):
         self.started = False
         self.running = False  # started, and not yet reported
         self._deadline: int | None = None  # set by the first call
-        self._forgotten: deque[Peer] = deque(maxlen=FORGOTTEN_PEERS_TO_REPORT)
+        self._discovery_ends = 0
+        self._written_off: deque[Peer] = deque(maxlen=FORGOTTEN_PEERS_TO_REPORT)
 
     @property
     def has_called(self) -> bool:
         """Whether anybody has been asked since the start."""
         return self._deadline is not None
 
+    @property
+    def expects_more_peers(self) -> bool:
+        """Whether peers are still being met, so that those known may not be all there are."""
+        return self._context.clock.steady < self._discovery_ends and not self._is_late()
+
     def start(self) -> None:
         """Owe the call to everybody, afresh."""
         self.started = self.running = True
-        self._deadline = None
-        self._forgotten.clear()
-        self._forgotten.extend(self._context.peers.crowded_out)
+        self._deadline, self._discovery_ends = None, 0
+        self._written_off.clear()
+        self._written_off.extend(self._context.peers.crowded_out)
         self._owed = {peer.id: Tries() for peer in self._context.peers}
 
     def meet(self, peer_id: str) -> None:
         """Include a peer that was not known at the start."""
         if self.started:
             self.add(peer_id)
-            discard_peer(self._forgotten, peer_id)
+            self._discovery_ends = self._context.clock.steady + _DISCOVERY
+            discard_peer(self._written_off, peer_id)
 
     def resume(self, peer_id: str) -> None:
         """Owe the call again to a peer that had answered, and report the outcome again."""
@@ -139,7 +147,12 @@ class Sweep(Errands):
     def forget(self, peer: Peer) -> None:
         """Stop calling a peer. If it never answered, it still counts as `missing`."""
         if self._owed.pop(peer.id, None):
-            self._forgotten.append(peer)
+            self._written_off.append(peer)
+
+    def write_off(self, peer: Peer) -> None:
+        """Take an answer that is of no use. The peer is not asked again, but is `missing`."""
+        if self.settle(peer.id):
+            self._written_off.append(peer)
 
     def maintain(self) -> None:
         """Give new tries to the peers whose tries are spent."""
@@ -160,22 +173,26 @@ class Sweep(Errands):
 
     def finish(self) -> bool:
         """End the run, if no online peer has tries left or time is up. True if it ends now."""
-        late = self._deadline is not None and self._context.clock.steady >= self._deadline
-        if self.running and (late or all(tries.spent for _, tries in self._callable())):
+        if self.running and (self._is_late() or all(tries.spent for _, tries in self._callable())):
             self.running = False
             return True
         return False
 
     def missing(self) -> tuple[Peer, ...]:
         """The peers that have not answered."""
-        return (*(self._context.peers[id_] for id_ in self._owed), *self._forgotten)
+        return (*(self._context.peers[id_] for id_ in self._owed), *self._written_off)
 
     def timers(self) -> list[int]:
         """When tries may next start, and when time is up."""
-        return super().timers() + ([self._deadline] if self.running and self._deadline else [])
+        return super().timers() + (
+            [self._deadline or 0, self._discovery_ends] if self.running else []
+        )
 
     def _callable(self) -> Iterator[tuple[Peer, Tries]]:
         return ((peer, tries) for peer, tries in super()._callable() if peer.online)
+
+    def _is_late(self) -> bool:
+        return self._deadline is not None and self._context.clock.steady >= self._deadline
 
     def _note_call(self) -> None:
         if self._deadline is None:

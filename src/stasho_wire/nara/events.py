@@ -55,8 +55,9 @@ class Recovered:
 class RecoveryFinished:
     """The peers have been asked for our stash. `has_stash` says whether `Node.data` is set.
 
-    `unanswered` has the peers that did not answer or are offline. Only if it is empty does
-    `has_stash=False` mean that nobody has a stash; otherwise they may hold one, or a newer one.
+    `unanswered` has the peers that did not answer, are offline, or gave a copy that does not
+    open. They may hold the stash, or a newer one. Only if there are none does `has_stash=False`
+    mean that no observed peer has a stash.
     """
 
     has_stash: bool

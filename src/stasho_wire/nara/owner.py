@@ -65,7 +65,7 @@ class Owner:
 
     def store_with(self, peer_id: str) -> None:
         """Send the data to this peer too, at once."""
-        self._placement.request(peer_id)
+        self._placement.requested.add(peer_id)
         self.revive(peer_id)
 
     def request_from(self, peer_id: str) -> None:
@@ -170,7 +170,10 @@ class Owner:
             tries.fail(self._context.clock.steady, "not deleted")
         self._placement.note(peer.id, None)
         found = self._consider(peer, stash, stored_at) if stash else None
-        self._recovery.settle(peer.id)
+        if isinstance(found, Reason) and found is not Reason.PROBE:
+            self._recovery.write_off(peer)  # It may be real data that we cannot read.
+        else:
+            self._recovery.settle(peer.id)
         if not self._requests.settle(peer.id):
             return
         if isinstance(found, Reason):
@@ -248,8 +251,11 @@ class Owner:
 
     def _report_sweeps(self) -> None:
         recovery, deletion = self._recovery, self._deletion
-        if recovery.has_called and recovery.finish():
-            self._context.emit(RecoveryFinished(self.copy.stash is not None, recovery.missing()))
+        has_stash = self.copy.stash is not None
+        # A booting node meets its peers one by one, and the first few may not be the holders.
+        too_soon = not recovery.has_called or (recovery.expects_more_peers and not has_stash)
+        if not too_soon and recovery.finish():
+            self._context.emit(RecoveryFinished(has_stash, recovery.missing()))
         if not (deletion.running or self._deletion_unconfirmed):
             return
         missing = deletion.missing()

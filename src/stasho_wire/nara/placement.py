@@ -79,11 +79,6 @@ class Placement:
         self._update_waits = True
         self._seats.new_round()
 
-    def request(self, peer_id: str) -> None:
-        """Store with this peer at the next chance, whether or not it has a seat."""
-        self.requested.add(peer_id)
-        self.revive(peer_id)
-
     def revive(self, peer_id: str) -> None:
         """End a peer's rest, and give it a full set of tries."""
         if peer_id in self._bonds:
