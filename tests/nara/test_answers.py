@@ -63,8 +63,8 @@ def test_an_http_answer_must_verify(pair, forge):
     pair["alice"].update(b"1")
     [send] = pair["alice"].poll()
     pair["alice"].receive_response(send, forge(pair["b"].receive(send.request)))
-    assert [type(event) for event in pair["alice"].poll()] == [nara.Rejected]
-    assert pair.confidants("alice") == []
+    pair.settle()
+    assert (pair.dropped(), pair.confidants("alice")) == ([("b", "bad response")], [])
 
 
 def test_a_late_answer_does_not_end_a_later_call(pair):

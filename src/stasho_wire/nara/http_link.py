@@ -35,6 +35,10 @@ _ANSWERS: dict[Operation, type[Answer]] = {
 }
 
 
+class _ReplayError(VerificationError):
+    """A response is the peer's, but does not answer this call."""
+
+
 class HttpLink(Link):
     """The `http` dialect, in which the mesh headers alone say who calls."""
 
@@ -106,7 +110,11 @@ class HttpLink(Link):
             answer = _ANSWERS[call.operation].parse(response.body)
         except StashoWireError as error:
             self._context.emit(Rejected(call.send.peer.name, f"response: {error}"))
-            self._fail(call, "bad response")
+            # A replay may be a clock that was set back, so another try can succeed.
+            if call.operation == "store" and not isinstance(error, _ReplayError):
+                self._end_store(call, False, "bad response")
+            else:
+                self._fail(call, "bad response")
             return
         match answer:
             case Acceptance():
@@ -123,7 +131,7 @@ class HttpLink(Link):
         # Noted even if refused: if the peer's clock was set back, its next answer then passes.
         self._note_answer(peer, signed_at, digest)
         if last.is_repeated_by(signed_at, digest) or last.predates_call(signed_at, call.opened_at):
-            raise VerificationError("it was signed before the call was made")
+            raise _ReplayError("it was signed before the call was made")
 
 
 class SignedHttpLink(HttpLink):
