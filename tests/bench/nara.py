@@ -1,8 +1,9 @@
-"""Sealing and verifying a 10 KB stash, against the bare primitives on the same bytes."""
+"""Sealing and verifying a 10 KB stash, against the bare primitives; and the memory for peers."""
 
 import json
 import random
 import secrets
+import tracemalloc
 import zlib
 from base64 import b64encode
 
@@ -41,6 +42,17 @@ def records(source):
         for n in range(600)
     ]
     return json.dumps(rows, separators=(",", ":")).encode()
+
+
+def megabytes_after_meeting(identity, count):
+    node = nara.Node(identity)
+    node.recover()
+    tracemalloc.start()
+    for number in range(count):
+        node.observe(nara.Peer(f"peer{number}", f"{number:044}", KEY))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def figures():
@@ -90,3 +102,13 @@ def figures():
         lambda: nara.Message.parse(wire).verify(alice.public_key),
         lambda: (json.loads(wire), bare_verify()),
     )
+
+    node = nara.Node(alice)
+    yield compared(
+        "runtime update / XChaCha20-Poly1305",
+        lambda: node.update(data),
+        lambda: bare_seal(data),
+        at_most=None,  # An update also hashes the data and seals its date.
+    )
+    peak = megabytes_after_meeting(alice, 50_000)
+    yield Figure("peak memory while meeting 50,000 peers", peak, "MB", at_most=5)
