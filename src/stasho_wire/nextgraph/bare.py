@@ -8,26 +8,35 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance
 
-Buffer: TypeAlias = bytes | bytearray | memoryview
 MAX_NESTING = 64
 
 
 class CodecError(Exception):
-    """Gathers field names on its way out. Its text never quotes the value: that may be secret."""
+    """Each struct that this passes through adds its field's name to `path`.
+
+    Its text never quotes the value, which may be secret.
+    """
 
     path = ""
 
 
 class Reader:
-    __slots__ = ("data", "depth", "offset", "payloads")
+    __slots__ = ("data", "depth", "items", "offset", "payloads")
 
-    def __init__(self, data: bytes, borrow: bool) -> None:
-        self.data, self.offset, self.depth = data, 0, 0
+    def __init__(self, data: bytes, borrow: bool, items: int) -> None:
+        self.data, self.offset, self.depth, self.items = data, 0, 0, items
         self.payloads = memoryview(data) if borrow else data
+
+    def spend(self, items: int) -> None:
+        self.items -= items
+        if self.items < 0:
+            raise LimitError("it decodes to more items than its bytes justify (Limits.items)")
 
     def take(self, size: int) -> bytes:
         start, end = self.offset, self.offset + size
@@ -87,15 +96,23 @@ class Codec(ABC):
     @abstractmethod
     def write(self, value: Any, writer: Writer) -> None: ...
 
-    def decode(self, data: Buffer, name: str, *, borrow: bool = False) -> Any:
-        """With `borrow`, byte strings of no fixed size are views of `data`, not copies."""
-        reader = Reader(as_bytes(data, name), borrow)
+    def decode(
+        self, data: Buffer, name: str, *, borrow: bool = False, allowance: Allowance | None = None
+    ) -> Any:
+        """With `borrow`, byte strings of no fixed size are views of `data`, not copies.
+
+        A refused value takes nothing from `allowance`, so it cannot starve the next one.
+        """
+        data = as_bytes(data, name)
+        allowance = allowance or Allowance(DEFAULT_LIMITS, len(data))
+        reader = Reader(data, borrow, allowance.items)
         try:
             value = self.read(reader)
             if reader.offset < len(reader.data):
                 raise CodecError("bytes trail the value")
         except CodecError as error:
             raise MalformedError(f"{name}{error.path}, at byte {reader.offset}: {error}") from None
+        allowance.items = reader.items
         return value
 
     def encode(self, value: object, name: str) -> bytes:
@@ -109,16 +126,6 @@ class Codec(ABC):
         except CodecError as error:
             raise MalformedError(f"{name}{error.path}: {error}") from None
         return writer
-
-
-def as_bytes(value: object, name: str, size: int | None = None) -> bytes:
-    """Check an argument that must be bytes, or exactly `size` bytes."""
-    if not isinstance(value, Buffer):
-        raise MalformedError(f"{name} must be bytes, not {type(value).__name__}")
-    data = bytes(value)
-    if size is not None and len(data) != size:
-        raise MalformedError(f"{name} has {len(data)} bytes, not {size}")
-    return data
 
 
 @dataclass(frozen=True)
@@ -212,7 +219,9 @@ class List(Codec):
     item: Codec
 
     def read(self, reader: Reader) -> tuple[Any, ...]:
-        return tuple([self.item.read(reader) for _ in range(reader.count())])
+        count = reader.count()
+        reader.spend(count)
+        return tuple([self.item.read(reader) for _ in range(count)])
 
     def write(self, value: object, writer: Writer) -> None:
         if not isinstance(value, tuple | list):
@@ -268,6 +277,7 @@ class Fields(Codec):
 
     def read(self, reader: Reader) -> Any:
         self._descend(reader)
+        reader.spend(1)
         values = []
         for name, codec in self.fields:
             try:

@@ -11,10 +11,11 @@ from typing import NamedTuple, Protocol, TypeAlias, cast
 from blake3 import blake3
 
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WrongKeyError
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
 from stasho_wire.nextgraph.common import Digest, ObjectRef, SymKey
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.keys import chacha20
+from stasho_wire.nextgraph.limits import Allowance, Limits
 from stasho_wire.nextgraph.schema import Choice, Struct, Versioned, codec_of
 
 MIN_BLOCK_SIZE = 4096
@@ -30,6 +31,39 @@ class Blocks(Protocol):
 
 
 BlockStore: TypeAlias = MutableMapping[bytes, bytes]
+
+
+class MeteredBlocks:
+    """Blocks whose reading is counted: towards the items allowed, and against `most_bytes`."""
+
+    def __init__(self, blocks: Blocks, allowance: Allowance, most_bytes: int | None = None) -> None:
+        check_blocks(blocks)
+        self.allowance = allowance
+        self._blocks, self._most_bytes, self._bytes_read = blocks, most_bytes, 0
+
+    def __getitem__(self, block_id: bytes) -> bytes:
+        block = as_bytes(self._blocks[block_id], "each value of blocks")
+        self.allowance.count_block(block_id, len(block))
+        self._bytes_read += len(block)
+        if self._most_bytes is not None and self._bytes_read > self._most_bytes:
+            raise LimitError(
+                f"the walk has read past {self._most_bytes} bytes (Limits.history_bytes)"
+            )
+        return block
+
+
+def metered(blocks: Blocks, limits: Limits) -> MeteredBlocks:
+    """Check both arguments, and start counting unless the caller already is."""
+    if isinstance(blocks, MeteredBlocks):
+        return blocks
+    return MeteredBlocks(blocks, Allowance(as_type(limits, Limits, "limits")))
+
+
+def as_store(into: BlockStore | None) -> BlockStore:
+    if into is None:
+        return {}
+    check_blocks(into, "into", "__setitem__")
+    return into
 
 
 class CommitHeaderObject(
@@ -55,6 +89,7 @@ class Block(Versioned):
 
     @property
     def id(self) -> bytes:
+        """The hash of `content`, by which peers and parent blocks name this block."""
         return _block_id(self.encode())
 
 
@@ -82,10 +117,10 @@ def _block_id(encoded: bytes) -> bytes:
 
 
 def fetch_block(block_id: bytes, blocks: Blocks) -> Block:
-    """The checked block. Its ciphertext is a view, so it is not for handing to a caller."""
+    """The block, checked against its ID. Its ciphertext is a memoryview, to save a copy."""
     with within("block", block_id):
         try:
-            encoded = as_bytes(blocks[block_id], "it")
+            encoded = as_bytes(blocks[block_id], "each value of blocks")
         except KeyError:
             missing = MissingBlockError("it was not supplied")
             missing.block_id = block_id
@@ -102,6 +137,22 @@ def open_block(ref: ObjectRef, blocks: Blocks) -> Node:
     content = fetch_block(ref.id, blocks).content
     with within("block", ref.id):
         return decrypt(content.encrypted_content, ref.key, content.children)
+
+
+def tree_blocks(block_id: bytes, blocks: Blocks, seen: set[bytes]) -> Iterator[Block]:
+    """An object's or a file's blocks, root first, with those of a header that is stored apart.
+
+    No key is needed. Blocks in `seen` are skipped, and the others are added to it.
+    """
+    unread = [block_id]
+    while unread:
+        if (block_id := unread.pop()) not in seen:
+            block = fetch_block(block_id, blocks)
+            seen.add(block_id)
+            yield block
+            if block.content.commit_header.kind == "Id":
+                unread.append(block.content.commit_header.value)
+            unread += reversed(block.content.children)
 
 
 def decrypt(ciphertext: bytes, key: bytes, children: Sequence[bytes] = ()) -> Node:
@@ -152,7 +203,7 @@ class TreeWriter:
     def top_level(self, pieces: Iterable[Buffer], arity: int) -> list[ObjectRef]:
         """Store a leaf for each piece, then parents, until one more parent would be the root.
 
-        Every level is lazy, so each holds only the group that it is filling.
+        Each level is an iterator, so memory holds only one unfinished group for each.
         """
         level: Iterator[ObjectRef] = map(self.put, pieces)
         while len(first := list(islice(level, arity + 1))) > arity:

@@ -20,6 +20,7 @@ from stasho_wire.nextgraph.body_parts import (
 )  # fmt: skip
 from stasho_wire.nextgraph.common import Digest, ObjectRef, OverlayId, PrivKey, PubKey, SymKey
 from stasho_wire.nextgraph.layouts import Signature
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.rdf import TransactionBody
 from stasho_wire.nextgraph.schema import Struct, Versioned, codec_of
 
@@ -137,9 +138,9 @@ class Snapshot(Versioned):
 class _Transaction(Versioned):
     data: bytes
 
-    def transaction(self) -> TransactionBody:
-        """What `data` encodes."""
-        return TransactionBody.decode(self.data)
+    def transaction(self, *, limits: Limits = DEFAULT_LIMITS) -> TransactionBody:
+        """What `data` encodes. Raises `MalformedError` or `LimitError`."""
+        return TransactionBody.decode(self.data, limits=limits)
 
 
 class AsyncTransaction(_Transaction): ...

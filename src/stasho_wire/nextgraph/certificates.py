@@ -4,13 +4,15 @@ The first certificate follows the repo's Repository body, and the repo's own key
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 from stasho_wire.errors import LimitError, SignatureError, UnsupportedSignatureError
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.blocks import Blocks
+from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type
+from stasho_wire.nextgraph.blocks import Blocks, metered
 from stasho_wire.nextgraph.bodies import Repository
 from stasho_wire.nextgraph.common import ObjectRef, as_ref
-from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.layouts import (
     Certificate,
     CertificateContent,
@@ -25,44 +27,63 @@ from stasho_wire.nextgraph.threshold import threshold_sign, threshold_verify
 
 
 def sign_certificate(content: CertificateContent, repo_key: bytes) -> Certificate:
-    """A repo's first certificate. `content.previous` is the Repository commit's body."""
-    return Certificate(content, CertificateSignature("Repo", keys.sign(content.encode(), repo_key)))
+    """A repo's first certificate. `content.previous` is the Repository commit's body.
+
+    Raises `MalformedError`.
+    """
+    signed = as_type(content, CertificateContent, "content").encode()
+    signature = keys.sign(signed, as_key(repo_key, "repo_key"))
+    return Certificate(content, CertificateSignature("Repo", signature))
 
 
 def sign_commits(commit_ids: Iterable[bytes], share: bytes, certificate: ObjectRef) -> Signature:
-    """The owners' Signature, for a SyncSignature or AsyncSignature commit to refer to."""
-    content = SignatureContent(tuple(commit_ids))
+    """The owners' Signature, for a SyncSignature or AsyncSignature commit to refer to.
+
+    Raises `MalformedError`, or `InvalidKeyError` if `share` is no secret share.
+    """
+    content = SignatureContent(as_tuple(commit_ids, "commit_ids", as_key))
     signature = ThresholdSignature("Owners", threshold_sign(content.encode(), share))
-    return Signature(content, signature, certificate)
+    return Signature(content, signature, as_ref(certificate, "certificate"))
 
 
 def verify_certificate(
     ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
 ) -> Certificate:
-    """The certificate, once its whole chain is proven to be this repo's."""
+    """The certificate, once its whole chain is proven to be this repo's.
+
+    Raises as `read_object` does, `SignatureError`, or `UnsupportedSignatureError` for keys
+    that are inherited from a store.
+    """
     return Authority(repo_id, blocks, limits).certificate(as_ref(ref, "ref"))
 
 
 def verify_signature(
     ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
 ) -> Signature:
-    """The Signature, once proven to be this repo's. It covers the IDs in `content.commits`."""
+    """The Signature, once proven to be this repo's. It covers the IDs in `content.commits`.
+
+    Raises as `verify_certificate` does.
+    """
     return Authority(repo_id, blocks, limits).signature(as_ref(ref, "ref"))
 
 
 class Authority:
-    """One repo's certificates, each proven once."""
+    """One repo's certificates and signatures, each proven once."""
 
     def __init__(self, repo_id: bytes, blocks: Blocks, limits: Limits) -> None:
-        self._repo_id, self._blocks, self._limits = repo_id, blocks, limits
+        self._repo_id, self._limits = as_key(repo_id, "repo_id"), limits
+        self._blocks = metered(blocks, limits)
+        self._signatures: dict[ObjectRef, Signature] = {}
         self._proven: dict[ObjectRef, Certificate] = {}
 
     def signature(self, ref: ObjectRef) -> Signature:
-        signature = read_as(Signature, ref, self._blocks, self._limits)
-        with within("signature", ref.id):
-            certificate = self.certificate(signature.certificate_ref)
-            _verify_by_set(signature.content.encode(), signature.threshold_sig, certificate)
-        return signature
+        if ref not in self._signatures:
+            signature = read_as(Signature, ref, self._blocks, self._limits)
+            with within("signature", ref.id):
+                certificate = self.certificate(signature.certificate_ref)
+                _verify_by_set(signature.content.encode(), signature.threshold_sig, certificate)
+            self._signatures[ref] = signature
+        return self._signatures[ref]
 
     def certificate(self, ref: ObjectRef) -> Certificate:
         unproven: dict[ObjectRef, Certificate] = {}
@@ -89,8 +110,11 @@ class Authority:
             _verify_by_set(content.encode(), sig, self._proven[content.previous])
             return
         keys.verify(content.encode(), sig.value, self._repo_id)
-        if read_as(Repository, content.previous, self._blocks, self._limits).id != self._repo_id:
-            raise SignatureError("it follows another repo's Repository")
+        # The repo's key is the proof, so a lost Repository does not cost the whole repo.
+        with suppress(MissingBlockError):
+            repository = read_as(Repository, content.previous, self._blocks, self._limits)
+            if repository.id != self._repo_id:
+                raise SignatureError("it follows another repo's Repository")
 
 
 def _verify_by_set(

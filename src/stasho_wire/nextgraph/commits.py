@@ -15,10 +15,17 @@ from stasho_wire.errors import (
     UnauthorizedError,
 )  # fmt: skip
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.bare import Buffer
-from stasho_wire.nextgraph.blocks import Blocks, BlockStore
+from stasho_wire.nextgraph.arguments import (
+    Buffer,
+    as_bytes,
+    as_key,
+    as_tuple,
+    as_type,
+    check_callable,
+)
+from stasho_wire.nextgraph.blocks import Blocks, BlockStore, as_store, metered
 from stasho_wire.nextgraph.bodies import CommitBody
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref
+from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref, as_refs
 from stasho_wire.nextgraph.contents import Dialect
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import (
@@ -38,7 +45,10 @@ _OPPOSITES = (("deps", "ndeps"), ("acks", "nacks"), ("files", "nfiles"))
 
 @dataclass(frozen=True, slots=True)
 class OpenedCommit:
-    """A commit that is decrypted, but not yet verified."""
+    """A commit that is decrypted, but not yet verified.
+
+    `acks`, `deps` and `nacks` raise `ContentUnavailableError` if its header was stripped.
+    """
 
     ref: ObjectRef
     commit: Commit
@@ -53,6 +63,11 @@ class OpenedCommit:
     def deps(self) -> tuple[ObjectRef, ...]:
         """The commits that this one relies on."""
         return self._paired("deps")
+
+    @property
+    def nacks(self) -> tuple[ObjectRef, ...]:
+        """The heads that the author had seen and holds to be invalid."""
+        return self._paired("nacks")
 
     @property
     def files(self) -> tuple[ObjectRef, ...]:
@@ -72,7 +87,11 @@ class OpenedCommit:
 
 
 def open_commit(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> OpenedCommit:
-    """Read a commit and its header. Its body is `read_object(commit.content.body, blocks)`."""
+    """Read a commit and its header. Its body is `read_object(commit.content.body, blocks)`.
+
+    Raises as `read_object` does, or `SignatureError` if the header is not the commit's own.
+    """
+    blocks = metered(blocks, limits)
     with within("commit", as_ref(ref, "ref").id):
         commit = read_as(Commit, ref, blocks, limits)
         header = read_header(ref.id, blocks, limits)
@@ -82,9 +101,15 @@ def open_commit(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMI
 
 
 def verify_commit(opened: OpenedCommit, signers: Iterable[bytes], overlay: OverlayId) -> bytes:
-    """The one of these public keys that signed the commit. `overlay` is the store's outer one."""
-    with within("commit", opened.ref.id):
-        return find_signer(opened.commit, by_author(signers, overlay))
+    """The one of these public keys that signed the commit. `overlay` is the store's outer one.
+
+    Raises `UnauthorizedError` if none is its author, and `SignatureError` if it is forged.
+    """
+    authors = by_author(
+        as_tuple(signers, "signers", as_key), as_type(overlay, OverlayId, "overlay")
+    )
+    with within("commit", as_type(opened, OpenedCommit, "opened").ref.id):
+        return find_signer(opened.commit, authors)
 
 
 def by_author(signers: Iterable[bytes], overlay: OverlayId) -> dict[bytes, bytes]:
@@ -122,8 +147,14 @@ def write_commit(
 ) -> tuple[ObjectRef, BlockStore]:
     """Sign and encrypt a commit, its header and its body. Returns the reference and blocks.
 
-    Nothing is added to `into` unless all of it is.
+    `acks` are the branch's heads, and `overlay` is the store's outer one. Bad arguments raise
+    `MalformedError`, and then nothing is added to `into`.
     """
+    store = as_store(into)
+    check_callable(clock, "clock")
+    as_type(quorum, QuorumType, "quorum")
+    as_bytes(branch_id, "branch_id")
+    perms = as_tuple(perms, "perms", as_key)
     if not isinstance(body, CommitBody):
         raise MalformedError(f"body must be a commit body, not {type(body).__name__}")
     header, header_keys = _header(
@@ -133,14 +164,12 @@ def write_commit(
     author = keys.author_digest(keys.public_key(private_key), overlay)
     timestamp = to_timestamp(clock())
     content = CommitContent(
-        author, branch_id, tuple(perms), header_keys, quorum, timestamp, metadata, body_ref
+        author, branch_id, perms, header_keys, quorum, timestamp, metadata, body_ref
     )
     commit = Commit(content, keys.sign(content.encode(), private_key))
     ref, _ = write_object(commit, convergence_key, header=header, into=written)
-    if into is None:
-        return ref, written
-    into.update(written)
-    return ref, into
+    store.update(written)
+    return ref, store
 
 
 def _header(
@@ -157,11 +186,6 @@ def _header(
     header_keys = CommitHeaderKeys(deps, acks, nacks, refs["files"])
     _check_header(header, header_keys)
     return header, header_keys
-
-
-def as_refs(refs: ObjectRef | Iterable[ObjectRef], name: str) -> tuple[ObjectRef, ...]:
-    items = refs if isinstance(refs, Iterable) else [refs]
-    return tuple(as_ref(item, f"each of {name}") for item in items)
 
 
 def _check_header(header: CommitHeader, signed: CommitHeaderKeys | None) -> None:

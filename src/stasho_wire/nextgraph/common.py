@@ -1,9 +1,10 @@
 """The values that every layout is made of. IDs and keys are plain bytes, without their tag."""
 
+from collections.abc import Iterable
 from typing import Annotated, TypeAlias
 
-from stasho_wire.errors import MalformedError
-from stasho_wire.nextgraph.bare import V0, Codec, Data, Reader, Uint, Writer, as_bytes
+from stasho_wire.nextgraph.arguments import as_bytes, as_tuple, as_type
+from stasho_wire.nextgraph.bare import V0, Codec, Data, Reader, Uint, Writer
 from stasho_wire.nextgraph.schema import Choice, Struct
 
 
@@ -48,7 +49,10 @@ Sig: TypeAlias = Annotated[bytes, V0(Data(64))]
 
 
 class ObjectRef(Struct):
-    """An object's ID and the key that opens it. A read cap is one of these."""
+    """An object's ID and the key that opens it. A read cap is one of these.
+
+    Raises `MalformedError` unless both are 32 bytes.
+    """
 
     id: Digest
     key: SymKey
@@ -63,6 +67,8 @@ class OverlayId(Choice, kinds={"Outer": Data32, "Inner": Data32, "Global": None}
 
 
 def as_ref(value: object, name: str) -> ObjectRef:
-    if not isinstance(value, ObjectRef):
-        raise MalformedError(f"{name} must be an ObjectRef, not {type(value).__name__}")
-    return value
+    return as_type(value, ObjectRef, name)
+
+
+def as_refs(refs: ObjectRef | Iterable[ObjectRef], name: str) -> tuple[ObjectRef, ...]:
+    return as_tuple([refs] if isinstance(refs, ObjectRef) else refs, name, as_ref)

@@ -8,7 +8,8 @@ refuses bytes that fit both with different meanings.
 from typing import Literal, TypeAlias, get_args
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nextgraph.bare import V0, Buffer, Codec, OneOf, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
+from stasho_wire.nextgraph.bare import V0, Codec, OneOf
 from stasho_wire.nextgraph.bodies import AddInboxCap, CommitBody
 from stasho_wire.nextgraph.layouts import (
     Certificate,
@@ -21,6 +22,7 @@ from stasho_wire.nextgraph.layouts import (
     SmallFile,
     SnapshotContent,
 )  # fmt: skip
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
 from stasho_wire.nextgraph.schema import codec_of
 
 Dialect: TypeAlias = Literal["current", "legacy"]
@@ -37,24 +39,43 @@ def _codec(*, without: type | None) -> Codec:
 
 
 _CODECS = {"current": _codec(without=None), "legacy": _codec(without=AddInboxCap)}
-_DISPUTED = tuple(bytes([0, 1, 0, tag]) for tag in range(29, 33))
+_BODY_PREFIX = b"\0\1\0"
+_DISPUTED = tuple(_BODY_PREFIX + bytes([tag]) for tag in range(29, 33))
+# The first bytes of an object tell its kind. A disputed tag is given its current meaning.
+_KINDS: dict[bytes, type] = {
+    b"\0\0": Commit,
+    **{_BODY_PREFIX + bytes([tag]): cls for tag, cls in enumerate(get_args(CommitBody))},
+    **{bytes([0, tag]): cls for tag, cls in enumerate(get_args(_AfterBody), start=2)},
+}
+KIND_BYTES = 4
 
 
 def encode_object(content: ObjectContent, *, dialect: Dialect = "current") -> bytes:
-    """The serialised ObjectContent."""
+    """The serialised ObjectContent. Raises `MalformedError`, which names a field that is wrong."""
+    if not isinstance(content, ObjectContent):
+        raise MalformedError(
+            f"content must be an ObjectContent: {type(content).__name__} is not one of its variants"
+        )
     return _codec_for(dialect).encode(content, "ObjectContent")
 
 
-def decode_object(data: Buffer, *, dialect: Dialect | None = None) -> ObjectContent:
-    """The value that a serialised ObjectContent holds."""
-    data = as_bytes(data, "ObjectContent")
+def decode_object(
+    data: Buffer, *, dialect: Dialect | None = None, limits: Limits = DEFAULT_LIMITS
+) -> ObjectContent:
+    """The value that a serialised ObjectContent holds. Raises `MalformedError` or `LimitError`."""
+    data = as_bytes(data, "data")
+    return decode_content(data, dialect, Allowance(as_type(limits, Limits, "limits"), len(data)))
+
+
+def decode_content(data: bytes, dialect: Dialect | None, allowance: Allowance) -> ObjectContent:
     if dialect is not None or not data.startswith(_DISPUTED):
-        content: ObjectContent = _codec_for(dialect or "current").decode(data, "ObjectContent")
+        codec = _codec_for("current" if dialect is None else dialect)
+        content: ObjectContent = codec.decode(data, "ObjectContent", allowance=allowance)
         return content
     readings, faults = [], []
     for name in get_args(Dialect):
         try:
-            readings.append(decode_object(data, dialect=name))
+            readings.append(decode_content(data, name, allowance))
         except MalformedError as error:
             faults.append(f"as {name}, {error}")
     if not readings:
@@ -63,6 +84,19 @@ def decode_object(data: Buffer, *, dialect: Dialect | None = None) -> ObjectCont
         current, legacy = (type(reading).__name__ for reading in readings)
         raise MalformedError(f"the body is {current} if current, {legacy} if legacy: pass dialect=")
     return readings[0]
+
+
+def kind_of(start: bytes) -> type:
+    """The class of the object that begins with these `KIND_BYTES` bytes."""
+    kind = _KINDS.get(start[:2]) or _KINDS.get(start[:KIND_BYTES])
+    if kind is None:
+        raise MalformedError("ObjectContent: the tag is unknown")
+    return kind
+
+
+def check_dialect(dialect: Dialect | None) -> None:
+    if dialect is not None:
+        _codec_for(dialect)
 
 
 def _codec_for(dialect: Dialect) -> Codec:

@@ -5,7 +5,7 @@ The topic's key and the publisher both sign it. That proves who sent it, not who
 
 from stasho_wire.errors import MalformedError, SignatureError, UnsupportedSignatureError
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.bare import as_bytes
+from stasho_wire.nextgraph.arguments import as_bytes
 from stasho_wire.nextgraph.blocks import Block
 from stasho_wire.nextgraph.common import U64, Digest, ObjectRef, PubKey, Sig, as_ref
 from stasho_wire.nextgraph.errors import within

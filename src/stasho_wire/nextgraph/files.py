@@ -9,7 +9,7 @@ from io import BytesIO
 from typing import Protocol, runtime_checkable
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
 from stasho_wire.nextgraph.blocks import (
     BLOCK_OVERHEAD,
     MAX_BLOCK_SIZE,
@@ -19,6 +19,7 @@ from stasho_wire.nextgraph.blocks import (
     CommitHeaderObject,
     Node,
     TreeWriter,
+    as_store,
     fetch_block,
     open_block,
     valid_block_size,
@@ -50,8 +51,14 @@ def write_file(
     """Encrypt bytes, a binary stream or an iterable of chunks. Returns the reference and blocks.
 
     Each block goes to `into` as soon as it is made; without that, to a new dict.
+
+    Keep the default `block_size` for files that NextGraph will read. Its reader silently cuts
+    short a tree that is two deep, and small blocks make one early: from 249,125 bytes with
+    blocks of 4,096, against 16 GB with the default. `RandomAccessFile` reads any depth.
+
+    Raises `MalformedError` for an argument of the wrong type.
     """
-    store = {} if into is None else into
+    store = as_store(into)
     block_size = valid_block_size(block_size)
     writer = TreeWriter(convergence_key, store, _RANDOM_ACCESS)
     empty = _file_meta(content_type, metadata, 0, block_size)
@@ -109,14 +116,20 @@ def _cut(buffers: Iterable[memoryview], size: int) -> Iterator[Buffer]:
 
 
 class RandomAccessFile:
-    """A file that fetches only the blocks that a read needs. It also opens a SmallFile."""
+    """A file that fetches only the blocks that a read needs. It also opens a SmallFile.
+
+    `size`, `content_type` and `metadata` describe it. Opening and reading raise
+    `MissingBlockError`, `HashMismatchError`, `WrongKeyError` or `MalformedError`.
+    """
 
     size: int
     content_type: str
     metadata: bytes
 
     def __init__(self, ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> None:
-        self._id, self._blocks, self._limits = as_ref(ref, "ref").id, blocks, limits
+        check_blocks(blocks)
+        self._id, self._blocks = as_ref(ref, "ref").id, blocks
+        self._limits = as_type(limits, Limits, "limits")
         # The last block opened at each height, which is what a nearby read needs again.
         self._path: dict[int, tuple[ObjectRef, Node]] = {}
         with within("file", ref.id):
@@ -134,7 +147,10 @@ class RandomAccessFile:
         return f"RandomAccessFile(id={self._id.hex()}, ...)"
 
     def read(self, offset: int = 0, size: int | None = None) -> bytes:
-        """Up to `size` bytes from `offset`: fewer at the end, and all the rest for None or -1."""
+        """Up to `size` bytes from `offset`: fewer at the end, and all the rest for None or -1.
+
+        Raises `LimitError` past `Limits.read_bytes`.
+        """
         end = self._end(offset, size)
         if end - offset > self._limits.read_bytes:
             raise LimitError(

@@ -10,7 +10,7 @@ from nacl.public import SealedBox
 from nacl.signing import SigningKey, VerifyKey
 
 from stasho_wire.errors import InvalidKeyError, MalformedError, SignatureError, WrongKeyError
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes
 from stasho_wire.nextgraph.common import CURVE_KEY, TAGGED_32, OverlayId, X25519Key
 
 _DATA = "NextGraph Data BLAKE3 key"

@@ -4,10 +4,12 @@ A commit's header is an object of its own. The commit's root block holds its cip
 that fits, and otherwise its ID.
 """
 
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar, cast
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
 from stasho_wire.nextgraph.blocks import (
     BLOCK_OVERHEAD,
     MIN_BLOCK_SIZE,
@@ -17,14 +19,25 @@ from stasho_wire.nextgraph.blocks import (
     BlockStore,
     CommitHeaderObject,
     TreeWriter,
+    as_store,
     chunk_parts,
     decrypt,
     fetch_block,
+    metered,
     open_block,
     valid_block_size,
 )  # fmt: skip
 from stasho_wire.nextgraph.common import ObjectRef, as_ref
-from stasho_wire.nextgraph.contents import Dialect, ObjectContent, decode_object, encode_object
+from stasho_wire.nextgraph.contents import (
+    KIND_BYTES,
+    Dialect,
+    ObjectContent,
+    check_dialect,
+    decode_content,
+    decode_object,
+    encode_object,
+    kind_of,
+)
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import CommitHeader
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
@@ -34,21 +47,12 @@ _T = TypeVar("_T")
 
 
 def read_object_bytes(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> bytes:
-    """The serialised ObjectContent, with every block checked against its ID."""
-    unread, pieces = [as_ref(ref, "ref")], []
-    size, named = 0, 1
-    while unread:
-        data, children = open_block(unread.pop(), blocks)
-        size, named = size + len(data), named + len(children)
-        if size > limits.object_bytes or named > limits.object_blocks:
-            unit = "bytes" if size > limits.object_bytes else "blocks"
-            most = getattr(limits, f"object_{unit}")
-            raise LimitError(
-                f"object {ref.id.hex()}: it expands past {most} {unit} (Limits.object_{unit})"
-            )
-        pieces.append(data)
-        unread += reversed(children)
-    return b"".join(pieces)
+    """The serialised ObjectContent, with every block checked against its ID.
+
+    Raises `MissingBlockError`, `HashMismatchError` for an altered block, `WrongKeyError`,
+    `MalformedError` or `LimitError`.
+    """
+    return b"".join(_leaves(as_ref(ref, "ref"), metered(blocks, limits), limits))
 
 
 def read_object(
@@ -58,16 +62,33 @@ def read_object(
     dialect: Dialect | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> ObjectContent:
-    """The value that an object holds. No signature is checked."""
+    """The value that an object holds. No signature is checked. Raises as `read_object_bytes`."""
+    blocks = metered(blocks, limits)
     data = read_object_bytes(ref, blocks, limits=limits)
     with within("object", ref.id):
-        return decode_object(data, dialect=dialect)
+        return decode_content(data, dialect, blocks.allowance)
 
 
 def read_as(expected: type[_T], ref: ObjectRef, blocks: Blocks, limits: Limits) -> _T:
-    content = read_object(ref, blocks, limits=limits)
+    content = read_checked(ref, blocks, limits, partial(_require, expected))
+    return cast(_T, content)
+
+
+def read_checked(
+    ref: ObjectRef,
+    blocks: Blocks,
+    limits: Limits,
+    check_kind: Callable[[type], None],
+    dialect: Dialect | None = None,
+) -> ObjectContent:
+    """Read an object, but only its first bytes if `check_kind` raises at its class."""
+    blocks = metered(blocks, limits)
+    leaves, start = _leaves(ref, blocks, limits), b""
+    while len(start) < KIND_BYTES and (leaf := next(leaves, None)) is not None:
+        start += leaf
     with within("object", ref.id):
-        return _require(expected, content)
+        check_kind(kind_of(start))
+        return decode_content(b"".join([start, *leaves]), dialect, blocks.allowance)
 
 
 def read_header(commit_id: bytes, blocks: Blocks, limits: Limits) -> CommitHeader | None:
@@ -79,13 +100,29 @@ def read_header(commit_id: bytes, blocks: Blocks, limits: Limits) -> CommitHeade
     with within("the header of", commit_id):
         if header.kind == "Id":
             return read_as(CommitHeader, ObjectRef(header.value, key), blocks, limits)
-        return _require(CommitHeader, decode_object(decrypt(header.value, key).data))
+        data = bytes(decrypt(header.value, key).data)
+        _require(CommitHeader, kind_of(data))
+        return cast(CommitHeader, decode_object(data, limits=limits))
 
 
-def _require(expected: type[_T], content: ObjectContent) -> _T:
-    if not isinstance(content, expected):
-        raise MalformedError(f"it holds {type(content).__name__}, not {expected.__name__}")
-    return content
+def _leaves(ref: ObjectRef, blocks: Blocks, limits: Limits) -> Iterator[Buffer]:
+    unread, size, named = [ref], 0, 1
+    while unread:
+        data, children = open_block(unread.pop(), blocks)
+        size, named = size + len(data), named + len(children)
+        if size > limits.object_bytes or named > limits.object_blocks:
+            unit = "bytes" if size > limits.object_bytes else "blocks"
+            most = getattr(limits, f"object_{unit}")
+            raise LimitError(
+                f"object {ref.id.hex()}: it expands past {most} {unit} (Limits.object_{unit})"
+            )
+        yield data
+        unread += reversed(children)
+
+
+def _require(expected: type, kind: type) -> None:
+    if kind is not expected:
+        raise MalformedError(f"it holds {kind.__name__}, not {expected.__name__}")
 
 
 def write_object(
@@ -99,13 +136,17 @@ def write_object(
 ) -> tuple[ObjectRef, BlockStore]:
     """Encrypt a value, or a serialised ObjectContent. Returns its reference, and the blocks.
 
-    The blocks are added to `into`, if that is given, and otherwise to a new dict.
+    The blocks are added to `into`, if that is given, and otherwise to a new dict. `header` is
+    for a commit. Raises `MalformedError`.
     """
+    check_dialect(dialect)
+    if header is not None:
+        as_type(header, CommitHeader, "header")
     if isinstance(content, Buffer):
         data = as_bytes(content, "content")
     else:
         data = encode_object(content, dialect=dialect)
-    store = {} if into is None else into
+    store = as_store(into)
     writer, block_size = TreeWriter(convergence_key, store), valid_block_size(block_size)
     leaf_size = block_size - BLOCK_OVERHEAD
     root_size = leaf_size - (REF_SIZE if header else 0)
@@ -119,7 +160,7 @@ def write_object(
 
     header_ref, header_blocks = write_object(header, convergence_key, block_size=block_size)
     ciphertext = Block.decode(header_blocks[header_ref.id]).content.encrypted_content
-    # The byte added for a leaf is because NextGraph's comparison is strict there.
+    # Beside a leaf, NextGraph embeds a header only if that leaves at least one byte spare.
     taken = len(root) * REF_SIZE if isinstance(root, list) else sum(map(len, chunk_parts(root))) + 1
     if len(header_blocks) == 1 and len(ciphertext) <= block_size - _EMBEDDING_OVERHEAD - taken:
         placed = CommitHeaderObject("EncryptedContent", ciphertext)

@@ -29,20 +29,24 @@ from typing import (
 )
 
 from stasho_wire.nextgraph import bare
-from stasho_wire.nextgraph.bare import Buffer, Codec, CodecError, Reader, Writer
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
+from stasho_wire.nextgraph.bare import Codec, CodecError, Reader, Writer
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
 
 
 class Layout:
     _codec: ClassVar[Codec]
 
     @classmethod
-    def decode(cls, data: Buffer) -> Self:
-        """Read exactly one value, or raise `MalformedError`."""
-        value: Self = cls._codec.decode(data, cls.__name__)
+    def decode(cls, data: Buffer, *, limits: Limits = DEFAULT_LIMITS) -> Self:
+        """Read exactly one value. Raises `MalformedError`, or `LimitError`."""
+        data = as_bytes(data, "data")
+        allowance = Allowance(as_type(limits, Limits, "limits"), len(data))
+        value: Self = cls._codec.decode(data, cls.__name__, allowance=allowance)
         return value
 
     def encode(self) -> bytes:
-        """The value's one encoding."""
+        """The value's one encoding. Raises `MalformedError`, which names a field that is wrong."""
         return self._codec.encode(self, type(self).__name__)
 
 

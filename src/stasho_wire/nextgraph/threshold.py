@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers import CipherContext
 from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
 
 from stasho_wire.errors import InvalidKeyError, SignatureError
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes
 from stasho_wire.nextgraph.keys import chacha20
 
 _X = -0xD201000000010000  # the parameter that defines the curve

@@ -21,11 +21,11 @@ from stasho_wire.errors import (
     UnauthorizedError,
 )  # fmt: skip
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.bare import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes
 from stasho_wire.nextgraph.blocks import Blocks
 from stasho_wire.nextgraph.certificates import Authority
-from stasho_wire.nextgraph.commits import OpenedCommit, as_refs, open_commit
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref
+from stasho_wire.nextgraph.commits import OpenedCommit, open_commit
+from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref, as_refs
 from stasho_wire.nextgraph.contents import Dialect
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.history import History, VerifiedCommit
