@@ -1,4 +1,4 @@
-"""Files against their bare hashing and cipher, a threshold verification, and a walk."""
+"""Files against their bare hashing and cipher, a threshold verification, a walk, and documents."""
 
 import random
 import tracemalloc
@@ -10,11 +10,13 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 from docs.examples.nextgraph_history import Document
 from stasho_wire import nextgraph as ng
 from stasho_wire.nextgraph import bodies, rdf
-from tests.bench.harness import Figure, cpu_seconds
+from tests.bench.harness import Figure, cpu_seconds, in_new_process
+from tests.nextgraph.walking import change, publish
 
 MIB = 1 << 20
 KEY = bytes(range(32))
 COMMITS = 2000
+FEW_COMMITS = 1000
 
 
 def chacha20(key, data):
@@ -108,6 +110,57 @@ def trust_figures():
     yield Figure(f"verified walk of {COMMITS} commits, for each", taken / COMMITS * 1e3, "ms")
 
 
+def one_device(refs, rng):
+    return refs[-1:]
+
+
+def sixteen_devices(refs, rng):
+    """Each commit merges two of the last sixteen."""
+    return list(dict.fromkeys(rng.choices(refs[-16:], k=2)))
+
+
+def all_concurrent(refs, rng):
+    """Nine commits in ten follow only the first, and the tenth merges those nine."""
+    return refs[:1] if len(refs) % 10 else refs[-9:]
+
+
+def shuffled_outbox(choose_acks, commits):
+    """Each commit inserts a triple of its own, and inserts and removes one of twenty shared."""
+    rng = random.Random(0)
+    writer = ng.DocumentWriter.in_new_store(KEY, random=rng.randbytes)
+    repo_id, main = writer.create(), bodies.BranchType.MAIN
+    refs = [publish(writer, repo_id, main, change("a"))]
+    for n in range(1, commits):
+        body = change([f"own {n}", str(rng.randrange(20))], [str(rng.randrange(20))])
+        refs.append(publish(writer, repo_id, main, body, acks=choose_acks(refs, rng)))
+    records = writer.records
+    rng.shuffle(records)
+    documents = ng.read_documents(records, writer.read_cap)
+    assert documents.complete
+    assert len(documents[repo_id].triples) >= commits
+    return records, writer.read_cap
+
+
+def reading_times(choose_acks):
+    few, many = (shuffled_outbox(choose_acks, n) for n in (FEW_COMMITS, 10 * FEW_COMMITS))
+
+    def few_ten_times():  # Two runs of equal length meet the same noise from the machine.
+        for _ in range(10):
+            ng.read_documents(*few)
+
+    tenfold, large = cpu_seconds(few_ten_times, lambda: ng.read_documents(*many), rounds=3)
+    return tenfold / 10, large
+
+
+def document_figures():
+    for shape in one_device, sixteen_devices, all_concurrent:
+        small, large = in_new_process(reading_times, shape)
+        name = f"read_documents, 10x the commits: {shape.__name__.replace('_', ' ')}"
+        note = f"{small:.2f} s for {FEW_COMMITS}, {large:.2f} s for {10 * FEW_COMMITS}"
+        yield Figure(name, large / small, at_most=11.5, note=note)
+
+
 def figures():
     yield from file_figures()
     yield from trust_figures()
+    yield from document_figures()

@@ -1,10 +1,13 @@
 import json
 import random
+import re
+from base64 import urlsafe_b64decode
 
 import pytest
 
 from docs.examples.nextgraph_history import Document
-from tests.nextgraph.support import OWNER_KEY, STORE_ID, STORE_SECRET, unhex
+from stasho_wire import nextgraph as ng
+from tests.nextgraph.support import OWNER_KEY, STORE_ID, STORE_SECRET, ref_of, unhex
 from tests.support import interop
 
 
@@ -22,3 +25,30 @@ def blocks(vectors):
 @pytest.fixture
 def document():
     return Document(OWNER_KEY, STORE_ID, STORE_SECRET, random.Random(1).randbytes)
+
+
+@pytest.fixture(scope="session")
+def real():
+    """A real wallet and its outbox, with the answers of NextGraph's own build."""
+    return json.loads(interop("nextgraph/wallet.json").read_bytes())
+
+
+@pytest.fixture(scope="session")
+def real_cap(real):
+    return ref_of(real["wallet"]["expected"]["private_store_read_cap"])
+
+
+@pytest.fixture(scope="session")
+def real_records(real):
+    saved = sorted(real["session_storage"].items())
+    return [urlsafe_b64decode(f"{v}==") for k, v in saved if re.fullmatch(r"ng_outboxes@.*@\d+", k)]
+
+
+@pytest.fixture(scope="session")
+def real_documents(real, real_cap):
+    return ng.read_documents(real["session_storage"], real_cap)
+
+
+@pytest.fixture
+def writer():
+    return ng.DocumentWriter.in_new_store(OWNER_KEY, random=random.Random(1).randbytes)

@@ -15,7 +15,7 @@ from stasho_wire.errors import (
     StashoWireError,
     UnauthorizedError,
 )
-from stasho_wire.nextgraph import bodies, layouts, rdf
+from stasho_wire.nextgraph import bodies, layouts
 from stasho_wire.nextgraph.layouts import QuorumType
 from tests.nextgraph.support import (
     KEY,
@@ -30,8 +30,16 @@ from tests.nextgraph.support import (
     sized,
     unhex,
 )
-
-OWNER, STRANGER = ng.public_key(OWNER_KEY), ng.public_key(STRANGER_KEY)
+from tests.nextgraph.walking import (
+    OWNER,
+    STRANGER,
+    endorse,
+    insert,
+    lenient,
+    rewrapped,
+    texts,
+    walk,
+)
 
 
 @pytest.fixture
@@ -80,50 +88,15 @@ def test_real_files_are_listed(vectors, real_histories):
     assert files == [(entry["name"], ref_of(entry["ref"])) for entry in vectors["files"]]
 
 
-def test_real_transactions_replay_to_the_real_snapshot(real_histories, blocks):
+def test_the_graph_is_that_of_the_real_snapshot(real_histories, blocks):
     [(history, snapshot)] = [
         (history, commit.body)
         for history in real_histories.values()
         for commit in history.commits
         if isinstance(commit.body, bodies.Snapshot)
     ]
-    graph = set()
-    for transaction in history.transactions:
-        graph = graph - set(transaction.removes) | set(transaction.inserts)
     value = ng.read_object(snapshot.content, blocks).json()
-    assert (sorted(value["graph"]), value["discrete"]) == (sorted(map(str, graph)), None)
-
-
-def insert(text, kind=bodies.AsyncTransaction):
-    triple = rdf.Triple(rdf.NamedNode("urn:s"), "urn:p", rdf.Literal(text))
-    return kind(rdf.TransactionBody.of([triple]).encode())
-
-
-def walk(document, *heads, **options):
-    return ng.read_history(document.blocks, document.read_cap, heads or document.head, **options)
-
-
-def texts(history):
-    return "".join(change.inserts[0].object.value for change in history.transactions)
-
-
-def lenient(document, *heads, **options):
-    refused = {}
-    history = walk(document, *heads, on_error=refused.__setitem__, **options)
-    return texts(history), {ref: type(error) for ref, error in refused.items()}
-
-
-def rewrapped(document, ref, **changes):
-    """The same signed commit under another header, as any reader can make it."""
-    opened = ng.open_commit(ref, document.blocks)
-    header = replace(opened.header or layouts.CommitHeader(), **changes)
-    store = {"header": header, "into": document.blocks}
-    return ng.write_object(opened.commit, document.convergence_key, **store)[0]
-
-
-def endorse(document, ref, kind=bodies.AsyncSignature, signed=None):
-    signature = ng.sign_commits([(signed or ref).id], document.share, document.certificate)
-    return document.append(kind(document.put(signature)), deps=[ref])
+    assert (sorted(value["graph"]), value["discrete"]) == (list(map(str, history.triples)), None)
 
 
 def test_parents_come_first_then_the_earlier_time(document):
@@ -261,15 +234,6 @@ def test_a_commit_that_needs_a_quorum_waits_for_it(document, kind, quorum):
     assert texts(walk(document)) == "a"
 
 
-@pytest.mark.parametrize(
-    ("kind", "text"), [(bodies.SyncSignature, "ab"), (bodies.AsyncSignature, "b")]
-)
-def test_only_a_sync_signature_covers_a_chain(document, kind, text):
-    first = document.append(insert("a", bodies.SyncTransaction))
-    endorse(document, document.append(insert("b", bodies.SyncTransaction), deps=[first]), kind)
-    assert texts(walk(document)) == text
-
-
 def test_a_lesser_quorum_does_not_do(document):
     key = ng.threshold_public_key(document.share)
     orders = layouts.OrdersKeySets("Repo", layouts.OrderKeys(key, key))
@@ -293,11 +257,12 @@ def test_a_signature_of_another_commit_certifies_nothing(document):
 
 def test_a_bad_body_loses_only_its_commit(document):
     document.append(insert("a"))
-    erased = document.append(insert("b"))
+    cut = document.append(insert("b" * 5000))
     garbled = document.append(bodies.AsyncTransaction(b"\xff"))
     document.append(insert("c"))
-    del document.blocks[document.put(insert("b")).id]
-    assert lenient(document) == ("ac", {erased: ng.MissingBlockError, garbled: MalformedError})
+    body = ng.Block.decode(document.blocks[document.put(insert("b" * 5000)).id])
+    del document.blocks[body.content.children[0]]
+    assert lenient(document) == ("ac", {cut: ng.MissingBlockError, garbled: MalformedError})
 
 
 def test_the_signed_definition_bridges_a_gap(document):

@@ -1,3 +1,5 @@
+import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -6,37 +8,60 @@ import pytest
 
 from stasho_wire import nextgraph as ng
 from stasho_wire.nextgraph import bodies, layouts, rdf
-from tests.nextgraph.support import KEY
+from tests.nextgraph.support import KEY, OWNER_KEY
+from tests.nextgraph.walking import triple
 from tests.support import ROOT
+
+MANUAL = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/nextgraph*.md"))
 
 
 def python(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=ROOT)
 
 
-def test_the_example_prints_what_the_docs_show():
-    result = python("docs/examples/nextgraph_history.py")
+@pytest.mark.parametrize("example", ["history", "documents"])
+def test_the_example_prints_what_the_docs_show(example):
+    result = python(f"docs/examples/nextgraph_{example}.py")
     assert result.returncode == 0, result.stderr
-    assert f"```text\n{result.stdout}```" in (ROOT / "docs/nextgraph.md").read_text("utf-8")
+    if example == "documents":
+        pytest.importorskip("pycrdt", reason="the example's last line needs pycrdt")
+    assert f"```text\n{result.stdout}```" in MANUAL
 
 
-@pytest.mark.parametrize("module", ["blake3", "nacl", "py_arkworks_bls12381"])
+@pytest.mark.parametrize(
+    "module", ["blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pyoxigraph"]
+)
 def test_a_missing_dependency_names_the_extra(module):
     hidden = f"import sys; sys.modules[{module!r}] = None; import stasho_wire.nextgraph"
     assert f"needs {module}: pip install 'stasho-wire[nextgraph]'" in python("-c", hidden).stderr
 
 
 def test_every_name_is_documented():
-    page = (ROOT / "docs/nextgraph.md").read_text("utf-8")
     names = [name for module in (ng, bodies, layouts, rdf) for name in module.__all__]
-    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
+    assert [name for name in names if not re.search(rf"`{name}\b", MANUAL)] == []
+
+
+def test_every_public_name_and_method_has_a_docstring():
+    public = [getattr(m, name) for m in (ng, bodies, layouts, rdf) for name in m.__all__]
+    definitions = [
+        ast.parse(inspect.getsource(v)).body[0] for v in public if hasattr(v, "__qualname__")
+    ]
+    methods = [
+        node
+        for definition in definitions
+        if isinstance(definition, ast.ClassDef)
+        for node in definition.body
+        if isinstance(node, ast.FunctionDef) and not node.name.startswith("_")
+    ]
+    assert len(methods) > 20
+    assert [node.name for node in definitions + methods if not ast.get_docstring(node)] == []
 
 
 def test_no_repr_holds_a_key_or_plaintext(document):
     secret = "hush"
     file_ref, blocks = ng.write_file(b"hush", KEY, secret, metadata=b"hush", into=document.blocks)
-    triple = rdf.Triple(rdf.NamedNode(secret), secret, rdf.Literal(secret))
-    change = rdf.TransactionBody.of([triple], discrete=rdf.Discrete("YText", b"hush"))
+    hidden = rdf.Triple(rdf.NamedNode(secret), secret, rdf.Literal(secret))
+    change = rdf.TransactionBody.of([hidden], discrete=rdf.Discrete("YText", b"hush"))
     document.append(bodies.AsyncTransaction(change.encode()), metadata=b"hush")
     head = document.append(bodies.AddFile(secret), files=[file_ref])
     history = ng.read_history(blocks, document.read_cap, head)
@@ -51,3 +76,20 @@ def test_no_repr_holds_a_key_or_plaintext(document):
     for key in file_ref.key, block.commit_header_key, *(c.ref.key for c in history.commits):
         assert key.hex() not in shown
         assert repr(key)[2:-1] not in shown
+
+
+def test_no_repr_of_documents_holds_a_key_or_plaintext(writer):
+    repo_id = writer.create(title="hush", crdt=bodies.Crdt("YText", "hush"))
+    writer.update(repo_id, inserts=[triple("hush")])
+    writer.add_update(repo_id, b"hush")
+    writer.add_file(repo_id, "hush", b"hush")
+    documents = ng.read_documents(writer.records, writer.read_cap)
+    document, cap = documents[repo_id], writer.read_cap
+    link = ng.Uri(repo_id, commit_id=cap.id, commit_key=cap.key, objects=(("j", cap),))
+    values = [writer, documents, document, document.branches, document.files, link]
+    shown = repr([*values, ng.Wallet(OWNER_KEY, cap), ng.OutboxRecord.decode(writer.records[0])])
+
+    assert ng.id_to_text(repo_id) in shown
+    assert "hush" not in shown
+    for key in OWNER_KEY, cap.key, *(branch.read_cap.key for branch in document.branches):
+        assert not any(text in shown for text in (key.hex(), repr(key)[2:-1], ng.id_to_text(key)))

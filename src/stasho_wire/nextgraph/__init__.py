@@ -1,4 +1,7 @@
-"""Read, verify and write the NextGraph repo format. Blocks come from, and go to, a mapping.
+"""Read, verify and write NextGraph documents, and the repo format that they are stored in.
+
+    wallet = open_wallet(file_bytes, mnemonic=words, pin=digits)
+    documents = read_documents(outbox_records, wallet.read_cap)
 
 The names here, and those of `bodies`, `layouts` and `rdf`, are the API: see docs/nextgraph.md.
 """
@@ -6,7 +9,7 @@ The names here, and those of `bodies`, `layouts` and `rdf`, are the API: see doc
 from importlib import import_module
 
 try:
-    for _module in ("blake3", "nacl", "py_arkworks_bls12381"):
+    for _module in ("blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pyoxigraph"):
         import_module(_module)
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -25,10 +28,12 @@ from stasho_wire.nextgraph.certificates import (
 from stasho_wire.nextgraph.commits import OpenedCommit, open_commit, verify_commit, write_commit
 from stasho_wire.nextgraph.common import ObjectRef, OverlayId, X25519Key
 from stasho_wire.nextgraph.contents import decode_object, encode_object
+from stasho_wire.nextgraph.documents.discovery import read_documents
+from stasho_wire.nextgraph.documents.results import Document, DocumentBranch, Documents, Problem
 from stasho_wire.nextgraph.errors import MissingBlockError
-from stasho_wire.nextgraph.events import Event
+from stasho_wire.nextgraph.events import Event, OutboxRecord, write_event
 from stasho_wire.nextgraph.files import RandomAccessFile, write_file
-from stasho_wire.nextgraph.history import File, History, Transaction, VerifiedCommit
+from stasho_wire.nextgraph.history import File, Gap, History, Transaction, VerifiedCommit
 from stasho_wire.nextgraph.keys import (
     author_digest,
     derive_convergence_key,
@@ -42,19 +47,24 @@ from stasho_wire.nextgraph.keys import (
 )
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.objects import read_object, read_object_bytes, write_object
-from stasho_wire.nextgraph.text import Uri, id_from_text, id_to_text, ref_from_text, ref_to_text
+from stasho_wire.nextgraph.text import id_from_text, id_to_text, ref_from_text, ref_to_text
 from stasho_wire.nextgraph.threshold import threshold_public_key, threshold_sign, threshold_verify
 from stasho_wire.nextgraph.timestamps import from_timestamp, to_timestamp
-from stasho_wire.nextgraph.walk import read_history
+from stasho_wire.nextgraph.uri import Uri
+from stasho_wire.nextgraph.walk.branch import read_history
+from stasho_wire.nextgraph.wallet.unlock import Wallet, open_wallet
+from stasho_wire.nextgraph.writing.writer import DocumentWriter
 
 __all__ = [
-    "Block", "Event", "File", "History", "Limits", "MissingBlockError", "ObjectRef",
-    "OpenedCommit", "OverlayId", "RandomAccessFile", "Transaction", "Uri", "VerifiedCommit",
+    "Block", "Document", "DocumentBranch", "DocumentWriter", "Documents", "Event", "File", "Gap",
+    "History", "Limits", "MissingBlockError", "ObjectRef", "OpenedCommit", "OutboxRecord",
+    "OverlayId", "Problem", "RandomAccessFile", "Transaction", "Uri", "VerifiedCommit", "Wallet",
     "X25519Key", "author_digest", "bodies", "decode_object", "derive_convergence_key",
     "encode_object", "from_timestamp", "id_from_text", "id_to_text", "inner_overlay", "layouts",
-    "open_commit", "open_topic_key", "open_write_cap", "outer_overlay", "public_key", "rdf",
-    "read_history", "read_object", "read_object_bytes", "ref_from_text", "ref_to_text",
-    "seal_topic_key", "seal_write_cap", "sign_certificate", "sign_commits", "threshold_public_key",
-    "threshold_sign", "threshold_verify", "to_timestamp", "verify_certificate", "verify_commit",
-    "verify_signature", "write_commit", "write_file", "write_object",
+    "open_commit", "open_topic_key", "open_wallet", "open_write_cap", "outer_overlay", "public_key",
+    "rdf", "read_documents", "read_history", "read_object", "read_object_bytes", "ref_from_text",
+    "ref_to_text", "seal_topic_key", "seal_write_cap", "sign_certificate", "sign_commits",
+    "threshold_public_key", "threshold_sign", "threshold_verify", "to_timestamp",
+    "verify_certificate", "verify_commit", "verify_signature", "write_commit", "write_event",
+    "write_file", "write_object",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from blake3 import blake3
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WrongKeyError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
 from stasho_wire.nextgraph.common import Digest, ObjectRef, SymKey
-from stasho_wire.nextgraph.errors import MissingBlockError, within
+from stasho_wire.nextgraph.errors import missing_block, within
 from stasho_wire.nextgraph.keys import chacha20
 from stasho_wire.nextgraph.limits import Allowance, Limits
 from stasho_wire.nextgraph.schema import Choice, Struct, Versioned, codec_of
@@ -76,6 +76,8 @@ NO_HEADER = CommitHeaderObject("None")
 
 
 class BlockContent(Versioned):
+    """The part of a block that its ID covers."""
+
     commit_header: CommitHeaderObject
     children: tuple[Digest, ...]
     encrypted_content: bytes
@@ -122,9 +124,7 @@ def fetch_block(block_id: bytes, blocks: Blocks) -> Block:
         try:
             encoded = as_bytes(blocks[block_id], "each value of blocks")
         except KeyError:
-            missing = MissingBlockError("it was not supplied")
-            missing.block_id = block_id
-            raise missing from None
+            raise missing_block(block_id, "it was not supplied") from None
         if len(encoded) > MAX_BLOCK_SIZE:
             raise LimitError(f"it is longer than {MAX_BLOCK_SIZE} bytes")
         if _block_id(encoded) != block_id:
@@ -139,17 +139,17 @@ def open_block(ref: ObjectRef, blocks: Blocks) -> Node:
         return decrypt(content.encrypted_content, ref.key, content.children)
 
 
-def tree_blocks(block_id: bytes, blocks: Blocks, seen: set[bytes]) -> Iterator[Block]:
-    """An object's or a file's blocks, root first, with those of a header that is stored apart.
+def tree_ids(block_id: bytes, blocks: Blocks, seen: set[bytes]) -> Iterator[bytes]:
+    """The IDs of an object's or a file's blocks, root first, and of a header stored apart.
 
-    No key is needed. Blocks in `seen` are skipped, and the others are added to it.
+    Each block is checked, but not decrypted. IDs in `seen` are skipped, and the others added.
     """
     unread = [block_id]
     while unread:
         if (block_id := unread.pop()) not in seen:
             block = fetch_block(block_id, blocks)
             seen.add(block_id)
-            yield block
+            yield block_id
             if block.content.commit_header.kind == "Id":
                 unread.append(block.content.commit_header.value)
             unread += reversed(block.content.children)

@@ -26,6 +26,8 @@ from stasho_wire.nextgraph.schema import Struct, Versioned, codec_of
 
 
 class Repository(Versioned):
+    """A repo's first commit, signed by the repo's key. `id` is that key's public half."""
+
     id: PubKey
     verification_program: bytes = b""
     fork_of: bytes = b""
@@ -48,23 +50,31 @@ class _RootDefinition(Versioned):
     metadata: bytes = b""
 
 
-class RootBranch(_RootDefinition): ...
+class RootBranch(_RootDefinition):
+    """A repo's second commit: its store, topic and owners. The repo's read cap names it."""
 
 
-class UpdateRootBranch(_RootDefinition): ...
+class UpdateRootBranch(_RootDefinition):
+    """Replaces the RootBranch's fields, once a quorum has signed it."""
 
 
 class RootCapRefresh(Versioned):
+    """Announces a new read cap for the repo, and perhaps a new write cap secret."""
+
     refresh_ref: ObjectRef
     write_cap: SymKey | None = None
 
 
 class AddMember(Versioned):
+    """Adds a user to the repo, as a reader."""
+
     member: PubKey
     metadata: bytes = b""
 
 
 class RemoveMember(Versioned):
+    """Takes a user out of the repo."""
+
     member: PubKey
     banned: bool
     metadata: bytes = b""
@@ -76,13 +86,17 @@ class _PermissionChange(Versioned):
     metadata: bytes = b""
 
 
-class AddPermission(_PermissionChange): ...
+class AddPermission(_PermissionChange):
+    """Grants a member one permission."""
 
 
-class RemovePermission(_PermissionChange): ...
+class RemovePermission(_PermissionChange):
+    """Takes one permission from a member."""
 
 
 class AddBranch(Versioned):
+    """On the root branch: adds a branch, with the topic and read cap that open it."""
+
     topic_id: PubKey | None
     branch_read_cap: ObjectRef | None
     crdt: Crdt
@@ -92,21 +106,27 @@ class AddBranch(Versioned):
     merged_in: PubKey | None = None
 
 
-class RemoveBranch(Versioned): ...
+class RemoveBranch(Versioned):
+    """Removes the branch whose AddBranch is in the commit's deps."""
 
 
 class AddName(Versioned):
+    """Gives a branch or a commit a name."""
+
     name: str
     item: Annotated[NamedItem, V0(codec_of(NamedItem))]
     metadata: bytes = b""
 
 
 class RemoveName(Versioned):
+    """Drops a name."""
+
     name: str
     metadata: bytes = b""
 
 
-class Delete(Struct): ...
+class Delete(Struct):
+    """Deletes the repo, once its owners have signed."""
 
 
 class _Definition(Versioned):
@@ -120,17 +140,23 @@ class _Definition(Versioned):
     metadata: bytes = b""
 
 
-class Branch(_Definition): ...
+class Branch(_Definition):
+    """A branch's first commit, signed by the branch's key. The branch's read cap names it."""
 
 
-class UpdateBranch(_Definition): ...
+class UpdateBranch(_Definition):
+    """Replaces the Branch's fields, once a quorum has signed it."""
 
 
 class BranchCapRefresh(Versioned):
+    """Announces a new read cap for the branch."""
+
     refresh_ref: ObjectRef
 
 
 class Snapshot(Versioned):
+    """The branch's state at `heads`. `content` refers to a `SnapshotContent`."""
+
     heads: tuple[Digest, ...]
     content: ObjectRef
 
@@ -143,10 +169,12 @@ class _Transaction(Versioned):
         return TransactionBody.decode(self.data, limits=limits)
 
 
-class AsyncTransaction(_Transaction): ...
+class AsyncTransaction(_Transaction):
+    """A change that counts at once. `data` is an encoded `rdf.TransactionBody`."""
 
 
-class SyncTransaction(_Transaction): ...
+class SyncTransaction(_Transaction):
+    """A change that counts once a quorum has signed it. `data` is as for an AsyncTransaction."""
 
 
 class AddFile(Versioned):
@@ -156,24 +184,33 @@ class AddFile(Versioned):
     metadata: bytes = b""
 
 
-class RemoveFile(Versioned): ...
+class RemoveFile(Versioned):
+    """Removes the files of the AddFile commits in the commit's deps."""
 
 
 class Compact(Versioned):
+    """A snapshot after which the bodies of earlier commits may be erased."""
+
     heads: tuple[Digest, ...]
     origin: bytes
     content: ObjectRef
 
 
 class AsyncSignature(Versioned):
+    """Publishes a threshold `Signature` of the commits in its deps."""
+
     signature: ObjectRef
 
 
 class SyncSignature(Versioned):
+    """Publishes a threshold `Signature` of the chain from its one dep back to its one ack."""
+
     signature: ObjectRef
 
 
 class CapRefreshed(Versioned):
+    """Continues a branch under its new read cap."""
+
     continuation_of: ObjectRef
     refresh: ObjectRef
     new_read_cap: ObjectRef
@@ -184,10 +221,12 @@ class _AddCap(Versioned):
     metadata: bytes = b""
 
 
-class AddRepo(_AddCap): ...
+class AddRepo(_AddCap):
+    """On a Store branch: adds the repo with this read cap to the store."""
 
 
-class AddLink(_AddCap): ...
+class AddLink(_AddCap):
+    """On a User branch: keeps the read cap of a repo that is in someone else's store."""
 
 
 class _RemoveId(Versioned):
@@ -195,16 +234,21 @@ class _RemoveId(Versioned):
     metadata: bytes = b""
 
 
-class RemoveRepo(_RemoveId): ...
+class RemoveRepo(_RemoveId):
+    """On a Store branch: takes the repo with this ID out of the store."""
 
 
-class RemoveLink(_RemoveId): ...
+class RemoveLink(_RemoveId):
+    """On a User branch: drops the link to the repo with this ID."""
 
 
-class RemoveSignerCap(_RemoveId): ...
+class RemoveSignerCap(_RemoveId):
+    """On a User branch: drops the signing keys for the repo with this ID."""
 
 
 class AddInboxCap(Versioned):
+    """On a User branch: keeps the private key of a repo's inbox."""
+
     repo_id: PubKey
     overlay: OverlayId
     priv_key: PrivKey
@@ -212,16 +256,22 @@ class AddInboxCap(Versioned):
 
 
 class AddSignerCap(Versioned):
+    """On a User branch: keeps the user's threshold keys for one repo."""
+
     cap: SignerCap
     metadata: bytes = b""
 
 
 class WalletUpdate(Versioned):
+    """On a User branch: an encoded change to the wallet."""
+
     op: bytes
     metadata: bytes = b""
 
 
 class StoreUpdate(Versioned):
+    """On a User branch: the read caps of another of the user's stores."""
+
     store: Annotated[StoreRepo, V0(codec_of(StoreRepo))]
     store_read_cap: ObjectRef
     overlay_branch_read_cap: ObjectRef

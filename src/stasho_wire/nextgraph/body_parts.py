@@ -19,6 +19,8 @@ class StoreOverlay(Choice, kinds={"V0": Store, "OwnV0": Store}):
 
 
 class Dialog(Struct):
+    """The repo of a store that two users share, and the digest that names its overlay."""
+
     repo: PubKey
     digest: Digest
 
@@ -50,6 +52,8 @@ class SignerCap(Struct):
 
 
 class BranchType(Enum):
+    """What a branch is for. A document's content is on MAIN, and its title on HEADER."""
+
     MAIN = 0
     STORE = 1
     OVERLAY = 2
@@ -65,6 +69,8 @@ class BranchType(Enum):
 
 
 class Permission(Enum):
+    """What a member may do."""
+
     CREATE = 0
     OWNER = 1
     ADD_READ_MEMBER = 2

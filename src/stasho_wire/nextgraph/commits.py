@@ -7,6 +7,7 @@ trying known keys against the author digest.
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -36,7 +37,7 @@ from stasho_wire.nextgraph.layouts import (
     QuorumType,
 )  # fmt: skip
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.objects import read_as, read_header, write_object
+from stasho_wire.nextgraph.objects import read_as, read_checked, read_header, write_object
 from stasho_wire.nextgraph.timestamps import to_timestamp
 
 _KEYED = ("deps", "acks", "nacks")
@@ -98,6 +99,20 @@ def open_commit(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMI
         if header is not None:
             _check_header(header, commit.content.header_keys)
     return OpenedCommit(ref, commit, header)
+
+
+def open_definition(
+    ref: ObjectRef, blocks: Blocks, limits: Limits, *kinds: type
+) -> tuple[Commit, CommitBody]:
+    """The commit that a read cap names, and its body, which must be of one of these kinds."""
+
+    def check_kind(kind: type) -> None:
+        if kind not in kinds:
+            expected = " or ".join(cls.__name__ for cls in kinds)
+            raise MalformedError(f"it is {kind.__name__}, not {expected}")
+
+    commit = open_commit(ref, blocks, limits=limits).commit
+    return commit, cast(CommitBody, read_checked(commit.content.body, blocks, limits, check_kind))
 
 
 def verify_commit(opened: OpenedCommit, signers: Iterable[bytes], overlay: OverlayId) -> bytes:

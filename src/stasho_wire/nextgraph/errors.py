@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
+
+_Error = TypeVar("_Error", bound=StashoWireError)
 
 
 class MissingBlockError(ContentUnavailableError):
@@ -12,13 +15,25 @@ class MissingBlockError(ContentUnavailableError):
     block_id: bytes
 
 
+def missing_block(block_id: bytes, text: str) -> MissingBlockError:
+    error = MissingBlockError(text)
+    error.block_id = block_id
+    return error
+
+
 @contextmanager
-def within(kind: str, object_id: bytes) -> Iterator[None]:
+def within(kind: str, object_id: bytes = b"") -> Iterator[None]:
     """Put the place in front of the text of any refusal from inside."""
     try:
         yield
     except StashoWireError as error:
-        place = f"{kind} {object_id.hex()}: "
+        place = f"{kind} {object_id.hex()}: " if object_id else f"{kind}: "
         if not str(error).startswith(place):
             error.args = (f"{place}{error}",)
         raise
+
+
+def detached(error: _Error) -> _Error:
+    """An error that is fit to keep. Its traceback would hold all that was being decoded."""
+    error.__context__ = None
+    return error.with_traceback(None)

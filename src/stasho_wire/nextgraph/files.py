@@ -6,7 +6,7 @@ does not fit the shape is refused, so every way of reading a file gives the same
 
 from collections.abc import Iterable, Iterator
 from io import BytesIO
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
@@ -39,8 +39,11 @@ class _Stream(Protocol):
     def read(self, size: int, /) -> Buffer: ...
 
 
+FileData: TypeAlias = Buffer | _Stream | Iterable[Buffer]
+
+
 def write_file(
-    data: Buffer | _Stream | Iterable[Buffer],
+    data: FileData,
     convergence_key: Buffer,
     content_type: str = "application/octet-stream",
     *,

@@ -1,6 +1,7 @@
 """Keys and IDs that are derived from others, and Ed25519.
 
 Some derivations hash keys bare and some with their tag byte; real bytes confirm each.
+Every function raises `MalformedError` for an argument that is not bytes of the right size.
 """
 
 from blake3 import blake3
@@ -57,7 +58,10 @@ def author_digest(signer: bytes, overlay: OverlayId) -> bytes:
 
 
 def public_key(private_key: bytes) -> bytes:
-    """The ID of the user, repo, branch or topic whose Ed25519 seed this is."""
+    """The ID of the user, repo, branch or topic whose Ed25519 seed this is.
+
+    Raises `MalformedError` unless it is 32 bytes, and `InvalidKeyError` for an `X25519Key`.
+    """
     return bytes(_signing_key(private_key).verify_key)
 
 
@@ -74,22 +78,30 @@ def verify(message: bytes, signature: bytes, signer: bytes) -> None:
 
 
 def seal_topic_key(topic_key: bytes, write_cap_secret: bytes, branch_id: bytes) -> bytes:
-    """A branch definition's `topic_privkey`."""
-    cipher = _topic_cipher(write_cap_secret, public_key(topic_key), branch_id)
+    """A branch definition's `topic_privkey`: the topic's private key, for writers alone."""
+    cipher = _topic_cipher(
+        write_cap_secret, public_key(_ed25519(topic_key, "topic_key")), branch_id
+    )
     return cipher.update(CURVE_KEY.encode(topic_key, "topic_key"))
 
 
 def open_topic_key(sealed: bytes, write_cap_secret: bytes, branch_id: bytes, topic: bytes) -> bytes:
-    """The private key in a definition's `topic_privkey`, checked against its `topic`."""
+    """The private key in a definition's `topic_privkey`, checked against its `topic`.
+
+    Raises `WrongKeyError` if the secret does not open it.
+    """
     cipher = _topic_cipher(write_cap_secret, topic, branch_id)
-    tagged = cipher.update(as_bytes(sealed, "topic_privkey", 33))
+    tagged = cipher.update(as_bytes(sealed, "sealed (the topic_privkey)", 33))
     if tagged[0] != 0 or public_key(tagged[1:]) != topic:
         raise WrongKeyError("the write cap secret does not open topic_privkey, or that was altered")
     return tagged[1:]
 
 
 def seal_write_cap(write_cap_secret: bytes, owner: bytes) -> bytes:
-    """One owner's entry in `owners_write_cap`. libsodium draws the ephemeral key."""
+    """One owner's entry in `owners_write_cap`. libsodium draws the ephemeral key.
+
+    Raises `InvalidKeyError` if `owner` is no Ed25519 public key.
+    """
     secret = TAGGED_32.encode(write_cap_secret, "write_cap_secret")
     try:
         recipient = VerifyKey(_ed25519(owner, "owner")).to_curve25519_public_key()
@@ -99,10 +111,13 @@ def seal_write_cap(write_cap_secret: bytes, owner: bytes) -> bytes:
 
 
 def open_write_cap(sealed: bytes, private_key: bytes) -> bytes:
-    """The write cap secret in this owner's entry of `owners_write_cap`."""
+    """The write cap secret in this owner's entry of `owners_write_cap`.
+
+    Raises `WrongKeyError` if the entry is another owner's.
+    """
     box = SealedBox(_signing_key(private_key).to_curve25519_private_key())
     try:
-        tagged = box.decrypt(as_bytes(sealed, "the write cap", 81))
+        tagged = box.decrypt(as_bytes(sealed, "sealed (the write cap)", 81))
     except CryptoError:
         raise WrongKeyError("the write cap is another owner's, or was altered") from None
     secret: bytes = TAGGED_32.decode(tagged, "the write cap")

@@ -57,6 +57,8 @@ class CommitHeaderKeys(Versioned):
 
 
 class CommitContent(Versioned):
+    """What an author signs. `author` is from `author_digest`, and `body` refers to the body."""
+
     author: Digest
     branch: PubKey
     perms: tuple[Digest, ...]
@@ -68,11 +70,15 @@ class CommitContent(Versioned):
 
 
 class Commit(Versioned):
+    """A commit's content, and its author's Ed25519 signature of that."""
+
     content: CommitContent
     sig: Sig
 
 
 class Quorum(Versioned):
+    """Who signs for the two order quorums, and how many of them must."""
+
     partial_order_quorum: U32
     partial_order_users: tuple[PubKey, ...]
     total_order_quorum: U32
@@ -81,6 +87,8 @@ class Quorum(Versioned):
 
 
 class SignatureContent(Versioned):
+    """The IDs of the commits that a threshold signature covers."""
+
     commits: tuple[Digest, ...]
 
 
@@ -89,12 +97,16 @@ class ThresholdSignature(Choice, kinds={"PartialOrder": G2, "TotalOrder": G2, "O
 
 
 class Signature(Versioned):
+    """A threshold signature, and the certificate that holds its public key."""
+
     content: SignatureContent
     threshold_sig: ThresholdSignature
     certificate_ref: ObjectRef
 
 
 class OrderKeys(Struct):
+    """The public keys of the total order quorum and, if there is one, the partial."""
+
     total: G1
     partial: G1 | None = None
 
@@ -104,6 +116,8 @@ class OrdersKeySets(Choice, kinds={"Store": ObjectRef, "Repo": OrderKeys, "None"
 
 
 class CertificateContent(Struct):
+    """A repo's threshold public keys, and the certificate or Repository before them."""
+
     previous: ObjectRef
     readcap_id: Digest
     owners_pk_set: G1
@@ -117,17 +131,23 @@ class CertificateSignature(
 
 
 class Certificate(Versioned):
+    """Threshold public keys, and the signature that ties them to the repo."""
+
     content: CertificateContent
     sig: CertificateSignature
 
 
 class SmallFile(Versioned):
+    """A file that is stored whole, as one object."""
+
     content_type: str
     metadata: bytes
     content: bytes
 
 
 class FileMeta(Versioned):
+    """A file's type and size, and the shape of its tree."""
+
     content_type: str
     metadata: bytes
     total_size: U64
@@ -137,11 +157,15 @@ class FileMeta(Versioned):
 
 
 class RefreshSecret(Struct):
+    """A new secret, encrypted for one user."""
+
     user: Digest
     secret: bytes
 
 
 class RefreshCap(Versioned):
+    """A new read cap's secret, once for each user who keeps access."""
+
     secrets: tuple[RefreshSecret, ...]
 
 
@@ -151,7 +175,10 @@ class SnapshotContent(Struct):
     data: bytes
 
     def json(self) -> dict[str, Any]:
-        """The snapshot: `graph` is a list of triples as text, and `discrete` is the CRDT's."""
+        """The snapshot: `graph` is a list of triples as text, and `discrete` is the CRDT's.
+
+        Raises `MalformedError`, or `LimitError` if it is nested too deep.
+        """
         # Where a program has raised the recursion limit, deep JSON crashes Python 3.11.
         steps = (1 if byte in b"[{" else -1 for byte in _ALL_BUT_BRACKETS.sub(b"", self.data))
         if any(depth > _MAX_JSON_NESTING for depth in accumulate(steps)):

@@ -83,12 +83,17 @@ def read_checked(
 ) -> ObjectContent:
     """Read an object, but only its first bytes if `check_kind` raises at its class."""
     blocks = metered(blocks, limits)
-    leaves, start = _leaves(ref, blocks, limits), b""
-    while len(start) < KIND_BYTES and (leaf := next(leaves, None)) is not None:
-        start += leaf
+    leaves = _leaves(ref, blocks, limits)
     with within("object", ref.id):
+        start = _start(leaves)
         check_kind(kind_of(start))
         return decode_content(b"".join([start, *leaves]), dialect, blocks.allowance)
+
+
+def read_kind(ref: ObjectRef, blocks: Blocks, limits: Limits) -> type:
+    """The class of the value that an object holds, from its first bytes alone."""
+    with within("object", ref.id):
+        return kind_of(_start(_leaves(ref, blocks, limits)))
 
 
 def read_header(commit_id: bytes, blocks: Blocks, limits: Limits) -> CommitHeader | None:
@@ -118,6 +123,13 @@ def _leaves(ref: ObjectRef, blocks: Blocks, limits: Limits) -> Iterator[Buffer]:
             )
         yield data
         unread += reversed(children)
+
+
+def _start(leaves: Iterator[Buffer]) -> bytes:
+    start = b""
+    while len(start) < KIND_BYTES and (leaf := next(leaves, None)) is not None:
+        start += leaf
+    return start
 
 
 def _require(expected: type, kind: type) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Annotated, Self, TypeAlias
 
+from stasho_wire.nextgraph.arguments import as_tuple, as_type
 from stasho_wire.nextgraph.common import U128, Data32
 from stasho_wire.nextgraph.schema import Choice, Struct
 
@@ -19,11 +20,13 @@ _CONTROLS = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F)}
 _IN_LITERAL = _CONTROLS | {
     ord(c): f"\\{e}" for c, e in zip('\b\t\n\f\r"\\', 'btnfr"\\', strict=True)
 }
-# Nothing on the wire keeps these out of a name, where they could pass for another triple.
+# The wire allows these in an IRI or a label. Unescaped, they could forge a second triple.
 _IN_NAME = _CONTROLS | {ord(c): f"\\u{ord(c):04X}" for c in ' <>"{}|^`\\'}
 
 
 class NamedNode(Struct):
+    """An IRI."""
+
     iri: str
 
     def __str__(self) -> str:
@@ -31,6 +34,8 @@ class NamedNode(Struct):
 
 
 class BlankNode(Struct):
+    """A blank node with a label."""
+
     label: str
 
     def __str__(self) -> str:
@@ -38,6 +43,8 @@ class BlankNode(Struct):
 
 
 class AnonymousNode(Struct):
+    """A blank node with a random number for its label."""
+
     id: U128
     hex_zero_padded: Data32
 
@@ -46,6 +53,8 @@ class AnonymousNode(Struct):
 
 
 class Literal(Struct):
+    """A plain string."""
+
     value: str
 
     def __str__(self) -> str:
@@ -53,6 +62,8 @@ class Literal(Struct):
 
 
 class LanguageLiteral(Struct):
+    """A string with a language tag."""
+
     value: str
     language: str
 
@@ -61,6 +72,8 @@ class LanguageLiteral(Struct):
 
 
 class TypedLiteral(Struct):
+    """A value as text, and the IRI of its datatype."""
+
     value: str
     datatype: str
 
@@ -68,12 +81,14 @@ class TypedLiteral(Struct):
         return f"{Literal(self.value)}^^{NamedNode(self.datatype)}"
 
 
-# Annotated keeps each from being flattened into the unions below.
+# On the wire each is a union inside a union. Annotated stops Python from merging the two.
 _AnyBlank: TypeAlias = Annotated[BlankNode | AnonymousNode, "has tags of its own"]
 _AnyLiteral: TypeAlias = Annotated[Literal | LanguageLiteral | TypedLiteral, "has tags of its own"]
 
 
 class Triple(Struct):
+    """One statement. `predicate` is an IRI as a plain string. The others may be triples."""
+
     subject: "NamedNode | _AnyBlank | Triple"
     predicate: str
     object: "NamedNode | _AnyBlank | _AnyLiteral | Triple"
@@ -83,7 +98,13 @@ class Triple(Struct):
         return " ".join(f"<<{term}>>" if isinstance(term, Triple) else str(term) for term in terms)
 
 
+def _as_triple(value: object, name: str) -> Triple:
+    return as_type(value, Triple, name)
+
+
 class GraphTransaction(Struct):
+    """The triples that one commit inserts and removes."""
+
     inserts: tuple[Triple, ...]
     removes: tuple[Triple, ...]
 
@@ -95,12 +116,16 @@ class Discrete(
 
 
 class BodyType(Enum):
+    """Which parts a transaction has."""
+
     GRAPH = 0
     DISCRETE = 1
     BOTH = 2
 
 
 class TransactionBody(Struct):
+    """A graph part, a CRDT update, or both. Build one with `of`."""
+
     body_type: BodyType
     graph: GraphTransaction | None
     discrete: Discrete | None
@@ -112,10 +137,13 @@ class TransactionBody(Struct):
         removes: Iterable[Triple] = (),
         discrete: Discrete | None = None,
     ) -> Self:
-        """A transaction whose `body_type` agrees with what it holds."""
-        graph = GraphTransaction(tuple(inserts), tuple(removes))
+        """A transaction whose `body_type` agrees with what it holds. Raises `MalformedError`."""
+        graph = GraphTransaction(
+            as_tuple(inserts, "inserts", _as_triple), as_tuple(removes, "removes", _as_triple)
+        )
         if discrete is None:
             return cls(BodyType.GRAPH, graph, None)
+        as_type(discrete, Discrete, "discrete")
         if graph.inserts or graph.removes:
             return cls(BodyType.BOTH, graph, discrete)
         return cls(BodyType.DISCRETE, None, discrete)

@@ -51,13 +51,21 @@ def _draw_field_element(stream: CipherContext) -> int:
             return drawn * _FROM_MONTGOMERY % _MODULUS
 
 
+def new_share(entropy: bytes) -> bytes:
+    """A secret share from 64 random bytes, which is enough to make every share equally likely."""
+    return Scalar.from_le_bytes_mod_order(entropy).to_le_bytes()
+
+
 def threshold_public_key(share: Buffer) -> bytes:
-    """The public key of a secret share. NextGraph's threshold is 0, so a share is the whole key."""
+    """The public key of a secret share. NextGraph's threshold is 0, so a share is the whole key.
+
+    Raises `InvalidKeyError` if `share` is no secret share.
+    """
     return (G1Point() * _scalar(share)).to_compressed_bytes()
 
 
 def threshold_sign(message: Buffer, share: Buffer) -> bytes:
-    """The 96-byte signature of `message` by a secret share."""
+    """The 96-byte signature of `message` by a secret share. Raises `InvalidKeyError`."""
     return (hash_to_g2(as_bytes(message, "message")) * _scalar(share)).to_compressed_bytes()
 
 

@@ -1,0 +1,1 @@
+"""From outbox records and one read cap to every document that the cap leads to."""

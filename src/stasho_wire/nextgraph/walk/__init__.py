@@ -1,0 +1,1 @@
+"""From a branch's heads to its verified `History`. `branch` lists the steps in order."""

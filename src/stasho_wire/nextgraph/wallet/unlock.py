@@ -1,0 +1,131 @@
+"""A wallet file holds a user's key and the read cap of their private store, but no documents.
+
+secret --Argon2id--> login key --AES-GCM-SIV--> master key --XChaCha20-Poly1305--> log
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCMSIV
+from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
+from mnemonic import Mnemonic
+from nacl.exceptions import CryptoError
+from nacl.secret import Aead
+
+from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError
+from stasho_wire.nextgraph import keys
+from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, wrong_type
+from stasho_wire.nextgraph.common import CURVE_KEY, ObjectRef
+from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.wallet.layouts import Login, LogStart, Sealed, decode_wallet_file
+
+_WORDS, _PIN_DIGITS = 12, 4
+_DIGITS = {str(digit): digit for digit in range(10)}
+# What Rust trims from a password. Python's default would also take four control characters.
+_WHITE_SPACE = (
+    "\t\n\v\f\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009"
+    "\u200a\u2028\u2029\u202f\u205f\u3000"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Wallet:
+    """An opened wallet. `read_cap` is for `read_documents`, and `user_key` for `DocumentWriter`."""
+
+    user_key: bytes = field(repr=False)
+    read_cap: ObjectRef
+
+
+def open_wallet(
+    file: Buffer,
+    *,
+    mnemonic: str | Sequence[str] | Sequence[int] | None = None,
+    pin: str | Sequence[int] | None = None,
+    password: str | None = None,
+) -> Wallet:
+    """Open a wallet file's bytes with `mnemonic` and `pin`, or with `password` alone.
+
+    `mnemonic` is the twelve words, as one string or a list, or their indices. `pin` is the four
+    digits, as a string or a list. Deriving the key takes about a second, by design.
+
+    Raises `WrongKeyError` if the secret is not this wallet's, and `InvalidKeyError` if it cannot
+    be any wallet's. Raises `MalformedError` if the bytes are no wallet, and `SignatureError` or
+    `TamperedError` if the wallet was altered.
+    """
+    data = as_bytes(file, "file")
+    if password is not None and mnemonic is None and pin is None:
+        way, secret = "password", _password_secret(password)
+    elif password is None and mnemonic is not None and pin is not None:
+        way, secret = "mnemonic and PIN", _mnemonic_secret(mnemonic, pin)
+    else:
+        raise MalformedError("pass both mnemonic= and pin=, or password= alone")
+
+    wallet = decode_wallet_file(data)
+    content = wallet.content
+    with within("wallet", wallet.id):
+        # Checked first, so that a damaged file is never blamed on the secret.
+        keys.verify(content.encode(), wallet.sig, wallet.id)
+        login = content.mnemonic if password is None else content.password
+        if login is None:
+            raise WrongKeyError(f"it has no login by {way}")
+        try:
+            master_key = _master_key(secret, login, wallet.id, content.sealed)
+        except InvalidTag:
+            raise WrongKeyError(f"wrong {way}") from None
+        return _read_log(master_key, wallet.id, content.sealed)
+
+
+def _password_secret(password: str) -> bytes:
+    try:
+        return as_type(password, str, "password").strip(_WHITE_SPACE).encode()
+    except UnicodeError:
+        raise InvalidKeyError("password holds half a surrogate pair") from None
+
+
+def _mnemonic_secret(mnemonic: object, pin: object) -> bytes:
+    word_indices = {word: index for index, word in enumerate(Mnemonic("english").wordlist)}
+    words = mnemonic.split() if isinstance(mnemonic, str) else mnemonic
+    indices = _numbers(words, "mnemonic", "word", _WORDS, word_indices)
+    digits = list(pin.strip()) if isinstance(pin, str) else pin
+    pin_bytes = bytes(_numbers(digits, "pin", "digit", _PIN_DIGITS, _DIGITS))
+    return b"".join(index.to_bytes(2, "little") for index in indices) + pin_bytes
+
+
+def _numbers(items: object, name: str, unit: str, count: int, known: dict[str, int]) -> list[int]:
+    """Each item is a key of `known`, or already the number that such a key stands for."""
+    if not isinstance(items, list | tuple):
+        raise wrong_type(items, name, "a string or a list")
+    if len(items) != count:
+        raise InvalidKeyError(f"{name} must have {count} {unit}s, not {len(items)}")
+    numbers = []
+    for place, item in enumerate(items, start=1):
+        number = known.get(item.strip().lower()) if isinstance(item, str) else item
+        if not isinstance(number, int) or not 0 <= number < len(known):
+            raise InvalidKeyError(f"{name}: item {place} is not a known {unit}")
+        numbers.append(number)
+    return numbers
+
+
+def _master_key(secret: bytes, login: Login, wallet_id: bytes, sealed: Sealed) -> bytes:
+    login_key = Argon2id(
+        salt=login.salt, length=32, iterations=40, lanes=1, memory_cost=40_960, ad=wallet_id
+    ).derive(secret)
+    nonce = bytes([sealed.master_nonce]) + bytes(11)
+    return AESGCMSIV(login_key).decrypt(nonce, login.box, CURVE_KEY.encode(wallet_id, "id"))
+
+
+def _read_log(master_key: bytes, wallet_id: bytes, sealed: Sealed) -> Wallet:
+    nonce = sealed.peer[:16] + sealed.nonce.to_bytes(8, "big")
+    associated = CURVE_KEY.encode(wallet_id, "id") + sealed.timestamp.to_bytes(4, "big")
+    try:
+        log = Aead(master_key).decrypt(sealed.log, associated, nonce)
+    except (CryptoError, ValueError):
+        raise TamperedError("the secret fits, but the log fails authentication") from None
+    create = LogStart.decode(log).create
+    if create.site_kind.kind != "Individual":
+        raise MalformedError("it is an organisation's, and holds no user key")
+    user = create.site_kind.value
+    if keys.public_key(user.user_key) != create.site_id:
+        raise MalformedError("its user key does not match its user's ID")
+    return Wallet(user.user_key, user.private_store_read_cap)

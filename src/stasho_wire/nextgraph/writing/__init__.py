@@ -1,0 +1,1 @@
+"""From changes to documents to the outbox records that carry them."""
