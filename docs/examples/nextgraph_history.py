@@ -1,4 +1,7 @@
-"""Write a small NextGraph repo, then read it back from its blocks, read cap and heads."""
+"""Build a NextGraph repo commit by commit, then read it back from its blocks, read cap and heads.
+
+This is the low level. `DocumentWriter` makes a document in one call: see nextgraph_sample.py.
+"""
 
 import secrets
 from io import BytesIO

@@ -28,8 +28,10 @@ def within(kind: str, object_id: bytes = b"") -> Iterator[None]:
         yield
     except StashoWireError as error:
         place = f"{kind} {object_id.hex()}: " if object_id else f"{kind}: "
-        if not str(error).startswith(place):
-            error.args = (f"{place}{error}",)
+        text = str(error)
+        for repeat in place, f"commit {object_id.hex()}: ", f"object {object_id.hex()}: ":
+            text = text.removeprefix(repeat)  # One ID needs only its most telling name.
+        error.args = (place + text,)
         raise
 
 

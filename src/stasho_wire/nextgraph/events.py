@@ -4,6 +4,7 @@ The topic's key and the publisher both sign it. That proves who sent it, not who
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from cryptography.hazmat.primitives.ciphers import CipherContext
 
@@ -62,9 +63,8 @@ class Event(Versioned):
         """
         if self.content.topic != as_key(topic, "topic"):
             raise SignatureError("the event is of another topic")
-        verify_event(self)
         ids = as_key(repo_id, "repo_id"), as_key(branch_id, "branch_id")
-        ref = commit_of(self, *ids, as_ref(read_cap, "read_cap"))
+        ref = verify_event(self).open(*ids, as_ref(read_cap, "read_cap"))
         return ref, {block.id: block.encode() for block in self.content.blocks}
 
 
@@ -76,7 +76,20 @@ class OutboxRecord(Struct):
     file_blocks: tuple[Block, ...] = ()
 
 
-def verify_event(event: Event) -> None:
+class SealedRef(NamedTuple):
+    """A verified event's commit, whose key only the branch's read cap decrypts."""
+
+    commit_id: bytes
+    encrypted_key: bytes
+    publisher: bytes
+    seq: int
+
+    def open(self, repo_id: bytes, branch_id: bytes, read_cap: ObjectRef) -> ObjectRef:
+        cipher = _key_cipher(repo_id, branch_id, read_cap, self.publisher, self.seq)
+        return ObjectRef(self.commit_id, cipher.update(self.encrypted_key))
+
+
+def verify_event(event: Event) -> SealedRef:
     content, signed = event.content, event.content.encode()
     if content.publisher.kind == "ForwardedObfuscated":
         raise UnsupportedSignatureError("the event's publisher is obfuscated")
@@ -88,14 +101,8 @@ def verify_event(event: Event) -> None:
             keys.verify(signed, signature, signer)
     if not content.blocks:
         raise MalformedError("the event has no blocks")
-    as_bytes(content.key, "Event.key", 32)
-
-
-def commit_of(event: Event, repo_id: bytes, branch_id: bytes, read_cap: ObjectRef) -> ObjectRef:
-    """The reference of a verified event's commit."""
-    content = event.content
-    cipher = _key_cipher(repo_id, branch_id, read_cap, content.publisher.value, content.seq)
-    return ObjectRef(content.blocks[0].id, cipher.update(content.key))
+    key = as_bytes(content.key, "Event.key", 32)
+    return SealedRef(content.blocks[0].id, key, content.publisher.value, content.seq)
 
 
 def write_event(

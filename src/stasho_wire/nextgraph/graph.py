@@ -10,17 +10,10 @@ removal is then one operation on two integers, however many commits are concurre
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from stasho_wire.nextgraph.common import ObjectRef
 from stasho_wire.nextgraph.rdf import GraphTransaction, Triple
 from stasho_wire.nextgraph.terms import Normalizer
-
-
-class _Tagged(NamedTuple):
-    triple: Triple
-    first: int  # The bit that `tags` starts from, which keeps the integer small.
-    tags: int
 
 
 def current_triples(
@@ -33,27 +26,25 @@ def current_triples(
     `parents` is in causal order. `changes` holds the transactions that are in force.
     """
     normalizer = Normalizer(repo_id)
-    present: dict[str, _Tagged] = {}
-
-    def cancel(text: str, past: int) -> _Tagged | None:
-        old = present.get(text)
-        tags = old.tags & ~(past >> old.first) if old else 0
-        if old and tags:
-            present[text] = old._replace(tags=tags)
-            return present[text]
-        present.pop(text, None)
-        return None
-
+    present: dict[str, Triple] = {}
+    # A triple's tags are held shifted down by its first tag's bit, which keeps the integer small.
+    tags_of: dict[str, tuple[int, int]] = {}
     for ref, bit, past in _pasts(parents, changes):
-        for triple in changes[ref].removes:
-            cancel(str(normalizer.stored(triple)), past)
+        for text in map(str, map(normalizer.stored, changes[ref].removes)):
+            shift, tags = tags_of.pop(text, (bit, 0))
+            if tags := tags & ~(past >> shift):
+                tags_of[text] = shift, tags
+            else:
+                present.pop(text, None)
         for triple in changes[ref].inserts:
             triple = normalizer.inserted(triple, ref.id)
-            # Whoever sees the new tag sees the older ones in its past, so those can go now.
-            _, first, tags = cancel(text := str(triple), past) or (triple, bit, 0)
+            shift, tags = tags_of.get(text := str(triple), (bit, 0))
+            # Whoever sees the new tag also sees the older ones in its past, so those can go now.
+            tags &= ~(past >> shift)
+            tags_of[text] = (shift, tags | 1 << (bit - shift)) if tags else (bit, 1)
             present.pop(text, None)
-            present[text] = _Tagged(triple, first, tags | 1 << bit - first)
-    return {text: tagged.triple for text, tagged in present.items()}
+            present[text] = triple
+    return present
 
 
 def _pasts(

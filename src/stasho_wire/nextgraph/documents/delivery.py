@@ -16,7 +16,7 @@ from stasho_wire.nextgraph.blocks import Block, Blocks
 from stasho_wire.nextgraph.documents.results import Problem
 from stasho_wire.nextgraph.documents.saved import Records, decode_record, each_record, first_numbers
 from stasho_wire.nextgraph.errors import detached, within
-from stasho_wire.nextgraph.events import Event, OutboxRecord, verify_event
+from stasho_wire.nextgraph.events import Event, OutboxRecord, SealedRef, verify_event
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.objects import read_header
 from stasho_wire.nextgraph.text import id_to_text
@@ -64,13 +64,12 @@ class BlockPool:
 @dataclass(repr=False)
 class Delivery:
     blocks: BlockPool
-    events: defaultdict[bytes, list[Event]] = field(default_factory=lambda: defaultdict(list))
+    events: defaultdict[bytes, set[SealedRef]] = field(default_factory=lambda: defaultdict(set))
     problems: list[Problem] = field(default_factory=list)
 
 
 def sort_records(records: Records, blocks: Blocks | None, limits: Limits) -> Delivery:
     delivery = Delivery(BlockPool(blocks, limits))
-    verified: set[Event] = set()
     numbers: defaultdict[bytes, set[int]] = defaultdict(set)  # by peer
     outbox_peers: set[bytes] = set()
     for peer, first in first_numbers(records):
@@ -83,16 +82,14 @@ def sort_records(records: Records, blocks: Blocks | None, limits: Limits) -> Del
                 file_blocks = () if isinstance(record, Event) else record.file_blocks
                 for block in event.content.blocks + file_blocks:
                     delivery.blocks.add(block)
-                if event not in verified:
-                    verify_event(event)
-                    verified.add(event)
-                    delivery.events[event.content.topic].append(event)
+                sealed = verify_event(event)
         except StashoWireError as error:
             delivery.problems.append(Problem(detached(error)))
             continue
-        numbers[event.content.publisher.value].add(event.content.seq)
+        delivery.events[event.content.topic].add(sealed)
+        numbers[sealed.publisher].add(sealed.seq)
         if isinstance(record, OutboxRecord):
-            outbox_peers.add(event.content.publisher.value)
+            outbox_peers.add(sealed.publisher)
     delivery.blocks.settle()
     # An outbox numbers its records without a break. A broker's events, of some topics, do not.
     for peer in sorted(outbox_peers):

@@ -18,7 +18,7 @@ from stasho_wire.nextgraph.common import ObjectRef
 from stasho_wire.nextgraph.contents import Dialect
 from stasho_wire.nextgraph.documents.results import DocumentBranch, Problem
 from stasho_wire.nextgraph.errors import detached, missing_block, within
-from stasho_wire.nextgraph.events import Event, commit_of
+from stasho_wire.nextgraph.events import SealedRef
 from stasho_wire.nextgraph.history import History, VerifiedCommit, in_force
 from stasho_wire.nextgraph.limits import Allowance, Limits
 from stasho_wire.nextgraph.walk.branch import walk_branch
@@ -53,7 +53,7 @@ def last_of_type(branches: Sequence[DocumentBranch], wanted: BranchType) -> Docu
 class RepoReader:
     def __init__(
         self,
-        events: dict[bytes, list[Event]],
+        events: dict[bytes, set[SealedRef]],
         blocks: Blocks,
         writers: Sequence[bytes],
         dialect: Dialect | None,
@@ -103,8 +103,8 @@ class RepoReader:
         for topic, read_cap in caps:
             self.unread_topics.discard(topic)
             heads.add(read_cap)
-            for event in self._events.get(topic, ()):
-                heads.add(commit_of(event, repo_id, branch_id, read_cap))
+            for sealed in self._events.get(topic, ()):
+                heads.add(sealed.open(repo_id, branch_id, read_cap))
         return sorted(heads, key=lambda ref: (ref.id, ref.key))  # the same in any delivery order
 
 

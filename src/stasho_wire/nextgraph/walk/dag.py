@@ -6,7 +6,7 @@ A refused commit keeps its place here, because the commits after it still follow
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from typing import TypeAlias
 
@@ -35,7 +35,7 @@ class Reached:
     erased: MissingBlockError | None = None  # why a verified commit has no body
     transaction: TransactionBody | None = None
     signature: Signature | None = None  # the proven one that its body refers to
-    certifiers: set[str] = field(default_factory=set)  # the threshold sets that signed it
+    certifiers: frozenset[str] = frozenset()  # the threshold sets that signed it
     pending: bool = False
     nacked: bool = False
     error: StashoWireError | None = None

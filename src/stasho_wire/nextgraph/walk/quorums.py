@@ -54,7 +54,7 @@ def certify(dag: Dag, trust: Trust) -> None:
                 )
                 covered += [] if could_be_async else chain
             for each in covered:
-                each.certifiers.add(signature.threshold_sig.kind)
+                each.certifiers |= {signature.threshold_sig.kind}
 
 
 def _chain(signature: Reached, dag: Dag) -> list[Reached]:
