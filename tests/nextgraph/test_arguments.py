@@ -4,6 +4,7 @@ import inspect
 import random
 import re
 
+import pyoxigraph
 import pytest
 
 from docs.examples.nextgraph_history import Document
@@ -123,3 +124,9 @@ def test_one_key_in_place_of_a_list_is_named(document):
     for name in "writers", "convergence_keys":
         with pytest.raises(MalformedError, match=f"{name} must be a list, not bytes"):
             walk(document, **{name: KEY})
+
+
+def test_another_librarys_triple_is_told_apart():
+    node = pyoxigraph.NamedNode("urn:x")
+    with pytest.raises(MalformedError, match=r"inserts must be a Triple, not pyoxigraph\.Triple"):
+        rdf.TransactionBody.of([pyoxigraph.Triple(node, node, node)])

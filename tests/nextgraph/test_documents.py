@@ -95,6 +95,8 @@ def test_a_cut_outbox_file_is_reported(writer, repo_id):
     for cut in 1, len(writer.records[-1]) + 3:
         documents = read(writer, file[:-cut])
         assert (letters(documents[repo_id]), len(documents.problems)) == ("ab", 1)
+    documents = read(writer, file + bytes(4096))
+    assert (letters(documents[repo_id]), len(documents.problems)) == ("abc", 1)
 
 
 def test_what_is_not_an_outbox(writer):

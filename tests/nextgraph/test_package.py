@@ -44,7 +44,9 @@ def test_every_name_is_documented():
 def test_every_public_name_and_method_has_a_docstring():
     public = [getattr(m, name) for m in (ng, bodies, layouts, rdf) for name in m.__all__]
     definitions = [
-        ast.parse(inspect.getsource(v)).body[0] for v in public if hasattr(v, "__qualname__")
+        ast.parse(inspect.getsource(v)).body[0]
+        for v in public
+        if inspect.isclass(v) or inspect.isfunction(v)
     ]
     methods = [
         node

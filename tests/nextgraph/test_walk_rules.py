@@ -248,6 +248,17 @@ def test_a_replaced_owners_content_counts_as_far_as_a_new_owner_has_seen_it(docu
     assert texts(walk(document, writers=[OWNER], **root)) == "abx"
 
 
+def test_a_replaced_owner_cannot_nack_by_way_of_a_signature(document):
+    certified_on_root(document, new_owners(document, STRANGER))
+    start, target = document.head, document.append(insert("a"), STRANGER_KEY)
+    body = bodies.AsyncSignature(signature_of(document, document.branch_cap))
+    head = document.commit(body, acks=[start], nacks=[target], deps=[document.branch_cap])
+    assert lenient(document, target, head, root_heads=document.root_head) == (
+        "a",
+        {head: UnauthorizedError},
+    )
+
+
 def test_competing_updates_leave_the_owners_unknown(document):
     start, heads = document.root_head, []
     for update in [new_owners(document, STRANGER), new_owners(document, OWNER, KEY)]:

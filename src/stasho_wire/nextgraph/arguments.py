@@ -10,7 +10,10 @@ _T = TypeVar("_T")
 
 
 def wrong_type(value: object, name: str, expected: str) -> MalformedError:
-    return MalformedError(f"{name} must be {expected}, not {type(value).__name__}")
+    given = type(value).__name__
+    if expected.endswith(f" {given}"):  # such as another library's Triple
+        given = f"{type(value).__module__}.{given}"
+    return MalformedError(f"{name} must be {expected}, not {given}")
 
 
 def as_type(value: object, expected: type[_T], name: str) -> _T:

@@ -82,5 +82,6 @@ def _split_file(data: bytes) -> Iterator[bytes]:
     offset = 0
     while offset < len(data):
         start = offset + width
-        offset = start + int.from_bytes(data[offset:start], "little")
+        # A length of zero begins a stretch that was never written, which counts as one record.
+        offset = start + (int.from_bytes(data[offset:start], "little") or len(data))
         yield data[start:offset]  # One that is cut short fails to decode, and is reported.

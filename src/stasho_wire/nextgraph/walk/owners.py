@@ -6,7 +6,7 @@ commit counts only where a later commit vouches for it by having it in its past:
     on the root branch    the UpdateRootBranch that replaced the owner
     on any other branch   a commit by one of today's owners
 
-A signature commit always counts, since its proof is the threshold signature and not its author.
+A commit that only publishes a threshold signature always counts, since that proves itself.
 """
 
 from collections import defaultdict
@@ -33,9 +33,10 @@ def refuse_former_owners(dag: Dag, branch_id: bytes, trust: Trust) -> None:
     for commit in accepted(dag):
         if commit.is_definition or commit.signer in allowed:
             continue
+        only_certifies = commit.signature is not None and not commit.nacks
         if commit.signer not in vouched:
             refuse(commit, UnauthorizedError("its author is not an owner"))
-        elif not commit.signature and commit.ref not in vouched[commit.signer]:
+        elif not only_certifies and commit.ref not in vouched[commit.signer]:
             refuse(commit, UnauthorizedError("its author has been replaced as an owner"))
 
 

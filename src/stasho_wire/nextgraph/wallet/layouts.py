@@ -1,6 +1,6 @@
 """The wallet file's two layouts, and the start of the log that is encrypted inside it.
 
-NextGraph changed the layout in October 2025 without a new version number, so a reader takes
+NextGraph changed the layout during 2025 without a new version number, so a reader takes
 the one that fits.
 """
 
