@@ -148,7 +148,11 @@ def reading_times(choose_acks):
         for _ in range(10):
             ng.read_documents(*few)
 
-    tenfold, large = cpu_seconds(few_ten_times, lambda: ng.read_documents(*many), rounds=3)
+    # The median of five pairs, each timed back to back, since the machine's speed drifts.
+    pairs = [
+        cpu_seconds(few_ten_times, lambda: ng.read_documents(*many), rounds=1) for _ in range(5)
+    ]
+    tenfold, large = sorted(pairs, key=lambda pair: pair[1] / pair[0])[2]
     return tenfold / 10, large
 
 

@@ -30,12 +30,12 @@ def within(kind: str, object_id: bytes = b"") -> Iterator[None]:
         place = f"{kind} {object_id.hex()}: " if object_id else f"{kind}: "
         text = str(error)
         for repeat in place, f"commit {object_id.hex()}: ", f"object {object_id.hex()}: ":
-            text = text.removeprefix(repeat)  # One ID needs only its most telling name.
+            text = text.removeprefix(repeat)  # Name each ID once, by the outermost kind.
         error.args = (place + text,)
         raise
 
 
 def detached(error: _Error) -> _Error:
-    """An error that is fit to keep. Its traceback would hold all that was being decoded."""
+    """Drop the traceback of an error that will be kept, since it holds what was being decoded."""
     error.__context__ = None
     return error.with_traceback(None)

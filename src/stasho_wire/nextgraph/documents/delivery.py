@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import Buffer
 from stasho_wire.nextgraph.blocks import Block, Blocks
 from stasho_wire.nextgraph.documents.results import Problem
 from stasho_wire.nextgraph.documents.saved import Records, decode_record, each_record, first_numbers
@@ -27,7 +27,7 @@ class BlockPool:
 
     def __init__(self, supplied: Blocks | None, limits: Limits) -> None:
         self._supplied, self._limits = supplied, limits
-        self._blocks: dict[bytes, bytes] = {}
+        self._blocks: dict[bytes, Buffer] = {}
         self._variants: defaultdict[bytes, set[bytes]] = defaultdict(set)
 
     def __getitem__(self, block_id: bytes) -> Buffer:
@@ -40,17 +40,15 @@ class BlockPool:
         differs = self._blocks.setdefault(block_id, encoded) != encoded
         has_header = block.content.commit_header.value is not None
         if differs or (has_header and self._supplied is not None):
-            self._variants[block_id] |= {self._blocks[block_id], encoded}
+            self._variants[block_id] |= {bytes(self._blocks[block_id]), encoded}
 
     def settle(self) -> None:
         """Of a block's variants, keep the one whose key opens its header, or else the caller's."""
         for block_id, variants in self._variants.items():
-            if not any(self._try(block_id, variant) for variant in sorted(variants)):
+            opens = any(self._try(block_id, variant) for variant in sorted(variants))
+            if not opens and self._supplied is not None:
                 with suppress(KeyError):
-                    if self._supplied is not None:
-                        self._blocks[block_id] = as_bytes(
-                            self._supplied[block_id], "each of blocks"
-                        )
+                    self._blocks[block_id] = self._supplied[block_id]
         self._variants.clear()
 
     def _try(self, block_id: bytes, variant: bytes) -> bool:
