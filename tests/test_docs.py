@@ -10,7 +10,7 @@ import pytest
 
 import stasho_wire
 from stasho_wire.history.warnings import Code
-from tests.support import ROOT
+from tests.support import ROOT, needs
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "test-vectors" / "README.md"]
 PAGES = [page for page in PAGES if page.exists()]
@@ -26,6 +26,8 @@ def blocks(page, language):
     ids=lambda value: getattr(value, "name", value),
 )
 def test_examples_run(page, language, tmp_path):
+    if page.name.startswith("nextgraph"):
+        needs("py_arkworks_bls12381")
     for folder in ("test-vectors", "docs"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     shell = [sys.executable] if language == "python" else ["bash", "-euo", "pipefail"]
@@ -38,6 +40,15 @@ def test_examples_run(page, language, tmp_path):
         text=True,
     )
     assert result.returncode == 0, result.stderr
+
+
+def test_the_readme_shows_what_the_demo_prints(run):
+    demo = ROOT / "test-vectors" / "demo"
+    key = ["--key-file", demo / "wallet.key"]
+    summary = run("recover", demo / "export.ndjson", *key, "-o", "report.json")[2]
+    printed = (summary + run("show", "report.json", "Corner Café")[1].decode()).splitlines()
+    [shown] = blocks(ROOT / "README.md", "text")
+    assert [line for line in shown.splitlines() if line not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

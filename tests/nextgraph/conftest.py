@@ -5,10 +5,13 @@ from base64 import urlsafe_b64decode
 
 import pytest
 
-from docs.examples.nextgraph_history import Document
-from stasho_wire import nextgraph as ng
-from tests.nextgraph.support import OWNER_KEY, STORE_ID, STORE_SECRET, ref_of, unhex
-from tests.support import interop
+from tests.support import interop, needs
+
+needs("py_arkworks_bls12381")
+
+from docs.examples.nextgraph_history import Document  # noqa: E402
+from stasho_wire import nextgraph as ng  # noqa: E402
+from tests.nextgraph.support import OWNER_KEY, STORE_ID, STORE_SECRET, ref_of, unhex  # noqa: E402
 
 
 @pytest.fixture(scope="session")

@@ -64,7 +64,7 @@ class GoModel(BaseModel):
     """A frozen Go struct. `_layout` lists its wire names in order; `?` marks `omitempty`."""
 
     model_config = ConfigDict(
-        frozen=True, strict=True, validate_by_name=True, hide_input_in_errors=True, defer_build=True
+        frozen=True, strict=True, validate_by_name=True, hide_input_in_errors=True
     )
 
     _layout: ClassVar[str]
