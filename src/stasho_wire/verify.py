@@ -100,7 +100,9 @@ class VerifiedMessage:
 
     if TYPE_CHECKING:  # These are not fields, so that no serialiser writes them.
         _text: bytes | str = field(init=False)
-        _given: Unproven = field(init=False)
+        _item_type: str | None = field(init=False)
+        _item_content: str = field(init=False)
+        _signature: bytes | str = field(init=False)
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("a VerifiedMessage comes from verify_message")
@@ -130,9 +132,18 @@ def verified_list(messages: Iterable[VerifiedMessage], name: str) -> list[Verifi
 
 def wire_form(message: VerifiedMessage) -> dict[str, Any]:
     """The signed message with its hashed text inline, which verifies to the same again."""
-    wire = message._given._asdict() | {"item_hash": message.item_hash, "time": message.time}
-    if isinstance(wire["signature"], bytes):
-        wire["signature"] = "0x" + wire["signature"].hex()
+    signature = message._signature
+    wire = {
+        "chain": message.chain,
+        "sender": message.sender,
+        "type": message.type,
+        "channel": message.channel,
+        "time": message.time,
+        "item_type": message._item_type,
+        "item_content": message._item_content,
+        "item_hash": message.item_hash,
+        "signature": "0x" + signature.hex() if isinstance(signature, bytes) else signature,
+    }
     return {name: value for name, value in wire.items() if value is not None}
 
 
@@ -141,7 +152,7 @@ def sender_public_key(message: VerifiedMessage) -> bytes | None:
     if message.scheme != "network":
         return None
     payload = network_payload(message.chain, message.sender, message.type, message.item_hash)
-    return recover_public_key(payload, parse_signature(message._given.signature))
+    return recover_public_key(payload, parse_signature(message._signature))
 
 
 def plain_form(value: object) -> object:
@@ -242,7 +253,9 @@ def _verified(
         ref=ref if isinstance(ref, str) else None,
         deployment_id=deployment_id if isinstance(deployment_id, str) else None,
         _text=text,
-        _given=given,
+        _item_type=given.item_type,
+        _item_content=given.item_content,
+        _signature=given.signature,
     )
     return message
 

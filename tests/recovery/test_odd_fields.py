@@ -61,6 +61,8 @@ def test_in_a_deployment():
     assert found.unknown_fields == {"public": {"url": 1}, "encrypted": {"error": {}}}
     assert (unknown.status, unknown.unknown_fields) == ("unknown", {"public": {"status": 5}})
     assert (codes(report), report.complete) == (["FIELD_IGNORED"] * 3, True)
+    history = sw.read_history([security(DELEGATE), project(), creation, failed], USER.address)
+    assert (history.deployments["d"].public.url, codes(history)) == (None, ["FIELD_IGNORED"])
     with pytest.raises(sw.MalformedError):
         sw.DeploymentRecord.parse(failed["content"]["content"])
 

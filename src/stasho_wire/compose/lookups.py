@@ -114,14 +114,14 @@ def last_honest_time(state: State, sender: str, horizon: float) -> float:
 
 def last_created(state: State, project_id: str) -> float:
     """The latest `createdAt` among a project's deployments."""
-    publics = (d.current.record.public for d in _deployments_of(state, project_id))
+    publics = (d.record().public for d in _deployments_of(state, project_id))
     return max((unix_time(public.created_at) or -1 for public in publics), default=-1)
 
 
 def check_can_serve(state: State, project_id: str, deployment_id: str) -> None:
     """Raises `WriteRefusedError` unless a pin would make this deployment serve the project."""
     deployment, _ = known_deployment(state, deployment_id)
-    record = deployment.current.record
+    record = deployment.record()
     if record.project_id != project_id:
         cause = f"it belongs to project {quoted(record.project_id)}"
     elif record.public.status != "live":
@@ -150,7 +150,7 @@ def stores_to_forget(state: State, project_id: str, sender: str) -> list[str]:
     """The project's STOREs that exist, that `sender` may forget, and that no other project uses."""
     in_use = set()
     for deployment in state.deployments():
-        other = deployment.current.record.project_id
+        other = deployment.current.project_id
         project = state.projects.by_id.get(other)
         if (
             other != project_id
@@ -192,7 +192,7 @@ def is_forgotten(state: State, message: VerifiedMessage) -> bool:
 
 
 def _deployments_of(state: State, project_id: str) -> Iterable[Deployment]:
-    return (d for d in state.deployments() if d.current.record.project_id == project_id)
+    return (d for d in state.deployments() if d.current.project_id == project_id)
 
 
 def _time(message: VerifiedMessage) -> float:

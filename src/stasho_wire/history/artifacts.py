@@ -5,9 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from stasho_wire.errors import quoted
 from stasho_wire.history.gate import Gate, copy_order
-from stasho_wire.history.records import Version
+from stasho_wire.history.records import Outline
 from stasho_wire.history.warnings import Code, Finding
-from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verify import VerifiedMessage
@@ -61,9 +60,9 @@ _FORGOTTEN = Artifact("forgotten")
 _ABSENT = Artifact("absent")
 
 
-def cid_in_url(public: DeploymentPublic) -> str | None:
+def cid_in_url(url: str | None) -> str | None:
     """The CID in a gateway URL, which outlives a forgotten STORE."""
-    match = _GATEWAY_URL.match(public.url or "")
+    match = _GATEWAY_URL.match(url or "")
     return match[1] if match else None
 
 
@@ -75,23 +74,26 @@ class Artifacts:
         self._by_ref: dict[str, _Outcome] = {}
         self._by_cid: dict[str, _Outcome] = {}
 
-    def of(self, version: Version[DeploymentRecord]) -> tuple[Artifact, tuple[Finding, ...]]:
+    def of(self, version: Outline) -> tuple[Artifact, tuple[Finding, ...]]:
         """A deployment's artifact, and the findings about it."""
-        public = version.record.public
-        if public.store_ref:
-            artifact, code, findings = self._follow(public.store_ref)
-            if artifact.status == "forgotten" and (cid := cid_in_url(public)):
+        if version.store_ref:
+            artifact, code, findings = self._follow(version.store_ref)
+            if artifact.status == "forgotten" and (cid := cid_in_url(version.url)):
                 other = self._other_pin(cid)
                 findings += other.findings
                 if other.code:
                     artifact, code = other.artifact, other.code
-        elif public.is_legacy:
-            artifact, code, findings = Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA, ()
+        elif version.cid:
+            artifact, code, findings = (
+                Artifact("legacy-inline", version.cid),
+                Code.LEGACY_SCHEMA,
+                (),
+            )
         else:
             return Artifact("no-artifact"), ()
         if code:
-            detail = f"deployment {quoted(version.record.deployment_id)}: {_EXPLANATIONS[code]}"
-            about = if_hash(public.store_ref) or version.message.item_hash
+            detail = f"deployment {quoted(version.message.deployment_id)}: {_EXPLANATIONS[code]}"
+            about = if_hash(version.store_ref) or version.message.item_hash
             findings += (Finding(code, detail, about),)
         return artifact, findings
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from stasho_wire.history.artifacts import Artifacts
 from stasho_wire.history.losses import input_gaps, still_unchecked
+from stasho_wire.history.records import outline_of
 from stasho_wire.history.state import State
 from stasho_wire.sources.entries import GAP_KEY
 from stasho_wire.verify import VerifiedMessage, oldest_first, wire_form
@@ -45,7 +46,7 @@ def _hashes_that_matter(state: State) -> set[str]:
     artifacts = Artifacts(state.gate())
     for deployment in state.deployments():
         for version in deployment.versions([]):  # A report may fall back to any of them.
-            store = artifacts.of(version)[0].store
+            store = artifacts.of(outline_of(version.message))[0].store
             hashes |= {version.record.public.store_ref, store.item_hash if store else None}
     return set(filter(None, hashes))
 

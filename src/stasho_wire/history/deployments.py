@@ -3,10 +3,17 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-from stasho_wire.errors import quoted
+from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.history.artifacts import Artifact, Artifacts
 from stasho_wire.history.gate import Gate, by_hash
-from stasho_wire.history.records import Version, read_deployment, readable_versions
+from stasho_wire.history.records import (
+    Outline,
+    Version,
+    outline_of,
+    passed_over,
+    read_deployment,
+    readable_versions,
+)
 from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
 from stasho_wire.rules.amends import continues, versions_of
@@ -16,7 +23,7 @@ from stasho_wire.verify import VerifiedMessage, oldest_first
 # The copies of each amend, by the hash that it amends.
 _Amends: TypeAlias = dict[str | None, list[list[VerifiedMessage]]]
 
-_HOW_FINISHED = {"live": 2, "failed": 1}
+_HOW_FINISHED: dict[str | None, int] = {"live": 2, "failed": 1}
 
 
 class Deployment(NamedTuple):
@@ -24,7 +31,7 @@ class Deployment(NamedTuple):
 
     creation: VerifiedMessage | None  # None if only amends of it were found
     posts: Sequence[VerifiedMessage]  # the one that stands, then those that would without it
-    current: Version[DeploymentRecord]  # the first of them that is readable
+    current: Outline  # of the first that is readable; whole records would double the memory
     artifact: Artifact
     artifact_findings: tuple[Finding, ...]
 
@@ -33,9 +40,14 @@ class Deployment(NamedTuple):
         """How a warning or an error refers to it."""
         return _name(self.posts)
 
+    def record(self) -> DeploymentRecord:
+        """Its current record, read anew."""
+        return read_deployment(self.current.message.content["content"])[0]
+
     def versions(self, findings: list[Finding]) -> Iterator[Version[DeploymentRecord]]:
         """Its readable versions, in order. Each unreadable one is added to `findings`."""
-        return _versions(self.posts, findings)
+        bodies = ((post, post.content.get("content")) for post in self.posts)
+        return readable_versions(self.name, bodies, read_deployment, findings)
 
 
 class Thread(NamedTuple):
@@ -129,7 +141,7 @@ def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> tuple[Dep
     """The one deployment that `chains` make, if any: the most finished, and then the newest."""
     readable = []
     for chain in chains:
-        if chain.posts and (current := next(_versions(chain.posts, gate.findings), None)):
+        if current := _first_readable(chain.posts, gate):
             readable.append((current, chain))
     if not readable:
         return ()
@@ -144,15 +156,17 @@ def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> tuple[Dep
     return (Deployment(creation, posts, current, *artifacts.of(current)),)
 
 
-def _rank(version: Version[DeploymentRecord]) -> tuple[int, tuple[float, str]]:
-    return _HOW_FINISHED.get(version.record.public.status, 0), oldest_first(version.message)
+def _rank(version: Outline) -> tuple[int, tuple[float, str]]:
+    return _HOW_FINISHED.get(version.status, 0), oldest_first(version.message)
 
 
-def _versions(
-    posts: Sequence[VerifiedMessage], findings: list[Finding]
-) -> Iterator[Version[DeploymentRecord]]:
-    bodies = ((post, post.content.get("content")) for post in posts)
-    return readable_versions(_name(posts), bodies, read_deployment, findings)
+def _first_readable(posts: Sequence[VerifiedMessage], gate: Gate) -> Outline | None:
+    for post in posts:
+        try:
+            return outline_of(post)
+        except MalformedError as error:
+            gate.findings.append(passed_over(Code.MALFORMED_RECORD, _name(posts), post, error))
+    return None
 
 
 def _ignore(amend: VerifiedMessage, gate: Gate) -> None:

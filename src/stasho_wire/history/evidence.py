@@ -18,6 +18,8 @@ from stasho_wire.sources.listings import Page
 from stasho_wire.verify import Unproven, VerifiedMessage, prove
 
 Result: TypeAlias = VerifiedMessage | StashoWireError
+# An `Unproven` that is kept, as a plain tuple: the garbage collector stops visiting those.
+Fields: TypeAlias = tuple[Any, ...]
 
 
 class Settings(NamedTuple):
@@ -36,15 +38,21 @@ class Settings(NamedTuple):
 class Claim:
     """A message and the place where it stood. It is verified once, when that is first needed."""
 
-    __slots__ = ("_kept", "_label", "_number", "_targets", "given")
+    __slots__ = ("_fields", "_label", "_number", "_targets", "_tried", "_verified")
 
     def __init__(
-        self, label: str, number: int, given: Unproven, verified: VerifiedMessage | None = None
+        self, label: str, number: int, given: Fields, verified: VerifiedMessage | None = None
     ) -> None:
-        self.given = given
+        self._fields = given
         self._label, self._number = label, number
-        self._kept: tuple[bytes | None, Result] | None = (None, verified) if verified else None
+        self._verified = verified
+        self._tried: tuple[bytes | None, Result] | None = None
         self._targets: set[str] | None = None
+
+    @property
+    def given(self) -> Unproven:
+        """The message as it was given."""
+        return Unproven._make(self._fields)
 
     @property
     def place(self) -> str:
@@ -53,12 +61,14 @@ class Claim:
 
     def result(self, contents: Mapping[str, bytes], limits: Limits) -> Result:
         """The verified message, or why there is none."""
+        if self._verified:
+            return self._verified
         stored = stored_content(self.given, contents)
         # Histories share a claim, and a later one may have content that an earlier one lacks.
-        kept = self._kept
-        if kept is None or kept[0] != stored:
-            kept = self._kept = stored, attempt(self.given, stored, limits)
-        return kept[1]
+        tried = self._tried
+        if tried is None or tried[0] != stored:
+            tried = self._tried = stored, attempt(self.given, stored, limits)
+        return tried[1]
 
     def targets(self, forget: VerifiedMessage) -> set[str]:
         """The hashes that `forget`, this claim's result, names. They are read only once."""
@@ -120,7 +130,7 @@ class Evidence:
     unlisted: Counter[Code] = field(default_factory=Counter)  # gaps past Limits.warnings
     unusable: StashoWireError | None = None  # what to tell the caller if there is no message
 
-    seen: Mapping[str, Unproven] = field(default_factory=dict)  # by signature, to skip repeats
+    seen: Mapping[str, Fields] = field(default_factory=dict)  # by signature, to skip repeats
     any_message: bool = False
     any_on_channel: bool = False
     any_other_sender: bool = False

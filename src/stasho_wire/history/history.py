@@ -16,7 +16,7 @@ from stasho_wire.history.claims import claims_aggregate
 from stasho_wire.history.deployments import Deployment
 from stasho_wire.history.evidence import Evidence, Settings
 from stasho_wire.history.intake import gather
-from stasho_wire.history.losses import all_findings, is_lost, still_unchecked
+from stasho_wire.history.losses import all_findings, is_lost, odd_field_findings, still_unchecked
 from stasho_wire.history.records import Version
 from stasho_wire.history.state import State, extend, resolve
 from stasho_wire.history.warnings import Finding, RecoveryWarning, tally
@@ -124,12 +124,12 @@ class History:
     @property
     def projects(self) -> Mapping[str, ProjectRecord]:
         """The current record of each project, by ID. A deleted one has `public.deleted` set."""
-        return _Records(self._projects)
+        return _Records(self._projects, _copy_of_record)
 
     @property
     def deployments(self) -> Mapping[str, DeploymentRecord]:
         """The current record of each deployment, by ID, whatever became of its project."""
-        return _Records(self._deployment_versions)
+        return _Records(self._deployments, Deployment.record)
 
     @property
     def artifacts(self) -> Mapping[str, Artifact]:
@@ -150,7 +150,9 @@ class History:
     @property
     def deployment_messages(self) -> Mapping[str, VerifiedMessage]:
         """The message behind each of `deployments`: its latest amend, or its creation."""
-        return MappingProxyType({id_: v.message for id_, v in self._deployment_versions.items()})
+        return MappingProxyType(
+            {id_: found.current.message for id_, found in self._deployments.items()}
+        )
 
     @property
     def complete(self) -> bool:
@@ -160,8 +162,7 @@ class History:
     @property
     def warnings(self) -> list[RecoveryWarning]:
         """All that was dropped, doubted or missing. A report adds what only the key shows."""
-        state = self._state
-        return tally(self._findings, state.evidence.unlisted, state.settings.limits.warnings)[0]
+        return list(self._warnings)
 
     def aggregate(self, key: str) -> dict[str, Any]:
         """The value of any aggregate of the wallet, such as "domains". Empty if there is none.
@@ -231,6 +232,12 @@ class History:
         return list(all_findings(self._state))
 
     @cached_property
+    def _warnings(self) -> list[RecoveryWarning]:
+        state = self._state
+        findings = [*self._findings, *odd_field_findings(state)]
+        return tally(findings, state.evidence.unlisted, state.settings.limits.warnings).warnings
+
+    @cached_property
     def _projects(self) -> dict[str, Version[ProjectRecord]]:
         return {id_: p.current for id_, p in self._state.projects.by_id.items() if p.current}
 
@@ -239,10 +246,6 @@ class History:
         threads = self._state.threads
         ids = sorted(id_ for id_ in threads if id_ is not None)
         return {id_: threads[id_].deployments[0] for id_ in ids if threads[id_].deployments}
-
-    @cached_property
-    def _deployment_versions(self) -> dict[str, Version[DeploymentRecord]]:
-        return {id_: deployment.current for id_, deployment in self._deployments.items()}
 
     @cached_property
     def _artifacts(self) -> dict[str, Artifact]:
@@ -256,19 +259,24 @@ def state_of(history: History) -> State:
 
 
 class _Records(Mapping[str, _Record]):
-    """Hands out copies, since a frozen model's lists can still be changed."""
+    """Makes a new record at each look-up, since a frozen model's lists can still be changed."""
 
-    def __init__(self, versions: Mapping[str, Version[_Record]]) -> None:
-        self._versions = versions
+    def __init__(self, sources: Mapping[str, Any], make: Callable[[Any], _Record]) -> None:
+        self._sources = sources
+        self._make = make
 
     def __getitem__(self, record_id: str) -> _Record:
-        return self._versions[record_id].record.model_copy(deep=True)
+        return self._make(self._sources[record_id])
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._versions)
+        return iter(self._sources)
 
     def __len__(self) -> int:
-        return len(self._versions)
+        return len(self._sources)
 
     def __repr__(self) -> str:
         return f"<records {list(self)}>"
+
+
+def _copy_of_record(version: Version[ProjectRecord]) -> ProjectRecord:
+    return version.record.model_copy(deep=True)

@@ -16,6 +16,7 @@ from stasho_wire.history.claims import claimed_contents, claims_owner, may_belon
 from stasho_wire.history.evidence import (
     Claim,
     Evidence,
+    Fields,
     Settings,
     Unchecked,
     attempt,
@@ -95,13 +96,13 @@ class _Intake:
     """The parts of an `Evidence`, while they grow."""
 
     def __init__(
-        self, settings: Settings, contents: Mapping[str, bytes], seen_before: Mapping[str, Unproven]
+        self, settings: Settings, contents: Mapping[str, bytes], seen_before: Mapping[str, Fields]
     ) -> None:
         self._settings = settings
         self._wallet = settings.wallet.lower()
         self._contents = contents
         self._seen_before = seen_before
-        self._seen: dict[str, Unproven] = {}
+        self._seen: dict[str, Fields] = {}
         self._own: list[VerifiedMessage] = []
         self._stores: dict[str, list[Claim]] = {}
         self._forgets: dict[str, list[Claim]] = {}
@@ -145,7 +146,6 @@ class _Intake:
         self._check_owner(label, number, raw)
         if raw.get("type") in _HELD and not self._has_seen(given := Unproven.of(raw)):
             self._hold(label, number, given, None)
-            self._remember(given)
 
     def _add_likely(self, label: str, number: int, raw: Raw, given: Unproven) -> None:
         """Verify a message that may be the wallet's, so that any damage to it is reported."""
@@ -172,7 +172,8 @@ class _Intake:
             self._own.append(message)
         if given.type in _HELD:
             self._hold(label, number, given, message)
-        self._remember(given)
+        else:
+            self._remember(given)
 
     def _check_owner(self, label: str, number: int, raw: Raw) -> None:
         """Damage to the address would make the wallet's line look like another's.
@@ -187,7 +188,7 @@ class _Intake:
     def _hold(
         self, label: str, number: int, given: Unproven, verified: VerifiedMessage | None
     ) -> None:
-        claim = Claim(label, number, given, verified)
+        claim = Claim(label, number, self._remember(given), verified)
         if given.type == "STORE":
             if isinstance(given.item_hash, str):
                 self._stores.setdefault(given.item_hash, []).append(claim)
@@ -239,7 +240,9 @@ class _Intake:
             return False
         return given == (self._seen.get(signature) or self._seen_before.get(signature))
 
-    def _remember(self, given: Unproven) -> None:
-        # Not a `content` copy that stands alone: the caller could change it afterwards.
-        if isinstance(given.signature, str) and given.content is None:
-            self._seen[given.signature] = given
+    def _remember(self, given: Unproven) -> Fields:
+        fields = tuple(given)
+        # One that is not inline is read again each time, since its content may have come.
+        if isinstance(given.signature, str) and given.item_content is not None:
+            self._seen[given.signature] = fields
+        return fields

@@ -4,32 +4,38 @@ from collections import Counter
 from collections.abc import Container, Iterator
 
 from stasho_wire.errors import HashMismatchError, quoted
+from stasho_wire.history.aggregates import Project
 from stasho_wire.history.claims import claims_another_app
+from stasho_wire.history.deployments import Deployment
 from stasho_wire.history.evidence import Unchecked
-from stasho_wire.history.records import Version, odd_fields
+from stasho_wire.history.records import odd_fields
 from stasho_wire.history.state import State
 from stasho_wire.history.warnings import GAPS, Code, Finding
-from stasho_wire.models.deployment import DEPLOYMENT_TYPE, DeploymentRecord
+from stasho_wire.models.deployment import DEPLOYMENT_TYPE
 from stasho_wire.models.message import if_hash
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.sources.entries import CURL_LINE
 from stasho_wire.sources.listings import shortfalls
+from stasho_wire.verify import VerifiedMessage
 
 
 def all_findings(state: State) -> Iterator[Finding]:
     """The findings of a history, in which the current version of each record stands."""
     yield from common_findings(state)
-    projects = {id_: project for id_, project in state.projects.by_id.items() if project.current}
-    for project in projects.values():
-        if project.current:
-            yield from odd_fields(project.name, project.current.message, project.current.odd)
+    projects = {id_ for id_, project in state.projects.by_id.items() if project.current}
     for deployment in state.deployments():
-        current = deployment.current
         yield from deployment.artifact_findings
-        if current.odd:
-            yield from odd_fields(deployment.name, current.message, current.odd)
-        if orphaned := orphan_finding(current, deployment.creation is not None, projects):
+        message, project_id, *_ = deployment.current
+        if orphaned := orphan_finding(deployment, message, project_id, projects):
             yield orphaned
+
+
+def odd_field_findings(state: State) -> Iterator[Finding]:
+    """Those that take reading every record whole. None of them is a loss."""
+    records: list[Project | Deployment] = [*state.projects.by_id.values(), *state.deployments()]
+    for record in records:
+        if version := next(record.versions([]), None):
+            yield from odd_fields(record.name, version.message, version.odd)
 
 
 def why_partial(state: State) -> Finding | None:
@@ -55,15 +61,14 @@ def common_findings(state: State) -> Iterator[Finding]:
 
 
 def orphan_finding(
-    version: Version[DeploymentRecord], has_creation: bool, projects: Container[str]
+    deployment: Deployment, version: VerifiedMessage, project_id: str, projects: Container[str]
 ) -> Finding | None:
     """The finding for a deployment that lacks its creation, or its project among `projects`."""
-    record = version.record
-    if has_creation and record.project_id in projects:
+    if deployment.creation and project_id in projects:
         return None
-    missing = f"project {quoted(record.project_id)}" if has_creation else "creation"
-    detail = f"deployment {quoted(record.deployment_id)}: its {missing} was not recovered"
-    return Finding(Code.ORPHANED_DEPLOYMENT, detail, version.message.item_hash)
+    missing = f"project {quoted(project_id)}" if deployment.creation else "creation"
+    detail = f"{deployment.name}: its {missing} was not recovered"
+    return Finding(Code.ORPHANED_DEPLOYMENT, detail, version.item_hash)
 
 
 def input_gaps(state: State) -> Iterator[Finding]:

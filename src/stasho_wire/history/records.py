@@ -29,6 +29,27 @@ class Version(NamedTuple, Generic[_Record]):
     odd: OddParts
 
 
+class Outline(NamedTuple):
+    """The few fields of a deployment's version that the rules go by. An odd one is None."""
+
+    message: VerifiedMessage
+    project_id: str
+    status: str | None
+    store_ref: str | None
+    url: str | None
+    cid: str | None
+
+
+def outline_of(post: VerifiedMessage) -> Outline:
+    """A post's outline. Raises `MalformedError` for just the posts that `read_deployment` does."""
+    body: Any = post.content.get("content")
+    has_ids = post.deployment_id is not None and isinstance(body.get("projectId"), str)
+    if not (has_ids and isinstance(body.get("public"), dict)):
+        read_deployment(body)  # This raises, and names the cause.
+    values = map(body["public"].get, ("status", "storeRef", "url", "cid"))
+    return Outline(post, body["projectId"], *[v if isinstance(v, str) else None for v in values])
+
+
 def salvage(
     model: type[_Model], value: object, required: Mapping[str, Any] | None = None
 ) -> tuple[_Model, Odd]:

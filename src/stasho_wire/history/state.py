@@ -59,10 +59,7 @@ def extend(state: State, more: Evidence) -> State:
 def _is_settled(thread: Thread, more: Evidence) -> bool:
     """Whether another deployment's posts, and the STOREs in `more`, leave `thread` as it is."""
     for deployment in thread.deployments:
-        if (
-            deployment.artifact_findings
-            or deployment.current.record.public.store_ref in more.stores
-        ):
+        if deployment.artifact_findings or deployment.current.store_ref in more.stores:
             return False
     return not thread.has_loose_amend
 

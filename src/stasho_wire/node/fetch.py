@@ -16,7 +16,7 @@ from stasho_wire.history.intake import gather
 from stasho_wire.history.state import State, resolve
 from stasho_wire.history.warnings import Code
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentPublic
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH, STASHO_CHANNEL
 from stasho_wire.node.exchange import Exchange, Request, Task, with_retries
 from stasho_wire.node.paging import Listing, listing_path
@@ -105,12 +105,12 @@ class NodeFetch:
         yield self._fetch_records_stored_apart()
 
         state = resolve(self._evidence, self._settings)
-        publics = _with_store_ref(state)
-        refs = sorted({ref for ref, _ in publics if _node_takes(ref)})
+        named = _refs_and_urls(state)
+        refs = sorted({ref for ref, _ in named if _node_takes(ref)})
         yield [self._look_up(ref) for ref in refs if ref not in self._evidence.stores]
 
         artifacts = Artifacts(Gate(self._evidence, self._settings, state.security.grants))
-        lost = (public for ref, public in publics if artifacts.store(ref).status == "forgotten")
+        lost = (url for ref, url in named if artifacts.store(ref).status == "forgotten")
         cids = sorted({cid for cid in map(cid_in_url, lost) if cid and _node_takes(cid)})
         yield [self._search(cid) for cid in cids]
 
@@ -210,10 +210,10 @@ class NodeFetch:
         self._evidence = self._evidence.joined(more)
 
 
-def _with_store_ref(state: State) -> list[tuple[str, DeploymentPublic]]:
-    """Every version that names a STORE, since a report may fall back to an earlier one."""
+def _refs_and_urls(state: State) -> list[tuple[str, str | None]]:
+    """Of every version that names a STORE, since a report may fall back to an earlier one."""
     publics = (v.record.public for found in state.deployments() for v in found.versions([]))
-    return [(public.store_ref, public) for public in publics if public.store_ref]
+    return [(public.store_ref, public.url) for public in publics if public.store_ref]
 
 
 def _node_takes(name: str) -> bool:

@@ -10,6 +10,7 @@ from stasho_wire.envelope import Keyring
 from stasho_wire.errors import WrongKeyError
 from stasho_wire.history.artifacts import Artifacts
 from stasho_wire.history.losses import common_findings, orphan_finding
+from stasho_wire.history.records import outline_of
 from stasho_wire.history.state import State
 from stasho_wire.history.warnings import LOSSES, Code, Finding, tally
 from stasho_wire.keys import WalletKey
@@ -101,17 +102,18 @@ def _place_deployments(state: State, opener: Opener, projects: Container[str]) -
         if not (opened := opener.deployment(deployment)):
             continue
         version = opened.version
-        if version is deployment.current:
+        project_id = version.record.project_id
+        if version.message is deployment.current.message:
             artifact, findings = deployment.artifact, deployment.artifact_findings
         else:
-            artifact, findings = artifacts.of(version)
+            artifact, findings = artifacts.of(outline_of(version.message))
         placed.findings.extend(findings)
         entry = deployment_entry(opened, artifact)
-        if orphaned := orphan_finding(version, deployment.creation is not None, projects):
+        if orphaned := orphan_finding(deployment, version.message, project_id, projects):
             placed.findings.append(orphaned)
             placed.orphans.append(entry)
         else:
-            placed.by_project[version.record.project_id].append(entry)
+            placed.by_project[project_id].append(entry)
     return placed
 
 

@@ -1,7 +1,5 @@
 """Decrypt the version of each record that stands. If it does not open, the next one stands."""
 
-from collections.abc import Iterator
-from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from stasho_wire.envelope import Keyring
@@ -54,7 +52,7 @@ class Opener:
         self, deployment: Deployment
     ) -> Opened[DeploymentRecord, DeploymentSecrets] | None:
         """The first version that opens."""
-        for version in _current_first(deployment, self.findings):
+        for version in deployment.versions(self.findings):
             if opened := self._open(deployment, version, DeploymentSecrets):
                 return self._noted(deployment, opened)
         return None
@@ -80,14 +78,6 @@ class Opener:
         if opened.odd:
             self.findings += odd_fields(owner.name, opened.version.message, opened.odd)
         return opened
-
-
-def _current_first(
-    deployment: Deployment, findings: list[Finding]
-) -> Iterator[Version[DeploymentRecord]]:
-    """The same as `deployment.versions`, without reading the current one a second time."""
-    yield deployment.current
-    yield from islice(deployment.versions(findings), 1, None)
 
 
 def _without_odd_domains(
