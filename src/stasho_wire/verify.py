@@ -62,11 +62,13 @@ class Unproven(NamedTuple):
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
         """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
-        copy = raw.get("content") if raw.get("item_content") is None else None
-        return cls._make([*map(raw.get, _OUTER_FIELDS), copy])
-
-
-_OUTER_FIELDS = Unproven._fields[:-1]
+        get = raw.get
+        text = get("item_content")
+        return cls(
+            get("chain"), get("sender"), get("type"), get("channel"), get("item_type"),
+            get("item_hash"), text, get("signature"), get("time"),
+            get("content") if text is None else None,
+        )  # fmt: skip
 
 
 class _ParsedOnDemand:

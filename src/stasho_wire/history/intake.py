@@ -241,7 +241,7 @@ class _Intake:
         return given == (self._seen.get(signature) or self._seen_before.get(signature))
 
     def _remember(self, given: Unproven) -> Fields:
-        fields = tuple(given)
+        fields = given[:]  # a plain tuple
         # One that is not inline is read again each time, since its content may have come.
         if isinstance(given.signature, str) and given.item_content is not None:
             self._seen[given.signature] = fields
