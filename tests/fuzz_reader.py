@@ -11,8 +11,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["stasho_wire"]):
-    from stasho_wire import Limits, StashoWireError, WalletKey, recover, verify_all
+    from stasho_wire import Limits, StashoWireError, WalletKey, read_history, verify_all
     from stasho_wire.sources.reading import read
+
+from tests.sources.saving import tar_of, zip_of
 
 SAMPLE = Path(__file__).parent.parent / "test-vectors" / "sample"
 KEY = WalletKey.from_hex((SAMPLE / "wallet.key").read_text())
@@ -28,7 +30,9 @@ def check(data):
     size = len(data) % 97 + 1
     assert entries(data) == entries(data[i : i + size] for i in range(0, len(data), size))
     try:
-        recover(data, KEY, limits=LIMITS).to_json().encode()
+        history = read_history(data, KEY.address, limits=LIMITS)
+        history.report(KEY).to_json().encode()
+        assert history.complete or not read_history(history.export(), KEY.address).complete
         list(verify_all(data, limits=LIMITS))
     except StashoWireError as error:
         str(error).encode()
@@ -40,6 +44,7 @@ def seeds():
         page = {"messages": [message], "pagination_total": 1, "next_cursor": None}
         reply = {"status": "pending", "item_hash": message["item_hash"], "messages": [message]}
         yield from (line, gzip.compress(line), line.decode().encode("utf-16"))
+        yield from (zip_of({"a.json": line}), gzip.compress(tar_of({"a.json": line})))
         for value in (page, reply, [message | {"item_content": None}]):
             yield json.dumps(value, indent=1).encode()
 

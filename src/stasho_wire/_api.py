@@ -64,7 +64,8 @@ from stasho_wire.rules.permissions import check_authorization
 from stasho_wire.signing import Signer, canonical_digest
 from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
-from stasho_wire.verify import VerifiedMessage, verify_message
+from stasho_wire.verified import VerifiedMessage
+from stasho_wire.verify import verify_message
 from stasho_wire.wallets import read_key
 
 __all__ = [

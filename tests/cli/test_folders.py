@@ -38,6 +38,7 @@ NAMED = {
     "part-2.xz": lzma.compress(PART),
     "part-2.ndjson.gpg": bytes(range(256)),
     "part-2.gz": gzip.compress(PART)[:14],
+    "part-2.tgz": b"\0" + gzip.compress(PART)[1:],
     "part-2.txt": PART[:300],
     "part-2.csv": b"sender,item_content,signature\n0x1,text,0x2\n",
     "part-2.py": str(project("q")).encode(),

@@ -252,6 +252,8 @@ def test_a_partial_history_needs_force(partial):
             edit()
         edit(force=True)
     assert len(edits.drafts) == 2
+    with pytest.raises(sw.WriteRefusedError, match="partial"):
+        edits.unpin("perhaps on the missing part")
 
 
 def test_a_saved_listing_by_sender_needs_force():

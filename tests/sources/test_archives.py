@@ -40,7 +40,8 @@ def test_damage_is_named_by_member(pack):
 
 def test_an_archive_that_is_cut_or_altered_loses_nothing_in_silence(pack):
     data = pack(FILES)
-    for at in range(4, len(data), len(data) // 60):
+    # A zip's index is in its last bytes.
+    for at in (*range(4, len(data), len(data) // 40), *range(len(data) - 200, len(data))):
         for broken in (data[:at], data[:at] + bytes([data[at] ^ 0x55]) + data[at + 1 :]):
             report = recovered([sw.Source("broken", broken), sw.Source("good", ONE)])
             assert report.projects == CLEAN.projects or not report.complete, at

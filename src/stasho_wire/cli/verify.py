@@ -16,7 +16,7 @@ from stasho_wire.errors import (
     VerificationError,
 )
 from stasho_wire.sources.checking import verify_all
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 _UNCHECKED = (ContentUnavailableError, MissingSignatureError, UnsupportedSignatureError)
 

@@ -27,7 +27,8 @@ from stasho_wire.models.project import ProjectPublic, ProjectRecord, ProjectSecr
 from stasho_wire.models.security import Authorization, Security
 from stasho_wire.rules.sending import MAX_INLINE
 from stasho_wire.timestamps import unix_time
-from stasho_wire.verify import VerifiedMessage, verify_message
+from stasho_wire.verified import VerifiedMessage
+from stasho_wire.verify import verify_message
 
 
 class Composer:

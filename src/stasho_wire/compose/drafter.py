@@ -24,7 +24,7 @@ from stasho_wire.models.security import DERIVATION_SCHEME, SECURITY_KEY, Securit
 from stasho_wire.rules.sending import URL_ESCAPE
 from stasho_wire.signing import EVM_CHAINS
 from stasho_wire.timestamps import iso_time
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 _MAX_CHANNEL = 128
 _MAX_FORGET_HASHES = 1000

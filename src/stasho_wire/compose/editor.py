@@ -33,7 +33,8 @@ from stasho_wire.models.project import ProjectPublic
 from stasho_wire.models.security import Authorization
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.timestamps import iso_time, unix_time
-from stasho_wire.verify import Unproven, VerifiedMessage, as_if_signed
+from stasho_wire.verified import VerifiedMessage
+from stasho_wire.verify import Unproven, as_if_signed
 
 _FORCE = "pass force=True to go ahead all the same"
 
@@ -103,24 +104,33 @@ class Editor:
         return self._drafter.sealed_to
 
     def grant(self, *grants: Authorization, force: bool = False) -> None:
-        """Add grants, and register the encryption key if none is."""
+        """Add grants, and register the encryption key if none is.
+
+        Raises `WriteRefusedError` for a faulty grant, or if the sender is not the wallet.
+        """
         self._change_grants(grants, None, force)
 
     def revoke(self, address: str, *, force: bool = False) -> None:
-        """Remove every grant to `address`. What it has written so far stays."""
+        """Remove every grant to `address`. What it has written so far stays.
+
+        Raises `WriteRefusedError` if it holds none, or if the sender is not the wallet.
+        """
         self._change_grants((), written_address(address), force)
 
     def rotate_session_key(
         self, old_address: str, new_public_key: bytes | str, *, force: bool = False
     ) -> None:
-        """Revoke one session key and grant another, in a single write."""
+        """Revoke one session key and grant another, in a single write. Raises as `revoke` does."""
         grant = session_key_grant(new_public_key, channel=self._drafter.channel)
         self._change_grants([grant], written_address(old_address), force)
 
     def create_project(
         self, project_id: str | None = None, *, force: bool = False, **fields: Unpack[ProjectFields]
     ) -> str:
-        """Create a project, which needs a `name`, and return its ID. A deleted ID can be reused."""
+        """Create a project, which needs a `name`, and return its ID. A deleted ID can be reused.
+
+        Raises `WriteRefusedError` if the project exists, or for a faulty field.
+        """
         require(project_id, str | None, "project_id")
         project_id = project_id or new_project_id(self._drafter.random)
         existing = self._state.projects.by_id.get(project_id)
@@ -135,7 +145,10 @@ class Editor:
     def update_project(
         self, project_id: str, *, force: bool = False, **changes: Unpack[ProjectFields]
     ) -> None:
-        """Change some fields and keep the rest. Changing an encrypted one needs the key."""
+        """Change some fields and keep the rest. Changing an encrypted one needs the key.
+
+        Raises `WriteRefusedError` if the project is unknown or deleted, or for a faulty field.
+        """
         public, secret = split_fields(ProjectFields, changes, ProjectPublic)
         self._change_project(project_id, self._project(project_id, force), public, secret, force)
 
@@ -144,25 +157,29 @@ class Editor:
     ) -> None:
         """Set environment variables, unset those given as None, and keep the rest.
 
-        It needs the key.
+        It needs the key, and raises as `update_project` does.
         """
         base = self._project(project_id, force)
         listed = changed_env((base.secrets or {}).get("envVars"), variables)
         self._change_project(project_id, base, {}, {"envVars": listed}, force)
 
     def pin(self, project_id: str, deployment_id: str, *, force: bool = False) -> None:
-        """Serve this live deployment, until a newer one is created and goes live."""
+        """Serve this live deployment, until a newer one is created and goes live.
+
+        Raises `WriteRefusedError` if it cannot serve this project, and as `update_project` does.
+        """
         require(deployment_id, str, "deployment_id")
         self.update_project(project_id, current_deployment_id=deployment_id, force=force)
 
     def unpin(self, project_id: str, *, force: bool = False) -> None:
-        """Serve the newest live deployment again."""
+        """Serve the newest live deployment again. Raises as `update_project` does."""
         self.update_project(project_id, current_deployment_id=None, force=force)
 
     def delete_project(self, project_id: str, *, force: bool = False) -> list[str]:
         """Delete a project, forget its artifacts' STOREs, and return their hashes.
 
         A STORE stays if another project uses it, or if the sender may not forget it.
+        Raises `WriteRefusedError` if the project is unknown, or deleted already.
         """
         try:
             entry = self._project(project_id, force).body
@@ -186,7 +203,10 @@ class Editor:
         force: bool = False,
         **fields: Unpack[DeploymentFields],
     ) -> str:
-        """Create a queued deployment of a project, and return its ID. It needs no key."""
+        """Create a queued deployment of a project, and return its ID. It needs no key.
+
+        Raises `WriteRefusedError` if the project is unknown or deleted, or the ID is taken.
+        """
         require(project_id, str, "project_id")
         require(deployment_id, str | None, "deployment_id")
         current = lookups.live_project(self._state, project_id).current
@@ -215,6 +235,8 @@ class Editor:
 
         There is one exception. An editor with no key cannot open what another one sealed. If you
         give it one encrypted field, such as `error`, give it the others too.
+
+        Raises `WriteRefusedError` if the deployment is unknown, or its project is deleted.
         """
         require(deployment_id, str, "deployment_id")
         deployment, creation = lookups.known_deployment(self._state, deployment_id)
@@ -235,7 +257,8 @@ class Editor:
     ) -> str:
         """Pin an IPFS CID, or a file by its SHA-256, and return the `store_ref` for it.
 
-        Pass such a file to `Broadcast` too, which uploads it.
+        Pass such a file to `Broadcast` too, which uploads it. Raises `WriteRefusedError` for
+        a CID or a `payment` that nodes do not take.
         """
         draft = self._drafter.store(cid, payment, self._date(None, force))
         self._add(draft)
@@ -248,7 +271,10 @@ class Editor:
         reason: str | None = None,
         force: bool = False,
     ) -> None:
-        """Forget messages of the history. Forgetting a version brings back the one before it."""
+        """Forget messages of the history. Forgetting a version brings back the one before it.
+
+        Raises `WriteRefusedError` for one that is unknown, forgotten, or another's.
+        """
         batches = forget_batches(hashes)
         targets = (item_hash for batch in batches for item_hash in batch)
         lookups.check_can_forget(self._state, targets, self._drafter.sender)
@@ -269,6 +295,7 @@ class Editor:
 
     def _project(self, project_id: str, force: bool) -> lookups.Base:
         require(project_id, str, "project_id")
+        self._check_whole(force)  # If it is partial, that may be why the project is unknown.
         project = lookups.live_project(self._state, project_id)
         return lookups.base_of(project, self._keyring, force=force)
 
@@ -293,6 +320,13 @@ class Editor:
             public = public | {"currentDeploymentSetAt": iso_time(set_at)}
         self._add(self._drafter.project(base.body, public, envelope, now))
 
+    def _check_whole(self, force: bool) -> None:
+        if self._gap and not force:
+            raise WriteRefusedError(
+                f"the history is partial ({self._gap.code}: {self._gap.detail}), so an edit could "
+                f"undo what is missing. Fetch it again, or {_FORCE}"
+            )
+
     def _project_date(self, project_id: str, force: bool) -> float:
         return self._date(lookups.last_project_write(self._state, project_id), force)
 
@@ -300,18 +334,12 @@ class Editor:
         self, replaced: VerifiedMessage | None, force: bool, revoked: str | None = None
     ) -> float:
         """The date for the next draft. Every edit comes through here, so it checks the history."""
-        if self._gap and not force:
-            raise WriteRefusedError(
-                f"the history is partial ({self._gap.code}: {self._gap.detail}), so an edit could "
-                f"undo what is missing. Fetch it again, or {_FORCE}"
-            )
+        self._check_whole(force)
         now = self._clock.now()
         horizon = now + self._max_ahead
-        floors = (
-            [(replaced.time, f"message {replaced.item_hash}, which it replaces")]
-            if replaced
-            else []
-        )
+        floors = []
+        if replaced:
+            floors.append((replaced.time, f"message {replaced.item_hash}, which it replaces"))
         if revoked:
             last = lookups.last_honest_time(self._state, revoked, horizon - 1)
             floors.append((last, f"the last write of {revoked}, which it must not undo"))

@@ -13,7 +13,7 @@ from stasho_wire.jsjson import parse_json
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import Scope, refusal, scope_of
 from stasho_wire.timestamps import unix_time
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 
 class Base(NamedTuple):

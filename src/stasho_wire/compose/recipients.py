@@ -5,7 +5,7 @@ from stasho_wire.envelope import DecryptionKey, Recipients
 from stasho_wire.errors import InvalidKeyError, WrongKeyError
 from stasho_wire.history.state import State
 from stasho_wire.keys import EncryptionKey
-from stasho_wire.verify import sender_public_key
+from stasho_wire.verified import sender_public_key
 
 
 def recipients_of(state: State, key: DecryptionKey | None) -> Recipients | None:

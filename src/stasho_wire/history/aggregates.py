@@ -11,7 +11,7 @@ from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.project import PROJECTS_KEY, ProjectRecord
 from stasho_wire.rules.aggregates import entry_versions
 from stasho_wire.rules.permissions import scope_of
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 
 class Project(NamedTuple):

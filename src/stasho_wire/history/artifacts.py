@@ -9,7 +9,7 @@ from stasho_wire.history.records import Outline
 from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 StoreStatus: TypeAlias = Literal[
     "resolved",

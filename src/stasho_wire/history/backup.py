@@ -13,7 +13,7 @@ from stasho_wire.history.losses import input_gaps, still_unchecked
 from stasho_wire.history.records import outline_of
 from stasho_wire.history.state import State
 from stasho_wire.sources.entries import GAP_KEY
-from stasho_wire.verify import VerifiedMessage, oldest_first, wire_form
+from stasho_wire.verified import VerifiedMessage, oldest_first, wire_form
 
 
 def backup(state: State) -> bytes:

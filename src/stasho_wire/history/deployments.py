@@ -18,7 +18,7 @@ from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
 from stasho_wire.rules.amends import continues, versions_of
 from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.verify import VerifiedMessage, oldest_first
+from stasho_wire.verified import VerifiedMessage, oldest_first
 
 # The copies of each amend, by the hash that it amends.
 _Amends: TypeAlias = dict[str | None, list[list[VerifiedMessage]]]

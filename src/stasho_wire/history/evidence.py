@@ -15,7 +15,8 @@ from stasho_wire.rules.grants import Trust
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.entries import Raw
 from stasho_wire.sources.listings import Page
-from stasho_wire.verify import Unproven, VerifiedMessage, prove
+from stasho_wire.verified import VerifiedMessage
+from stasho_wire.verify import Unproven, prove
 
 Result: TypeAlias = VerifiedMessage | StashoWireError
 # An `Unproven` that is kept, as a plain tuple: the garbage collector stops visiting those.

@@ -9,7 +9,7 @@ from stasho_wire.models.message import if_hash
 from stasho_wire.rules.forgets import judge_forget
 from stasho_wire.rules.grants import GrantHistory, Standing, Verdict
 from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.verify import VerifiedMessage, oldest_first
+from stasho_wire.verified import VerifiedMessage, oldest_first
 
 
 def by_hash(messages: Iterable[VerifiedMessage]) -> dict[str, list[VerifiedMessage]]:

@@ -30,7 +30,7 @@ from stasho_wire.models.security import SECURITY_KEY, Security
 from stasho_wire.rules.aggregates import merge_aggregate
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 from stasho_wire.sources.reading import Data, read
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 if TYPE_CHECKING:
     from stasho_wire.derivation import DerivationSignature

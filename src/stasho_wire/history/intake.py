@@ -31,7 +31,8 @@ from stasho_wire.sources.budget import AbandonedError
 from stasho_wire.sources.entries import Gap, Notice, Raw, nothing_usable
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Placed
-from stasho_wire.verify import Unproven, VerifiedMessage, hash_fails, wire_form
+from stasho_wire.verified import VerifiedMessage, wire_form
+from stasho_wire.verify import Unproven, hash_fails
 
 UNCHECKABLE = (ContentUnavailableError, UnsupportedSignatureError)
 

@@ -16,7 +16,7 @@ from stasho_wire.models.message import if_hash
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.sources.entries import CURL_LINE
 from stasho_wire.sources.listings import shortfalls
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 
 def all_findings(state: State) -> Iterator[Finding]:

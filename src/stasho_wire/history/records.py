@@ -8,7 +8,7 @@ from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
 from stasho_wire.models.project import ProjectPublic, ProjectRecord
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 _Model = TypeVar("_Model", bound=WireModel)
 _Record = TypeVar("_Record")

@@ -9,7 +9,7 @@ from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.security import SECURITY_KEY, Authorization, RegisteredKey, Security
 from stasho_wire.rules.grants import GrantHistory, GrantList
-from stasho_wire.verify import VerifiedMessage, oldest_first
+from stasho_wire.verified import VerifiedMessage, oldest_first
 
 # The fields that only describe, so that an odd value in one costs nothing else.
 _LABELS: dict[type[WireModel], tuple[str, ...]] = {

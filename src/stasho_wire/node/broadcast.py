@@ -11,19 +11,19 @@ from pydantic import BaseModel
 from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, OutOfTurnError, StashoWireError
 from stasho_wire.jsjson import parse_json
-from stasho_wire.node.exchange import Exchange, Reply, Request, Task, with_retries
+from stasho_wire.node.exchange import Planner, Reply, Request, Task, with_retries
 from stasho_wire.node.ordering import order_of
 from stasho_wire.node.outgoing import Outgoing
 from stasho_wire.node.verdicts import FORGOTTEN_COPY, Outcome, rejection
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.rules.sending import URL_ESCAPE
-from stasho_wire.verify import VerifiedMessage
+from stasho_wire.verified import VerifiedMessage
 
 _LONGEST_DELAY = 15
 _AGAIN = "broadcast it again, which is safe"
 
 
-class Broadcast:
+class Broadcast(Planner):
     """Plans the requests that send signed `messages` to a node. You make them.
 
         broadcast = Broadcast(messages)
@@ -65,7 +65,7 @@ class Broadcast:
                 self._awaiting[other].append(item_hash)
         self._ready = [item_hash for item_hash, awaited in self._awaited.items() if not awaited]
         self._outcomes: dict[str, Outcome] = {}
-        self._exchange = Exchange()
+        super().__init__()
 
     @property
     def done(self) -> bool:
@@ -88,20 +88,6 @@ class Broadcast:
     def all_processed(self) -> bool:
         """Whether the node took every message. Raises `OutOfTurnError` until `done`."""
         return all(outcome.status == "processed" for outcome in self.outcomes)
-
-    def next_requests(self) -> list[Request]:
-        """The requests not yet handed out. They may run together, and be answered in any order.
-
-        Empty when done, or when what comes next depends on a reply still awaited.
-        """
-        return [] if self.done else self._exchange.hand_out()
-
-    def receive(self, request: Request, status: int | None, body: bytes = b"") -> None:
-        """Take a reply, whatever its status. `status` is None if none came, as after a timeout.
-
-        Raises `OutOfTurnError` for a request that is not waiting for one.
-        """
-        self._exchange.receive(request, status, body)
 
     def _least_blocked(self) -> str:
         """Messages wait for each other in a ring. Break it where only the order is at stake."""

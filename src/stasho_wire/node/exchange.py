@@ -3,6 +3,7 @@
 A task is a generator. It yields a `Request`, and is resumed with the `Reply`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -121,3 +122,29 @@ class Exchange:
             self._broken = True  # Without that task, the result would look whole and not be.
             raise
         self._queued.append((request, task))
+
+
+class Planner(ABC):
+    """What every planner is driven by: make `next_requests()` and `receive` each until `done`."""
+
+    def __init__(self) -> None:
+        self._exchange = Exchange()
+
+    @property
+    @abstractmethod
+    def done(self) -> bool:
+        """Start the tasks that can start, and say whether none is left."""
+
+    def next_requests(self) -> list[Request]:
+        """The requests not yet handed out. They may run together, and be answered in any order.
+
+        Empty when done, or when what comes next depends on a reply still awaited.
+        """
+        return [] if self.done else self._exchange.hand_out()
+
+    def receive(self, request: Request, status: int | None, body: bytes = b"") -> None:
+        """Take a reply, whatever its status. `status` is None if none came, as after a timeout.
+
+        Raises `OutOfTurnError` for a request that is not waiting for one.
+        """
+        self._exchange.receive(request, status, body)

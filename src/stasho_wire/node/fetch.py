@@ -18,7 +18,7 @@ from stasho_wire.history.warnings import Code
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH, STASHO_CHANNEL
-from stasho_wire.node.exchange import Exchange, Request, Task, with_retries
+from stasho_wire.node.exchange import Planner, Request, Task, with_retries
 from stasho_wire.node.paging import Listing, listing_path
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 from stasho_wire.sources.entries import Entry, Gap, Notice
@@ -27,7 +27,7 @@ from stasho_wire.sources.reading import Placed, read
 from stasho_wire.verify import Unproven
 
 
-class NodeFetch:
+class NodeFetch(Planner):
     """Plans the requests for the history of the wallet at `address`. You make them.
 
         fetch = NodeFetch(address)
@@ -49,7 +49,7 @@ class NodeFetch:
         limits: Limits = DEFAULT_LIMITS,
     ) -> None:
         self._settings = checked_settings(address, channel, trust, limits)
-        self._exchange = Exchange()
+        super().__init__()
         self._evidence = Evidence()
         self._reached = False
         self._history: History | None = None
@@ -70,20 +70,6 @@ class NodeFetch:
     def reached(self) -> bool:
         """Whether the node has served a page of records. If it never does, the history is empty."""
         return self._reached
-
-    def next_requests(self) -> list[Request]:
-        """The requests not yet handed out. They may run together, and be answered in any order.
-
-        Empty when done, or when what comes next depends on a reply still awaited.
-        """
-        return [] if self.done else self._exchange.hand_out()
-
-    def receive(self, request: Request, status: int | None, body: bytes = b"") -> None:
-        """Take a reply. `status` is None if none came, as after a timeout.
-
-        Raises `OutOfTurnError` for a request that is not waiting for one.
-        """
-        self._exchange.receive(request, status, body)
 
     def history(self) -> History:
         """What the node's messages prove. Raises `OutOfTurnError` until `done`."""

@@ -11,7 +11,7 @@ from stasho_wire.limits import MIB
 from stasho_wire.models.message import IPFS_CID, Message, if_hash, subject_of
 from stasho_wire.node.exchange import Request
 from stasho_wire.rules.sending import MAX_INLINE
-from stasho_wire.verify import plain_form
+from stasho_wire.verified import plain_form
 
 _MAX_BODY = MIB - 1
 _MAX_RAW_UPLOAD = 25 * MIB

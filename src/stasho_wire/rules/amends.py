@@ -6,7 +6,7 @@ An amend counts only if its address and `deploymentId` are its creation's.
 from collections.abc import Iterable
 
 from stasho_wire.arguments import require
-from stasho_wire.verify import VerifiedMessage, oldest_first, verified_list
+from stasho_wire.verified import VerifiedMessage, oldest_first, verified_list
 
 
 def resolve_amends(

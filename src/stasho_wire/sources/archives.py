@@ -15,6 +15,8 @@ from stasho_wire.sources.decoding import PIECE, PackedError
 Member: TypeAlias = tuple[str, Iterator[bytes]]
 
 _MEMBER_COST = 8192  # charged for each member, so that endless empty ones end too
+_END_OF_ZIP = b"PK\x05\x06"
+_COUNT_AT = 10
 _DAMAGE = (
     tarfile.TarError, zipfile.BadZipFile, zlib.error,
     EOFError, LookupError, OSError, OverflowError, RuntimeError, ValueError,
@@ -55,8 +57,12 @@ def _zip(pieces: Iterator[bytes], budget: Budget) -> _Openers:
     archive = zipfile.ZipFile(whole)
     for info in archive.infolist():
         budget.waste(_MEMBER_COST)
-        if not info.filename.endswith("/"):
+        if info.file_size or not info.filename.endswith("/"):
             yield info.filename, partial(_open_zipped, archive, info)
+    # Damage to the index can hide members from zipfile. The end record says how many there are.
+    whole.seek(whole.getvalue().rfind(_END_OF_ZIP) + _COUNT_AT)
+    if int.from_bytes(whole.read(2), "little") not in (len(archive.infolist()) & 0xFFFF, 0xFFFF):
+        raise zipfile.BadZipFile
 
 
 def _open_zipped(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:

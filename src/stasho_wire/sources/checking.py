@@ -9,7 +9,8 @@ from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import if_hash
 from stasho_wire.sources.entries import Notice, Raw
 from stasho_wire.sources.reading import Data, read
-from stasho_wire.verify import VerifiedMessage, verify_message
+from stasho_wire.verified import VerifiedMessage
+from stasho_wire.verify import verify_message
 
 
 class Checked(NamedTuple):

@@ -16,7 +16,7 @@ from stasho_wire.sources.entries import NOT_SERVED, Entry, is_message, unwrap
 from stasho_wire.sources.listings import Row
 from stasho_wire.sources.scanning import PageOpens, Scanner, StatusLine
 from stasho_wire.sources.strays import StrayCheck
-from stasho_wire.verify import VerifiedMessage, plain_form
+from stasho_wire.verified import VerifiedMessage, plain_form
 
 _Chunk: TypeAlias = bytes | bytearray | memoryview | str
 _Item: TypeAlias = "_Chunk | Mapping[str, Any] | BaseModel | VerifiedMessage | Source"

@@ -16,6 +16,7 @@ from stasho_wire.sources.entries import FailedRequestError, NoSenderError, Other
 # A field name as JSON, escaped JSON, Python, YAML or a CSV header would write it.
 _MESSAGE_FIELD = re.compile(r"""(?:item_content|"sender)\\?["']?\s?[:,;\t]|[,;]"?item_content""")
 _JSON_NAME = re.compile(r"\.(?:ndjson|jsonl?)(?:\.|$)", re.IGNORECASE)
+_PACKED_NAME = re.compile(r"\.(?:t?gz|tar|zip|zst|xz|bz2|br|gpg|age|enc)$", re.IGNORECASE)
 _HIDES_MESSAGES = (PackedError, DamagedGzipError, AbandonedError, FailedRequestError)
 _KEPT = 1 << 20
 
@@ -41,7 +42,11 @@ class StrayCheck:
         if any(self._names_fields or isinstance(fault, _HIDES_MESSAGES) for fault in faults):
             return False
         # macOS keeps the attributes of "a.json" in a file named "._a.json".
-        if self._name.startswith("._") or not _JSON_NAME.search(self._name):
+        if self._name.startswith("._"):
+            return True
+        if _PACKED_NAME.search(self._name) and "\ufffd" in self._start:
+            return False  # It is packed or encrypted in a way that was not recognised.
+        if not _JSON_NAME.search(self._name):
             return True
         return all(isinstance(fault, NoSenderError) for fault in faults) or self._is_json()
 
