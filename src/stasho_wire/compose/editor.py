@@ -240,7 +240,7 @@ class Editor:
         """
         require(deployment_id, str, "deployment_id")
         deployment, creation = lookups.known_deployment(self._state, deployment_id)
-        lookups.live_project(self._state, deployment.current.project_id)
+        lookups.live_project(self._state, deployment.project_id)
         public, secret = split_fields(DeploymentFields, fields, DeploymentPublic)
         body, kept = lookups.base_of(deployment, self._keyring, force=force)
         kept = self._sealed.get(deployment_id) if kept is None else kept

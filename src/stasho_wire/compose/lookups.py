@@ -150,7 +150,7 @@ def stores_to_forget(state: State, project_id: str, sender: str) -> list[str]:
     """The project's STOREs that exist, that `sender` may forget, and that no other project uses."""
     in_use = set()
     for deployment in state.deployments():
-        other = deployment.current.project_id
+        other = deployment.project_id
         project = state.projects.by_id.get(other)
         if (
             other != project_id
@@ -192,7 +192,7 @@ def is_forgotten(state: State, message: VerifiedMessage) -> bool:
 
 
 def _deployments_of(state: State, project_id: str) -> Iterable[Deployment]:
-    return (d for d in state.deployments() if d.current.project_id == project_id)
+    return (d for d in state.deployments() if d.project_id == project_id)
 
 
 def _time(message: VerifiedMessage) -> float:

@@ -1,6 +1,7 @@
 """Follow a deployment's `storeRef` to its CID, or say why that cannot be done."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from stasho_wire.errors import quoted
@@ -102,11 +103,10 @@ class Artifacts:
         return self._follow(ref).artifact
 
     def _follow(self, ref: str) -> _Outcome:
-        outcome = self._by_ref.get(ref)
-        if outcome is None:
+        if ref not in self._by_ref:
             artifact, code = self._resolve(ref, is_named=True)
-            outcome = self._by_ref[ref] = _Outcome(artifact, code, self._gate.take_findings())
-        return outcome
+            self._by_ref[ref] = _Outcome(artifact, code, self._gate.take_findings())
+        return self._by_ref[ref]
 
     def _other_pin(self, cid: str) -> _Outcome:
         if cid not in self._by_cid:
@@ -126,8 +126,7 @@ class Artifacts:
         """`is_named` says that a deployment names this STORE, so that its faults matter."""
         gate = self._gate
         said = gate.evidence.statuses.get(ref, ())
-        copies = [store for _, store in gate.proven(gate.evidence.stores.get(ref, ()))]
-        store, sender_is_certain = self._genuine(copies)
+        store, sender_is_certain = self._genuine(gate.stores(ref))
         if store:
             ignored = Code.STORE_FORGET_IGNORED if is_named else None
             forget = gate.forget_of(store, scope_of(store), ignored, by_sender=sender_is_certain)
@@ -147,7 +146,7 @@ class Artifacts:
             return Artifact("unreachable"), Code.STORE_FETCH_FAILED
         return _ABSENT, Code.STORE_ABSENT
 
-    def _genuine(self, copies: list[VerifiedMessage]) -> tuple[VerifiedMessage | None, bool]:
+    def _genuine(self, copies: Sequence[VerifiedMessage]) -> tuple[VerifiedMessage | None, bool]:
         """The likeliest real copy of a STORE, and whether its sender is beyond doubt.
 
         Anyone can sign a copy. That must not give a stranger the right to forget it.

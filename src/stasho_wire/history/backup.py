@@ -26,7 +26,10 @@ def backup(state: State) -> bytes:
 def _supporting(state: State) -> Iterator[dict[str, Any]]:
     evidence = state.evidence
     for item_hash in _hashes_that_matter(state):
-        for claim in (*evidence.stores.get(item_hash, ()), *evidence.forgets.get(item_hash, ())):
+        for claim in (
+            *evidence.other_stores.get(item_hash, ()),
+            *evidence.forgets.get(item_hash, ()),
+        ):
             result = claim.result(evidence.contents, state.settings.limits)
             yield (
                 wire_form(result) if isinstance(result, VerifiedMessage) else claim.given._asdict()

@@ -31,7 +31,10 @@ class Deployment(NamedTuple):
 
     creation: VerifiedMessage | None  # None if only amends of it were found
     posts: Sequence[VerifiedMessage]  # the one that stands, then those that would without it
-    current: Outline  # of the first that is readable; whole records would double the memory
+    # Of the first that is readable. Keeping its whole record would double a history's memory.
+    message: VerifiedMessage
+    project_id: str
+    store_ref: str | None
     artifact: Artifact
     artifact_findings: tuple[Finding, ...]
 
@@ -42,7 +45,7 @@ class Deployment(NamedTuple):
 
     def record(self) -> DeploymentRecord:
         """Its current record, read anew."""
-        return read_deployment(self.current.message.content["content"])[0]
+        return read_deployment(self.message.content["content"])[0]
 
     def versions(self, findings: list[Finding]) -> Iterator[Version[DeploymentRecord]]:
         """Its readable versions, in order. Each unreadable one is added to `findings`."""
@@ -53,11 +56,17 @@ class Deployment(NamedTuple):
 class Thread(NamedTuple):
     """What the posts with one `deploymentId` come to."""
 
-    deployments: tuple[Deployment, ...]  # at most one with its creation, then one without
+    created: Deployment | None
+    loose: Deployment | None  # one that is known only from amends
     posts_read: int
     chains_read: int
     has_loose_amend: bool  # an amend whose original is not among these posts
     findings: tuple[Finding, ...]
+
+    @property
+    def standing(self) -> Deployment | None:
+        """The deployment that stands for this ID."""
+        return self.created or self.loose
 
 
 class _Chain(NamedTuple):
@@ -78,14 +87,12 @@ def resolve_thread(posts: Sequence[VerifiedMessage], gate: Gate, artifacts: Arti
     chains = [_chain(creation, scope_of(creation), amends, gate) for creation in creations]
     has_loose_amend = bool(amends)
     loose = _loose_chains(amends, posts, gate) if amends else []
-    deployments = _choose(chains, gate, artifacts)
-    if loose:
-        deployments += _choose(loose, gate, artifacts)
+    chosen = _choose(chains, gate, artifacts), _choose(loose, gate, artifacts) if loose else None
     posts_read = chains_read = 0
     for chain in chains + loose:
         posts_read += chain.posts_read
         chains_read += bool(chain.posts)
-    return Thread(deployments, posts_read, chains_read, has_loose_amend, gate.take_findings())
+    return Thread(*chosen, posts_read, chains_read, has_loose_amend, gate.take_findings())
 
 
 def _chain(root: VerifiedMessage, scope: Scope, amends: _Amends, gate: Gate) -> _Chain:
@@ -137,14 +144,14 @@ def _loose_chains(amends: _Amends, posts: Sequence[VerifiedMessage], gate: Gate)
     return chains
 
 
-def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> tuple[Deployment, ...]:
+def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> Deployment | None:
     """The one deployment that `chains` make, if any: the most finished, and then the newest."""
     readable = []
     for chain in chains:
         if current := _first_readable(chain.posts, gate):
             readable.append((current, chain))
     if not readable:
-        return ()
+        return None
     if len(readable) > 1:
         readable.sort(key=lambda pair: _rank(pair[0]), reverse=True)
     current, (creation, posts, _) = readable[0]
@@ -153,7 +160,8 @@ def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> tuple[Dep
         if chain.creation:
             detail = f"{_name(posts)} was created twice; the one that got further is kept"
             gate.note(Code.DUPLICATE_DEPLOYMENT, detail, other.message.item_hash)
-    return (Deployment(creation, posts, current, *artifacts.of(current)),)
+    message, project_id, _, store_ref, _, _ = current
+    return Deployment(creation, posts, message, project_id, store_ref, *artifacts.of(current))
 
 
 def _rank(version: Outline) -> tuple[int, tuple[float, str]]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
@@ -112,14 +113,15 @@ class Unchecked(NamedTuple):
 class Evidence:
     """The parts that `intake` found. Nothing changes them afterwards."""
 
-    # The wallet's verified messages: all of them, and its records by key and by deployment.
+    # The wallet's verified messages: all of them, and then by key, by deployment and by hash.
     own: Sequence[VerifiedMessage] = ()
     aggregates: Mapping[str | None, Sequence[VerifiedMessage]] = field(default_factory=dict)
     posts: Mapping[str | None, Sequence[VerifiedMessage]] = field(default_factory=dict)
+    stores: Mapping[str | None, Sequence[VerifiedMessage]] = field(default_factory=dict)
     elsewhere: Sequence[VerifiedMessage] = ()  # records on a channel that is not read
 
-    # STOREs by hash and FORGETs by target. Anyone's can bear on the wallet's deployments.
-    stores: Mapping[str, Sequence[Claim]] = field(default_factory=dict)
+    # Other STOREs by hash, and all FORGETs by target. Anyone's can bear on a deployment.
+    other_stores: Mapping[str, Sequence[Claim]] = field(default_factory=dict)
     forgets: Mapping[str, Sequence[Claim]] = field(default_factory=dict)
     statuses: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a node's, by hash
     contents: Mapping[str, bytes] = field(default_factory=dict)
@@ -155,6 +157,10 @@ class Evidence:
         waits = isinstance(unchecked.error, ContentUnavailableError) and not unchecked.status
         return waits and if_hash(unchecked.raw.get("item_hash")) in self.contents
 
+    def has_store(self, item_hash: str | None) -> bool:
+        """Whether any line is, or claims to be, the STORE with this hash."""
+        return item_hash in self.stores or item_hash in self.other_stores
+
     @cached_property
     def post_hashes(self) -> frozenset[str]:
         """The hashes of the wallet's creations and amends."""
@@ -164,7 +170,10 @@ class Evidence:
     def stores_by_cid(self) -> Mapping[str, set[str]]:
         """For each CID, the hashes of the STOREs that claim to pin it."""
         index: dict[str, set[str]] = {}
-        for item_hash, claims in self.stores.items():
+        for store in chain.from_iterable(self.stores.values()):
+            if isinstance(cid := store.content.get("item_hash"), str):
+                index.setdefault(cid, set()).add(store.item_hash)
+        for item_hash, claims in self.other_stores.items():
             for claim in claims:
                 for content in claimed_contents(claim.given._asdict()):
                     if isinstance(cid := content.get("item_hash"), str):

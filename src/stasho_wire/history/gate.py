@@ -65,7 +65,13 @@ class Gate:
                 self._passes(other, other_verdict)
         return best if self._passes(best, verdict) else None
 
-    def proven(self, claims: Sequence[Claim]) -> list[tuple[Claim, VerifiedMessage]]:
+    def stores(self, item_hash: str) -> Sequence[VerifiedMessage]:
+        """The copies of a STORE that verify, whoever signed them."""
+        own = self.evidence.stores.get(item_hash, ())
+        claims = self.evidence.other_stores.get(item_hash)
+        return [*own, *(store for _, store in self._proven(claims))] if claims else own
+
+    def _proven(self, claims: Sequence[Claim]) -> list[tuple[Claim, VerifiedMessage]]:
         """Those of the held STOREs or FORGETs that verify. The rest are reported."""
         proven, failed = [], []
         for claim in claims:
@@ -79,7 +85,7 @@ class Gate:
             detail, item_hash = f"{claim.place}: {error}", if_hash(claim.given.item_hash)
             if not isinstance(error, UNCHECKABLE):
                 self.note(Code.EXPORT_LINE_REJECTED, detail, item_hash)
-            elif item_hash not in excused:
+            elif item_hash not in excused and item_hash not in self.evidence.stores:
                 # A record names its STORE, whoever sent it. But anyone can send a FORGET.
                 lost = claim.given.type == "STORE" or self.grants.knows(claim.given.sender)
                 self.findings.append(Finding(Code.EXPORT_LINE_SKIPPED, detail, item_hash, lost))
@@ -91,7 +97,7 @@ class Gate:
         if not claims:
             return []
         naming = [
-            forget for claim, forget in self.proven(claims) if target in claim.targets(forget)
+            forget for claim, forget in self._proven(claims) if target in claim.targets(forget)
         ]
         return sorted(naming, key=oldest_first)
 

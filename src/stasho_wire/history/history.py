@@ -150,9 +150,7 @@ class History:
     @property
     def deployment_messages(self) -> Mapping[str, VerifiedMessage]:
         """The message behind each of `deployments`: its latest amend, or its creation."""
-        return MappingProxyType(
-            {id_: found.current.message for id_, found in self._deployments.items()}
-        )
+        return MappingProxyType({id_: found.message for id_, found in self._deployments.items()})
 
     @property
     def complete(self) -> bool:
@@ -245,7 +243,7 @@ class History:
     def _deployments(self) -> dict[str, Deployment]:
         threads = self._state.threads
         ids = sorted(id_ for id_ in threads if id_ is not None)
-        return {id_: threads[id_].deployments[0] for id_ in ids if threads[id_].deployments}
+        return {id_: found for id_ in ids if (found := threads[id_].standing)}
 
     @cached_property
     def _artifacts(self) -> dict[str, Artifact]:

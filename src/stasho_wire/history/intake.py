@@ -77,10 +77,11 @@ _Grouped: TypeAlias = dict[str | None, list[VerifiedMessage]]
 
 def _records(
     own: Iterable[VerifiedMessage], settings: Settings
-) -> tuple[_Grouped, _Grouped, list[VerifiedMessage]]:
-    """The aggregate writes by key, the deployment posts by ID, and those on another channel."""
+) -> tuple[_Grouped, _Grouped, _Grouped, list[VerifiedMessage]]:
+    """Aggregate writes by key, posts by deployment, STOREs by hash, and what is off the channel."""
     aggregates: _Grouped = {}
     posts: _Grouped = {}
+    stores: _Grouped = {}
     elsewhere = []
     for message in own:
         kind = (message.type, message.subject)
@@ -90,7 +91,9 @@ def _records(
             posts.setdefault(message.deployment_id, []).append(message)
         elif message.type == "AGGREGATE":
             aggregates.setdefault(message.subject, []).append(message)
-    return aggregates, posts, elsewhere
+        elif message.type == "STORE":
+            stores.setdefault(message.item_hash, []).append(message)
+    return aggregates, posts, stores, elsewhere
 
 
 class _Intake:
@@ -120,7 +123,7 @@ class _Intake:
         return Evidence(
             self._own,
             *_records(self._own, self._settings),
-            stores=self._stores,
+            other_stores=self._stores,
             forgets=self._forgets,
             statuses=self._statuses,
             contents=contents,
@@ -169,9 +172,9 @@ class _Intake:
     def add_verified(
         self, label: str, number: int, given: Unproven, message: VerifiedMessage
     ) -> None:
-        if message.address.lower() == self._wallet:
+        if is_own := message.address.lower() == self._wallet:
             self._own.append(message)
-        if given.type in _HELD:
+        if given.type == "FORGET" or (given.type == "STORE" and not is_own):
             self._hold(label, number, given, message)
         else:
             self._remember(given)

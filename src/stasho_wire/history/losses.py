@@ -25,7 +25,7 @@ def all_findings(state: State) -> Iterator[Finding]:
     projects = {id_ for id_, project in state.projects.by_id.items() if project.current}
     for deployment in state.deployments():
         yield from deployment.artifact_findings
-        message, project_id, *_ = deployment.current
+        message, project_id = deployment.message, deployment.project_id
         if orphaned := orphan_finding(deployment, message, project_id, projects):
             yield orphaned
 

@@ -25,12 +25,16 @@ class State:
 
     def deployments(self) -> Iterator[Deployment]:
         """Every deployment, whether or not its project or its creation was found."""
-        return (found for thread in self.threads.values() for found in thread.deployments)
+        for thread in self.threads.values():
+            if thread.created:
+                yield thread.created
+            if thread.loose:
+                yield thread.loose
 
     def deployment(self, deployment_id: str) -> Deployment | None:
         """The deployment that stands for this ID."""
         thread = self.threads.get(deployment_id)
-        return thread.deployments[0] if thread and thread.deployments else None
+        return thread.standing if thread else None
 
     def gate(self) -> Gate:
         """A new gate, for a question that this state does not already answer."""
@@ -58,10 +62,9 @@ def extend(state: State, more: Evidence) -> State:
 
 def _is_settled(thread: Thread, more: Evidence) -> bool:
     """Whether another deployment's posts, and the STOREs in `more`, leave `thread` as it is."""
-    for deployment in thread.deployments:
-        if deployment.artifact_findings or deployment.current.store_ref in more.stores:
-            return False
-    return not thread.has_loose_amend
+    found = thread.created
+    is_open = found and (found.artifact_findings or more.has_store(found.store_ref))
+    return not (is_open or thread.has_loose_amend)
 
 
 def _resolve(

@@ -93,7 +93,7 @@ class NodeFetch(Planner):
         state = resolve(self._evidence, self._settings)
         named = _refs_and_urls(state)
         refs = sorted({ref for ref, _ in named if _node_takes(ref)})
-        yield [self._look_up(ref) for ref in refs if ref not in self._evidence.stores]
+        yield [self._look_up(ref) for ref in refs if not self._evidence.has_store(ref)]
 
         artifacts = Artifacts(Gate(self._evidence, self._settings, state.security.grants))
         lost = (url for ref, url in named if artifacts.store(ref).status == "forgotten")
@@ -173,7 +173,7 @@ class NodeFetch(Planner):
             for ref in dict.fromkeys(refs)
             if any(
                 awaits_content(claim.given, claim.result(evidence.contents, limits))
-                for claim in evidence.stores.get(ref, ())
+                for claim in evidence.other_stores.get(ref, ())
             )
         ]
 

@@ -103,7 +103,7 @@ def _place_deployments(state: State, opener: Opener, projects: Container[str]) -
             continue
         version = opened.version
         project_id = version.record.project_id
-        if version.message is deployment.current.message:
+        if version.message is deployment.message:
             artifact, findings = deployment.artifact, deployment.artifact_findings
         else:
             artifact, findings = artifacts.of(outline_of(version.message))
