@@ -116,6 +116,12 @@ def wallet_of(key: WalletKey | DerivationSignature) -> str:
     return key.address
 
 
+def check_wallet(key: WalletKey | DerivationSignature, wallet: str) -> None:
+    """Raise `WrongKeyError` unless `key` is that of a history's `wallet`, which is in EIP-55."""
+    if wallet_of(key) != wallet:
+        raise WrongKeyError(f"the key is {key.address}'s, but the history is {wallet}'s")
+
+
 def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
     """One key for each spelling of `v`, the signature's own first. Raises as `wallet_of`."""
     address = wallet_of(key)

@@ -1,6 +1,6 @@
 """Whom to seal to: the wallet, and the encryption key that it registered."""
 
-from stasho_wire.derivation import wallet_of
+from stasho_wire.derivation import check_wallet
 from stasho_wire.envelope import DecryptionKey, Recipients
 from stasho_wire.errors import InvalidKeyError, WrongKeyError
 from stasho_wire.history.state import State
@@ -18,11 +18,10 @@ def recipients_of(state: State, key: DecryptionKey | None) -> Recipients | None:
     if key is None or isinstance(key, EncryptionKey):
         # The wallet signed its security aggregate, and a signature gives away the public key.
         user = next(filter(None, map(sender_public_key, state.security.writes)), None)
-    elif wallet_of(key) != wallet:
-        raise WrongKeyError(f"the key is {key.address}'s, but the history is {wallet}'s")
-    elif registered is None:
-        return Recipients.of(key)
     else:
+        check_wallet(key, wallet)
+        if registered is None:
+            return Recipients.of(key)
         user = key.public_key
     try:
         recipients = Recipients(user, registered.pubkey) if user and registered else None

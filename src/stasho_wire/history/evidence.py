@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
-from stasho_wire.errors import ContentUnavailableError, StashoWireError
+from stasho_wire.errors import ContentUnavailableError, StashoWireError, UnsupportedSignatureError
 from stasho_wire.history.claims import claimed_contents
 from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.limits import Limits
@@ -20,6 +20,8 @@ from stasho_wire.verified import VerifiedMessage
 from stasho_wire.verify import Unproven, prove
 
 Result: TypeAlias = VerifiedMessage | StashoWireError
+# These say that a message could not be checked, not that it is bad.
+UNCHECKABLE = (ContentUnavailableError, UnsupportedSignatureError)
 # An `Unproven` that is kept, as a plain tuple: the garbage collector stops visiting those.
 Fields: TypeAlias = tuple[Any, ...]
 

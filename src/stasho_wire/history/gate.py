@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from stasho_wire.history.evidence import Claim, Evidence, Settings
-from stasho_wire.history.intake import UNCHECKABLE
+from stasho_wire.history.evidence import UNCHECKABLE, Claim, Evidence, Settings
 from stasho_wire.history.warnings import Code, Finding
 from stasho_wire.models.message import if_hash
 from stasho_wire.rules.forgets import judge_forget

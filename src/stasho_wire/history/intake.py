@@ -6,14 +6,13 @@ from itertools import chain
 from typing import TypeAlias
 
 from stasho_wire.errors import (
-    ContentUnavailableError,
     HashMismatchError,
     StashoWireError,
-    UnsupportedSignatureError,
     VerificationError,
 )
 from stasho_wire.history.claims import claimed_contents, claims_owner, may_belong_to
 from stasho_wire.history.evidence import (
+    UNCHECKABLE,
     Claim,
     Evidence,
     Fields,
@@ -33,8 +32,6 @@ from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Placed
 from stasho_wire.verified import VerifiedMessage, wire_form
 from stasho_wire.verify import Unproven, hash_fails
-
-UNCHECKABLE = (ContentUnavailableError, UnsupportedSignatureError)
 
 # Only these must be on the channel. A node reads `security` and other aggregates from any
 # channel, and files an amend with its original.

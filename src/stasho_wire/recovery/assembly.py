@@ -5,9 +5,8 @@ from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple
 
 from stasho_wire.arguments import require
-from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature, wallet_of
+from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature, check_wallet
 from stasho_wire.envelope import Keyring
-from stasho_wire.errors import WrongKeyError
 from stasho_wire.history.artifacts import Artifacts
 from stasho_wire.history.losses import common_findings, orphan_finding
 from stasho_wire.history.records import outline_of
@@ -47,8 +46,7 @@ def assemble(
     wallet, channel, _, limits = state.settings
     require(node_url, str | None, "node_url")
     require(clock, Callable, "clock")
-    if wallet_of(key) != wallet:
-        raise WrongKeyError(f"the key is {key.address}'s, but the history is {wallet}'s")
+    check_wallet(key, wallet)
     keyring = Keyring(key)
     opener = Opener(keyring, limits)
     opened = {
