@@ -35,7 +35,7 @@ from stasho_wire.signing import (
     parse_signature,
     signed_by,
 )
-from stasho_wire.verified import VerifiedMessage, plain_form
+from stasho_wire.verified import VerifiedMessage, plain_form, wire_form
 
 _TEXT_OR_NONE = frozenset({str, type(None)})
 
@@ -160,6 +160,13 @@ def _verified(
         _signature=given.signature,
     )
     return message
+
+
+def is_repeat(given: Unproven, known: VerifiedMessage) -> bool:
+    """Whether proving `given` would only give `known` again."""
+    is_alike = given._replace(time=known.time) == Unproven.of(wire_form(known))
+    # The outer time counts only where the content has none.
+    return is_alike and (given.time == known.time or "time" in known.content)
 
 
 def hash_fails(message: Unproven, limits: Limits) -> bool:

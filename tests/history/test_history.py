@@ -30,6 +30,7 @@ from tests.support import (
     recovered,
     sealed,
     security,
+    signed,
     store,
     stored_apart,
     tampered,
@@ -177,6 +178,39 @@ def test_extended_verifies_only_what_is_new(monkeypatch):
     monkeypatch.setattr(verify, "signed_by", lambda *a: checked.append(a) or signed_by(*a))
     extended = HISTORY.extended(ndjson([*MESSAGES, security(time=T0 + 99_999)]))
     assert (len(checked), extended.security.authorizations) == (1, [])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"chain": "BASE"},
+        {"sender": STRANGER.address},
+        {"type": "POST"},
+        {"item_type": 7},
+        {"item_hash": "0" * 64},
+        {"item_content": project("q")["item_content"]},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_damaged_copy_of_a_known_message_is_not_taken_for_a_repeat(change):
+    for history in (read([RENAME, RENAME | change]), read(RENAME).extended(RENAME | change)):
+        assert "EXPORT_LINE_REJECTED" in [warning.code for warning in history.warnings]
+
+
+def test_a_copy_on_the_channel_counts_after_one_that_is_off_it():
+    write = project()
+    assert list(read([write | {"channel": "OTHER"}, write]).projects) == ["p"]
+
+
+def test_a_copy_with_another_outer_time_is_a_repeat_only_if_the_content_is_dated(monkeypatch):
+    dated = project()
+    undated = signed("AGGREGATE", {k: v for k, v in dated["content"].items() if k != "time"})
+    checked, signed_by = [], verify.signed_by
+    monkeypatch.setattr(verify, "signed_by", lambda *a: checked.append(a) or signed_by(*a))
+    for write, checks, time in ((dated, 1, T0), (undated, 2, T0 - 9)):
+        checked.clear()
+        history = read([write, write, write | {"time": T0 - 9}])
+        assert (len(checked), history.project_messages["p"].time) == (checks, time)
 
 
 def test_extended_completes_a_listing():

@@ -24,6 +24,8 @@ Result: TypeAlias = VerifiedMessage | StashoWireError
 UNCHECKABLE = (ContentUnavailableError, UnsupportedSignatureError)
 # An `Unproven` that is kept, as a plain tuple: the garbage collector stops visiting those.
 Fields: TypeAlias = tuple[Any, ...]
+# What tells a repeat of a line: the wallet's verified message, or a claim's fields.
+Seen: TypeAlias = VerifiedMessage | Fields
 
 
 class Settings(NamedTuple):
@@ -135,7 +137,7 @@ class Evidence:
     unlisted: Counter[Code] = field(default_factory=Counter)  # gaps past Limits.warnings
     unusable: StashoWireError | None = None  # what to tell the caller if there is no message
 
-    seen: Mapping[str, Fields] = field(default_factory=dict)  # by signature, to skip repeats
+    seen: Mapping[str, Seen] = field(default_factory=dict)  # by signature, to skip repeats
     any_message: bool = False
     any_on_channel: bool = False
     any_other_sender: bool = False

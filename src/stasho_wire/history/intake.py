@@ -15,7 +15,7 @@ from stasho_wire.history.evidence import (
     UNCHECKABLE,
     Claim,
     Evidence,
-    Fields,
+    Seen,
     Settings,
     Unchecked,
     attempt,
@@ -31,7 +31,7 @@ from stasho_wire.sources.entries import Gap, Notice, Raw, nothing_usable
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Placed
 from stasho_wire.verified import VerifiedMessage, wire_form
-from stasho_wire.verify import Unproven, hash_fails
+from stasho_wire.verify import Unproven, hash_fails, is_repeat
 
 # Only these must be on the channel. A node reads `security` and other aggregates from any
 # channel, and files an amend with its original.
@@ -97,13 +97,13 @@ class _Intake:
     """The parts of an `Evidence`, while they grow."""
 
     def __init__(
-        self, settings: Settings, contents: Mapping[str, bytes], seen_before: Mapping[str, Fields]
+        self, settings: Settings, contents: Mapping[str, bytes], seen_before: Mapping[str, Seen]
     ) -> None:
         self._settings = settings
         self._wallet = settings.wallet.lower()
         self._contents = contents
         self._seen_before = seen_before
-        self._seen: dict[str, Fields] = {}
+        self._seen: dict[str, Seen] = {}
         self._own: list[VerifiedMessage] = []
         self._stores: dict[str, list[Claim]] = {}
         self._forgets: dict[str, list[Claim]] = {}
@@ -174,7 +174,7 @@ class _Intake:
         if given.type == "FORGET" or (given.type == "STORE" and not is_own):
             self._hold(label, number, given, message)
         else:
-            self._remember(given)
+            self._remember(given, message)
 
     def _check_owner(self, label: str, number: int, raw: Raw) -> None:
         """Damage to the address would make the wallet's line look like another's.
@@ -189,7 +189,9 @@ class _Intake:
     def _hold(
         self, label: str, number: int, given: Unproven, verified: VerifiedMessage | None
     ) -> None:
-        claim = Claim(label, number, self._remember(given), verified)
+        fields = given[:]  # a plain tuple
+        self._remember(given, fields)
+        claim = Claim(label, number, fields, verified)
         if given.type == "STORE":
             if isinstance(given.item_hash, str):
                 self._stores.setdefault(given.item_hash, []).append(claim)
@@ -239,11 +241,10 @@ class _Intake:
         signature = given.signature
         if not isinstance(signature, str):
             return False
-        return given == (self._seen.get(signature) or self._seen_before.get(signature))
+        seen = self._seen.get(signature) or self._seen_before.get(signature)
+        return is_repeat(given, seen) if isinstance(seen, VerifiedMessage) else given == seen
 
-    def _remember(self, given: Unproven) -> Fields:
-        fields = given[:]  # a plain tuple
+    def _remember(self, given: Unproven, seen: Seen) -> None:
         # One that is not inline is read again each time, since its content may have come.
         if isinstance(given.signature, str) and given.item_content is not None:
-            self._seen[given.signature] = fields
-        return fields
+            self._seen[given.signature] = seen
