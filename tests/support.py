@@ -44,6 +44,7 @@ _WHY_ABSENT = {
     "ecies": "eciespy needs coincurve, which has no wheel from Python 3.14 on",
     "eth_account": "it needs ckzg, which has no wheel for Python 3.15",
     "py_arkworks_bls12381": "on Python 3.15 it has a wheel only for x86-64 Linux",
+    "sha3": "safe-pysha3 has wheels only for Linux",
 }
 
 

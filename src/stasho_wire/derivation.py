@@ -6,12 +6,12 @@ Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another
 from itertools import product
 
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
+from stasho_wire.keccak import keccak256
 from stasho_wire.keys import (
     EncryptionKey,
     WalletKey,
     address_of,
     checksum_address,
-    keccak256,
     parse_public_key,
     typed_hex,
 )

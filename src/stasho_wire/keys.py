@@ -4,21 +4,15 @@ import re
 from functools import cached_property
 from typing import Self
 
-from Crypto.Hash import keccak
-
 from stasho_wire.arguments import require_bytes
 from stasho_wire.curve import public_key_of, shared_point, sign, uncompressed
 from stasho_wire.errors import InvalidKeyError
+from stasho_wire.keccak import keccak256
 
 _WRAPPING = " \t\r\n\"'`\u00a0\u200b\u2018\u2019\u201c\u201d\ufeff"
 _HEX = re.compile("[0-9a-f]*")
 _SEED_WORD = re.compile(r"[^\W\d_]+")
 _HEX_BY_LENGTH = {40: "an address", 64: "a private key", 130: "a signature or a public key"}
-
-
-def keccak256(data: bytes) -> bytes:
-    """Ethereum's hash, which differs from SHA3-256 in its padding."""
-    return keccak.Keccak_Hash(data, 32, False).digest()
 
 
 def eip191_hash(payload: bytes) -> bytes:

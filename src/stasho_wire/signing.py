@@ -18,7 +18,8 @@ from stasho_wire.errors import (
     quoted,
 )
 from stasho_wire.jsjson import stringify
-from stasho_wire.keys import address_of, eip191_hash, keccak256
+from stasho_wire.keccak import keccak256
+from stasho_wire.keys import address_of, eip191_hash
 
 Scheme: TypeAlias = Literal["network", "digest"]
 
