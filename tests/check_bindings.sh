@@ -4,8 +4,9 @@ source "$(dirname "$0")/check_common.sh"
 
 new_venv
 add_as_on_3_14
+uv pip uninstall --python venv safe-pysha3  # as on macOS and Windows
 check_command venv/bin/stasho-wire
-echo "works with neither coincurve nor eciespy"
+echo "works with no coincurve, eciespy or safe-pysha3"
 
 add_as_on_3_14 --extra dev
 run_tests tests/test_{bundle,curve,envelope,keys,sharing,verify}.py

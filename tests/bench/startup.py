@@ -15,9 +15,10 @@ from tests.bench.history import history
 DEPLOYMENTS = 20
 ROUNDS = 30
 BINDING = "coincurve" if find_spec("coincurve") else "btclib_secp256k1.recovery"
+KECCAK = "sha3" if find_spec("sha3") else "Crypto.Hash.keccak"
 BASELINE = f"""
 import {BINDING}
-from Crypto.Hash import keccak
+import {KECCAK}
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from pydantic import BaseModel
 
