@@ -1,6 +1,6 @@
 """List the public names and their parameters, a line each: `python -m tests.surface`.
 
-`released-0.1.0.txt` is what this printed for commit 2793628.
+`released-0.1.0.txt` is what this printed for commit 2793628, and `released-0.2.0.txt` for 832280a.
 """
 
 import dataclasses

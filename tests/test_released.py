@@ -1,4 +1,4 @@
-"""A program written against 0.1.0 keeps working, and `help()` on any public name is of use."""
+"""A program written against a release keeps working, and `help()` on any public name is of use."""
 
 import inspect
 import json
@@ -9,7 +9,6 @@ import pytest
 from tests.support import ROOT, needs
 from tests.surface import PACKAGES, is_ours, public_values, surface
 
-RELEASED = dict(map(json.loads, (ROOT / "tests/released-0.1.0.txt").read_text().splitlines()))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 FLAGS = {
     "recover": "--address --channel --trust-sender --strict --key-file --stdin --content --output",
@@ -36,11 +35,13 @@ def accepts_every_old_call(old, new):
     return kept and is_optional and new_order[: len(old_order)] == old_order
 
 
-def test_the_names_and_parameters_of_0_1_0(package):
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_released_names_and_parameters(package, version):
     now = surface(package)
+    lines = (ROOT / f"tests/released-{version}.txt").read_text().splitlines()
     released = {
         name: old
-        for name, old in RELEASED.items()
+        for name, old in map(json.loads, lines)
         if max((p for p in PACKAGES if name.startswith(f"{p}.")), key=len) == package
     }
     assert released
@@ -54,7 +55,7 @@ def test_the_names_and_parameters_of_0_1_0(package):
 
 
 @pytest.mark.parametrize("command", FLAGS)
-def test_the_flags_of_0_1_0(run, command):
+def test_released_flags(run, command):
     code, out, _ = run(*command.split(), "--help")
     assert (code, [flag for flag in FLAGS[command].split() if flag.encode() not in out]) == (0, [])
 

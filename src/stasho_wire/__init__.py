@@ -15,7 +15,7 @@ else:
 
     def __getattr__(name: str) -> object:
         # Python asks for a subpackage here before it imports one.
-        if name not in ("cli", "conformance", "nara", "nextgraph"):
+        if name not in ("cli", "conformance", "nara", "nextgraph", "testing"):
             api = import_module("stasho_wire._api")
             if name == "__all__" or name in api.__all__:
                 return globals().setdefault(name, getattr(api, name))
