@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import stasho_wire as sw
-from tests.node.stub import drive
-from tests.node.writable_stub import WritableNode
+from stasho_wire.testing import FakeNode
+from tests.node.driving import drive
 from tests.support import CID, DELEGATE, T0, USER, Party
 
 TEXT = st.sampled_from(["a", "50%20", "é\U0001f680", '"\\%22'])
@@ -20,7 +20,7 @@ class TwoDevices(RuleBasedStateMachine):
     @initialize(offsets=st.tuples(*[st.integers(-600, 600)] * 2))
     def start(self, offsets):
         self.offsets, self.now, self.numbers = offsets, T0, itertools.count(0x60)
-        self.node, self.session = WritableNode(page_size=20), Party(next(self.numbers))
+        self.node, self.session = FakeNode(), Party(next(self.numbers))
         # The plain model of what was asked.
         self.projects, self.deleted, self.deployments = {}, set(), {}
         grants = sw.delegate_grant(DELEGATE.address), sw.session_key_grant(self.session.public_key)
@@ -28,7 +28,7 @@ class TwoDevices(RuleBasedStateMachine):
         self.create(0, False, "first")
 
     def history(self):
-        drive(fetch := sw.NodeFetch(USER.address), self.node.send)
+        drive(fetch := sw.NodeFetch(USER.address), self.node.answer)
         return fetch.history()
 
     def edit(self, device, by, change):
@@ -36,7 +36,7 @@ class TwoDevices(RuleBasedStateMachine):
         key, now = None if by is DELEGATE else USER.key, self.now + self.offsets[device]
         editor = sw.Editor(self.history(), key, sender=by.address, clock=lambda: now)
         result = change(editor)
-        drive(broadcast := sw.Broadcast(d.sign(by.key) for d in editor.drafts), self.node.send)
+        drive(broadcast := sw.Broadcast(d.sign(by.key) for d in editor.drafts), self.node.answer)
         assert broadcast.all_processed, broadcast.outcomes
         return result
 

@@ -1,4 +1,4 @@
-"""The docs' example tools, against a stub node on loopback."""
+"""The docs' example tools, against a FakeNode on loopback."""
 
 import json
 import os
@@ -6,13 +6,13 @@ import subprocess
 import sys
 
 import stasho_wire as sw
-from tests.node.stub import StubNode, on_loopback
-from tests.node.writable_stub import WritableNode
+from tests.node.driving import node_with, on_loopback
 from tests.support import ROOT, SAMPLE
 
 SECRET = (SAMPLE / "wallet.key").read_text()
 KEY = sw.WalletKey.from_hex(SECRET)
 MESSAGES = [json.loads(line) for line in (SAMPLE / "export.ndjson").read_bytes().splitlines()]
+FILES = [(SAMPLE / "orders-api.bundle").read_bytes()]
 REPORT = sw.Report.parse((SAMPLE / "report.json").read_bytes())
 
 
@@ -25,7 +25,7 @@ def example(name, *arguments, secret=None):
 
 def test_fetch_by_address_and_recover_offline(tmp_path):
     backup = tmp_path / "backup.ndjson"
-    with on_loopback(StubNode(MESSAGES).get) as url:
+    with on_loopback(node_with(MESSAGES, FILES).answer) as url:
         assert example("recover_from_node.py", url, KEY.address.lower(), backup).returncode == 0
         again = example("recover_from_node.py", url, KEY.address, backup)
     assert (again.returncode, "cannot write" in again.stderr) == (1, True)
@@ -34,7 +34,7 @@ def test_fetch_by_address_and_recover_offline(tmp_path):
 
 
 def test_a_node_that_cannot_be_reached_writes_nothing(tmp_path):
-    with on_loopback(lambda path: (403, b"")) as url:
+    with on_loopback(lambda request: (403, b"")) as url:
         to_file = example("recover_from_node.py", url, KEY.address, tmp_path / "backup")
         to_stdout = example("recover_from_node.py", url, secret=SECRET)
     assert (to_file.returncode, to_stdout.returncode, to_stdout.stdout) == (20, 20, "")
@@ -42,18 +42,18 @@ def test_a_node_that_cannot_be_reached_writes_nothing(tmp_path):
 
 
 def test_a_partial_fetch_stays_incomplete_offline(tmp_path):
-    node, backup = StubNode(MESSAGES), tmp_path / "backup"
-    with on_loopback(lambda path: (403, b"") if "POST" in path else node.get(path)) as url:
+    node, backup = node_with(MESSAGES, FILES), tmp_path / "backup"
+    with on_loopback(lambda r: (403, b"") if "POST" in r.path else node.answer(r)) as url:
         assert example("recover_from_node.py", url, KEY.address, backup).returncode == 3
     assert sw.recover(backup.read_bytes(), KEY).warnings[0].code == "ALEPH_MESSAGES_TRUNCATED"
 
 
 def test_fetch_edit_sign_broadcast_and_fetch_again():
-    node, project = WritableNode(MESSAGES), REPORT.projects[1]
-    with on_loopback(node.get, node.post) as url:
+    node, project = node_with(MESSAGES, FILES), REPORT.projects[1]
+    with on_loopback(node.answer) as url:
         done = example("edit_on_node.py", url, project.id, "A", "50%20", secret=SECRET)
         refused = example("edit_on_node.py", url, "proj_typo", "A", "1", secret=SECRET)
     assert (done.returncode, done.stdout) == (0, "A is set\n"), done.stderr
     assert (refused.returncode, "no project 'proj_typo'" in refused.stderr) == (1, True)
-    edited = sw.recover(list(node.messages.values()), KEY).projects[1]
+    edited = sw.recover(node.messages(), KEY).projects[1]
     assert edited.env_vars == [*project.env_vars, sw.EnvVar(key="A", value="50%20")]

@@ -3,14 +3,15 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stasho_wire as sw
-from tests.node import stub
-from tests.node.stub import StubNode, on_loopback
+from tests.node import driving
+from tests.node.driving import node_with, on_loopback
 from tests.support import (
     CID,
     DELEGATE,
@@ -27,43 +28,51 @@ from tests.support import (
     recovered,
     security,
     store,
+    stored_apart,
 )  # fmt: skip
 
 PIN = store(channel="elsewhere")
 LOOK_UP = f"/api/v0/messages/{PIN['item_hash']}"
 SMALL = [security(DELEGATE), project(), *live(PIN, url=f"https://{CID}.ipfs.aleph.sh"), PIN]
-LARGER = [*SMALL, *(post(f"d{n}", time=T0 + n) for n in range(9)), post(owner=STRANGER)]
+FOREIGN = post(by=STRANGER, owner=STRANGER)
+LARGER = [*SMALL, *(post(f"d{n}", time=T0 + n) for n in range(9)), FOREIGN]
 
 
-def drive(get, **options):
+def serving(messages, *, page_size=200, **options):
+    """How a node answers that has these messages, and serves at most `page_size` on a page."""
+    node, capped = node_with(messages, **options), f"pagination={page_size}"
+    return lambda r: node.answer(replace(r, path=r.path.replace("pagination=200", capped)))
+
+
+def drive(answer, **options):
     recovery = sw.NodeRecovery(USER.key, **options)
-    asked = stub.drive(recovery, lambda request: get(request.path))
+    asked = driving.drive(recovery, answer)
     assert len(set(asked)) == len(asked)
     return recovery.report(), asked
 
 
-def failing(node, part, *replies):
+def failing(answer, part, *replies):
     """The node, but paths with `part` get these replies first."""
     replies = iter(replies)
-    return lambda path: (part in path and next(replies, None)) or node.get(path)
+    return lambda request: (part in request.path and next(replies, None)) or answer(request)
 
 
-def edited(node, edit):
-    def get(path):
-        status, body = node.get(path)
+def edited(answer, edit):
+    def get(request):
+        status, body = answer(request)
         return (
             (status, json.dumps(edit(json.loads(body))).encode())
-            if "POST" in path
+            if "POST" in request.path
             else (status, body)
         )
 
     return get
 
 
-@pytest.mark.parametrize("cursors", [True, False])
+@pytest.mark.parametrize("release", [None, "0.10.0"])
 @pytest.mark.parametrize("page_size", [1, 4, 200])
-def test_gives_the_exports_projects(cursors, page_size):
-    report, asked = drive(StubNode(LARGER, cursors=cursors, page_size=page_size).get)
+def test_gives_the_exports_projects(release, page_size):
+    report, asked = drive(serving(LARGER, release=release, page_size=page_size))
     assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
     assert all(f"owners={USER.address}" in r.path for r in asked if "?" in r.path)
     assert {r.attempt for r in asked} == {1}
@@ -91,7 +100,7 @@ def test_after_a_failure_it_refuses_and_does_not_spin():
 
 
 def test_a_listed_store_needs_no_look_up():
-    _, asked = drive(StubNode([*SMALL[:-1], store()]).get)
+    _, asked = drive(serving([*SMALL[:-1], store()]))
     assert len(asked) == 3
 
 
@@ -108,7 +117,7 @@ def test_a_listed_store_needs_no_look_up():
     ],
 )
 def test_paging_faults(edit, deployments, shortfall):
-    report, _ = drive(edited(StubNode(LARGER, cursors=False, page_size=4), edit))
+    report, _ = drive(edited(serving(LARGER, release="0.10.0", page_size=4), edit))
     assert (len(report.projects[0].deployments), report.complete) == (deployments, not shortfall)
     assert codes(report) == (["ALEPH_MESSAGES_TRUNCATED"] if shortfall else [])
     assert all(shortfall in warning.detail for warning in report.warnings)
@@ -116,14 +125,16 @@ def test_paging_faults(edit, deployments, shortfall):
 
 def test_an_endless_listing_ends():
     numbers = itertools.count()
-    get = edited(StubNode(SMALL), lambda page: page | {"next_cursor": str(next(numbers))})
+    first_page = node_with(SMALL).answer(sw.Request("/api/v0/messages.json?cursor="))
+    get = edited(
+        lambda request: first_page, lambda page: page | {"next_cursor": str(next(numbers))}
+    )
     report, _ = drive(get, limits=sw.Limits(node_pages=20))
     assert "Limits.node_pages" in report.warnings[0].detail
 
 
 def test_a_node_that_ignores_the_owners_filter():
-    node = StubNode(LARGER)
-    report, _ = drive(lambda path: node.get(path.replace("owners=", "unknown=")))
+    report, _ = drive(serving(LARGER, release="0.9.2"))
     assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
 
 
@@ -132,10 +143,10 @@ def test_a_node_that_ignores_the_owners_filter():
     "reply", [(429, b""), (503, b""), (None, b""), (200, b"<html>"), (200, b"{")]
 )
 def test_a_passing_failure_is_retried_three_times(part, reply):
-    report, asked = drive(failing(StubNode(SMALL), part, *[reply] * 3))
+    report, asked = drive(failing(serving(SMALL), part, *[reply] * 3))
     assert [r.delay for r in asked if part in r.path] == [0, 1, 2, 4]
     assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
-    report, _ = drive(failing(StubNode(SMALL), part, *[reply] * 4))
+    report, _ = drive(failing(serving(SMALL), part, *[reply] * 4))
     assert codes(report) == ["ALEPH_MESSAGES_TRUNCATED" if part == "POST" else "STORE_FETCH_FAILED"]
 
 
@@ -152,7 +163,16 @@ def test_a_passing_failure_is_retried_three_times(part, reply):
     ],
 )
 def test_every_status_of_a_store(said, expected):
-    report, _ = drive(StubNode(SMALL, statuses={PIN["item_hash"]: said}).get)
+    node = node_with(SMALL[:-1], lag=999)
+    if said == "pending":
+        node.run(sw.Broadcast([PIN], patience=1))
+    elif said == "rejected":
+        node.set_funds(USER.address, 0)
+    node.seed([PIN, forget(PIN)] if said == "forgotten" else [PIN])
+    if said in ("removing", "removed"):
+        node.set_status(PIN["item_hash"], said)
+    assert said == "gone" or node.status(PIN["item_hash"]).startswith(said)
+    report, _ = drive(failing(node.answer, LOOK_UP, (410, b"") if said == "gone" else None))
     assert (report.projects[0].deployments[0].store_status, report.complete) == (expected, True)
 
 
@@ -177,7 +197,7 @@ def test_every_status_of_a_store(said, expected):
     ],
 )
 def test_a_failed_or_false_look_up_is_never_gone(reply, expected, tries):
-    report, asked = drive(failing(StubNode(SMALL), LOOK_UP, *[reply] * 4))
+    report, asked = drive(failing(serving(SMALL), LOOK_UP, *[reply] * 4))
     [deployment] = report.projects[0].deployments
     assert (deployment.store_status, deployment.cid) == (expected, None)
     assert sum(request.path == LOOK_UP for request in asked) == tries
@@ -185,17 +205,18 @@ def test_a_failed_or_false_look_up_is_never_gone(reply, expected, tries):
 
 def test_searches_for_another_store_of_the_cid():
     history = [*SMALL, forget(PIN), store(by=STRANGER, owner=STRANGER)]
-    report, _ = drive(StubNode(history).get)
+    report, _ = drive(serving(history))
     assert (report.projects, codes(report)) == (
         recovered(history).projects,
         ["STORE_CONTENT_MATCH"],
     )
-    report, _ = drive(failing(StubNode(history), "contentHashes", (422, b"")))
+    report, _ = drive(failing(serving(history), "contentHashes", (422, b"")))
     assert codes(report) == ["STORE_FETCH_FAILED", "STORE_FORGOTTEN"]
 
 
 def test_fetches_content_stored_apart():
-    node = StubNode(SMALL, apart=[m["item_hash"] for m in SMALL])
+    files = [message["item_content"].encode() for message in SMALL]
+    node = serving([stored_apart(message)[0] for message in SMALL], files=files)
     report, _ = drive(failing(node, "storage/raw", (200, b"other bytes")))
     assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
     report, _ = drive(failing(node, "raw/" + SMALL[3]["item_hash"], (404, b"")))
@@ -206,7 +227,7 @@ def test_values_from_messages_never_steer_a_request():
     odd = ["../../admin", PIN["item_hash"] + "?x=1", PIN["item_hash"] + "\n"]
     history = [*SMALL[:2], PIN, forget(PIN), *live(PIN, url="https://a&owners=b.ipfs.example")]
     history += [post(f"d{n}", storeRef=ref) for n, ref in enumerate(odd)]
-    _, asked = drive(StubNode(history).get)
+    _, asked = drive(serving(history))
     assert [request.path for request in asked[3:]] == [LOOK_UP]
 
 
@@ -216,13 +237,14 @@ def test_values_from_messages_never_steer_a_request():
 )
 def test_always_ends_and_owns_up(replies):
     history = [*SMALL, forget(PIN)]
-    report, _ = drive(failing(StubNode(history, page_size=1), "", *replies))
+    report, _ = drive(failing(serving(history, page_size=1), "", *replies))
     assert not report.complete or report.stats.deployments_recovered == 1
 
 
 def test_the_example_on_loopback():
     lines = (SAMPLE / "export.ndjson").read_bytes().splitlines()
-    node = StubNode([json.loads(line) for line in lines], page_size=3)
+    files = [(SAMPLE / "orders-api.bundle").read_bytes()]
+    node = serving([json.loads(line) for line in lines], page_size=3, files=files)
     command = [sys.executable, ROOT / "docs/examples/recover_from_node.py"]
     env = os.environ | {"USER_PRIVATE_KEY": (SAMPLE / "wallet.key").read_text(), "no_proxy": "*"}
     with on_loopback(failing(node, "AGGREGATE", (503, b""))) as url:

@@ -7,8 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import stasho_wire as sw
-from tests.node.stub import drive
-from tests.node.writable_stub import WritableNode
+from tests.node.driving import drive, node_with
 from tests.support import interop
 
 
@@ -163,7 +162,7 @@ def test_both_spellings_of_the_owner_are_asked_for():
     scenario = scenarios()["recover/lower-case-owner"]
     both = scenario["exchanges"][-1]
     fetch = sw.NodeFetch(scenario["keys"]["wallet"]["address"])
-    asked = drive(fetch, WritableNode(json.loads(both["reply"])["messages"]).send)
+    asked = drive(fetch, node_with(json.loads(both["reply"])["messages"]).answer)
     assert all(request.path.startswith(both["path"]) for request in asked)
     assert len(fetch.history().projects) == 2
 
@@ -185,51 +184,6 @@ def test_listings_that_a_user_saves_with_curl():
     assert (statuses, is_cut) == (["forgotten", "removed"], False)
     assert [read(page)[1] for page in cut] == [True, True]
     assert read(*pages[:3])[1]  # The whole POST listing does not hide the cut AGGREGATE one.
-
-
-def prepare(node, label, message):
-    """What the recording set up behind the API: the sizes of files, and balances."""
-    content = json.loads(message["item_content"])
-    if "200 MiB" in label:
-        node.large_files.add(content["item_hash"])
-    if "owner funded" in label or "now funded" in label:
-        node.credited.add(content["address"])
-    if "owner holds" in label:
-        node.holding.add(content["address"])
-
-
-def replayed(scenario, send):
-    """Our stub's verdict and the real node's, for each recorded broadcast."""
-    node = WritableNode()
-    for exchange in scenario["exchanges"]:
-        if exchange["path"].startswith("/api/v0/storage/add_"):
-            node.upload("application/json", exchange["body"].encode())
-        elif exchange["path"] == "/api/v0/messages":
-            message = json.loads(exchange["body"])["message"]
-            prepare(node, exchange.get("label") or "", message)
-            yield exchange.get("label"), send(node, message, exchange), exchange["verdict"]
-
-
-def test_the_stub_gives_the_recorded_verdicts():
-    def verdict(node, message, exchange):
-        headers = {"Content-Type": "application/json"}
-        status, _ = node.post(exchange["path"], headers, exchange["body"].encode())
-        if status not in (200, 202):
-            return f"refused:{status}"
-        status, body = node.get(f"/api/v0/messages/{message['item_hash']}")
-        reply = json.loads(body) if status == 200 else {"status": f"http{status}"}
-        return reply["status"] + (f":{reply['error_code']}" if "error_code" in reply else "")
-
-    for scenario in of_kind("write"):
-        for label, ours, recorded in replayed(scenario, verdict):
-            assert ours == recorded, (scenario["name"], label)
-
-
-def test_the_stub_serves_what_the_node_did_after_a_slow_clock():
-    scenario = scenarios()["write/slow-clock"]
-    node = WritableNode(m | {"content": json.loads(m["item_content"])} for m in processed(scenario))
-    reply = json.loads(scenario["exchanges"][-2]["reply"])
-    assert {key: node.aggregate(reply["address"], key) for key in reply["data"]} == reply["data"]
 
 
 def test_broadcast_reads_each_recorded_reply():

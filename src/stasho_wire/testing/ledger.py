@@ -79,12 +79,9 @@ class Ledger:
         record.size = len(data)
 
     def _authorize(self, by: Record, message: Record) -> None:
-        """Whether the sender of `by` may write `message`. An amend is judged as its original."""
-        original = self.listed(message.content.get("ref") or "") if message.is_amend else None
-        if original and original.owner != message.owner:
-            raise RejectedError(2, f"Cannot amend {original.hash}, which has another owner")
+        """Whether the sender of `by` may write `message`."""
         security = self.aggregates[message.owner].get("security")
-        authorize(by.fields["sender"], original or message, security.value if security else {})
+        authorize(by.fields["sender"], message, security.value if security else {})
 
     def _merge(self, write: Record) -> None:
         self._authorize(write, write)
@@ -97,8 +94,11 @@ class Ledger:
             aggregates[key] = Aggregate([write])
 
     def _post(self, post: Record) -> None:
-        self._authorize(post, post)
         ref = post.content.get("ref")
+        original = self.listed(ref) if ref and post.is_amend else None
+        if original and original.owner != post.owner:
+            raise RejectedError(2, f"Cannot amend {original.hash}, which has another owner")
+        self._authorize(post, original or post)
         if not post.is_amend:
             self.posts[post.hash] = Post(post)
         elif not ref:
@@ -106,8 +106,7 @@ class Ledger:
         elif ref in self.posts:
             self.posts[ref].add(post)
         else:
-            target = self.listed(ref)
-            raise RejectedError(102 if target and target.is_amend else 101)
+            raise RejectedError(102 if original and original.is_amend else 101)
 
     def _store(self, store: Record) -> None:
         self._authorize(store, store)

@@ -104,7 +104,7 @@ class Listings:
             return sum(map(len, selection.shelves))
         key = selection.statuses, *filters.items(), query.dates
         expires, total = self._totals.get(key, (now, 0))
-        if now >= expires or selection.statuses & _GONE:
+        if now >= expires or "forgotten" in selection.statuses:
             total = sum(1 for _ in selection.records())
             self._totals[key] = now + _CACHED_FOR, total
         return total

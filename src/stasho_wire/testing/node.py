@@ -34,15 +34,18 @@ class FakeNode:
         node.seed(signed_messages)  # ["processed", "rejected:2", ...]
         history = node.run(NodeFetch(address)).history()
 
+    For a driver of your own, `status, body = node.answer(request)` stands in for the HTTP call.
+
     It serves `messages.json`, `messages/<hash>`, `aggregates/<address>.json`, `storage/raw/<hash>`
     and v1's `posts.json`, and takes broadcasts and uploads. It checks signatures and permissions,
     and applies merges, amends and FORGETs as pyaleph does, with its quirks:
 
     - A late write is `processed` and may change nothing. If it adds an entry, it moves the last
       revision back, and an older version of another entry can then be merged over a newer one.
+    - An amend is served only if it is dated strictly after the current version.
     - Two writes that tie for an aggregate's newest date fail its rebuild, with code -1.
-    - `pagination_total` is 300 seconds stale at worst, except for one owner with no other filter,
-      for what is forgotten or removed, and on a page that is not full.
+    - `pagination_total` is cached for 300 seconds, except for one owner with no other filter but
+      `msgStatuses`, for what is forgotten, and on a page that is not full.
     - `forgotten_at` is the date that the FORGET's sender gave it.
     - A message is URL-decoded after the reply, so that `%20` in it gets it rejected.
     - A `sync` broadcast of a message that is settled takes 30 seconds, and answers `pending`.
@@ -60,7 +63,8 @@ class FakeNode:
 
     `release` is None for a current node, "0.10.0" for one that gives no cursors, or "0.9.2" for
     one that also ignores `owners`. Neither knows `contentFormat`. `log` lists each `request`, with
-    the `status` and the `size` of its reply; clear it to start a count.
+    the `status` and the `size` of its reply; clear it to start a count. For failures, see `down`,
+    `down_for`, `lose_replies`, `set_funds` and `set_status`.
 
     It leaves out:
 
@@ -113,6 +117,7 @@ class FakeNode:
 
     def run(self, planner: _Planner) -> _Planner:
         """Answer a planner's requests, one after another, and return it when it is done."""
+        require(planner, Planner, "planner")
         while requests := planner.next_requests():
             for request in requests:
                 planner.receive(request, *self.answer(request))
@@ -137,6 +142,7 @@ class FakeNode:
         for message in messages:
             require(message, Message | Mapping, "each of messages")
             wire = message.to_wire() if isinstance(message, Message) else dict(message)
+            wire.pop("content", None)  # A broadcast needs no copy.
             try:
                 self._pipeline.decide(wire)
             except ValueError:
@@ -146,8 +152,10 @@ class FakeNode:
         return verdicts
 
     def status(self, item_hash: str) -> str:
-        """What became of a message: "processed", "pending", "forgotten", "removing", "removed",
-        "rejected:" and the error code, or "unknown".
+        """What has become of a message.
+
+        It is "processed", "pending", "forgotten", "removing", "removed" or "unknown"; or it is
+        "rejected:" and the error code, such as "rejected:2".
         """
         record = self._ledger.records.get(item_hash)
         if record and record.status == "rejected" and record.rejection:

@@ -95,9 +95,9 @@ class Pipeline:
             return None
         self._seen.add(identity)
         record = Record(fields, content or {}, self.now)
-        if any("%" in value for value in fields.values() if isinstance(value, str)):
+        if "%" in (text := json.dumps(message, default=str)):
             try:
-                decoded = parse_json(unquote(json.dumps(fields)))
+                decoded = parse_json(unquote(text))
             except ValueError:
                 return None
             try:
@@ -123,8 +123,8 @@ class Pipeline:
 
 
 def _is_announced(record: Record) -> bool:
-    """Whether a waiting broadcast hears of it. What fails while files are fetched is not told."""
+    """Whether a waiting broadcast hears of it. It does not of a failure while fetching."""
     if record.status != "rejected" or record.rejection is None:
         return True
     code = record.rejection.code
-    return code == 1 or (code != 0 and record.type != "STORE")
+    return code == 1 or (code != 0 and record.content.get("item_type") != "ipfs")

@@ -56,7 +56,8 @@ class Routes:
         records, files = self._ledger.records, self._ledger.files
         match path.split("/"):
             case ["", "api", "v0", "messages.json"]:
-                return _json(self._listings.page(query, self._pipeline.now))
+                # Sorted, as on a node, so the `content` copy does not give the signed text.
+                return _json(self._listings.page(query, self._pipeline.now), sort=True)
             case ["", "api", "v0", "messages", item_hash] if item_hash in records:
                 return _json(look_up(records[item_hash], self._release))
             case ["", "api", "v0", "storage", "raw", name] if name in files:
@@ -138,8 +139,8 @@ class Routes:
         return _json(stored, _HTTP_STATUS[self._pipeline.broadcast(message, sync=sync)])
 
 
-def _json(value: object, status: int = 200) -> _Reply:
-    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+def _json(value: object, status: int = 200, *, sort: bool = False) -> _Reply:
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, sort_keys=sort)
     return status, text.encode(errors="backslashreplace")
 
 
