@@ -17,7 +17,7 @@ def keccak256(request):
     """Our function, loaded anew with the other library out of reach."""
     if request.param == "safe-pysha3":
         needs("sha3")
-    other = "Crypto.Hash.keccak" if request.param == "safe-pysha3" else "sha3"
+    other = "Crypto.Hash" if request.param == "safe-pysha3" else "sha3"
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, other, None)
         return runpy.run_path(find_spec("stasho_wire.keccak").origin)["keccak256"]

@@ -31,7 +31,7 @@ def wrap(data_key: bytes, public_key: bytes) -> bytes:
 @cache
 def _wrapper() -> Callable[[bytes, bytes], bytes]:
     try:
-        import ecies  # slow to import, and readers never need it
+        import ecies  # It would add a fifth to a usual recovery, which never needs it.
     except ImportError:
         return _wrap_without_eciespy
     # Our own Config: any other user of eciespy in the process may change its global one.

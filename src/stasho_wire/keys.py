@@ -4,6 +4,8 @@ import re
 from functools import cached_property
 from typing import Self
 
+from eth_utils.address import to_checksum_address
+
 from stasho_wire.arguments import require_bytes
 from stasho_wire.curve import public_key_of, shared_point, sign, uncompressed
 from stasho_wire.errors import InvalidKeyError
@@ -30,10 +32,7 @@ def checksum_address(address: str) -> str:
 
     Raises `InvalidKeyError` if it is not 40 hex digits.
     """
-    digits = typed_hex(address, "the address", 20).hex()
-    # A letter is a capital where the digit at the same place in the hash is 8 or more.
-    pairs = zip(digits, keccak256(digits.encode()).hex(), strict=False)
-    return "0x" + "".join(digit.upper() if hashed >= "8" else digit for digit, hashed in pairs)
+    return to_checksum_address(typed_hex(address, "the address", 20))
 
 
 def typed_hex(text: str, what: str, *sizes: int) -> bytes:

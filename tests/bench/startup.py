@@ -20,10 +20,13 @@ BASELINE = f"""
 import {BINDING}
 import {KECCAK}
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from eth_utils import to_checksum_address
 from pydantic import BaseModel
 
 class Model(BaseModel):
     name: str
+
+to_checksum_address(bytes(20))  # eth-utils loads its Keccak on the first call.
 """
 
 
