@@ -11,6 +11,7 @@ from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.sources.budget import Budget
 
 PIECE = 1 << 16
+RICH_TEXT = "this is rich text (RTF), as TextEdit and WordPad save it: save it again as plain text"
 _GZIP = b"\x1f\x8b"
 
 _BYTE_ORDER_MARKS = (
@@ -43,14 +44,17 @@ class DamagedGzipError(MalformedError):
     """The compressed data is cut short or altered."""
 
 
-def decode(chunks: Iterable[bytes], limits: Limits = DEFAULT_LIMITS) -> Iterator[str]:
+def decode(
+    chunks: Iterable[bytes], limits: Limits = DEFAULT_LIMITS, *, strict: bool = False
+) -> Iterator[str]:
     """Yield one file's text in small pieces. A byte that does not decode becomes U+FFFD.
 
     Raises `UnusableInputError` for an archive, and `MalformedError` or `LimitError` for gzip
-    data that is damaged or inflates too far.
+    data that is damaged or inflates too far. With `strict`, a byte that does not decode raises
+    `UnicodeDecodeError`.
     """
     budget = Budget(limits)
-    yield from as_text(*inflated(in_pieces(chunks, budget), budget))
+    yield from as_text(*inflated(in_pieces(chunks, budget), budget), strict=strict)
 
 
 def in_pieces(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
@@ -68,11 +72,11 @@ def inflated(pieces: Iterator[bytes], budget: Budget) -> tuple[bytes, Iterator[b
     return _peek(map(budget.spend, _gunzip(pieces))) if head.startswith(_GZIP) else (head, pieces)
 
 
-def as_text(head: bytes, pieces: Iterator[bytes]) -> Iterator[str]:
+def as_text(head: bytes, pieces: Iterator[bytes], *, strict: bool = False) -> Iterator[str]:
     """Decode what `inflated` gave, in the encoding that `head` shows."""
     if name := archive_format(head):
         raise PackedError(f"this is a {name} archive: unpack it and bring what it holds")
-    decoder = codecs.getincrementaldecoder(_encoding(head))("replace")
+    decoder = codecs.getincrementaldecoder(_encoding(head))("strict" if strict else "replace")
     for piece in pieces:
         yield decoder.decode(piece)
     yield decoder.decode(b"", final=True)

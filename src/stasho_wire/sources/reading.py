@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from stasho_wire.errors import StashoWireError, UnusableInputError
 from stasho_wire.limits import Limits
+from stasho_wire.sources.archives import members
 from stasho_wire.sources.budget import Budget
 from stasho_wire.sources.decoding import PIECE, archive_format, as_text, in_pieces, inflated
 from stasho_wire.sources.entries import NOT_SERVED, Entry, is_message, unwrap
@@ -93,8 +94,6 @@ def _read_file(
         else:
             yield from _read_found(text, budget, name, strays)
         return
-    from stasho_wire.sources.archives import members  # slow to import, and seldom needed
-
     passed_over: list[str] = [] if strays is None else strays
     is_empty = True
     try:

@@ -15,6 +15,7 @@ from pydantic_core import from_json
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
 from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json, too_deep
 from stasho_wire.sources.budget import Budget
+from stasho_wire.sources.decoding import RICH_TEXT
 
 
 class StatusLine(NamedTuple):
@@ -43,6 +44,7 @@ _SEPARATORS = re.compile("[ \t\r\n,\x1a\x1e\ufeff]*")
 _REMARK = re.compile(r'(?:```|#|//)[^\n{}"]{0,200}(?![^\n])')  # a fence or a comment
 _STATUS_LINE = re.compile(r"Message Status: ?(?:\x1b\[\d+m)*([a-z]{1,20})(?:\x1b\[\d+m)*")
 _MESSAGES_ARRAY = re.compile(r'"messages"\s{0,99}:\s{0,99}\[')
+_UNESCAPED_CONTENT = re.compile(r'"item_content"\s*:\s*"\{"\Z')
 _CARRIER_KEYS = frozenset({"sender", "message", "messages"})
 _PAGE_SO_FAR = '{"messages":[]'
 
@@ -193,6 +195,13 @@ class Scanner:
             raise _UnparsedError(cause, reach)
 
     def _syntax_error(self, error: json.JSONDecodeError) -> MalformedError:
+        if error.doc.startswith("{\\rtf"):
+            return MalformedError(RICH_TEXT)
+        if _UNESCAPED_CONTENT.search(error.doc, max(0, error.pos - 32), error.pos):
+            return MalformedError(
+                "this is a copy from a web page, in which the quotes inside item_content are not "
+                "escaped: save the node's own reply instead"
+            )
         spans_lines = error.doc.startswith(("{\n", "{\r"))
         where = f" at line {self._line + error.lineno - 1}" if spans_lines else ""
         return MalformedError(f"the JSON is damaged or cut short{where}")
@@ -207,7 +216,9 @@ class Scanner:
 
     def _skip_damage(self) -> None:
         """Go to the next line that starts a record, or the next message within a line."""
-        resume = re.compile(rf'\n(?=[^ \t}}\]<]|[ \t]{{0,{self._indent}}}{{)|{{\s{{0,99}}"')
+        # In an object that spans lines, a field can start a line even with no indent.
+        fields = '"' if self._text.startswith(("{\n", "{\r"), self._at) else ""
+        resume = re.compile(rf'\n(?=[^ \t}}\]<{fields}]|[ \t]{{0,{self._indent}}}{{)|{{\s{{0,99}}"')
         if self._text.startswith(("{", "["), self._at):
             self._advance(1)
         while self._fill(_WINDOW + _MARGIN):
