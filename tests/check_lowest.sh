@@ -4,7 +4,7 @@ source "$(dirname "$0")/check_common.sh"
 
 new_venv
 uv pip compile "$root/pyproject.toml" --python venv --extra nextgraph --extra constant-time \
-    --extra wallets --resolution lowest-direct --no-deps --no-annotate --no-header | tee lowest.txt
+    --resolution lowest-direct --no-deps --no-annotate --no-header | tee lowest.txt
 add --constraints lowest.txt --editable "$root[dev]"
 run_tests
 

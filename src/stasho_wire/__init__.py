@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from stasho_wire.errors import StashoWireError as StashoWireError
 
+__version__ = "0.3.0"
+
 if TYPE_CHECKING:
     from stasho_wire._api import *  # noqa: F403
 else:

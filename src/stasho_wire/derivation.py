@@ -3,6 +3,7 @@
 Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another key.
 """
 
+from collections.abc import Iterable
 from itertools import product
 
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
@@ -73,10 +74,7 @@ class DerivationSignature:
         self.address = checksum_address(address)
         if not isinstance(signature, bytes):
             signature = typed_hex(signature, "the derivation signature", 65, 64)
-        try:
-            parsed = parse_signature(signature)
-        except SignatureError as error:
-            raise InvalidKeyError(f"the derivation signature is unreadable: {error}") from None
+        parsed = _parsed(signature)
         public_key = recover_public_key(derivation_message(address).encode(), parsed)
         if public_key is None or address_of(public_key) != self.address.lower():
             raise WrongKeyError(
@@ -90,6 +88,24 @@ class DerivationSignature:
 
     def __repr__(self) -> str:
         return f"<DerivationSignature {self.address}>"
+
+
+def signer_among(addresses: Iterable[str], signature: bytes) -> str | None:
+    """Which of `addresses`, if any, made `signature` over its own derivation message.
+
+    The message names its wallet, so a signature alone does not say who made it. Raises
+    `InvalidKeyError` if it is unreadable.
+    """
+    parsed = _parsed(signature)
+    signers = (a for a in addresses if signed_by(a, derivation_message(a).encode(), parsed))
+    return next(signers, None)
+
+
+def _parsed(signature: bytes) -> bytes:
+    try:
+        return parse_signature(signature)
+    except SignatureError as error:
+        raise InvalidKeyError(f"the derivation signature is unreadable: {error}") from None
 
 
 def _why_it_fails(address: str, signature: bytes) -> str:

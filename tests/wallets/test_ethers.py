@@ -20,7 +20,6 @@ def made():
 
 
 def test_keystores(made):
-    pytest.importorskip("eth_keyfile", reason="the extra `wallets` is not installed")
     opened = [read_key(k["json"], password=k["password"]).address for k in made["keystores"]]
     assert opened == [keystore["address"] for keystore in made["keystores"]] != []
 

@@ -1,14 +1,13 @@
-import hashlib
 import json
-import sys
 
 import pytest
 from Crypto.Cipher import AES
-from Crypto.Hash import keccak
+from Crypto.Hash import SHA256, keccak
+from Crypto.Protocol.KDF import PBKDF2, scrypt
 
 from stasho_wire.errors import LimitError, WrongKeyError
 from stasho_wire.wallets import read_key
-from tests.wallets.support import ADDRESS, OTHER_ADDRESS, SECRET, keystore, refusal
+from tests.wallets.support import ADDRESS, OTHER_ADDRESS, PHRASE, SECRET, Account, keystore, refusal
 
 
 def changed(kdf, path, value):
@@ -28,16 +27,44 @@ def test_opens_what_eth_account_wrote(kdf, password):
         assert read_key(data, password=password).address == ADDRESS
 
 
+def holding(plaintext, kdf="pbkdf2", **params):
+    salt, iv = b"salt", bytes(range(16))
+    if kdf == "scrypt":
+        derived = scrypt(b"pass", salt, 32, params["n"], params["r"], params["p"])
+    else:
+        derived, params = PBKDF2(b"pass", salt, 32, 16, hmac_hash_module=SHA256), {"c": 16}
+    sealed = AES.new(derived[:16], AES.MODE_CTR, nonce=b"", initial_value=iv).encrypt(plaintext)
+    crypto = {
+        "cipher": "aes-128-ctr",
+        "cipherparams": {"iv": iv.hex()},
+        "ciphertext": sealed.hex(),
+        "kdf": kdf,
+        "kdfparams": params | {"dklen": 32, "prf": "hmac-sha256", "salt": salt.hex()},
+        "mac": keccak.new(data=derived[16:] + sealed, digest_bits=256).hexdigest(),
+    }
+    return json.dumps({"version": 3, "crypto": crypto})
+
+
 def test_an_early_geth_file_has_no_leading_zero_byte():
-    fields = keystore()
-    crypto = fields["crypto"]
-    derived = hashlib.pbkdf2_hmac("sha256", b"pass", bytes.fromhex(crypto["kdfparams"]["salt"]), 16)
-    iv = bytes.fromhex(crypto["cipherparams"]["iv"])
-    short = AES.new(derived[:16], AES.MODE_CTR, nonce=b"", initial_value=iv).encrypt(SECRET[1:])
-    crypto["ciphertext"] = short.hex()
-    crypto["mac"] = keccak.new(data=derived[16:] + short, digest_bits=256).hexdigest()
-    del fields["address"]
-    assert read_key(json.dumps(fields), password="pass").address == ADDRESS
+    assert read_key(holding(SECRET[1:]), password="pass").address == ADDRESS
+
+
+def test_a_trust_wallet_file_holds_a_phrase_and_its_password_is_no_passphrase():
+    text = holding(PHRASE.encode())
+    assert read_key(text, password="pass").address == Account.from_mnemonic(PHRASE).address
+    second = Account.from_mnemonic(PHRASE, "", "m/44'/60'/0'/0/1").address
+    assert read_key(text, password="pass", address=second).address == second
+    assert "neither a key nor" in refusal(holding(bytes(64)), password="pass")
+
+
+def test_an_r_of_1_which_openssl_refuses():
+    text = holding(SECRET, "scrypt", n=1 << 16, r=1, p=1)
+    assert read_key(text, password="pass").address == ADDRESS
+
+
+@pytest.mark.parametrize("typed", ["pass ", '"pass" ', " pass"])
+def test_a_password_as_the_echo_of_windows_writes_it(typed):
+    assert read_key(json.dumps(keystore()), password=typed).address == ADDRESS
 
 
 def test_the_password_and_the_address():
@@ -84,9 +111,3 @@ def test_no_part_of_a_keystore_is_taken_for_a_key():
     for cut in range(1, len(text), 7):
         assert refusal(text[:cut], password="pass")
         assert refusal(text[min(cut, text.index('"mac"')) :], password="pass")
-
-
-def test_the_missing_extra_is_named(monkeypatch):
-    text = json.dumps(keystore())
-    monkeypatch.setitem(sys.modules, "eth_keyfile.keyfile", None)
-    assert "stasho-wire[wallets]" in refusal(text)

@@ -1,9 +1,11 @@
 import json
+import random
+from unicodedata import normalize
 
 import pytest
 from mnemonic import Mnemonic
 
-from stasho_wire.errors import WrongKeyError
+from stasho_wire.errors import InvalidKeyError, WrongKeyError
 from stasho_wire.wallets import read_key
 from tests.wallets.support import PHRASE, Account, refusal
 
@@ -82,6 +84,79 @@ def test_other_slips(words, cause):
 def test_a_valid_first_line_is_not_taken_for_the_whole_phrase():
     assert "word 13 is" in refusal(f"{PHRASE}\nxx {' '.join(LONG[13:])}")
     assert "word 1 is" in refusal(f"xx {' '.join(LONG[1:12])}\n{PHRASE}")
+
+
+LAYOUTS = {
+    "a line": " ".join,
+    "a column": "\n".join,
+    "numbered": lambda words: "\n".join(f"{n}. {word}" for n, word in enumerate(words, 1)),
+    "bullets": lambda words: "\n".join(f"\u2022 {word}" for word in words),
+    "stars": lambda words: "\n".join(f"* {word}" for word in words),
+    "rows of three": lambda words: "\n".join(
+        " ".join(words[at : at + 3]) for at in range(0, len(words), 3)
+    ),
+}
+SURROUNDINGS = [
+    "Secret Recovery Phrase\n{}",
+    "{}\n\nDo not share",
+    "# Wallet\n\nMy 12 words, from March 2024:\n\n{}\n\nKeep this safe. Never show it to anyone!",
+    "seed phrase {}",
+    "MetaMask\n---\n{}\n(main account)\n",
+    "This is the backup of the wallet that I use for the shop.\n{}\nWritten down by me.",
+]
+
+
+def random_phrases(size, count):
+    source = random.Random(size)
+    english = Mnemonic("english")
+    return [english.to_mnemonic(source.randbytes(size * 4 // 3)).split() for _ in range(count)]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("size", [12, 24])
+def test_a_phrase_among_headings_notes_and_bullets(size, layout):
+    # Enough phrases that other runs of their words pass the checksum too.
+    for words in random_phrases(size, 8):
+        address = account(" ".join(words)).address
+        for text in SURROUNDINGS:
+            assert read_key(text.format(LAYOUTS[layout](words))).address == address, text
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_part_of_a_mistyped_phrase_is_never_taken(layout):
+    for position, words in enumerate(random_phrases(24, 72)):
+        words[position % 24] = "xx"
+        with pytest.raises(InvalidKeyError, match=f"word {position % 24 + 1} is"):
+            read_key(LAYOUTS[layout](words))
+
+
+def test_a_heading_is_not_blamed_for_a_mistyped_word():
+    for layout in ("a line", "numbered", "bullets"):
+        text = LAYOUTS[layout]([*WORDS[:4], "xx", *WORDS[5:]])
+        assert "word 5 is" in refusal(f"Secret Recovery Phrase\n{text}\n\nDo not share")
+
+
+def test_the_address_settles_where_a_phrase_ends():
+    assert read_key(f"{PHRASE} zoo", address=account().address).address == account().address
+
+
+@pytest.mark.parametrize("language", ["spanish", "french"])
+def test_a_phrase_without_its_accents(language):
+    phrase = Mnemonic(language).to_mnemonic(bytes(range(32)))
+    bare = normalize("NFKD", phrase).encode("ascii", "ignore").decode()
+    assert bare != phrase
+    assert read_key(bare).address == account(phrase).address
+    assert "UTF-8" in refusal(normalize("NFC", phrase).encode("cp1252"))
+
+
+def test_a_passphrase_with_a_stray_space_needs_the_address():
+    address = account(passphrase="extra").address
+    assert read_key(PHRASE, password="extra ", address=address).address == address
+    assert read_key(PHRASE, password="extra ").address == account(passphrase="extra ").address
+
+
+def test_a_slip_39_share_is_named():
+    assert "SLIP-39" in refusal("lunar agency academic academic " + "fiscal regret acid vocal " * 4)
 
 
 def test_two_phrases_are_never_a_guess():

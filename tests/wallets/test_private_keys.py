@@ -68,6 +68,17 @@ FORMS = {
     "JSON": json.dumps([{"address": ADDRESS, "codeHash": OTHER_HEX, "privateKey": HEX}]),
     "a Markdown fence": f"```\n0x{HEX}\n```\n",
 }
+UNNAMED = [
+    '{"version": 1, "hmac": "@"}',
+    '{\n  "ids": [\n    "1",\n    "@"\n  ]\n}',
+    "PORT=80\nSECRET_KEY=@\n",
+    "PRIVY_APP_SECRET=@",
+    "API_KEY=0x@",
+    "hmac: >\n  @\n",
+    "ids:\n  - one\n  - @\n",
+    "<vault><tag>@</tag></vault>",
+    "name,value\nfirst,@\n",
+]
 ENCODINGS = {
     "str": lambda text: text,
     "UTF-8 with a mark and CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
@@ -97,6 +108,9 @@ def test_raw_bytes_whatever_they_begin_like(rest, ending):
         (hex(int(HEX, 16)), SECRET, "leading zeros"),
         (BASE64.rstrip("="), SECRET, "base64"),
         (b"3" * 32, b"3" * 32, "32 bytes of text"),
+        (f"0x00{HEX}", SECRET, "leading zeros"),
+        *((layout.replace("@", HEX), SECRET, "nothing says") for layout in UNNAMED),
+        (f"AUTH_SECRET={BASE64}\n", SECRET, "nothing says"),
     ],
 )
 def test_a_doubtful_key_needs_the_address_to_confirm_it(data, secret, cause):
@@ -108,11 +122,26 @@ def test_a_doubtful_key_needs_the_address_to_confirm_it(data, secret, cause):
 
 @pytest.mark.parametrize("address", [None, ADDRESS, OTHER_ADDRESS])
 @pytest.mark.parametrize(
-    "other", [OTHER_HEX, f"SECRET=0x{OTHER_HEX}", OTHER_BASE64, f'MNEMONIC="{PHRASE}"']
+    "other", [OTHER_HEX, f"DEPLOYER_KEY=0x{OTHER_HEX}", OTHER_BASE64, f'MNEMONIC="{PHRASE}"']
 )
 def test_two_candidates_are_never_a_guess(other, address):
     assert "more than one key" in refusal(f"{HEX}\n{other}\n", address=address)
     assert "lines 1, 2" in refusal(f"{other}\nKEY={HEX}\n", address=address)
+
+
+def test_a_value_of_a_keys_shape_is_no_rival_to_the_key():
+    text = f"JWT_SECRET={OTHER_HEX}\nCOOKIE={OTHER_HEX * 2}\nPRIVATE_KEY={HEX}\n"
+    assert read_key(text).address == ADDRESS
+    assert read_key(text, address=OTHER_ADDRESS).address == OTHER_ADDRESS
+
+
+def test_an_address_in_the_file_confirms_a_key():
+    assert read_key(f"name,address,value\nmain,{ADDRESS},{HEX}\n").address == ADDRESS
+
+
+def test_a_sign_byte_as_java_prints_it():
+    secret = "c5" + HEX[2:]
+    assert read_key(f"0x00{secret}\n").address == Account.from_key(secret).address
 
 
 def test_the_key_must_be_the_addresses():
@@ -134,10 +163,12 @@ def test_the_key_must_be_the_addresses():
         (f"0x{2 + PUBLIC[-1] % 2:02}{PUBLIC[1:33].hex()}", "public key"),
         (f"# KEY={HEX}", "in a comment"),
         (f"TX_HASH={HEX}", "as a hash"),
-        (
-            f"AUTH_SECRET={BASE64}\n" + "".join(f"{name}=on\n" for name in "ABCDEFGHIJKLM"),
-            "no priv",
-        ),
+        ("".join(f"{name}=on\n" for name in "ABCDEFGHIJKLM"), "no priv"),
+        (json.dumps({"version": "hardhat-v3-keystore-1", "hmac": HEX}), "Hardhat's own keystore"),
+        (json.dumps({"encseed": HEX * 3, "ethaddr": ADDRESS[2:], "bkp": HEX}), "presale"),
+        (json.dumps({"crypto": {"checksum": {"function": "sha256", "message": HEX}}}), "validator"),
+        (f"{{\\rtf1\\ansi\n\\f0\\fs24 \\cf0 {HEX}}}", "RTF"),
+        (b"%PDF-1.7\n\xe2\xe3\xcf\xd3\x01", "PDF"),
         (SECRET[:31], "binary"),
         (b"PK\x03\x04" + SECRET, "zip"),
         (pem(password=b"x"), "encrypted"),
@@ -198,6 +229,6 @@ def test_a_plain_key_loads_no_code_for_other_forms():
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    unwanted = {f"stasho_wire.wallets.{name}" for name in ("keystore", "phrases", "pem")}
+    unwanted = {f"stasho_wire.wallets.{name}" for name in ("keystore", "pem")}
     assert "stasho_wire.wallets.reading" in loaded
-    assert not {*unwanted, "mnemonic", "eth_keyfile"} & set(loaded)
+    assert not unwanted & set(loaded)

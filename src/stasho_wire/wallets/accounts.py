@@ -1,8 +1,10 @@
-"""The accounts of a seed, by BIP-32, on the paths that Ethereum wallets use."""
+"""The accounts of a seed phrase, by BIP-32, on the paths that Ethereum wallets use."""
 
 import hmac
+from collections.abc import Iterator
 
-from stasho_wire.errors import WrongKeyError
+from mnemonic import Mnemonic
+
 from stasho_wire.keys import WalletKey
 
 _PATHS = (
@@ -11,25 +13,16 @@ _PATHS = (
     "m/44'/60'/0'/{}",  # legacy Ledger
 )
 _ACCOUNTS_SEARCHED = 20
+SEARCHED = f"first {_ACCOUNTS_SEARCHED} accounts in MetaMask, Ledger Live or legacy Ledger"
 _HARDENED = 1 << 31
 _CURVE_ORDER = 0xFFFFFFFF_FFFFFFFF_FFFFFFFF_FFFFFFFE_BAAEDCE6_AF48A03B_BFD25E8C_D0364141
 
 
-def find_account(seed: bytes, address: str | None) -> tuple[WalletKey, str]:
-    """The key and path of the account with a checksummed `address`, or of the first account.
-
-    Raises `WrongKeyError` if it is not among the first few on any of the paths.
-    """
-    for index in range(_ACCOUNTS_SEARCHED):
-        for path in (pattern.format(index) for pattern in _PATHS):
-            key = _derive(seed, path)
-            if address in (None, key.address):
-                return key, path
-    raise WrongKeyError(
-        f"{address} is not among the seed phrase's first {_ACCOUNTS_SEARCHED} accounts in "
-        "MetaMask, Ledger Live or legacy Ledger. It is another phrase, the passphrase is "
-        "missing or wrong, or the account was imported into the wallet"
-    )
+def accounts_of(phrase: str, passphrase: str) -> Iterator[tuple[WalletKey, str]]:
+    """The key and path of the first few accounts, each once. The first is every wallet's first."""
+    seed = Mnemonic.to_seed(phrase, passphrase)
+    paths = (path.format(index) for index in range(_ACCOUNTS_SEARCHED) for path in _PATHS)
+    return ((_derive(seed, path), path) for path in dict.fromkeys(paths))
 
 
 def _derive(seed: bytes, path: str) -> WalletKey:

@@ -1,34 +1,43 @@
 """Find everything in a text that could be a key, a phrase or a signature.
 
-JSON, a `.env` and a tool's printed lines all put a label before a value, so one search
-serves them all. A value counts unless it is in a comment, or its label says that it is
-something else.
+JSON, a `.env` and a tool's printed lines all put a label before a value, so one search serves
+them all. Any 32 bytes are a valid key, so a value's shape proves nothing. It is sure only if it
+stands alone, or if its label says what it is. Any other has a doubt, which an address can lift.
 """
 
 import re
 from binascii import a2b_base64
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.keys import parse_public_key
+from stasho_wire.wallets.phrases import phrases_in
 
 # Lengths in hex digits.
 ADDRESS, KEY, COMPACT_SIGNATURE, SIGNATURE = 40, 64, 128, 130
-FEWEST_WORDS = 8
 
 _COMMENT = re.compile(r"(?<!\S)#(?!\d).*")
 # Hex that stands alone, not inside a URL or a longer token, with any more that follows a space.
 _HEX = re.compile(r"(?i)(?<![\w/+-])(?:0x)?([0-9a-f]++(?![\w/+])(?:\s++[0-9a-f]++(?![\w/+=:]))*+)")
+# Java prints a number whose top bit is set with a zero byte before it.
+_WITH_SIGN_BYTE = re.compile("00[89a-f].{63}")
 _BASE64 = re.compile(r"(?<![\w/+-])([A-Za-z0-9+/_-]{43})(=?)(?![\w/+=-])")
 _LABELLED = r"(?i)(?<!\w)(?:%s)[\"']?\s*+[:=]\s*+[\"']?((?:0x)?[0-9a-f]{%s}+)"
 _R, _S, _V = _LABELLED % ("r", "56,78"), _LABELLED % ("s", "56,78"), _LABELLED % ("v", "1,3")
 _PARITY = _LABELLED % ("y_?parity|recovery_?param", "1,2")
 
 _NAMES_NO_SECRET = re.compile("hash|digest|salt|pub(?:lic)?[ _-]?key")
-# Settings hold many random base64 tokens, so this form needs a label that names it, or none.
-_NAMES_A_BASE64_KEY = re.compile(r"priv|wallet|^\W*(?:key\W*)?$")
+_NAMES_A_KEY = re.compile(
+    r"priv(?:ate)?(?:key|(?![a-z]))|(?<![a-z])p(?:k|key)(?![a-z])"
+    r"|^\W*(?:my )?(?:key|wallet)(?: is)?\W*$"
+    r"|(?:account|aleph|deployer|eth|ethereum|metamask|owner|signer|wallet)[ _-]?(?:key|secret)"
+)
+_NAMES_A_SIGNATURE = re.compile(r"sig(?:nature)?(?![a-z])|result")
+# Before a value that stands alone there are quotes at most, and the text has no brackets.
+_NO_LABEL = re.compile("[\\s\"'`*\u2018\u201c]*")
+_BRACKETS = re.compile(r"[{\[<]")
 _LONGEST_LABEL = 80
 _LONGEST_HEX_WORD = 15
 
@@ -53,9 +62,10 @@ class Candidate:
 
 def candidates_in(text: str) -> list[Candidate]:
     """Every candidate. Raises `InvalidKeyError` for a PEM key or an r, s and v that is unusable."""
-    text = _COMMENT.sub("", text)
+    text = without_comments(text)
     found = []
     if "-----BEGIN" in text:
+        # Loading this would add over 5% to a usual recovery.
         from stasho_wire.wallets.pem import PEM_BLOCK, pem_secrets
 
         found += [Candidate(Kind.PRIVATE_KEY, s, _line(text, at)) for at, s in pem_secrets(text)]
@@ -64,11 +74,17 @@ def candidates_in(text: str) -> list[Candidate]:
         found += _split_signatures(text)
         text = _without(_S, _without(_R, text))
     found += [*_hex_candidates(text), *_base64_candidates(text)]
-    if len(re.split(r"[\s,;]+", text)) >= FEWEST_WORDS:
-        from stasho_wire.wallets.phrases import phrases_in
-
-        found += [Candidate(Kind.PHRASE, phrase, line) for line, phrase in phrases_in(text)]
+    doubt = "line {} has a valid seed phrase, but among more words that may belong to it"
+    found += [
+        Candidate(Kind.PHRASE, phrase.encode(), line, "" if is_sure else doubt.format(line))
+        for phrase, line, is_sure in phrases_in(text)
+    ]
     return found
+
+
+def without_comments(text: str) -> str:
+    """Take out what follows a `#`, unless that numbers a word."""
+    return _COMMENT.sub("", text)
 
 
 def hex_runs(text: str) -> Iterator[tuple[int, str]]:
@@ -84,9 +100,9 @@ def hex_runs(text: str) -> Iterator[tuple[int, str]]:
             yield from ((match.start() + piece.start(), piece[0]) for piece in pieces)
 
 
-def stated_addresses(text: str) -> set[str]:
-    """The addresses that stand in `text`, as lowercase digits."""
-    return {digits for _, digits in hex_runs(text) if len(digits) == ADDRESS}
+def stated_addresses(text: str) -> list[str]:
+    """The addresses that stand in `text`, each once, in lower case."""
+    return [*dict.fromkeys(f"0x{digits}" for _, digits in hex_runs(text) if len(digits) == ADDRESS)]
 
 
 def is_abi_encoded(digits: str) -> bool:
@@ -109,29 +125,46 @@ def _hex_candidates(text: str) -> Iterator[Candidate]:
         size = len(digits)
         if size <= ADDRESS or is_public_key(digits):
             continue
-        label, line = _label(text, at), _line(text, at)
-        if _NAMES_NO_SECRET.search(label) and "priv" not in label:
+        label = _label(text, at)
+        if _NAMES_NO_SECRET.search(label) and not _NAMES_A_KEY.search(label):
             continue
-        if size == KEY:
-            yield Candidate(Kind.PRIVATE_KEY, bytes.fromhex(digits), line)
-        elif size in (SIGNATURE, COMPACT_SIGNATURE):
-            yield Candidate(Kind.SIGNATURE, bytes.fromhex(digits), line)
-        elif KEY - 8 <= size < KEY:
+        if size in (SIGNATURE, COMPACT_SIGNATURE):
+            yield _judged(Kind.SIGNATURE, bytes.fromhex(digits), text, at)
+        elif size == KEY or _WITH_SIGN_BYTE.fullmatch(digits):
+            yield _judged(Kind.PRIVATE_KEY, bytes.fromhex(digits[-KEY:]), text, at)
+        elif KEY - 8 <= size < KEY or digits[:-KEY] in ("0", "00"):
+            line = _line(text, at)
             doubt = (
-                f"a private key is 64 hex digits, but line {line} has {size}. It is cut short, "
-                "or it was printed as a number and lost its leading zeros"
+                f"a private key is 64 hex digits, but line {line} has {size}. It is mistyped, "
+                "or it was printed as a number and lost or gained leading zeros"
             )
-            yield Candidate(Kind.PRIVATE_KEY, bytes.fromhex(digits.zfill(KEY)), line, doubt)
+            yield Candidate(Kind.PRIVATE_KEY, int(digits, 16).to_bytes(32), line, doubt)
 
 
 def _base64_candidates(text: str) -> Iterator[Candidate]:
     for match in _BASE64.finditer(text):
         token, padding = match.groups()
-        if _NAMES_A_BASE64_KEY.search(_label(text, match.start())) and not _HEX.fullmatch(token):
-            secret = a2b_base64(token.replace("-", "+").replace("_", "/") + "=")
-            line = _line(text, match.start())
-            doubt = "" if padding else f"line {line} may be a key in base64 that lost its final ="
-            yield Candidate(Kind.PRIVATE_KEY, secret, line, doubt)
+        if _HEX.fullmatch(token):
+            continue
+        secret = a2b_base64(token.replace("-", "+").replace("_", "/") + "=")
+        candidate = _judged(Kind.PRIVATE_KEY, secret, text, match.start())
+        if not (padding or candidate.doubt):
+            doubt = f"line {candidate.line} may be a key in base64 that lost its final ="
+            candidate = replace(candidate, doubt=doubt)
+        yield candidate
+
+
+def _judged(kind: Kind, secret: bytes, text: str, at: int) -> Candidate:
+    """The value at `at`, with a doubt unless it stands alone or its label names its `kind`."""
+    label, line = _label(text, at), _line(text, at)
+    names_it = _NAMES_A_KEY if kind is Kind.PRIVATE_KEY else _NAMES_A_SIGNATURE
+    starts_line = _NO_LABEL.fullmatch(text, text.rfind("\n", 0, at) + 1, at)
+    stands_alone = starts_line and _NO_LABEL.fullmatch(label) and not _BRACKETS.search(text)
+    if stands_alone or names_it.search(label):
+        return Candidate(kind, secret, line)
+    what = kind.name.lower().replace("_", " ")
+    doubt = f"the value on line {line} has the shape of a {what}, but nothing says that it is one"
+    return Candidate(kind, secret, line, doubt)
 
 
 def _split_signatures(text: str) -> Iterator[Candidate]:
@@ -156,8 +189,8 @@ def _number(spelling: str, size: int) -> bytes:
 
 
 def _label(text: str, at: int) -> str:
-    """What stands before a value: on its line, or on the line above if that ends in a colon."""
-    before = re.sub(r":\s+$", ":", text[max(0, at - _LONGEST_LABEL) : at])
+    """What stands before a value: on its line, or on the line above if that ends in : or =."""
+    before = re.sub(r"([:=])[\s>|-]+$", r"\1", text[max(0, at - _LONGEST_LABEL) : at])
     return re.split("[\n,]", before)[-1].lower()
 
 

@@ -1,7 +1,9 @@
 """Say what a text is when it holds no key, without repeating any of it."""
 
 import re
+from collections.abc import Iterable
 
+from stasho_wire.sources.decoding import RICH_TEXT
 from stasho_wire.wallets.candidates import (
     ADDRESS,
     COMPACT_SIGNATURE,
@@ -10,7 +12,9 @@ from stasho_wire.wallets.candidates import (
     hex_runs,
     is_abi_encoded,
     is_public_key,
+    without_comments,
 )
+from stasho_wire.wallets.phrases import phrase_fault
 
 CTRL_V = (
     "only a Ctrl+V (0x16) arrived, which does not paste at a Windows prompt: "
@@ -23,10 +27,28 @@ _SMART_WALLET = (
     "check. Only an ordinary account's key or signature can be used"
 )
 
-# The first pattern that is found names the text.
+# In both tables, the first pattern that is found names the text.
+# These files are full of hex that has the length of a key, so they are not searched for one.
+_KEYLESS_FILES = (
+    (r'"(?:item_hash|recoveredAt)"\s*:', "this is an export or a report, not a key"),
+    (
+        r'"hardhat-v\d+-keystore|"masterKeyDerivation"',
+        "this is Hardhat's own keystore: `npx hardhat keystore get NAME` prints a key from it",
+    ),
+    (
+        r'(?i)"encseed\\?"',
+        "this is an Ethereum presale wallet: `geth wallet import FILE` makes a keystore of it",
+    ),
+    (
+        r'"checksum"\s*:\s*\{\s*"(?:function|params|message)"',
+        "this is a validator's keystore (EIP-2335), which holds no account's key",
+    ),
+)
 _TELLTALES = (
     (r"\A\s*\Z", "the key is empty"),
     (r"\A\s*\x16+\s*\Z", CTRL_V),
+    (r"\A\s*\{\\rtf", RICH_TEXT),
+    (r"\A%PDF-", "this is a PDF: copy the key or the phrase from it into a plain text file"),
     (r"\A(?=.*[\x00-\x08])(?=.*\ufffd)", "this is binary, but not the 32 bytes of a key"),
     (r"-----BEGIN [A-Z ]*PUBLIC KEY", _PUBLIC_KEY),
     (r"-----BEGIN ", "this PEM file holds no private key"),
@@ -48,15 +70,25 @@ _TELLTALES = (
 )
 
 
-def diagnose(text: str) -> str:
-    """The cause to give for a `text` in which no candidate was found."""
-    known = (cause for pattern, cause in _TELLTALES if re.search(pattern, text, re.DOTALL))
+def keyless_file(text: str) -> str | None:
+    """What `text` is, if it is a kind of file that has no usable key."""
+    return _first_found(_KEYLESS_FILES, text)
+
+
+def diagnose(text: str, doubt: str | None) -> str:
+    """The cause to give for a `text` with no sure candidate. `doubt` is that of another one."""
     return (
-        next(known, None)
+        _first_found(_TELLTALES, text)
+        or phrase_fault(without_comments(text))
+        or doubt
         or _diagnose_typo(text)
         or _diagnose_hex(text)
         or "no private key, keystore, seed phrase or signature was found in this text"
     )
+
+
+def _first_found(table: Iterable[tuple[str, str]], text: str) -> str | None:
+    return next((cause for pattern, cause in table if re.search(pattern, text, re.DOTALL)), None)
 
 
 def _diagnose_typo(text: str) -> str | None:

@@ -1,16 +1,22 @@
-"""Keystore v3 files. This checks the file and caps its cost; eth-keyfile decrypts it."""
+"""Keystore v3 files: check the file, cap its cost, and decrypt it."""
 
+import hashlib
+import hmac
 import re
-from contextlib import suppress
 from typing import Annotated, Literal
 from unicodedata import normalize
 
+from Crypto.Protocol.KDF import scrypt
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
 from stasho_wire.errors import InvalidKeyError, LimitError, MalformedError
 from stasho_wire.jsjson import parse_json
+from stasho_wire.keccak import keccak256
 from stasho_wire.keys import WalletKey
 from stasho_wire.wallets.errors import PasswordNeededError
+from stasho_wire.wallets.text import password_spellings
+from stasho_wire.wallets.wordlists import phrase_of
 
 # Four times what geth asks for, which is 1 GiB of memory at most.
 _MOST_SCRYPT_WORK = 1 << 23
@@ -44,7 +50,7 @@ class _CipherParams(BaseModel):
 class _Encrypted(BaseModel):
     cipher: Literal["aes-128-ctr"]
     cipherparams: _CipherParams
-    ciphertext: str = Field(pattern="^(0x)?([0-9a-fA-F]{2}){1,32}$")
+    ciphertext: str = Field(pattern="^(0x)?([0-9a-fA-F]{2}){1,1024}$")
     mac: str = Field(pattern="^(0x)?[0-9a-fA-F]{64}$")
 
 
@@ -66,16 +72,21 @@ class _Keystore(BaseModel):
     )
 
 
-def open_keystore(text: str, password: str | None) -> WalletKey:
-    """Decrypt the keystore in `text`.
+def open_keystore(text: str, password: str | None) -> WalletKey | str:
+    """Decrypt the keystore in `text`, giving its key or, from Trust Wallet, its seed phrase.
 
     Raises `LimitError` if it demands too much work, `PasswordNeededError` if `password` is
-    None, and `InvalidKeyError` if it is damaged, the password is wrong, or the extra is absent.
+    None, and `InvalidKeyError` if it is damaged or the password is wrong.
     """
     keystore = _parse(text)
     _check_cost(keystore.crypto.kdfparams)
+    secret = _decrypt(keystore.crypto, password)
+    if len(secret) > 32:
+        if phrase := phrase_of(normalize("NFKD", secret.decode(errors="replace")).split()):
+            return phrase
+        raise InvalidKeyError("the keystore opens, but holds neither a key nor a seed phrase")
     # Early versions of geth dropped a key's leading zero bytes.
-    key = WalletKey(_decrypt(keystore, password).rjust(32, b"\0"))
+    key = WalletKey(secret.rjust(32, b"\0"))
     # The MAC leaves out the IV, so damage there shows only as another key.
     stated = (keystore.address or "").lower().removeprefix("0x")
     if re.fullmatch("[0-9a-f]{40}", stated) and stated != key.address[2:].lower():
@@ -116,20 +127,27 @@ def _check_cost(params: _ScryptParams | _Pbkdf2Params) -> None:
         raise InvalidKeyError("the keystore is damaged: scrypt's n must be 2, 4, 8 and so on")
 
 
-def _decrypt(keystore: _Keystore, password: str | None) -> bytes:
-    try:
-        from eth_keyfile.exceptions import EthKeyfileValueError
-        from eth_keyfile.keyfile import decode_keyfile_json
-    except ImportError:
-        raise InvalidKeyError(
-            "this is a keystore, which needs the extra `wallets`: "
-            "pip install 'stasho-wire[wallets]'"
-        ) from None
+def _decrypt(crypto: _Scrypt | _Pbkdf2, password: str | None) -> bytes:
     if password is None:
         raise PasswordNeededError("this is a keystore, which needs its password")
-    # geth takes a password as it was typed, and ethers normalises it.
-    for spelling in dict.fromkeys([password, normalize("NFKC", password)]):
-        with suppress(EthKeyfileValueError):
-            # Only the checked fields go in, so that no other can raise the cost.
-            return decode_keyfile_json(keystore.model_dump(), spelling.encode())
+    ciphertext, iv = _unhex(crypto.ciphertext), _unhex(crypto.cipherparams.iv).rjust(16, b"\0")
+    for spelling in password_spellings(password):
+        derived = _stretched(spelling.encode(), crypto.kdfparams)
+        if hmac.compare_digest(keccak256(derived[16:] + ciphertext), _unhex(crypto.mac)):
+            return (
+                Cipher(algorithms.AES(derived[:16]), modes.CTR(iv)).decryptor().update(ciphertext)
+            )
     raise InvalidKeyError("wrong password for the keystore (or else the file is damaged)")
+
+
+def _stretched(password: bytes, params: _ScryptParams | _Pbkdf2Params) -> bytes:
+    """The 32 bytes that are used. A greater `dklen` only adds bytes after them."""
+    salt = _unhex(params.salt)
+    if isinstance(params, _Pbkdf2Params):
+        return hashlib.pbkdf2_hmac("sha256", password, salt, params.c)
+    # OpenSSL's scrypt refuses some real keystores, which have r = 1. The stubs here are wrong.
+    return scrypt(password, salt, 32, params.n, params.r, params.p)  # type: ignore[arg-type,return-value]
+
+
+def _unhex(digits: str) -> bytes:
+    return bytes.fromhex(digits.removeprefix("0x"))

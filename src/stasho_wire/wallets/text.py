@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from unicodedata import normalize
 
 from stasho_wire.errors import InvalidKeyError, LimitError, StashoWireError
 from stasho_wire.sources.decoding import decode
@@ -42,6 +43,15 @@ def text_of(data: bytes | str) -> str:
             raise
         return "\ufffd"  # A raw key can begin like an archive by chance.
     return re.sub("\r+\n?", "\n", _INVISIBLE.sub("", text))
+
+
+def password_spellings(password: str) -> list[str]:
+    """The password as it is, and then as it may have been meant. Something must confirm each."""
+    # Windows's `echo` keeps the quotes, and the space before its `>`.
+    trimmed = password.strip()
+    typed = [password, trimmed, re.sub('^"(.*)"$', r"\1", trimmed)]
+    # geth takes a password as it was typed, and ethers normalises it.
+    return [*dict.fromkeys([*typed, *(normalize("NFKC", spelling) for spelling in typed)])]
 
 
 def raw_candidates(data: bytes | str, text: str) -> list[Candidate]:
