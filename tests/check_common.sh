@@ -10,6 +10,17 @@ cd "$scratch"
 # Asked to resolve for another Python, uv would otherwise download that interpreter.
 uv() { "$python" -m uv --quiet --no-python-downloads "$@"; }
 
+# Have the file or command $1, which is in the Debian package $2.
+need() {
+    if compgen -G "$1" >/dev/null || command -v "$1" >/dev/null; then return; fi
+    if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
+        echo "This check needs $1: install the Debian package $2, or its like." >&2
+        exit 1
+    fi
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$2" >/dev/null
+}
+
 # Start again with an empty environment in ./venv, which `add` installs into.
 new_venv() { rm -rf venv && uv venv --python "$python" venv; }
 add() { uv pip install --python venv "$@"; }
@@ -23,11 +34,13 @@ from importlib.util import find_spec
 assert not find_spec("coincurve") and not find_spec("ecies")'
 }
 
-# The command at $1 recovers the sample, and answers every vector rightly.
+# The command at $1 recovers the sample, has its page, and answers every vector rightly.
 check_command() {
     "$1" recover sample/export.ndjson --key-file sample/wallet.key 2>recover.log |
-        grep -v recoveredAt | diff - <(grep -v recoveredAt sample/report.json) ||
+        grep -v recoveredAt | diff - <("$python" -m json.tool --indent 2 sample/report.json |
+        grep -v recoveredAt) ||
         { cat recover.log; return 1; }
+    "$1" sign-page 2>/dev/null | grep -c personal_sign >/dev/null
     "$1" conformance cases | "$1" conformance answer | "$1" conformance check | tail -n 1
 }
 

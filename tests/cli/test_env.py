@@ -93,16 +93,37 @@ def test_what_a_format_cannot_hold_is_skipped_and_reported(run, save, format_nam
 
 def test_other_losses_are_reported(run, save):
     code, out, err = run("env", save([("A", "old"), ("A", "new")]), "p")
-    assert (code, out, "more than once" in err) == (3, b"A='new'\n", True)
+    assert (code, out, "more than once" in err) == (3, b"A=new\n", True)
     odd = {"encrypted": {"envVars": [{"key": 2}]}}
     code, _, err = run("env", save([("A", "1")], unknownFields=odd), "p")
     assert (code, "unknownFields" in err) == (3, True)
     assert "INCOMPLETE" in run("env", save([("A", "1")], project("q", envelope={})), "p")[2]
 
 
-def test_escapes_that_only_python_dotenv_knows_are_pointed_out(run, save):
-    err = run("env", save([("A", "a $b\nc"), ("B", "${b}"), ("C", "it's")]), "p")[2]
-    assert "Escaped for python-dotenv: B, C." in err
+def test_the_default_is_bare_where_readers_agree_and_names_the_rest(run, save):
+    pairs = [("PORT", "8080"), ("DB", "pg://a:b$c@d"), ("HELLO", "Grüße"), ("TEXT", "a b")]
+    code, out, err = run("env", save(pairs), "p")
+    assert (code, out.decode()) == (0, "PORT=8080\nDB='pg://a:b$c@d'\nHELLO=Grüße\nTEXT='a b'\n")
+    assert err.splitlines()[1:] == [
+        "Next.js and Vite may misread DB: use --format next",
+        "Docker may misread DB, TEXT: use --format docker",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("format_name", "written", "skipped"),
+    [
+        ("next", "A='x\\$y'\nB=\"it's\n\"\n", "C"),
+        ("node", "A='x$y'\nB=\"it's\n\"\n", "C"),
+        ("docker", "A=x$y\nC=#'\"`\n", "B"),
+        ("systemd", 'A=\'x$y\'\nB="it\'s\n"\nC="#\'\\"`"\n', None),
+    ],
+)
+def test_formats_whose_readers_check_readers_runs(run, save, format_name, written, skipped):
+    path = save([("A", "x$y"), ("B", "it's\n"), ("C", "#'\"`")])
+    code, out, err = run("env", path, "p", "--format", format_name)
+    assert (code, out.decode()) == (3 if skipped else 0, written)
+    assert (f"Skipped '{skipped}'" in err) == bool(skipped)
 
 
 def test_no_file_is_lost(run, save, tmp_path):
@@ -118,4 +139,4 @@ def test_a_terminal_gets_the_names_and_not_the_values(save):
     path = save([("TOKEN", "hunter2")])
     code, screen = in_terminal("env", path, "p")
     assert (code, "TOKEN" in screen, "hunter2" in screen) == (0, True, False)
-    assert "TOKEN='hunter2'" in in_terminal("env", path, "p", "-o", "-")[1]
+    assert "TOKEN=hunter2" in in_terminal("env", path, "p", "-o", "-")[1]

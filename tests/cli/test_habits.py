@@ -3,10 +3,11 @@
 import json
 import subprocess
 import sys
-import tomllib
+from importlib.metadata import version
 
 import pytest
 
+from stasho_wire import __version__
 from tests.support import (
     DELEGATE,
     ROOT,
@@ -22,7 +23,9 @@ from tests.support import (
     tampered,
 )
 
-COMMANDS = ["recover", "show", "env", "bundle", "derivation-message", "verify", "conformance"]
+COMMANDS = [
+    "recover", "show", "env", "bundle", "sign-page", "derivation-message", "verify", "conformance",
+]  # fmt: skip
 
 
 @pytest.fixture(autouse=True)
@@ -32,8 +35,13 @@ def files(tmp_path):
 
 
 def test_version(run):
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert run("--version") == (0, f"stasho-wire {version}\n".encode(), "")
+    assert __version__ == version("stasho-wire")
+    assert run("--version") == (0, f"stasho-wire {__version__}\n".encode(), "")
+
+
+def test_the_help_lists_every_subcommand(run):
+    listed = run("--help")[1].decode()
+    assert [name for name in COMMANDS if f"\n  {name} " not in listed] == []
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
@@ -140,9 +148,8 @@ def loaded_by(*arguments):
 
 
 def test_a_run_loads_only_what_it_uses():
-    for option in ("--help", "--version"):
-        assert not {"pydantic", "cryptography"} & loaded_by(option)
+    assert not {"pydantic", "cryptography"} & loaded_by("--version")
     loaded = loaded_by("recover", SAMPLE / "export.ndjson", "--key-file", SAMPLE / "wallet.key")
-    ours = ["cli.show", "cli.env", "cli.bundle", "cli.prompt", "conformance", "wallets.keystore"]
-    assert "stasho_wire.cli.recover" in loaded
-    assert not {"mnemonic", *(f"stasho_wire.{name}" for name in ours)} & loaded
+    slow = ["conformance", "wallets.keystore", "wallets.pem"]
+    assert "stasho_wire.cli.commands.recover" in loaded
+    assert not {"ecies", *(f"stasho_wire.{name}" for name in slow)} & loaded

@@ -1,12 +1,14 @@
 import json
+import os
 import subprocess
 import sys
 import textwrap
+import threading
 
 import pytest
 
 from tests.cli.terminals import in_terminal
-from tests.support import DELEGATE, ROOT, STRANGER, USER, ndjson, post, project, security
+from tests.support import DELEGATE, ROOT, STRANGER, USER, ndjson, post, project, security, signed
 from tests.wallets.support import PHRASE, Account, keystore
 
 KEY = USER.secret.hex()
@@ -58,13 +60,52 @@ def test_raw_bytes_on_stdin(run):
 def test_a_phrase_says_which_account_it_took(run, tmp_path):
     first = Account.from_mnemonic(PHRASE).address
     _, _, err = run("recover", "a.ndjson", key=PHRASE)
-    assert f"Using the account {first} (m/44'/60'/0'/0/0)\nIt is the phrase's first" in err
+    assert f"Using the account {first} (m/44'/60'/0'/0/0)\nThe input has no message of" in err
 
     (tmp_path / "passphrase").write_text("extra\n")
     other = Account.from_mnemonic(PHRASE, "extra", "m/44'/60'/2'/0/0").address
     options = ["--address", other, "--password-file", "passphrase"]
     _, out, err = run("recover", "a.ndjson", *options, key=PHRASE)
     assert (json.loads(out)["wallet"], "m/44'/60'/2'/0/0" in err) == (other, True)
+
+
+def post_of(address, **outer):
+    return signed("POST", post()["content"] | {"address": address}, DELEGATE, **outer)
+
+
+@pytest.mark.parametrize("path", ["0'/0/1", "3'/0/0"])
+def test_the_export_picks_a_phrases_account(run, path):
+    first, wanted = (Account.from_mnemonic(PHRASE, "", f"m/44'/60'/{p}") for p in ("0'/0/0", path))
+    export = ndjson([post(), post_of(wanted.address), post_of(first.address, channel="OTHER")])
+    _, out, err = run("recover", "-", stdin=export, key=PHRASE)
+    assert (json.loads(out)["wallet"], path in err) == (wanted.address, True)
+
+    _, out, err = run("recover", "-", stdin=export + ndjson([post_of(first.address)]), key=PHRASE)
+    assert json.loads(out)["wallet"] == first.address
+    assert f"{wanted.address} has messages too" in err
+
+
+@pytest.mark.parametrize("key", [SIGNATURE, json.dumps({"mine": KEY, "hmac": "ab" * 32})])
+def test_the_export_says_whose_a_signature_or_an_unnamed_key_is(run, tmp_path, key):
+    others = ndjson([post_of(STRANGER.address), post_of("not on Ethereum")]) * 2000  # over a MiB
+    without_copies = [m | {"content": None} for m in (security(DELEGATE), project(), post())]
+    code, out, _ = run("recover", "-", stdin=others + ndjson(without_copies), key=key)
+    assert (code, json.loads(out)["stats"]["deploymentsRecovered"]) == (0, 1)
+
+
+def test_a_named_pipe_is_read_once(run, tmp_path):
+    os.mkfifo("pipe")
+    export = (tmp_path / "a.ndjson").read_bytes()
+    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[export], daemon=True).start()
+    assert run("recover", "pipe", key=SIGNATURE)[0] == 0
+
+
+def test_a_signature_of_none_of_the_owners(run):
+    code, _, err = run("recover", "a.ndjson", key=USER.sign("hello").hex())
+    assert (code, f"not {USER.address}'s signature" in err) == (12, True)
+    other = ndjson([post_of(STRANGER.address)])
+    code, _, err = run("recover", "a.ndjson", "-", stdin=other, key=USER.sign("hello").hex())
+    assert (code, "none of the 2 wallets" in err) == (12, True)
 
 
 @pytest.mark.parametrize(
@@ -80,10 +121,17 @@ def test_a_secret_given_as_an_argument_is_not_repeated(run, arguments):
     [
         ([], [f"{KEY}x\x7f\n"]),
         (["--address", USER.address], [textwrap.fill(SIGNATURE, 50) + "\n"]),
+        ([], [SIGNATURE + "\n"]),
         (["--stdin"], [json.dumps(keystore(secret=USER.secret), indent=2) + "\n", "pass\n"]),
         (["--key-file", "UTC--keystore"], ["päss \n"]),
     ],
-    ids=["typed and corrected", "a wrapped signature", "a pasted keystore", "a password"],
+    ids=[
+        "typed and corrected",
+        "a wrapped signature",
+        "a bare one",
+        "a pasted keystore",
+        "a password",
+    ],
 )
 def test_the_prompt_takes_a_secret_and_shows_none_of_it(options, answers):
     code, screen = in_terminal("recover", "a.ndjson", "-o", "out", *options, answers=answers)

@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import stat
 import sys
 
@@ -99,11 +100,13 @@ def test_recovers(run, arguments, options):
         (["-", "--stdin"], {}, 2, "both"),
         (["a.ndjson", "--output", "a.ndjson"], {}, 2, "also an input"),
         (["a.ndjson", "--output", "no/such"], {}, 2, "folder"),
-        (["a.ndjson"], {"key": "", "signature": SIGNATURE}, 2, "--address"),
+        (["-"], {"key": "", "signature": SIGNATURE}, 2, "--address"),
+        (["-"], {"key": SIGNATURE, "stdin": b"<html>"}, 21, "HTML"),
+        (["-"], {"stdin": b"{\\rtf1\\ansi " + HISTORY[:99]}, 21, "RTF"),
         (["a.ndjson"], {"key": ""}, 10, "USER_PRIVATE_KEY"),
         (["a.ndjson", "--key-file", KEY], {}, 10, "cannot read"),
         (["a.ndjson"], {"key": KEY + "1"}, 11, "has 65"),
-        (["a.ndjson"], {"key": "word " * 24}, 11, "seed phrase"),
+        (["a.ndjson"], {"key": "zoo " * 24}, 11, "seed phrase"),
         (["a.ndjson", "--address", STRANGER.address], {}, 12, USER.address),
         (["a.ndjson", "--address", STRANGER.address], {"key": SIGNATURE}, 12, "signature"),
         (["a.ndjson", KEY], {}, 21, "no such file"),
@@ -148,6 +151,37 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch):
     assert "\r" not in run("recover", "a.ndjson")[2]
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "\rread 0 MB; finishing" in run("recover", "a.ndjson")[2]
+
+
+@pytest.mark.parametrize("key", [KEY, SIGNATURE])
+@pytest.mark.parametrize("path", ["-", "empty.json"])
+def test_an_empty_listing_is_named(run, tmp_path, path, key):
+    listing = b'{"messages": [], "pagination_page": 1, "pagination_total": 0}'
+    (tmp_path / "empty.json").write_bytes(listing)
+    for command in ("recover", "verify"):
+        code, _, err = run(command, path, stdin=listing, key=key)
+        assert (code, "empty listing" in err, "mixed-case" in err) == (21, True, True)
+        assert "channel" not in err
+
+
+def test_a_copy_whose_quotes_are_not_escaped_is_named(run):
+    copy = json.dumps(project(), indent=0).replace('\\"', '"').encode()
+    for command in ("recover", "verify"):
+        code, _, err = run(command, "-", stdin=copy)
+        assert (code, "not escaped" in err) == (21, True)
+
+
+def test_the_report_on_stdout_is_ascii(run, tmp_path):
+    name = "Grüße \U0001f9d1\u200d\U0001f4bb \ud83d"
+    out = run("recover", "-", stdin=ndjson([project(name=name)]))[1]
+    assert (out.isascii(), json.loads(out)["projects"][0]["name"]) == (True, name)
+
+
+def test_a_good_recovery_says_where_the_report_went_and_what_is_next(run):
+    *_, where, command = run("recover", "a.ndjson", "-o", "my report.json")[2].splitlines()
+    assert "my report.json" in where
+    assert run(*shlex.split(command)[1:])[1].startswith(b"Wallet 0x")
+    assert "went to stdout" in run("recover", "a.ndjson")[2]
 
 
 def test_strict(run):

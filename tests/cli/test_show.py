@@ -1,11 +1,13 @@
 import hashlib
 import json
+import re
 import shlex
 import tarfile
 from unicodedata import east_asian_width
 
 import pytest
 
+from stasho_wire.cli.views.artifacts import GATEWAY
 from tests.cli.terminals import in_terminal
 from tests.support import (
     CID,
@@ -26,6 +28,7 @@ from tests.support import (
 )
 
 DEMO = ROOT / "test-vectors" / "demo"
+URL = f"https://{CID}.ipfs.aleph.sh"
 SETTINGS = {"name": "Café", "repo": "a/b", "envVars": [{"key": "TOKEN", "value": "hunter2"}]}
 
 
@@ -45,24 +48,74 @@ def test_a_project_with_its_settings_history_and_files(run, save):
     commit = sealed({"commit": "0123456789", "commitMessage": "Fix it\n\nBecause"})
     path = save(
         project(envelope=sealed(SETTINGS)),
-        *[pin, creation, amend(creation, storeRef=pin["item_hash"], envelope=commit)],
+        *[pin, creation, amend(creation, storeRef=pin["item_hash"], url=URL, envelope=commit)],
         *[gone, forget(gone), *live(gone, "old")],
     )
     code, out, _ = run("show", path, "p")
     lines = [" ".join(line.split()) for line in out.decode().splitlines()]
     assert code == 0
     assert {"Café (p)", "Repository a/b", "Variables TOKEN", "Serves new (newest-live)"} < {*lines}
-    assert lines[-7:] == [
-        "TIME (UTC) STATUS COMMIT MESSAGE ARTIFACT",
+    table = lines.index("TIME (UTC) STATUS COMMIT MESSAGE ARTIFACT")
+    assert lines[table + 1 : table + 3] == [
         "* 2026-06-04 23:30 live 0123456 Fix it site",
         "2026-06-02 00:00 live abc - forgotten",
-        "",
+    ]
+    assert lines[-5:] == [
         "To get the files:",
         "* 2026-06-04 23:30 new",
+        f"URL: {URL}",
+        f'curl -fL -o new.tar "{GATEWAY}/ipfs/{CID}?format=tar"',
         f"ipfs get {CID}",
     ]
+    assert f"URL {URL}" in lines
+    assert b"tar file is NOT verified" in out
     assert b"hunter2" not in out + run("show", path)[1]
     assert run("show", path, "Café")[1] == run("show", path, "CAFE\u0301")[1] == out
+
+
+@pytest.mark.parametrize("url", [URL, f"https://gateway.example/ipfs/{CID}/"])
+def test_a_claimed_drop_has_no_store_but_its_url_has_the_cid(run, save, url):
+    path = save(project(), *live(store(), url=url))
+    text = run("show", path, "p", "--gateway", "http://127.0.0.1:8080/")[1].decode()
+    assert f"URL: {url}\n    Its STORE is absent" in text
+    assert f'"http://127.0.0.1:8080/ipfs/{CID}?format=tar"\n    ipfs get {CID}\n' in text
+    assert run("show", path, "p", "--gateway", "http://a/$(b)")[0] == 2
+
+
+NAMES = [
+    "\u0646\u0645\u06cc\u200c\u062f\u0627\u0646\u0645",  # Persian, with a non-joiner
+    "\u05d7\u05e0\u05d5\u05ea\u200f 2",
+    "Th\u00e9\u202f: carte",
+    "\U0001f469\u200d\U0001f373 Recipes",
+    "\u7530\u4e2d\u3000\u5546\u4e8b",
+    "\U0001fae9 newer than this Python",
+]
+
+
+def test_names_in_any_script_are_shown_as_they_are_and_found(run, save):
+    path = save(*(project(f"p{n}", name) for n, name in enumerate(NAMES)))
+    listed = run("show", path)[1].decode()
+    for n, name in enumerate(NAMES):
+        assert f"\n{name}  " in listed
+        as_typed = " ".join(re.sub("[\u200c-\u200f]", "", name).split())
+        in_a_code_page = name.encode("ascii", "backslashreplace").decode()
+        for wanted in (name, as_typed, in_a_code_page, name[:2], f"{name[:3]}..."):
+            assert run("show", path, wanted)[1].decode().startswith(f"{name} (p{n})"), wanted
+
+
+def test_a_beginning_must_be_unique(run, save):
+    path = save(project("p1", "Shop"), project("p2", "Shop 2"), project("q3", "tab\there"))
+    found = {name: run("show", path, name)[1][:9] for name in ("shop", "shop 2", "q", "tab\\there")}
+    assert [*found.values()] == [b"Shop (p1)", b"Shop 2 (p", b"tab\\there", b"tab\\there"]
+    assert [run("show", path, name)[0] for name in ("Sho", "p", "", "...")] == [2, 2, 32, 32]
+
+
+def test_a_report_that_does_not_decode_is_refused(run, save):
+    text = save(project(name="Grüße")).read_text("utf-16")
+    for command in ("show", "env"):
+        code, out, err = run(command, "-", "p", stdin=text.encode("cp1252"))
+        assert (code, out, "does not decode" in err) == (21, b"", True)
+    assert run("show", "-", stdin=text.replace("ü", "\ufffd").encode())[0] == 0
 
 
 def test_deleted_and_lost_projects_keep_their_deployments(run, save):
@@ -104,11 +157,8 @@ def test_a_record_can_steer_neither_the_terminal_nor_a_shell(run, save):
     )
     text = (run("show", path)[1] + run("show", path, "p")[1]).decode()
     assert text.replace("\n", "").isprintable()
-    assert (text.count("not safe in a shell"), "ipfs get" in text, "curl" in text) == (
-        2,
-        False,
-        False,
-    )
+    assert text.count("not safe in a shell") == 2
+    assert not re.search("^ +(ipfs|curl) ", text, re.MULTILINE)
 
 
 def test_tables_fit_a_terminal(save):

@@ -1,6 +1,6 @@
-"""Freeze each subcommand, since the command imports only the one that is asked for."""
+"""Freeze each subcommand, since the command finds them by listing their folder, and the page."""
 
-from PyInstaller.utils.hooks import collect_submodules, copy_metadata
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules
 
 hiddenimports: list[str] = collect_submodules("stasho_wire.cli")
-datas: list[tuple[str, str]] = copy_metadata("stasho-wire")  # for --version
+datas: list[tuple[str, str]] = collect_data_files("stasho_wire.cli", includes=["**/*.html"])

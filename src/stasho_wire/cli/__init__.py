@@ -1,7 +1,7 @@
 """The `stasho-wire` command: a filter over files and pipes, with no network.
 
-Each subcommand is a module with `add_arguments` and `run`. Only the one that is asked for
-is imported, so that none pays for the others.
+`commands` has a file for each subcommand, `inputs` what they read, and `views` what they write.
+The modules beside those deal with the process: its arguments, streams, terminal and exit code.
 """
 
 import atexit
@@ -9,25 +9,22 @@ import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
+from typing import NoReturn
 
+from stasho_wire import __version__
+from stasho_wire.cli import commands
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.parser import Parser
 from stasho_wire.cli.terminal import say, say_command
 
-_COMMANDS = {
-    "recover": "rebuild a wallet's projects from saved messages",
-    "show": "list a report's projects, or one project's deployments",
-    "env": "write a project's environment variables",
-    "bundle": "check and decrypt a deployment's bundle",
-    "derivation-message": "write the text that a hardware wallet must sign",
-    "verify": "check every message's hash and signature, with no key",
-    "conformance": "judge an implementation by the test vectors",
-}
+_NAMES = sorted(module.name.replace("_", "-") for module in iter_modules(commands.__path__))
 _EXAMPLES = """\
 examples:
-  stasho-wire recover export.ndjson --key-file wallet.key -o report.json
+  stasho-wire recover export.json -o report.json
   stasho-wire show report.json
-  stasho-wire env report.json "My site" -o .env
+  stasho-wire env report.json "My site" --format next -o .env
   stasho-wire recover --help"""
 
 
@@ -57,17 +54,23 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str]) -> Exit:
     if words and words[0].startswith("--") and words[0] not in ("--help", "--version"):
         words.insert(0, "recover")  # The vendor's tool lets its users leave this out.
-    if not words or words[0] not in _COMMANDS:
-        return _run_without_command(words)
-    name = words[0]
-    command = import_module(f"stasho_wire.cli.{name.replace('-', '_')}")
-    parser = Parser(prog=f"stasho-wire {name}", description=_COMMANDS[name])
+    if words[:1] == ["--version"]:
+        print(f"stasho-wire {__version__}")
+        return Exit.COMPLETE
+    if not words or words[0] not in _NAMES:
+        _show_help_or_usage(words)
+    command = _command(words[0])
+    parser = Parser(prog=f"stasho-wire {words[0]}", description=command.SUMMARY)
     command.add_arguments(parser)
     return Exit(command.run(parser.parse(words[1:])))
 
 
-def _run_without_command(words: list[str]) -> Exit:
-    listed = "".join(f"  {name:<20}{about}\n" for name, about in _COMMANDS.items())
+def _command(name: str) -> ModuleType:
+    return import_module(f"{commands.__name__}.{name.replace('-', '_')}")
+
+
+def _show_help_or_usage(words: list[str]) -> NoReturn:
+    listed = "".join(f"  {name:<20}{_command(name).SUMMARY}\n" for name in _NAMES)
     parser = Parser(
         prog="stasho-wire",
         usage="stasho-wire COMMAND ...",
@@ -75,10 +78,5 @@ def _run_without_command(words: list[str]) -> Exit:
         epilog=_EXAMPLES,
     )
     parser.add_argument("--version", action="store_true", help="show the version and exit")
-    if not parser.parse_known_args(words[:1])[0].version:
-        parser.error(f"COMMAND must be one of {', '.join(_COMMANDS)}")
-
-    from importlib.metadata import version
-
-    print(f"stasho-wire {version('stasho-wire')}")
-    return Exit.COMPLETE
+    parser.parse_known_args(words[:1])  # This exits after --help.
+    parser.error(f"COMMAND must be one of {', '.join(_NAMES)}")

@@ -8,10 +8,15 @@ import stat
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TextIO
+from tempfile import mkstemp
+from typing import TextIO, TypeGuard
 
 from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import is_terminal
+from stasho_wire.errors import StashoWireError
+from stasho_wire.limits import MIB
+from stasho_wire.sources.decoding import decode
 
 # These name a file that the shell has opened. It would not see a new file put in its place.
 _OPEN_FILE_NAMES = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
@@ -33,11 +38,19 @@ def goes_to_screen(output: str | None) -> bool:
     return output is None and is_terminal(sys.stdout)
 
 
+def is_file(output: str | None) -> TypeGuard[str]:
+    """Whether the output is a file of its own, and not stdout, a device or a pipe."""
+    return output is not None and output != "-" and not _is_stream(output)
+
+
+def destination(output: str | None) -> str:
+    """What to call the output in a message."""
+    return "stdout" if output is None or output == "-" else output
+
+
 def would_replace(output: str | None) -> bool:
     """Whether writing would replace a file that has something in it."""
-    if output is None or output == "-" or _is_stream(output):
-        return False
-    return os.path.exists(output) and os.path.getsize(output) > 0
+    return is_file(output) and os.path.exists(output) and os.path.getsize(output) > 0
 
 
 def check_output(output: str | None, inputs: Sequence[str | None]) -> None:
@@ -47,7 +60,7 @@ def check_output(output: str | None, inputs: Sequence[str | None]) -> None:
     written = _file_identity(path, sys.stdout)
     if written and written in (_file_identity(read, sys.stdin) for read in inputs if read):
         raise CommandError(Exit.USAGE, f"{name} is also an input")
-    if path == "-" or _is_stream(path):
+    if not is_file(path):
         return
     target = os.path.realpath(path)
     folder = os.path.dirname(target)
@@ -76,8 +89,8 @@ def write_output(output: str | None, data: bytes) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
-        name = "stdout" if output in (None, "-") else output
-        raise CommandError(Exit.WRITE_FAILED, f"cannot write {name}: {error.strerror}") from None
+        cause = f"cannot write {destination(output)}: {error.strerror}"
+        raise CommandError(Exit.WRITE_FAILED, cause) from None
 
 
 def _is_stream(path: str) -> bool:
@@ -96,11 +109,6 @@ def _file_identity(path: str, standard: TextIO | None) -> tuple[int, int] | None
 
 def _holds_messages(path: str) -> bool:
     """True unless the file is an earlier report, or starts as text with no trace of a message."""
-    from stasho_wire.cli.streams import read_whole
-    from stasho_wire.errors import StashoWireError
-    from stasho_wire.limits import MIB
-    from stasho_wire.sources.decoding import decode
-
     text = ""
     try:
         for piece in decode([read_whole(path, MIB)]):
@@ -130,8 +138,6 @@ def _write_stdout(data: bytes) -> None:
 
 
 def _replace(path: str, data: bytes) -> None:
-    from tempfile import mkstemp
-
     descriptor, scratch = mkstemp(dir=os.path.dirname(path), prefix=".stasho-")
     try:
         with open(descriptor, "wb") as file:

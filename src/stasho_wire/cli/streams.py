@@ -1,17 +1,12 @@
-"""Pass the user's bytes in, a piece at a time."""
+"""Pass the user's bytes in, from a file or from stdin."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from hashlib import sha256
 from typing import BinaryIO
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.folders import InputFile
-from stasho_wire.cli.terminal import Progress, counted, say, without_keys
-from stasho_wire.limits import DEFAULT_LIMITS
-from stasho_wire.sources.decoding import PIECE
-from stasho_wire.sources.reading import FoundFile, Source
+from stasho_wire.cli.terminal import without_keys
 
 
 @contextmanager
@@ -36,32 +31,3 @@ def read_whole(path: str, limit: int, failure: Exit = Exit.UNREADABLE) -> bytes:
     """
     with opened(path, failure) as file:
         return file.read(limit + 1)
-
-
-def stored_contents(paths: Sequence[str]) -> dict[str, bytes]:
-    """The bytes of each file, by their SHA-256. Raises as `opened` does."""
-    contents = (read_whole(path, DEFAULT_LIMITS.message_bytes) for path in paths)
-    return {sha256(content).hexdigest(): content for content in contents}
-
-
-def sources(files: Sequence[InputFile], progress: Progress) -> Iterator[Source]:
-    """One source for each file. It opens when it is read, and then raises as `opened` does."""
-    done = 0
-
-    def chunks(path: str) -> Iterator[bytes]:
-        nonlocal done
-        with opened(path) as file:
-            while chunk := file.read(PIECE):
-                done += len(chunk)
-                progress.show(f"read {done / 1e6:,.0f} MB")
-                yield chunk
-
-    strays: list[str] = []
-    for path, found in files:
-        name = "stdin" if path == "-" else path
-        yield FoundFile(name, chunks(path), strays) if found else Source(name, chunks(path))
-    if strays:
-        progress.clear()
-        others = f" and {counted(len(strays) - 1, 'other file')}" if strays[1:] else ""
-        say(f"Passing over {strays[0]}{others}, with no message in {'them' if others else 'it'}")
-    progress.show(f"read {done / 1e6:,.0f} MB; finishing", at_once=True)

@@ -2,11 +2,16 @@
 
 import os
 import re
+import shlex
 import sys
 import time
+from textwrap import wrap
 from typing import TextIO
 
 _KEY_LIKE = r"[0-9a-fA-F]{56,}|[A-Za-z0-9+/_-]{43}=(?!\w)|(?:[^\W\d_]+,? ){11,}[^\W\d_]+"
+# Controls, line separators, what reorders text, and half characters. Joiners, direction marks and
+# wide spaces belong to ordinary names.
+_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u206f\ud800-\udfff\ufff9-\ufffb]")
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 _NARROWEST = 40
@@ -14,12 +19,21 @@ _NARROWEST = 40
 
 def escaped(text: str) -> str:
     """Spell out control characters, including those that reorder text."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def without_keys(argument: str) -> str:
     """Hide what looks like a key in an argument that is about to be echoed."""
     return re.sub(_KEY_LIKE, "<hidden>", argument)
+
+
+def as_argument(path: str) -> str:
+    """A path as it must stand in a command that is suggested. Stdin has no name to suggest."""
+    if path == "-":
+        return "REPORT"
+    if sys.platform == "win32":
+        return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
+    return shlex.quote(path)
 
 
 def counted(number: int, noun: str) -> str:
@@ -46,8 +60,6 @@ def wrapped(line: str, width: int | None, hang: int = 2) -> list[str]:
     """Break a line at spaces. Its later parts are indented `hang` further than its start."""
     if width is None or len(line) <= width:
         return [line]
-    from textwrap import wrap
-
     indent = " " * (len(line) - len(line.lstrip()) + hang)
     # A hash or a flag must stay whole, so that it can be copied.
     return wrap(

@@ -3,25 +3,31 @@
 import argparse
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import TypeAlias
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.paths import one_file
+from stasho_wire.cli.inputs.paths import one_file
+from stasho_wire.cli.inputs.prompt import ask_line, ask_paste
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import is_terminal, say, say_command
 from stasho_wire.derivation import DerivationSignature, derivation_message
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
 from stasho_wire.keys import WalletKey, checksum_address
+from stasho_wire.wallets.accounts import SEARCHED
+from stasho_wire.wallets.diagnosis import CTRL_V
 from stasho_wire.wallets.errors import AddressNeededError, PasswordNeededError
 from stasho_wire.wallets.reading import FoundKey, find_key
 from stasho_wire.wallets.text import LONGEST_KEY_FILE, decode_key_file
 
 _KEY_VARIABLE = "USER_PRIVATE_KEY"
 _SIGNATURE_VARIABLE = "STASHO_DERIVATION_SIGNATURE"
+_Owners: TypeAlias = Callable[[], Sequence[str]]
 
 _KEY_HELP = f"""\
 The key is a private key, a keystore, a seed phrase, or a derivation
-signature with --address. It comes from --key-file, --stdin,
+signature (see sign-page). It comes from --key-file, --stdin,
 {_KEY_VARIABLE}, {_SIGNATURE_VARIABLE} or a hidden prompt."""
 
 
@@ -66,20 +72,30 @@ class KeyInput:
         if self.files.count("-") + ("-" in other_inputs) > 1:
             raise CommandError(Exit.USAGE, "stdin cannot carry both a secret and another input")
 
-    def load(self, wallet: str | None, mismatch: Exit) -> WalletKey | DerivationSignature:
-        """Read the key, or raise `CommandError`: with `mismatch` if it is not `wallet`'s."""
+    def load(
+        self, wallet: str | None, mismatch: Exit, owners: _Owners = tuple
+    ) -> WalletKey | DerivationSignature:
+        """Read the key, or raise `CommandError`: with `mismatch` if it is not `wallet`'s.
+
+        With no `wallet`, `owners` gives the addresses to try a signature or a phrase against.
+        """
+        owners = cache(owners)
         try:
-            found = self._unlock(self._read(wallet), wallet)
+            found = self._unlock(self._read(wallet), wallet, owners)
         except AddressNeededError:
-            raise CommandError(Exit.USAGE, "a derivation signature needs --address") from None
+            cause = "the input names no wallet, so a derivation signature needs --address"
+            raise CommandError(Exit.USAGE, cause) from None
         except WrongKeyError as error:
             raise CommandError(mismatch, str(error)) from None
         except StashoWireError as error:
             raise CommandError(Exit.MALFORMED_KEY, str(error)) from None
         if found.path:
             say(f"Using the account {found.key.address} ({found.path})")
-            if wallet is None:
-                say("It is the phrase's first. For another, pass --address.")
+            if wallet is None and found.key.address.lower() not in owners():
+                say(f"The input has no message of the phrase's {SEARCHED}.")
+                say("If the phrase has a passphrase, pass --ask-passphrase.")
+        for other in found.others:
+            say(f"The phrase's account {other} has messages too. For those, pass --address.")
         return found.key
 
     def _read(self, wallet: str | None) -> bytes | str:
@@ -96,7 +112,7 @@ class KeyInput:
             raise CommandError(Exit.NO_KEY, "no key was given. " + _KEY_HELP.replace("\n", " "))
         return data
 
-    def _unlock(self, data: bytes | str, wallet: str | None) -> FoundKey:
+    def _unlock(self, data: bytes | str, wallet: str | None, owners: _Owners) -> FoundKey:
         password = None
         if self._ask_passphrase or (self._password_file == "-" and is_terminal(sys.stdin)):
             password = _ask_password("passphrase")
@@ -104,9 +120,9 @@ class KeyInput:
             text = decode_key_file(read_whole(self._password_file, LONGEST_KEY_FILE, Exit.NO_KEY))
             password = text.replace("\r", "\n").partition("\n")[0]
         try:
-            return find_key(data, wallet, password)
+            return find_key(data, wallet, password, owners)
         except PasswordNeededError:
-            return find_key(data, wallet, _ask_password("keystore's password"))
+            return find_key(data, wallet, _ask_password("keystore's password"), owners)
 
 
 def _is_blank(data: bytes | str) -> bool:
@@ -117,22 +133,17 @@ def _is_blank(data: bytes | str) -> bool:
 
 
 def _ask_key(wallet: str | None) -> str:
-    from stasho_wire.cli.prompt import ask_paste
-
-    if wallet is None:
-        return ask_paste("Private key or seed phrase (hidden): ")
-    say("To use a signature in place of the key, sign the text between the rules:")
-    for line in ["-" * 8, *derivation_message(wallet).split("\n"), "-" * 8]:
-        say(line)
-    say("A copy from the screen can differ. This writes the exact bytes:")
-    say_command(f"stasho-wire derivation-message {wallet}")
+    say("A signature can stand in for the key: `stasho-wire sign-page` gets one.")
+    if wallet is not None:
+        say("Or sign the text between the rules:")
+        for line in ["-" * 8, *derivation_message(wallet).split("\n"), "-" * 8]:
+            say(line)
+        say("A copy from the screen can differ. This writes the exact bytes:")
+        say_command(f"stasho-wire derivation-message {wallet}")
     return ask_paste("Private key, seed phrase or signature (hidden): ")
 
 
 def _ask_password(what: str) -> str:
-    from stasho_wire.cli.prompt import ask_line
-    from stasho_wire.wallets.diagnosis import CTRL_V
-
     # With the key on stdin, there can still be a terminal to ask on.
     if not (is_terminal(sys.stdin) or is_terminal(sys.stderr)):
         cause = f"there is no terminal on which to ask for the {what}: pass --password-file"

@@ -1,34 +1,45 @@
 """`stasho-wire recover`: messages and a key in, the JSON report out."""
 
 import argparse
+import json
+import re
+from functools import partial
 
-from stasho_wire.cli import streams
-from stasho_wire.cli.downloads import EXAMPLE_TOOL, messages_command
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.key_input import KeyInput, add_key_arguments, address
-from stasho_wire.cli.messages import add_message_arguments, message_sources
+from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments, address
+from stasho_wire.cli.inputs.messages import (
+    EMPTY_LISTING,
+    Messages,
+    add_message_arguments,
+    stored_contents,
+)
+from stasho_wire.cli.inputs.paths import expanded
 from stasho_wire.cli.output import (
     add_output_argument,
     check_output,
+    destination,
     goes_to_screen,
+    is_file,
     would_replace,
     write_output,
 )
-from stasho_wire.cli.paths import expanded
-from stasho_wire.cli.summary import summary
-from stasho_wire.cli.terminal import Progress, say
+from stasho_wire.cli.terminal import as_argument, say, say_command
+from stasho_wire.cli.views.summary import summary
 from stasho_wire.derivation import DerivationSignature
 from stasho_wire.errors import StashoWireError
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.recovery.recover import recover
 from stasho_wire.recovery.report import Report
 from stasho_wire.rules.grants import Trust
+from stasho_wire.sources.entries import CURL_LINE
+
+SUMMARY = "rebuild a wallet's projects from saved messages"
 
 _EXAMPLES = """\
 examples:
   stasho-wire recover export.ndjson -o report.json
   stasho-wire recover exports/ --key-file keystore.json -o report.json
-  stasho-wire recover export.json --address 0x... --key-file signature.txt"""
+  stasho-wire recover export.json --key-file signature.json -o report.json"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,27 +72,28 @@ def run(arguments: argparse.Namespace) -> Exit:
     paths, contents, output = _paths(arguments), expanded(arguments.content), arguments.output
     key_input = KeyInput(arguments, [*paths, *contents])
     check_output(output, [*paths, *contents, *key_input.files])
-    progress = Progress()
-    sources = message_sources(paths, progress, output)
-    stored = streams.stored_contents(contents)
-    key = key_input.load(arguments.address, Exit.NOT_THE_ADDRESS)
-    trust = Trust(arguments.trust_sender, strict=arguments.strict)
-    try:
-        report = recover(sources, key, channel=arguments.channel, trust=trust, contents=stored)
-    except StashoWireError as error:
-        raise CommandError(Exit.UNREADABLE, str(error)) from None
-    finally:
-        progress.clear()
+    with Messages(paths, output) as messages:
+        stored, channel = stored_contents(contents), arguments.channel
+        owners = partial(messages.owners, channel)
+        key = key_input.load(arguments.address, Exit.NOT_THE_ADDRESS, owners)
+        trust = Trust(arguments.trust_sender, strict=arguments.strict)
+        try:
+            report = recover(messages.sources(), key, channel=channel, trust=trust, contents=stored)
+        except StashoWireError as error:
+            raise CommandError(Exit.UNREADABLE, str(error)) from None
+        failure = _why_nothing_was_read(report)
+        if failure and messages.were_an_empty_listing():
+            failure = EMPTY_LISTING
 
-    failure = _why_nothing_was_read(report)
     keeps_earlier = would_replace(output) and (failure is not None or _is_empty(report))
     # After a failure no file is written, but a script can still read the warnings on stdout.
     is_wanted = failure is None or output in (None, "-")
     if is_wanted and not keeps_earlier and not goes_to_screen(output):
-        write_output(output, report.to_json().encode() + b"\n")
+        write_output(output, _encoded(report, output))
     by_signature = isinstance(key, DerivationSignature)
-    for line in summary(report, verbose=arguments.verbose, by_signature=by_signature):
-        say(line)
+    if failure != EMPTY_LISTING:  # The summary would guess at other causes.
+        for line in summary(report, verbose=arguments.verbose, by_signature=by_signature):
+            say(line)
     if keeps_earlier:
         cause = failure or "nothing was recovered"
         raise CommandError(Exit.UNREADABLE, f"{cause}, so {output} is left as it was")
@@ -91,7 +103,23 @@ def run(arguments: argparse.Namespace) -> Exit:
         say("")
         say("The report was NOT saved. It holds secrets, so it is not shown either.")
         say("To save it, run this again with -o report.json. To print it, use --output -.")
+    elif is_file(output):
+        say("")
+        say(f"The report is in {output}. It holds your secrets. To see your projects:")
+        say_command(f"stasho-wire show {as_argument(output)}")
+    else:
+        say("")
+        say(f"The report went to {destination(output)}. To see your projects:")
+        say_command("stasho-wire show REPORT")
     return Exit.COMPLETE if report.complete else Exit.INCOMPLETE
+
+
+def _encoded(report: Report, output: str | None) -> bytes:
+    """A file gets UTF-8. A stream gets ASCII, which no console's code page can garble."""
+    text = report.to_json() + "\n"
+    if not is_file(output):
+        text = re.sub(r"[^\0-\x7f]+", lambda match: json.dumps(match[0])[1:-1], text)
+    return text.encode()
 
 
 def _paths(arguments: argparse.Namespace) -> list[str]:
@@ -102,8 +130,8 @@ def _paths(arguments: argparse.Namespace) -> list[str]:
     raise CommandError(
         Exit.USAGE,
         f"{cause}: this command reads saved messages, and never uses the network. Ask a node "
-        f"with {EXAMPLE_TOOL}, or save the messages like this and pass the file:",
-        messages_command(arguments.address),
+        "with docs/examples/recover_from_node.py, or save the messages like this:",
+        CURL_LINE.replace("ADDRESS", arguments.address or "ADDRESS"),
     )
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from glob import glob
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import without_keys
@@ -16,10 +17,8 @@ def expanded(patterns: Iterable[str]) -> list[str]:
     for pattern in patterns:
         if os.path.lexists(pattern):
             paths.append(pattern)
-            continue
-        from glob import glob
-
-        paths += sorted(glob(os.path.expanduser(pattern), recursive=True)) or [pattern]
+        else:
+            paths += sorted(glob(os.path.expanduser(pattern), recursive=True)) or [pattern]
     return paths
 
 

@@ -32,7 +32,9 @@ _ADVICE: dict[str, dict[str, str | None]] = {
         "as pending": "Fetch the export again once the node has processed the message.",
     },
     Code.ORPHANED_DEPLOYMENT: {"": "These are under orphanedDeployments in the report."},
-    Code.STORE_ABSENT: {"": "Add the STORE messages to the input, or try the deployment's url."},
+    Code.STORE_ABSENT: {
+        "": "Add the STORE messages to the input. `show` also tries the URL's CID."
+    },
     Code.STORE_FORGOTTEN: {"": _REBUILD},
     Code.STORE_REMOVED: {"": _REBUILD},
     Code.OTHER_CHANNEL: {"": "Pass --channel to read them."},

@@ -2,38 +2,44 @@
 
 import argparse
 
-from stasho_wire.cli.env_formats import FORMATS, differs_by_reader, why_unwritable, written
 from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.inputs.paths import one_file
+from stasho_wire.cli.inputs.reports import INCOMPLETE, find_project, read_report
 from stasho_wire.cli.output import (
     add_output_argument,
     check_output,
+    destination,
     goes_to_screen,
     would_replace,
     write_output,
 )
-from stasho_wire.cli.paths import one_file
-from stasho_wire.cli.reports import INCOMPLETE, find_project, read_report
 from stasho_wire.cli.terminal import counted, say
+from stasho_wire.cli.views.env_formats import FORMATS, disagreements, why_unwritable, written
 from stasho_wire.errors import quoted
 from stasho_wire.recovery.report import RecoveredProject
+
+SUMMARY = "write a project's environment variables"
 
 _EXAMPLES = """\
 examples:
   stasho-wire env report.json "My site" -o .env
+  stasho-wire env report.json "My site" --format next -o .env.local
   eval "$(stasho-wire env report.json "My site" --format shell)\""""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `run` reads."""
-    parser.usage = "%(prog)s REPORT PROJECT [--format dotenv|shell|json] [-o F]"
+    parser.usage = "%(prog)s REPORT PROJECT [--format FORMAT] [-o F]"
     parser.epilog = _EXAMPLES
     parser.add_argument("report", metavar="REPORT", help="what `recover` wrote, or - for stdin")
-    parser.add_argument("project", metavar="PROJECT", help="an ID or a name")
+    parser.add_argument("project", metavar="PROJECT", help="an ID or a name, or its beginning")
     parser.add_argument(
         "--format",
         choices=FORMATS,
         default="dotenv",
-        help="for python-dotenv (the default), sh or JSON parsers",
+        metavar="FORMAT",
+        help="who will read it: dotenv (python-dotenv, the default), next (Next.js and Vite), "
+        "node, docker, systemd, shell or json",
     )
     add_output_argument(parser, "the variables")
 
@@ -61,13 +67,10 @@ def run(arguments: argparse.Namespace) -> Exit:
         say("To save them, run this again with -o FILE. To print them, use --output -.")
     else:
         write_output(output, written(arguments.format, variables))
-        say(f"Wrote {count}")
-        escaped = [name for name, value in variables.items() if differs_by_reader(value)]
-        if escaped and arguments.format == "dotenv":
-            say(
-                f"Escaped for python-dotenv: {', '.join(escaped)}. Other readers may differ, "
-                "and a shell needs --format shell."
-            )
+        say(f"Wrote {count} of {project.name or project.id} to {destination(output)}")
+        if arguments.format == "dotenv":
+            for line in disagreements(variables):
+                say(line)
     return Exit.INCOMPLETE if losses else Exit.COMPLETE
 
 

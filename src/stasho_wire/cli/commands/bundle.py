@@ -3,17 +3,19 @@
 import argparse
 
 from stasho_wire.bundle import open_bundle
-from stasho_wire.cli.artifacts import fetch_commands
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.key_input import KeyInput, add_key_arguments
+from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments
+from stasho_wire.cli.inputs.paths import one_file
+from stasho_wire.cli.inputs.reports import read_report
 from stasho_wire.cli.output import add_output_argument, check_output, goes_to_screen, write_output
-from stasho_wire.cli.paths import one_file
-from stasho_wire.cli.reports import read_report
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import say, without_keys
+from stasho_wire.cli.views.artifacts import fetch_commands
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
 from stasho_wire.limits import DEFAULT_LIMITS
 from stasho_wire.recovery.report import RecoveredDeployment, Report
+
+SUMMARY = "check and decrypt a deployment's bundle"
 
 _FAILURES: dict[type, Exit] = {
     HashMismatchError: Exit.BUNDLE_HASH_MISMATCH,

@@ -2,32 +2,63 @@
 
 import argparse
 import json
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
-from stasho_wire.cli.artifacts import artifact_of, fetch_commands, has_files
 from stasho_wire.cli.exits import Exit
+from stasho_wire.cli.inputs.paths import one_file
+from stasho_wire.cli.inputs.reports import INCOMPLETE, find_project, read_report
 from stasho_wire.cli.output import check_output, write_output
-from stasho_wire.cli.paths import one_file
-from stasho_wire.cli.reports import INCOMPLETE, find_project, read_report
-from stasho_wire.cli.summary import SERVES_NOTHING
-from stasho_wire.cli.tables import table
 from stasho_wire.cli.terminal import columns, counted, escaped, wrapped
+from stasho_wire.cli.views.artifacts import (
+    GATEWAY,
+    artifact_of,
+    cid_of,
+    fetch_commands,
+    is_stored,
+    kind_of,
+)
+from stasho_wire.cli.views.summary import SERVES_NOTHING
+from stasho_wire.cli.views.tables import table
 from stasho_wire.recovery.report import RecoveredDeployment, RecoveredProject, Report
+
+SUMMARY = "list a report's projects, or one project's deployments"
 
 _EXAMPLES = """\
 examples:
   stasho-wire show report.json
   stasho-wire show report.json "My site\""""
 _LABEL_WIDTH = 17
+_WHAT_IS_VERIFIED = {
+    "site": "Either command gets a site. The curl line trusts the gateway: its tar file is NOT "
+    "verified. `ipfs get` needs IPFS installed, and verifies every byte against the CID.",
+    "bundle": "`stasho-wire bundle` verifies a bundle against its signed hash.",
+    "file": "A stored file is NOT verified by curl: its SHA-256 should be its name.",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `run` reads."""
     parser.epilog = _EXAMPLES
     parser.add_argument("report", metavar="REPORT", help="what `recover` wrote, or - for stdin")
-    parser.add_argument("project", nargs="?", metavar="PROJECT", help="an ID or a name")
+    parser.add_argument(
+        "project", nargs="?", metavar="PROJECT", help="an ID or a name, or its beginning"
+    )
+    parser.add_argument(
+        "--gateway",
+        type=_gateway,
+        default=GATEWAY,
+        metavar="URL",
+        help="the IPFS gateway to name in the commands (%(default)s)",
+    )
+
+
+def _gateway(text: str) -> str:
+    if not re.fullmatch(r"https?://[A-Za-z0-9.:-]+/?", text):
+        raise argparse.ArgumentTypeError(f"give a scheme and a host alone, such as {GATEWAY}")
+    return text.rstrip("/")
 
 
 def run(arguments: argparse.Namespace) -> Exit:
@@ -38,7 +69,7 @@ def run(arguments: argparse.Namespace) -> Exit:
     if arguments.project is None:
         lines = [*_overview(report, width)]
     else:
-        lines = [*_project(report, arguments.project, path, width)]
+        lines = [*_project(report, arguments.project, path, arguments.gateway, width)]
     if not report.complete:
         lines += ["", *wrapped(INCOMPLETE, width)]
     text = "".join(f"{escaped(line)}\n" for line in lines)
@@ -60,7 +91,7 @@ def _overview(report: Report, width: int | None) -> Iterator[str]:
     cells = [(name, id_, str(len(found)), serves or "nothing") for name, id_, found, serves in rows]
     yield from table([("NAME", "ID", "DEPLOYMENTS", "SERVES"), *cells], width, elastic=0)
     yield ""
-    yield "For a project's settings and deployments, add its name or ID."
+    yield "For a project's settings, deployments and files, add its name or ID."
 
 
 def _orphans(report: Report) -> dict[str, list[RecoveredDeployment]]:
@@ -73,7 +104,9 @@ def _orphans(report: Report) -> dict[str, list[RecoveredDeployment]]:
     return by_project
 
 
-def _project(report: Report, wanted: str, path: str, width: int | None) -> Iterator[str]:
+def _project(
+    report: Report, wanted: str, path: str, gateway: str, width: int | None
+) -> Iterator[str]:
     serving = None
     if deployments := _orphans(report).get(wanted):
         yield f"{wanted}, whose settings were not recovered"
@@ -90,7 +123,7 @@ def _project(report: Report, wanted: str, path: str, width: int | None) -> Itera
             yield f"{project.id}, deleted {_time(project.deleted_at)}"
     yield ""
     yield from _history(deployments, serving, width)
-    yield from _files(deployments, serving, path)
+    yield from _files(deployments, serving, path, gateway, width)
 
 
 def _settings(project: RecoveredProject, width: int | None) -> Iterator[str]:
@@ -107,6 +140,7 @@ def _settings(project: RecoveredProject, width: int | None) -> Iterator[str]:
         "Output folder": project.output_dir,
         "Workflow": project.workflow_filename,
         "Pull request": project.pending_workflow_pr_url,
+        "URL": next((d.url for d in project.deployments if d.id == serving.deployment_id), None),
         "Subdomain": project.default_subdomain,
         "Domains": ", ".join(domains),
         "Variables": ", ".join(variable.key for variable in project.env_vars),
@@ -140,14 +174,26 @@ def _history(
 
 
 def _files(
-    deployments: Sequence[RecoveredDeployment], serving: str | None, path: str
+    deployments: Sequence[RecoveredDeployment],
+    serving: str | None,
+    path: str,
+    gateway: str,
+    width: int | None,
 ) -> Iterator[str]:
-    if existing := [deployment for deployment in deployments if has_files(deployment)]:
+    if existing := [deployment for deployment in deployments if cid_of(deployment)]:
+        yield ""
+        for kind in dict.fromkeys(map(kind_of, existing)):
+            yield from wrapped(_WHAT_IS_VERIFIED[kind], width, hang=0)
         yield from ("", "To get the files:")
     for deployment in existing:
         yield f"{_marked_time(deployment, serving)}  {deployment.id}"
-        commands = fetch_commands(deployment, path) or ["(its ID or CID is not safe in a shell)"]
-        yield from (f"    {command}" for command in commands)
+        if deployment.url:
+            yield f"    URL: {deployment.url}"
+        if not is_stored(deployment):
+            status = artifact_of(deployment) if deployment.store_ref else "not named"
+            yield f"    Its STORE is {status}, so this CID is the URL's. It may still work."
+        commands = fetch_commands(deployment, path, gateway)
+        yield from (f"    {c}" for c in commands or ["(its ID or CID is not safe in a shell)"])
 
 
 def _marked_time(deployment: RecoveredDeployment, serving: str | None) -> str:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from stasho_wire.cli.advice import advice_for
 from stasho_wire.cli.terminal import counted
+from stasho_wire.cli.views.advice import advice_for
 from stasho_wire.history.warnings import RecoveryWarning
 from stasho_wire.recovery.report import RecoveredProject, Report
 
@@ -57,4 +57,5 @@ def _served(project: RecoveredProject) -> str:
     if serving.deployment_id is None:
         return SERVES_NOTHING[serving.reason]
     served = next(d for d in project.deployments if d.id == serving.deployment_id)
-    return f"{served.cid or f'an artifact that is {served.store_status}'} ({serving.reason})"
+    at = f", at {served.url}" if served.url else ""
+    return f"{served.cid or f'an artifact that is {served.store_status}{at}'} ({serving.reason})"

@@ -3,10 +3,12 @@
 import argparse
 
 from stasho_wire.cli.exits import Exit
-from stasho_wire.cli.key_input import address
+from stasho_wire.cli.inputs.keys import address
 from stasho_wire.cli.output import add_output_argument, check_output, goes_to_screen, write_output
 from stasho_wire.cli.terminal import say
 from stasho_wire.derivation import derivation_message
+
+SUMMARY = "write the text that a hardware wallet must sign"
 
 _EXAMPLE = """\
 example, with Foundry's cast and a Ledger:

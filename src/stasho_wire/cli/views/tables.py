@@ -1,7 +1,7 @@
 """Lay out untrusted text in columns."""
 
 from collections.abc import Iterator, Sequence
-from unicodedata import combining, east_asian_width
+from unicodedata import category, east_asian_width
 
 from stasho_wire.cli.terminal import escaped
 
@@ -30,5 +30,6 @@ def _fitted(cell: str, width: int) -> str:
 
 
 def _width(text: str) -> int:
-    """On a terminal an accent takes no column, and an emoji or a Chinese character takes two."""
-    return sum(2 if east_asian_width(c) in "WF" else 1 for c in text if not combining(c))
+    """On a terminal an accent or a joiner takes no column, and a Chinese character two."""
+    spacing = (c for c in text if category(c) not in ("Mn", "Me", "Cf"))
+    return sum(2 if east_asian_width(c) in "WF" else 1 for c in spacing)

@@ -1,9 +1,10 @@
 """Read a saved report, this command's or the vendor's, and find a project in it."""
 
 import json
+import re
 from contextlib import suppress
 from typing import Any
-from unicodedata import normalize
+from unicodedata import category, normalize
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.streams import read_whole
@@ -17,15 +18,17 @@ from stasho_wire.sources.decoding import decode
 
 INCOMPLETE = "The report is INCOMPLETE, so something may be missing or out of date here."
 
+_ESCAPE = re.compile(r"\\(?:x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5}|[nrt])")
 _DECRYPTED_FIELDS = ("commit", "commitMessage", "branch", "actionsRunUrl", "error")
 
 
 def read_report(path: str) -> Report:
-    """The report in a file, in any encoding. Raises `CommandError` if it holds none."""
+    """The report in a file, in UTF-8 or UTF-16. Raises `CommandError` if it holds none."""
+    name = "stdin" if path == "-" else path
     limit = DEFAULT_LIMITS.bundle_bytes
     text = ""
     try:
-        for piece in decode([read_whole(path, limit)]):
+        for piece in decode([read_whole(path, limit)], strict=True):
             text += piece
             if len(text) > limit:
                 raise LimitError(f"it is over {limit} bytes")
@@ -36,8 +39,13 @@ def read_report(path: str) -> Report:
         fields = parse_json(text.removeprefix("\ufeff"), "its text")
         report = Report.parse(_with_text_fields(fields))
         checksum_address(report.wallet)
+    except UnicodeDecodeError:
+        raise CommandError(
+            Exit.UNREADABLE,
+            f"{name} does not decode as UTF-8 or UTF-16, so its secrets may be garbled: "
+            "make it again with `stasho-wire recover ... -o report.json`",
+        ) from None
     except StashoWireError as error:
-        name = "stdin" if path == "-" else path
         raise CommandError(Exit.UNREADABLE, f"{name} is not a recovery report: {error}") from None
     return report
 
@@ -54,16 +62,21 @@ def _with_text_fields(report: Any) -> Any:
 
 
 def find_project(report: Report, wanted: str) -> RecoveredProject | DeletedProject:
-    """The project with this ID, or else this name, or else this name in any case.
+    """The project with this ID or name, or the name as `show` gave it, or a beginning of either.
 
-    Raises `CommandError` if there is none, or if several have the name.
+    Raises `CommandError` if there is none, or if several fit.
     """
     everything: list[RecoveredProject | DeletedProject]
     everything = [*report.projects, *report.deleted_projects]
+    shown = _folded(_ESCAPE.sub(lambda match: match[0].encode().decode("unicode_escape"), wanted))
+    spellings = tuple({_folded(wanted), shown, shown.removesuffix("...").rstrip()} - {""})
+    named = [(_folded(project.name or ""), project) for project in report.projects]
     found = (
         [project for project in everything if project.id == wanted]
         or [project for project in report.projects if project.name == wanted]
-        or [p for p in report.projects if p.name and _folded(p.name) == _folded(wanted)]
+        or [project for name, project in named if name and name in (_folded(wanted), shown)]
+        or [project for name, project in named if name.startswith(spellings)]
+        or [project for project in everything if _folded(project.id).startswith(spellings)]
     )
     name = without_keys(wanted)
     if not found:
@@ -71,9 +84,11 @@ def find_project(report: Report, wanted: str) -> RecoveredProject | DeletedProje
         raise CommandError(Exit.NOT_IN_REPORT, cause)
     if len(found) > 1:
         ids = ", ".join(project.id for project in found)
-        raise CommandError(Exit.USAGE, f"several projects are named {name}; give an ID: {ids}")
+        raise CommandError(Exit.USAGE, f"several projects fit {name}; give an ID: {ids}")
     return found[0]
 
 
 def _folded(name: str) -> str:
-    return normalize("NFKC", name).casefold().strip()
+    """Without what cannot be seen, and so is not typed: joiners, and kinds of space or emoji."""
+    seen = "".join(c for c in name if category(c) != "Cf" and c not in "\ufe0e\ufe0f")
+    return " ".join(normalize("NFKC", seen).casefold().split())

@@ -1,0 +1,1 @@
+"""What the subcommands read: paths, saved messages, a key and a report."""
