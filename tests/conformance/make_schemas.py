@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic.json_schema import GenerateJsonSchema
 
 from stasho_wire import Report
-from stasho_wire.conformance.adapter import RECORDS
+from stasho_wire.conformance.adapter.arguments import RECORDS
 
 SCHEMAS = Path(__file__).parents[2] / "test-vectors" / "schemas"
 

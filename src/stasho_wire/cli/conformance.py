@@ -8,11 +8,12 @@ from functools import partial
 
 from stasho_wire.cli import streams
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.output import write_output
+from stasho_wire.cli.output import check_output, write_output
 from stasho_wire.cli.terminal import escaped, say, without_keys
 from stasho_wire.conformance import Case, answer
 from stasho_wire.conformance.cases import BASES, load_cases
-from stasho_wire.conformance.scoring import Scorecard, read_line
+from stasho_wire.conformance.scoring import listed_ids, read_line, score
+from stasho_wire.conformance.showing import as_junit, as_lines
 from stasho_wire.errors import StashoWireError
 from stasho_wire.limits import DEFAULT_LIMITS
 
@@ -33,13 +34,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         step = steps.add_parser(name, help=about, description=about, epilog=_EXAMPLE)
         step.set_defaults(run_step=run_step)
         if run_step is not _answer:
-            step.add_argument("topics", nargs="*", metavar="TOPIC", help="all, if none is named")
+            step.add_argument(
+                "topics",
+                nargs="*",
+                metavar="TOPIC|ID",
+                help="a topic, or one case by its ID; all, if none is named",
+            )
             step.add_argument(
                 "--basis",
                 action="append",
                 metavar="B",
                 help="only cases that rest on spec, network or policy; can be repeated",
             )
+        if run_step is _check:
+            step.add_argument(
+                "--expected-failures",
+                metavar="F",
+                help="a file with an ID or a topic a line; those cases must fail",
+            )
+            step.add_argument("--junit", metavar="F", help="also write the results to F, as XML")
 
 
 def run(arguments: argparse.Namespace) -> Exit:
@@ -68,12 +81,28 @@ def _answer(_: argparse.Namespace) -> Exit:
 
 
 def _check(arguments: argparse.Namespace) -> Exit:
-    scorecard = Scorecard(_selected(arguments))
-    for number, line in _input_lines():
-        scorecard.add(number, line)
-    for text in scorecard.lines():
-        _write(escaped(text))
-    return Exit.COMPLETE if scorecard.passed else Exit.INCOMPLETE
+    selected, listed = _selected(arguments), _listed(arguments.expected_failures)
+    if arguments.junit is not None:
+        check_output(arguments.junit, ["-", arguments.expected_failures])
+    result = score(selected, _input_lines(), listed)
+    if arguments.junit is not None:
+        write_output(arguments.junit, as_junit(result))
+    if arguments.junit != "-":
+        for text in as_lines(result):
+            _write(escaped(text))
+    return Exit.COMPLETE if result.passed else Exit.INCOMPLETE
+
+
+def _listed(path: str | None) -> set[str]:
+    if path is None:
+        return set()
+    if path == "-":
+        raise CommandError(Exit.USAGE, "--expected-failures takes a file: stdin has the answers")
+    data = streams.read_whole(path, DEFAULT_LIMITS.message_bytes, Exit.USAGE)
+    try:
+        return listed_ids(data.decode("utf-8-sig", "replace"))
+    except StashoWireError as error:
+        raise CommandError(Exit.USAGE, without_keys(f"{path}: {error}")) from None
 
 
 def _selected(arguments: argparse.Namespace) -> list[Case]:

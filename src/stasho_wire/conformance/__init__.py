@@ -5,6 +5,6 @@ test-vectors/README.md defines cases and answers; docs/conformance.md lists thes
 
 from stasho_wire.conformance.adapter import answer
 from stasho_wire.conformance.cases import TOPICS, Case, load_cases
-from stasho_wire.conformance.comparing import Difference
+from stasho_wire.conformance.judging.comparing import Difference
 
 __all__ = ["TOPICS", "Case", "Difference", "answer", "load_cases"]

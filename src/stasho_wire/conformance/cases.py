@@ -7,16 +7,21 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
 
-from stasho_wire.conformance.comparing import Difference, differences, judged_part
+from stasho_wire.conformance.judging.comparing import Difference, WrongAnswerError, differences
+from stasho_wire.conformance.judging.edits import edit_differences
+from stasho_wire.conformance.judging.envelopes import Opener, bundle_differences, seal_differences
+from stasho_wire.conformance.judging.reports import report_differences
 from stasho_wire.errors import MalformedError, quoted
 
 # In the order in which a port would need them.
-TOPICS = (
+_READERS = (
     "address", "eip191", "derivation", "ecies", "envelope", "bundle", "canonical-json", "digest",
     "signature", "message", "record", "permission", "aggregate", "amend", "forget",
     "recovery-projects", "recovery-deployments", "recovery-artifacts", "recovery-serving",
     "recovery-trust", "recovery-forgets", "recovery-oddities", "recovery-gaps",
 )  # fmt: skip
+_WRITERS = ("write-envelope", "write-security", "write-project", "write-deployment", "write-forget")
+TOPICS = _READERS + _WRITERS
 BASES = ("spec", "network", "policy")
 
 
@@ -32,50 +37,77 @@ class Case:
     input: dict[str, Any] = field(repr=False, hash=False)
     expected: dict[str, Any] = field(repr=False, hash=False)
     steps: dict[str, Any] = field(repr=False, hash=False, default_factory=dict)
+    forbidden: list[str] = field(repr=False, hash=False, default_factory=list)
 
     def __str__(self) -> str:
         return self.id
 
     def differences(self, answer: Mapping[str, Any]) -> list[Difference]:
         """Where `answer`, which holds an `output` or an `error`, is wrong. Empty if it is right."""
-        if not isinstance(answer, Mapping):
-            return differences(self.expected, answer, "answer")
-        given = {name: answer[name] for name in ("output", "error") if name in answer}
-        if given.keys() != self.expected.keys():
-            return [Difference.of("answer", self.expected, given)]
-        if self.operation == "recover":
-            given = judged_part(self.expected, given)
-        [(name, expected)] = self.expected.items()
-        return differences(expected, given[name], name)
+        return judge(self, answer, {})
+
+
+def judge(case: Case, answer: Mapping[str, Any], drawn: dict[bytes, str]) -> list[Difference]:
+    """`Case.differences`. `drawn` gathers a writer's keys and nonces, so that none comes twice."""
+    if not isinstance(answer, Mapping):
+        return differences(case.expected, answer, "answer")
+    given = {name: answer[name] for name in ("output", "error") if name in answer}
+    [(kind, expected)] = case.expected.items()
+    if kind == "written":
+        if given.keys() != {"output"}:
+            return [Difference.of("answer", {"output": "..."}, given)]
+        return _judge_written(case, given["output"], Opener(expected["keys"], case.id, drawn))
+    if given.keys() != {kind}:
+        return [Difference.of("answer", case.expected, given)]
+    if (case.operation, kind) == ("recover", "output"):
+        return report_differences(expected, case.forbidden, given[kind])
+    return differences(expected, given[kind], kind)
+
+
+def _judge_written(case: Case, output: object, opener: Opener) -> list[Difference]:
+    try:
+        if case.operation == "seal":
+            return seal_differences(case.input, output, opener)
+        if case.operation == "seal_bundle":
+            return bundle_differences(case.input, output, opener)
+        return edit_differences(case.input["writer"], case.expected["written"], output, opener)
+    except WrongAnswerError as error:
+        return [error.difference]
 
 
 def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
     """The cases of `topics`, or of every topic, that rest on one of `bases`.
 
-    The bases are `spec`, `network` and `policy`. Raises `MalformedError` for an unknown name.
+    A case's ID in place of a topic selects that case. The bases are `spec`, `network` and
+    `policy`. Raises `MalformedError` for an unknown name.
     """
     if isinstance(bases, str) or not isinstance(bases, Collection):
         raise MalformedError(f"bases must be a list: choose from {', '.join(BASES)}")
-    _check_names("topic", topics, TOPICS)
+    wanted = [name.partition("/")[0] if isinstance(name, str) else name for name in topics]
+    _check_names("topic", wanted, TOPICS)
     _check_names("basis", bases, BASES)
-    return [
+    cases = [
         Case(topic=topic, **fields)
         for topic in TOPICS
-        if topic in (topics or TOPICS)
+        if topic in (wanted or TOPICS)
         for fields in _read(topic)
-        if fields["basis"] in bases
+        if not topics or topic in topics or fields["id"] in topics
     ]
+    if unknown := set(topics).difference(TOPICS, (case.id for case in cases)):
+        raise MalformedError(f"no case has the id {quoted(min(unknown))}")
+    return [case for case in cases if case.basis in bases]
 
 
-def vectors_folder() -> Traversable:
-    """Where the vectors are: inside a built package, or at test-vectors/v1 in a checkout."""
+def vectors_folder(name: str = "v1") -> Traversable:
+    """Where a folder of test-vectors is: inside a built package, or in a checkout."""
     package = files("stasho_wire.conformance")
-    packaged = package / "vectors"
-    return packaged if packaged.is_dir() else package / ".." / ".." / ".." / "test-vectors" / "v1"
+    packaged = package / "vectors" if name == "v1" else package / "vectors" / name
+    return packaged if packaged.is_dir() else package / ".." / ".." / ".." / "test-vectors" / name
 
 
 def _read(topic: str) -> Any:
-    return json.loads((vectors_folder() / f"{topic}.json").read_bytes())["cases"]
+    folder = vectors_folder("writers" if topic in _WRITERS else "v1")
+    return json.loads((folder / f"{topic}.json").read_bytes())["cases"]
 
 
 def _check_names(what: str, names: Collection[str], known: tuple[str, ...]) -> None:

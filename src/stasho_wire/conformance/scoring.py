@@ -1,15 +1,46 @@
 """Judge lines of answers. Each selected case needs exactly one, and it must be right."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple
 
-from stasho_wire.conformance.cases import Case, load_cases
+from stasho_wire.conformance.cases import Case, judge, load_cases
+from stasho_wire.conformance.judging.comparing import Difference
 from stasho_wire.errors import MalformedError, StashoWireError, quoted
 from stasho_wire.jsjson import parse_json
 
-_OUTCOMES = ("right", "wrong", "missing")
 _MAX_SHOWN = 2000
+_MAX_DIFFERENCES = 20
+
+
+class Result(NamedTuple):
+    """How one case went. `is_listed` says that the port expects it to fail."""
+
+    case: Case
+    outcome: Literal["right", "wrong", "missing"]
+    is_listed: bool
+    explanation: list[str]
+
+    @property
+    def fails(self) -> bool:
+        """Whether it fails the check, as a listed case does by being right."""
+        return (self.outcome == "right") == self.is_listed
+
+    @property
+    def label(self) -> str:
+        """The word for a failure."""
+        return "UNEXPECTED PASS" if self.outcome == "right" else self.outcome.upper()
+
+
+class Score(NamedTuple):
+    """The result of each selected case, and why any line was no answer."""
+
+    results: list[Result]
+    unreadable: list[str]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every line was readable and no case fails."""
+        return not (self.unreadable or any(result.fails for result in self.results))
 
 
 def read_line(line: bytes) -> tuple[str, dict[str, Any]]:
@@ -20,78 +51,58 @@ def read_line(line: bytes) -> tuple[str, dict[str, Any]]:
     return fields["id"], fields
 
 
-class Scorecard:
-    """The answers so far. Those to cases that exist but were not selected are passed over."""
+def listed_ids(text: str) -> set[str]:
+    """The cases in a file of expected failures. Raises `MalformedError` for an unknown name."""
+    names = [name for line in text.splitlines() if (name := line.partition("#")[0].strip())]
+    return {case.id for case in load_cases(*names)} if names else set()
 
-    def __init__(self, selected: Sequence[Case]) -> None:
-        self._selected = selected
-        self._known = {case.id for case in load_cases()}
-        self._answers: dict[str, dict[str, Any]] = {}
-        self._unreadable: list[str] = []
 
-    def add(self, number: int, line: bytes) -> None:
-        """Take the answer on line `number`. An unreadable or repeated one fails the check."""
+def score(
+    selected: Sequence[Case], lines: Iterable[tuple[int, bytes]], listed: Collection[str]
+) -> Score:
+    """Judge numbered lines. Answers to cases that exist but were not selected are passed over."""
+    known = {case.id for case in load_cases()}
+    answers, unreadable = {}, []
+    for number, line in lines:
         try:
             case_id, answer = read_line(line)
-            if case_id not in self._known:
+            if case_id not in known:
                 raise MalformedError(f"no case has the id {quoted(case_id)}")
-            if case_id in self._answers:
+            if case_id in answers:
                 raise MalformedError(f"{case_id} was answered before")
         except StashoWireError as error:
-            self._unreadable.append(f"UNREADABLE line {number}: {error}")
+            unreadable.append(f"UNREADABLE line {number}: {error}")
         else:
-            self._answers[case_id] = answer
-
-    @property
-    def passed(self) -> bool:
-        """Whether every line was readable and every selected case is answered rightly."""
-        return not self._unreadable and all(self._outcome(c) == "right" for c in self._selected)
-
-    def lines(self) -> Iterator[str]:
-        """Each failure, then the table, so that the table is what stays on the screen."""
-        counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for case in self._selected:
-            counts[case.topic][self._outcome(case)] += 1
-        for case in self._selected:
-            if self._outcome(case) == "wrong":
-                yield from _explained(case, self._answers[case.id])
-        # Where a whole topic is unanswered, the table says enough.
-        begun = {topic for topic, row in counts.items() if row["missing"] < row.total()}
-        for case in self._selected:
-            if case.topic in begun and self._outcome(case) == "missing":
-                yield f"MISSING {case.id}"
-        yield from self._unreadable
-        yield from _table(counts)
-        if self._unreadable:
-            yield f"unreadable lines: {len(self._unreadable)}"
-
-    def _outcome(self, case: Case) -> str:
-        if case.id not in self._answers:
-            return "missing"
-        return "wrong" if case.differences(self._answers[case.id]) else "right"
+            answers[case_id] = answer
+    drawn: dict[bytes, str] = {}
+    results = [_result(case, answers.get(case.id), case.id in listed, drawn) for case in selected]
+    return Score(results, unreadable)
 
 
-def _explained(case: Case, answer: dict[str, Any]) -> Iterator[str]:
-    yield f"WRONG {case.id} ({case.basis})"
-    yield f"  catches: {case.catches}"
-    for path, expected, actual in case.differences(answer):
-        yield f"  at {_cut(path)}"
-        yield f"    expected {expected}"
-        yield f"    actual   {_cut(actual)}"
+def _result(
+    case: Case, answer: dict[str, Any] | None, is_listed: bool, drawn: dict[bytes, str]
+) -> Result:
+    if answer is None:
+        return Result(case, "missing", is_listed, [])
+    if found := judge(case, answer, drawn):
+        return Result(case, "wrong", is_listed, list(_explained(case, answer, found)))
+    advice = ["take it out of the expected failures"] if is_listed else []
+    return Result(case, "right", is_listed, advice)
+
+
+def _explained(case: Case, answer: dict[str, Any], found: list[Difference]) -> Iterator[str]:
+    yield f"catches: {case.catches}"
+    for path, expected, actual in found[:_MAX_DIFFERENCES]:
+        yield f"at {_cut(path)}"
+        yield f"  expected {expected}"
+        yield f"  actual   {_cut(actual)}"
+    if found[_MAX_DIFFERENCES:]:
+        yield f"and at {len(found) - _MAX_DIFFERENCES} more places"
     if isinstance(detail := answer.get("detail"), str):
-        yield f"  detail: {_cut(detail)}"
+        yield f"detail: {_cut(detail)}"
     for name, value in case.steps.items():
-        yield f"  step {name}: {value}"
-    yield ""
+        yield f"step {name}: {value}"
 
 
 def _cut(text: str) -> str:
     return text if len(text) <= _MAX_SHOWN else text[:_MAX_SHOWN] + "..."
-
-
-def _table(counts: dict[str, Counter[str]]) -> Iterator[str]:
-    rows = {**counts, "total": sum(counts.values(), Counter())}
-    width = max(map(len, rows))
-    yield "topic".ljust(width) + "".join(f"{outcome:>9}" for outcome in _OUTCOMES)
-    for topic, row in rows.items():
-        yield topic.ljust(width) + "".join(f"{row[outcome]:>9}" for outcome in _OUTCOMES)

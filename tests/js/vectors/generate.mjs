@@ -1,30 +1,38 @@
-// Writes test-vectors/v1, a file for each module in topics/. With --check, compares instead.
+// Writes test-vectors/v1 and test-vectors/writers, a file for each module in topics/ and in
+// writers/. With --check, compares instead.
 import { readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
 
 const VERSION = 1;
-const MODULES = new URL("topics/", import.meta.url);
-const VECTORS = new URL(`../../../test-vectors/v${VERSION}/`, import.meta.url);
+const FOLDERS = { topics: `v${VERSION}`, writers: "writers" };
+const VECTORS = new URL("../../../test-vectors/", import.meta.url);
 
 // ASCII only, so that no editor or pipe can change what a case holds.
 const escaped = (text) =>
   text.replace(/[^\0-~]/g, (unit) => "\\u" + unit.charCodeAt().toString(16).padStart(4, "0"));
 
-async function render(topic) {
-  const { default: named } = await import(new URL(`${topic}.mjs`, MODULES));
+// A line for each forbidden code would bury the rest of a case.
+const folded = (text) =>
+  text.replace(/"forbidden": \[[^\]]*\]/g, (list) => list.replace(/(,?)\n */g, (_, comma) => comma && ", "));
+
+async function render(folder, topic) {
+  const { default: named } = await import(new URL(`${folder}/${topic}.mjs`, import.meta.url));
   const cases = named.map(({ name, ...rest }) => ({ id: `${topic}/${name}`, ...rest }));
-  return escaped(JSON.stringify({ version: VERSION, topic, cases }, null, 2)) + "\n";
+  return folded(escaped(JSON.stringify({ version: VERSION, topic, cases }, null, 2))) + "\n";
 }
 
-const files = new Map();
-for (const module of readdirSync(MODULES)) {
-  const topic = basename(module, ".mjs");
-  files.set(`${topic}.json`, await render(topic));
+const [files, committed] = [new Map(), new Map()];
+for (const [modules, folder] of Object.entries(FOLDERS)) {
+  for (const module of readdirSync(new URL(modules, import.meta.url))) {
+    const topic = basename(module, ".mjs");
+    files.set(`${folder}/${topic}.json`, await render(modules, topic));
+  }
+  for (const name of readdirSync(new URL(folder, VECTORS))) {
+    committed.set(`${folder}/${name}`, readFileSync(new URL(`${folder}/${name}`, VECTORS), "utf8"));
+  }
 }
 
 if (process.argv.includes("--check")) {
-  const read = (name) => readFileSync(new URL(name, VECTORS), "utf8");
-  const committed = new Map(readdirSync(VECTORS).map((name) => [name, read(name)]));
   const names = new Set([...files.keys(), ...committed.keys()]);
   const stale = [...names].filter((name) => files.get(name) !== committed.get(name));
   if (stale.length) {

@@ -59,11 +59,12 @@ export const DEPLOYMENT_SECRETS = {
   error: null,
 };
 
-export function deploymentBody({ id = FIRST, time = at(1), fields, encrypted } = {}) {
+export function deploymentBody(options = {}) {
+  const { id = FIRST, projectId = SHOP, time = at(1), fields, encrypted } = options;
   const unset = { storeRef: null, url: null, runId: null, runAttempt: null, finishedAt: null };
   return {
     deploymentId: id,
-    projectId: SHOP,
+    projectId,
     schemaVersion: 4,
     public: { status: "queued", ...unset, createdAt: iso(time), ...fields },
     encrypted: encrypted ?? sealJson(DEPLOYMENT_SECRETS),

@@ -1,0 +1,1 @@
+"""Whether one answer is right. Most are compared; what a writer made is opened and verified."""

@@ -1,0 +1,59 @@
+// Who may write, and when: rules 20 and 22.
+
+const CLOCK_SKEW = 300;
+/** How a message stands, best first. */
+export const [IN_FORCE, OUT_OF_TIME, REVOKED, NEVER] = [0, 1, 2, 3];
+
+export const same = (one, other) => one.toLowerCase() === other.toLowerCase();
+export const isSecurity = ({ type, subject }) => type === "AGGREGATE" && subject === "security";
+
+/** Whether one list of grants admits `sender` to a message like `scope`. */
+export function admits(grants, sender, scope) {
+  const filters = [
+    ["channels", scope.channel],
+    ["types", scope.type],
+  ];
+  if (scope.type === "POST") filters.push(["post_types", scope.subject]);
+  if (scope.type === "AGGREGATE") filters.push(["aggregate_keys", scope.subject]);
+  for (const grant of grants) {
+    if (!same(grant.address, sender)) continue;
+    if (grant.chain && grant.chain !== scope.chain) continue;
+    const failed = filters.find(([name, value]) => !passes(grant[name], value));
+    if (!failed) return true;
+    if (grant[failed[0]] === null) return false;
+  }
+  return false;
+}
+
+function passes(filter, value) {
+  if (filter === null) return false;
+  if (filter === undefined || filter.length === 0) return true;
+  return (value !== null || Array.isArray(filter)) && filter.includes(value);
+}
+
+export const isTrusted = ({ wallet, trusted }, sender) =>
+  same(sender, wallet) || trusted.some((address) => same(address, sender));
+
+export const isKnown = (history, sender) =>
+  isTrusted(history, sender) ||
+  history.lists.some(({ grants }) => grants.some(({ address }) => same(address, sender)));
+
+/** How a message with this sender and time stands, if the filters see `scope`. */
+export function standing(history, { sender, time }, scope) {
+  if (isTrusted(history, sender)) return IN_FORCE;
+  const admitting = history.lists.filter(({ grants }) => admits(grants, sender, scope));
+  if (admitting.length === 0) return NEVER;
+  const [earliest, latest] = [time - CLOCK_SKEW, time + CLOCK_SKEW];
+  const wasInForce = (list) => !list.isForgotten && list.start <= latest && earliest < list.end;
+  if (admitting.some(wasInForce)) return IN_FORCE;
+  return earliest >= admitting.at(-1).end ? REVOKED : OUT_OF_TIME;
+}
+
+/** Whether a message that stands so counts. It warns of any but the best standing. */
+export function counts(history, message, stands) {
+  if (stands === IN_FORCE) return true;
+  if (stands !== NEVER) history.warn("OUTSIDE_AUTHORIZATION", message);
+  if (stands === OUT_OF_TIME && !history.strict) return true;
+  history.lose("UNTRUSTED_MESSAGE", message);
+  return false;
+}
