@@ -3,7 +3,12 @@
 import pytest
 
 from stasho_wire.conformance import load_cases
-from tests.conformance.mistakes import MISTAKES, in_bytes, in_rules  # noqa: F401 (they register)
+from tests.conformance.mistakes import (  # noqa: F401 (they register)
+    MISTAKES,
+    in_bytes,
+    in_rules,
+    in_writing,
+)
 
 CASES = {case.id: case for case in load_cases()}
 

@@ -3,6 +3,7 @@
 import json
 
 from stasho_wire.conformance import answer
+from stasho_wire.history.warnings import Code
 from tests.conformance.mistakes import mistake, output
 
 FILTERS = ("channels", "types", "post_types", "aggregate_keys")
@@ -145,3 +146,18 @@ def forget_applied_only_to_earlier_lines(right, lines, **options):
         if not is_forget or seen.intersection(content_of(line)["hashes"]):
             kept.append(line)
     return answer("recover", options | {"lines": kept})
+
+
+@mistake("recover", "recovery-security/before-the-grant-strict", "recovery-trust/clock-skew")
+def strict_ignored(right, **inputs):
+    return answer("recover", inputs | {"strict": False})
+
+
+@mistake("recover", "recovery-projects/one-project")
+def every_warning_given(right, **_):
+    return output(**right["output"] | {"warnings": [{"code": c, "detail": ""} for c in Code]})
+
+
+@mistake("recover", "recovery-projects/one-project")
+def stats_left_out(right, **_):
+    return output(**{name: value for name, value in right["output"].items() if name != "stats"})

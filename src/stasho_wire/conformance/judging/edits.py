@@ -8,13 +8,22 @@ from typing import Any
 import stasho_wire as sw
 from stasho_wire.conformance.adapter.arguments import Json, export_of
 from stasho_wire.conformance.judging.broadcasts import taken
-from stasho_wire.conformance.judging.comparing import Difference, differences, member, require
+from stasho_wire.conformance.judging.comparing import (
+    Difference,
+    WrongAnswerError,
+    differences,
+    member,
+    require,
+    shown,
+)
 from stasho_wire.conformance.judging.envelopes import Opener
 from stasho_wire.jsjson import parse_json
 from stasho_wire.timestamps import unix_time
 
 _NOW = re.compile(r"<now(?:, past (\d+))?>")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
+_SLOTS = {"user": "", "encryption": ""}
+_EMPTY = {"v": 3, "alg": "aes-256-gcm", "ct": "", "iv": "", "tag": "", "deks": _SLOTS}
 
 
 def edit_differences(
@@ -39,6 +48,7 @@ def edit_differences(
         if message.type != "FORGET":
             require(message.time > replaced, f"{path}.time", f"past {replaced}", message.time)
             replaced = message.time
+        _check_records(message, f"{path}.item_content")
         for place, envelope in _envelopes(message):
             if envelope not in old_envelopes:
                 opener.open(envelope, f"{path}.item_content.{place}.encrypted")
@@ -50,6 +60,28 @@ def edit_differences(
     changes = {part: new.get(part) for part in old | new if old.get(part) != new.get(part)}
     dated = _with_now(wanted["changes"], changes, writer["now"], wanted["until"])
     return differences(wanted["changes"], dated, "changes")
+
+
+def _check_records(message: sw.VerifiedMessage, path: str) -> None:
+    """Readers pass over much that a writer must not write, so the state alone would not show it."""
+    body: Any = message.content.get("content")
+    try:
+        match message.type, message.subject:
+            case "AGGREGATE", "security":
+                sw.Security.parse(body)
+                require(None not in body.values(), f"{path}.content", "no null", body)
+            case "AGGREGATE", "projects":
+                for id_, entry in body.items():
+                    if sw.ProjectRecord.parse(entry).public.deleted:
+                        envelope, place = entry.get("encrypted"), f"{path}.content.{id_}.encrypted"
+                        require(envelope == _EMPTY, place, shown(_EMPTY), envelope)
+            case "POST", "aleph-cloud-deployment" | "amend":
+                sw.DeploymentRecord.parse(body)
+            case kind, subject:
+                require(kind in ("STORE", "FORGET"), path, "one of Stasho's records", subject)
+    except sw.StashoWireError as error:
+        wanted = "records that fit their schemas"
+        raise WrongAnswerError(Difference(f"{path}.content", wanted, str(error))) from None
 
 
 def _envelopes(message: sw.VerifiedMessage) -> Iterator[tuple[str, Any]]:
