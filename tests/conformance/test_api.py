@@ -1,17 +1,18 @@
 """Selecting cases, judging answers, and what our adapter does with input that is no case's."""
 
 import copy
+import json
 
 import pytest
 
 from stasho_wire import MalformedError
 from stasho_wire.conformance import Case, answer, load_cases
-from tests.support import USER
+from tests.support import SAMPLE, USER
 
 
-def paths(expected, given, operation="read_record"):
+def paths(expected, given, operation="read_record", **more):
     labels = {"id": "t/c", "topic": "t", "basis": "spec", "catches": "Nothing."}
-    case = Case(**labels, operation=operation, input={}, expected=expected)
+    case = Case(**labels, **more, operation=operation, input={}, expected=expected)
     return [difference.path for difference in case.differences(given)]
 
 
@@ -68,22 +69,31 @@ def test_errors_compare_by_kind(given, wrong_at):
     assert paths({"error": "tampered"}, given) == wrong_at
 
 
+REPORT = json.loads((SAMPLE / "report.json").read_bytes())
+PROJECT = REPORT["projects"][0] | {"id": "p"}
+A, B, C = ({"code": code, "detail": "free"} for code in "ABC")
+
+
 @pytest.mark.parametrize(
     ("changes", "wrong_at"),
     [
-        ({"stats": {}, "projects": [{"id": "p", "name": "free"}]}, []),
-        ({"warnings": [{"code": "B"}, {"code": "A", "detail": "free"}, None]}, []),
-        ({"warnings": [{"code": "B"}]}, ["output.warnings[0].code"]),
-        ({"warnings": []}, ["output.warnings"]),
+        ({"channel": "free", "projects": [PROJECT | {"name": "free"}], "more": 1}, []),
+        ({"warnings": [B, A], "schemaVersion": 4.0}, []),
+        ({"warnings": [B]}, ["output.warnings"]),
+        ({"warnings": [A, C]}, ["output.warnings"]),
         ({"warnings": None}, ["output.warnings"]),
-        ({"projects": [{"id": "p"}, {"id": "q"}]}, ["output.projects"]),
-        ({"projects": [{"name": "p"}]}, ["output.projects[0].id"]),
+        ({"warnings": [A, None]}, ["output.warnings[1]"]),
+        ({"projects": [PROJECT, PROJECT]}, ["output.projects"]),
+        ({"projects": [PROJECT | {"id": "q"}]}, ["output.projects[0].id"]),
+        ({"projects": [PROJECT | {"rootDir": None}]}, ["output.projects[0].rootDir"]),
+        ({"stats": REPORT["stats"] | {"warnings": "1"}}, ["output.stats.warnings"]),
         ({"complete": 1}, ["output.complete"]),
     ],
 )
-def test_reports_are_judged_on_the_named_keys(changes, wrong_at):
-    report = {"complete": True, "projects": [{"id": "p"}], "warnings": [{"code": "A"}]}
-    assert paths({"output": report}, {"output": report | changes}, "recover") == wrong_at
+def test_reports_are_judged_on_the_named_keys_and_the_schema(changes, wrong_at):
+    named = {"complete": True, "projects": [{"id": "p"}], "warnings": [{"code": "A"}]}
+    report = REPORT | {"complete": True, "projects": [PROJECT], "warnings": [A]} | changes
+    assert paths({"output": named}, {"output": report}, "recover", forbidden=["C"]) == wrong_at
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,14 @@ _READERS = (
     "signature", "message", "record", "permission", "aggregate", "amend", "forget",
     "recovery-projects", "recovery-deployments", "recovery-artifacts", "recovery-serving",
     "recovery-trust", "recovery-forgets", "recovery-oddities", "recovery-gaps",
+    "recovery-message", "recovery-permission", "recovery-aggregate", "recovery-amend",
+    "recovery-rights", "recovery-security", "recovery-twins", "recovery-orphans",
+    "recovery-listings", "recovery-report", "recovery-stories",
 )  # fmt: skip
 _WRITERS = ("write-envelope", "write-security", "write-project", "write-deployment", "write-forget")
 TOPICS = _READERS + _WRITERS
+# A writer's answer cannot be compared, so its cases stay out of plain loops over `v1`.
+FOLDERS = {"v1": _READERS, "writers": _WRITERS}
 BASES = ("spec", "network", "policy")
 
 
@@ -98,15 +103,15 @@ def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
     return [case for case in cases if case.basis in bases]
 
 
-def vectors_folder(name: str = "v1") -> Traversable:
-    """Where a folder of test-vectors is: inside a built package, or in a checkout."""
+def vectors_folder(name: str) -> Traversable:
+    """Where one of `FOLDERS` is: inside a built package, or in a checkout."""
     package = files("stasho_wire.conformance")
-    packaged = package / "vectors" if name == "v1" else package / "vectors" / name
+    packaged = package / "vectors" / name
     return packaged if packaged.is_dir() else package / ".." / ".." / ".." / "test-vectors" / name
 
 
 def _read(topic: str) -> Any:
-    folder = vectors_folder("writers" if topic in _WRITERS else "v1")
+    [folder] = (vectors_folder(name) for name, topics in FOLDERS.items() if topic in topics)
     return json.loads((folder / f"{topic}.json").read_bytes())["cases"]
 
 

@@ -25,7 +25,11 @@ export function remembered(action) {
   const outcomes = new Map();
   return (...given) => {
     const key = JSON.stringify(given);
-    if (!outcomes.has(key)) outcomes.set(key, outcome(() => action(...given)));
+    if (!outcomes.has(key))
+      outcomes.set(
+        key,
+        outcome(() => action(...given)),
+      );
     const { value, kind } = outcomes.get(key);
     need(!kind, kind);
     return value;

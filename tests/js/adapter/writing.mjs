@@ -125,8 +125,12 @@ class Writer {
 
   /** The STOREs that the deployments of the projects that pass `test` resolve to. */
   storesOf(test) {
-    const artifacts = this.deploymentsOf(test).map((one) => artifactOf(this.history, publicOf(one)));
-    return artifacts.filter(({ storeStatus }) => storeStatus === "resolved").map((one) => one.store);
+    const artifacts = this.deploymentsOf(test).map((one) =>
+      artifactOf(this.history, publicOf(one)),
+    );
+    return artifacts
+      .filter(({ storeStatus }) => storeStatus === "resolved")
+      .map((one) => one.store);
   }
 
   forget(targets) {

@@ -13,7 +13,9 @@ const escaped = (text) =>
 
 // A line for each forbidden code would bury the rest of a case.
 const folded = (text) =>
-  text.replace(/"forbidden": \[[^\]]*\]/g, (list) => list.replace(/(,?)\n */g, (_, comma) => comma && ", "));
+  text.replace(/"forbidden": \[[^\]]*\]/g, (list) =>
+    list.replace(/(,?)\n */g, (_, comma) => comma && ", "),
+  );
 
 async function render(folder, topic) {
   const { default: named } = await import(new URL(`${folder}/${topic}.mjs`, import.meta.url));

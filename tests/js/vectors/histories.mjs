@@ -96,13 +96,25 @@ export const nodeReply = (status, message, more) => ({
 
 export const DEFAULTS = { key: byPrivateKey(), channel: CHANNEL, trusted: [], strict: false };
 
-/** `report` holds only what is judged; `warnings` in it are the codes that must occur. */
-export function recovers(lines, { warnings, ...report }, options) {
+// A case forbids each of these unless it says otherwise.
+const CODES = `DECRYPT_FAILED MALFORMED_RECORD UNTRUSTED_MESSAGE ALEPH_MESSAGES_TRUNCATED
+  STORE_FETCH_FAILED EXPORT_LINE_REJECTED EXPORT_LINE_SKIPPED ORPHANED_DEPLOYMENT
+  ENCRYPTION_KEY_MISSING STORE_FORGOTTEN STORE_CONTENT_MATCH STORE_REMOVED STORE_ABSENT
+  STORE_FORGET_IGNORED STORE_FORGET_UNVERIFIED LEGACY_SCHEMA OTHER_CHANNEL ENCRYPTION_KEY_MISMATCH
+  OUTSIDE_AUTHORIZATION FIELD_IGNORED AMEND_IGNORED DUPLICATE_DEPLOYMENT RECORD_FORGOTTEN
+  RECORD_FORGET_IGNORED WARNINGS_TRUNCATED`.split(/\s+/);
+
+/**
+ * `report` holds only what is judged. In it, `warnings` are the codes that must occur, `may` those
+ * that are true but not asked for, and `never` any hints that must not occur.
+ */
+export function recovers(lines, { warnings = [], may = [], never = [], ...report }, options) {
   const output = { wallet: WALLET.address, complete: true, ...report };
-  if (warnings) output.warnings = warnings.map((code) => ({ code }));
-  return gives("recover", { ...DEFAULTS, ...options, lines }, output);
+  if (warnings.length > 0) output.warnings = warnings.map((code) => ({ code }));
+  const forbidden = [...CODES.filter((code) => ![...warnings, ...may].includes(code)), ...never];
+  return { ...gives("recover", { ...DEFAULTS, ...options, lines }, output), forbidden };
 }
 
 export const named = (name) => ({ projects: [{ id: SHOP, name }] });
 export const deployed = (...deployments) => ({ projects: [{ id: SHOP, deployments }] });
-export const lost = (code) => ({ complete: false, warnings: [code] });
+export const lost = (...warnings) => ({ complete: false, warnings });

@@ -47,7 +47,14 @@ export function seal(plaintext, options = {}) {
   };
 }
 
-export const sealJson = (value, options) => seal(utf8(JSON.stringify(value)), options);
+const sealed = new Map();
+
+/** Many cases hold the same secrets, and sealing is slow. */
+export function sealJson(value, options) {
+  const label = JSON.stringify([value, options]);
+  if (!sealed.has(label)) sealed.set(label, seal(utf8(JSON.stringify(value)), options));
+  return sealed.get(label);
+}
 
 export const EMPTY_ENVELOPE = {
   v: 3,

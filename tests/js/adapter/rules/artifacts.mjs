@@ -54,7 +54,9 @@ function follow(history, ref, isNamed) {
 }
 
 function genuine(history, twins) {
-  const likely = twins.filter(({ sender, owner }) => same(sender, owner) || isKnown(history, sender));
+  const likely = twins.filter(
+    ({ sender, owner }) => same(sender, owner) || isKnown(history, sender),
+  );
   const kept = likely.length > 0 ? likely : twins;
   const [store] = ascending(kept, (twin) => [twin.channel !== history.channel, ...twinOrder(twin)]);
   return { store, bySender: distinct(kept, ({ sender }) => sender.toLowerCase()).length === 1 };

@@ -32,7 +32,9 @@ export function readHistory(wallet, { lines, channel, trusted = [], strict }) {
 
 /** Rule 26. */
 function readProjects(history) {
-  const here = history.own.filter((write) => isProjects(write) && write.channel === history.channel);
+  const here = history.own.filter(
+    (write) => isProjects(write) && write.channel === history.channel,
+  );
   const counted = twinsAmong(here).flatMap((twins) => admitted(history, twins) ?? []);
   const writes = counted.filter((write) => !isRecordForgotten(history, write));
   for (const write of writes) if (!isObject(bodyOf(write))) history.lose("MALFORMED_RECORD", write);
@@ -49,7 +51,8 @@ function reportListings(history) {
   const lacksOriginal = ({ creation, versions }) =>
     !creation && !versions.some(({ content }) => history.hashes.includes(content.ref));
   const hasCursors = history.pages.some((page) => "next_cursor" in page);
-  const short = shortListings(history.pages) || Number(hasCursors && history.deployments.some(lacksOriginal));
+  const short =
+    shortListings(history.pages) || Number(hasCursors && history.deployments.some(lacksOriginal));
   for (let hash = 0; hash < short; hash++) history.lose("ALEPH_MESSAGES_TRUNCATED", { hash });
 }
 
@@ -61,7 +64,10 @@ function reportHints(history) {
   const isRead = (twins) => twins.some(({ channel }) => channel === history.channel);
   if (!twinsAmong(records).every(isRead)) history.warn("OTHER_CHANNEL");
   if (!isRead(records) && history.deployments.length === 0) history.warn("NO_RECORDS");
-  const hasGranted = lists.some(({ grants }) => grants.some(({ address }) => !same(address, wallet)));
+  const hasGranted = lists.some(({ grants }) =>
+    grants.some(({ address }) => !same(address, wallet)),
+  );
   const isAllOwn = messages.every(({ sender }) => same(sender, wallet));
-  if (hasGranted && isAllOwn && failed.length + damaged.length === 0) history.warn("SENDERS_MISSING");
+  if (hasGranted && isAllOwn && failed.length + damaged.length === 0)
+    history.warn("SENDERS_MISSING");
 }

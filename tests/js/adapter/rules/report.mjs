@@ -34,7 +34,8 @@ export function recover({ key, ...input }) {
   for (const { deleted: isDeleted, ...project } of opened) {
     const own = placed.filter(({ projectId }) => projectId === project.id);
     const deployments = descending(own, byDate("createdAt"));
-    if (isDeleted) deleted.push({ id: project.id, deletedAt: project.updatedAt ?? "", deployments });
+    if (isDeleted)
+      deleted.push({ id: project.id, deletedAt: project.updatedAt ?? "", deployments });
     else projects.push({ ...project, serving: serving(project, deployments), deployments });
   }
 
@@ -45,7 +46,10 @@ export function recover({ key, ...input }) {
   const listed = [...byCode.values()].flatMap((found) => found.slice(0, MOST_WARNINGS));
   if (listed.length < findings.length) listed.push({ code: "WARNINGS_TRUNCATED" });
   const lines = [...history.messages, ...history.failed.map(({ line }) => line)];
-  const counters = Object.entries(COUNTERS).map(([name, code]) => [name, byCode.get(code)?.length ?? 0]);
+  const counters = Object.entries(COUNTERS).map(([name, code]) => [
+    name,
+    byCode.get(code)?.length ?? 0,
+  ]);
   return {
     schemaVersion: 4,
     wallet: history.wallet,

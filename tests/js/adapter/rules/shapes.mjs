@@ -6,17 +6,25 @@ const number = (value) => typeof value === "number";
 const numeral = (value) => number(value) || isText(value);
 const boolean = (value) => typeof value === "boolean";
 const like = (name) => (value) => fits(value, SHAPES[name]);
-const listOf = (item) => Object.assign((value) => Array.isArray(value) && value.every(item), { item });
+const listOf = (item) =>
+  Object.assign((value) => Array.isArray(value) && value.every(item), { item });
 const filter = (value) => isText(value) || listOf((item) => item === null || isText(item))(value);
 const all = (test, names) => Object.fromEntries(names.split(/\s+/).map((name) => [name, test]));
 
 /** A field that is not `needed` can be null or absent. */
-const shape = (needed, optional, labels) => ({ needed, fields: { ...needed, ...optional }, labels });
+const shape = (needed, optional, labels) => ({
+  needed,
+  fields: { ...needed, ...optional },
+  labels,
+});
 
 const DATED = { address: isText, time: numeral };
 
 export const SHAPES = {
-  project: shape({ public: like("projectPublic") }, { id: isText, schemaVersion: number, encrypted: any }),
+  project: shape(
+    { public: like("projectPublic") },
+    { id: isText, schemaVersion: number, encrypted: any },
+  ),
   projectPublic: shape(
     {},
     {

@@ -10,7 +10,7 @@ const WRITE = write("projects");
 const POST = post(CREATION, {});
 const AMEND = amend(POST, {});
 const LOWERCASE = WALLET.address.toLowerCase();
-const SESSION_FILTER = {
+export const SESSION_FILTER = {
   types: ["POST", "AGGREGATE"],
   channels: [CHANNEL],
   aggregate_keys: ["projects", "deployments"],

@@ -57,6 +57,7 @@ export default [
     recovers([...START, live(STORE), STORE, tombstone(at(3)), forget([STORE])], {
       projects: [],
       deletedProjects: [{ id: SHOP, deployments: [{ id: FIRST, status: "live", cid: null }] }],
+      may: ["STORE_FORGOTTEN"],
     }),
   ),
   network(

@@ -18,6 +18,7 @@ const GONE = {
   ...deployed({ storeStatus: "forgotten", cid: null }),
   warnings: ["STORE_FORGOTTEN"],
 };
+const FORGOTTEN = { may: ["RECORD_FORGOTTEN"] };
 const KEPT = deployed({ storeStatus: "resolved", cid: CID });
 
 export default [
@@ -50,6 +51,7 @@ export default [
     recovers([SHOP, LIVE, STORE, signedAgain(forget([STORE], OWN), STRANGER)], {
       ...KEPT,
       complete: false,
+      may: ["EXPORT_LINE_REJECTED"],
     }),
   ),
   policy(
@@ -58,29 +60,33 @@ export default [
     recovers([GRANT, SHOP, LIVE, twin(STORE, STRANGER), STORE, byStranger(STORE)], {
       ...KEPT,
       complete: undefined,
+      may: ["STORE_FORGET_IGNORED"],
     }),
   ),
   network(
     "project-write",
     "Keeping a forgotten write, when the older value comes back.",
-    recovers([SHOP, RENAMED, forget([RENAMED], OWN)], named("Shop")),
+    recovers([SHOP, RENAMED, forget([RENAMED], OWN)], { ...named("Shop"), ...FORGOTTEN }),
   ),
   network(
     "project-write-by-stranger",
     "Letting anyone roll a project back.",
-    recovers([SHOP, RENAMED, byStranger(RENAMED)], named("Store")),
+    recovers([SHOP, RENAMED, byStranger(RENAMED)], {
+      ...named("Store"),
+      may: ["RECORD_FORGET_IGNORED"],
+    }),
   ),
   network(
     "latest-amend",
     "Keeping a forgotten amend, or going back to the creation.",
-    recovers(
-      [SHOP, QUEUED, BUILDING, FAILED, forget([FAILED], OWN)],
-      deployed({ status: "building" }),
-    ),
+    recovers([SHOP, QUEUED, BUILDING, FAILED, forget([FAILED], OWN)], {
+      ...deployed({ status: "building" }),
+      ...FORGOTTEN,
+    }),
   ),
   network(
     "creation",
     "Keeping the amends of a forgotten creation.",
-    recovers([SHOP, QUEUED, FAILED, forget([QUEUED], OWN)], deployed()),
+    recovers([SHOP, QUEUED, FAILED, forget([QUEUED], OWN)], { ...deployed(), ...FORGOTTEN }),
   ),
 ];

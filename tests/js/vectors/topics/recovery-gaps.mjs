@@ -36,7 +36,7 @@ export default [
         { messages: START, next_cursor: null },
         { messages: [QUEUED, LIVE], next_cursor: "more" },
       ],
-      lost("ALEPH_MESSAGES_TRUNCATED"),
+      { ...lost("ALEPH_MESSAGES_TRUNCATED"), may: ["STORE_ABSENT"] },
     ),
   ),
   network(
@@ -44,6 +44,7 @@ export default [
     "Calling a STORE absent when its line is there, damaged.",
     recovers([...START, QUEUED, { ...STORE, item_hash: "0".repeat(64) }, LIVE], {
       ...deployed({ storeStatus: "absent" }),
+      may: ["STORE_ABSENT"],
       ...lost("EXPORT_LINE_REJECTED"),
     }),
   ),

@@ -21,6 +21,7 @@ export default [
     "Losing a project, or all its variables, for one item of the wrong type.",
     recovers([withSecrets({ envVars: [VARIABLE, { key: 2, value: "x" }] })], {
       projects: [{ name: "Shop", envVars: [VARIABLE] }],
+      may: ["FIELD_IGNORED"],
     }),
   ),
   network(
@@ -28,6 +29,7 @@ export default [
     "Reporting an item of customDomains that is not a name.",
     recovers([project("Shop", { fields: { customDomains: ["a.example", null, {}] } })], {
       projects: [{ customDomains: ["a.example"] }],
+      may: ["FIELD_IGNORED"],
     }),
   ),
   network(
@@ -56,27 +58,33 @@ export default [
   network(
     "created-twice",
     "Letting a later creation with the same ID hide a live deployment.",
-    recovers([...START, QUEUED, STORE, LIVE, creation({ time: at(5) })], deployed(RESOLVED)),
+    recovers([...START, QUEUED, STORE, LIVE, creation({ time: at(5) })], {
+      ...deployed(RESOLVED),
+      may: ["DUPLICATE_DEPLOYMENT"],
+    }),
   ),
   network(
     "amend-of-another-id",
     "Applying an amend whose deploymentId is not its creation's, or calling it a loss.",
     recovers(
       [...START, QUEUED, amend(QUEUED, deploymentBody({ id: SECOND, fields: { status: "live" } }))],
-      deployed({ id: FIRST, status: "queued" }),
+      { ...deployed({ id: FIRST, status: "queued" }), may: ["AMEND_IGNORED"] },
     ),
   ),
   network(
     "error-of-the-wrong-type",
     "Turning a failed deployment back to queued for one odd field.",
-    recovers(
-      [...START, QUEUED, finish(QUEUED, { status: "failed" }, ODD_FAILURE)],
-      deployed({ status: "failed" }),
-    ),
+    recovers([...START, QUEUED, finish(QUEUED, { status: "failed" }, ODD_FAILURE)], {
+      ...deployed({ status: "failed" }),
+      may: ["FIELD_IGNORED"],
+    }),
   ),
   network(
     "store-with-empty-cid",
     "Calling an empty CID resolved.",
-    recovers([...START, live(EMPTY), EMPTY], deployed({ storeStatus: "absent", cid: null })),
+    recovers([...START, live(EMPTY), EMPTY], {
+      ...deployed({ storeStatus: "absent", cid: null }),
+      may: ["STORE_ABSENT"],
+    }),
   ),
 ];

@@ -79,7 +79,10 @@ export default [
   spec(
     "retired-channel",
     "Mixing in the retired channel's records.",
-    recovers([CREATED, blog({ channel: "STASHO_CHANNEL_V0" })], named("Shop")),
+    recovers([CREATED, blog({ channel: "STASHO_CHANNEL_V0" })], {
+      ...named("Shop"),
+      may: ["OTHER_CHANNEL"],
+    }),
   ),
   policy(
     "address-in-lower-case",
@@ -112,6 +115,7 @@ export default [
     recovers([CREATED, blog({ encrypted: seal(utf8("not JSON")) })], {
       ...named("Shop"),
       complete: false,
+      may: ["MALFORMED_RECORD"],
     }),
   ),
   policy(

@@ -13,7 +13,10 @@ const pin = (setAt) => ({ currentDeploymentId: FIRST, currentDeploymentSetAt: se
 
 function serves(deploymentId, reason, deployments, fields) {
   const lines = [project("Shop", { fields }), ...deployments];
-  return recovers(lines, { projects: [{ serving: { deploymentId, reason } }] });
+  return recovers(lines, {
+    projects: [{ serving: { deploymentId, reason } }],
+    may: ["STORE_ABSENT", "LEGACY_SCHEMA"],
+  });
 }
 
 export default [

@@ -36,7 +36,11 @@ export default [
   spec(
     "forged-signature",
     "Believing the sender field.",
-    recovers([SHOP, signedAgain(rename(), STRANGER)], { ...named("Shop"), complete: false }),
+    recovers([SHOP, signedAgain(rename(), STRANGER)], {
+      ...named("Shop"),
+      complete: false,
+      may: ["EXPORT_LINE_REJECTED"],
+    }),
   ),
   spec(
     "outside-the-filters",
@@ -75,6 +79,7 @@ export default [
     recovers([GRANT, REVOKED, rename(DELEGATE, at(3))], {
       projects: [],
       ...lost("UNTRUSTED_MESSAGE"),
+      may: ["OUTSIDE_AUTHORIZATION"],
     }),
   ),
   policy(
@@ -100,7 +105,11 @@ export default [
   policy(
     "written-after-revocation-strict",
     "Keeping a message dated outside its grant under strict.",
-    recovers([GRANT, SHOP, REVOKED, rename(DELEGATE, at(3))], DROPPED, STRICT),
+    recovers(
+      [GRANT, SHOP, REVOKED, rename(DELEGATE, at(3))],
+      { ...DROPPED, may: ["OUTSIDE_AUTHORIZATION"] },
+      STRICT,
+    ),
   ),
   policy(
     "clock-skew",
@@ -115,11 +124,19 @@ export default [
   policy(
     "forged-twin-first",
     "Dropping copies by hash before verifying them.",
-    recovers([signedAgain(SHOP, STRANGER), SHOP], { ...named("Shop"), complete: undefined }),
+    recovers([signedAgain(SHOP, STRANGER), SHOP], {
+      ...named("Shop"),
+      complete: undefined,
+      may: ["EXPORT_LINE_REJECTED", "EXPORT_LINE_SKIPPED"],
+    }),
   ),
   policy(
     "stranger-twin-first",
     "Dropping copies by hash before authorizing them.",
-    recovers([twin(SHOP, STRANGER), SHOP], { ...named("Shop"), complete: undefined }),
+    recovers([twin(SHOP, STRANGER), SHOP], {
+      ...named("Shop"),
+      complete: undefined,
+      may: ["UNTRUSTED_MESSAGE"],
+    }),
   ),
 ];

@@ -13,7 +13,12 @@ const STORE = store();
 const BUNDLE = sha256("a bundle");
 const IN_2027 = Date.UTC(2027, 0, 1) / 1000;
 
-const NEW = { project_id: SHOP, deployment_id: FIRST, public: { runId: 7 }, secrets: DEPLOYMENT_SECRETS };
+const NEW = {
+  project_id: SHOP,
+  deployment_id: FIRST,
+  public: { runId: 7 },
+  secrets: DEPLOYMENT_SECRETS,
+};
 const MADE = changedDeployment(QUEUED, { runId: 7, createdAt: THEN });
 const creates = (lines, options) =>
   writes("create_deployment", NEW, MADE, { ...BACKEND, lines, ...options });
@@ -24,12 +29,17 @@ const GO_LIVE = { deployment_id: FIRST, status: "live", public: ENDED, secrets: 
 function goesLive(posts, options) {
   const newest = posts.at(-1);
   const changes = changedDeployment(newest, { status: "live", ...ENDED, finishedAt: THEN });
-  return writes("finish_deployment", GO_LIVE, { ...changes, [`serving ${SHOP}`]: FIRST }, {
-    ...BACKEND,
-    lines: [...START, STORE, ...posts],
-    after: newest.time,
-    ...options,
-  });
+  return writes(
+    "finish_deployment",
+    GO_LIVE,
+    { ...changes, [`serving ${SHOP}`]: FIRST },
+    {
+      ...BACKEND,
+      lines: [...START, STORE, ...posts],
+      after: newest.time,
+      ...options,
+    },
+  );
 }
 
 const stores = (cid, item_type, options) =>
@@ -44,18 +54,31 @@ export default [
   network(
     "create-for-the-newest-key",
     "Sealing to the first key that the wallet registered.",
-    creates([...START, security([{ address: DELEGATE.address }], { key: ENCRYPTION_LOW_V, time: at(1) })], {
-      encryption: ENCRYPTION_LOW_V,
-    }),
+    creates(
+      [...START, security([{ address: DELEGATE.address }], { key: ENCRYPTION_LOW_V, time: at(1) })],
+      {
+        encryption: ENCRYPTION_LOW_V,
+      },
+    ),
   ),
   policy(
     "create-with-a-slow-clock",
     "Giving a createdAt before the pin's time, so that the deployment never serves.",
-    writes("create_deployment", NEW, changedDeployment(QUEUED, { runId: 7, createdAt: past(NOW + 120) }), {
-      ...BACKEND,
-      lines: [GRANT, project("Shop", { fields: { currentDeploymentId: SECOND, currentDeploymentSetAt: iso(NOW + 120) } })],
-      latest: NOW + 120,
-    }),
+    writes(
+      "create_deployment",
+      NEW,
+      changedDeployment(QUEUED, { runId: 7, createdAt: past(NOW + 120) }),
+      {
+        ...BACKEND,
+        lines: [
+          GRANT,
+          project("Shop", {
+            fields: { currentDeploymentId: SECOND, currentDeploymentSetAt: iso(NOW + 120) },
+          }),
+        ],
+        latest: NOW + 120,
+      },
+    ),
   ),
   network(
     "create-with-no-key-registered",
@@ -78,7 +101,10 @@ export default [
   network(
     "create-after-revocation",
     "Going by a grant that is no longer in force.",
-    refuses("create_deployment", NEW, { ...BACKEND, lines: [...START, security([], { time: at(1) })] }),
+    refuses("create_deployment", NEW, {
+      ...BACKEND,
+      lines: [...START, security([], { time: at(1) })],
+    }),
   ),
   spec(
     "finish",
@@ -108,7 +134,11 @@ export default [
   spec(
     "live-without-a-store",
     "Calling a deployment live with nothing to serve.",
-    refuses("finish_deployment", { ...GO_LIVE, public: {} }, { ...BACKEND, lines: [...START, QUEUED] }),
+    refuses(
+      "finish_deployment",
+      { ...GO_LIVE, public: {} },
+      { ...BACKEND, lines: [...START, QUEUED] },
+    ),
   ),
   network(
     "finish-unknown",

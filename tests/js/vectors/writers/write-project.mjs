@@ -21,7 +21,9 @@ const NEWER_ENTRY = projectEntry("", { fields: { cdn: "on" }, encrypted: sealJso
 const FROM_NEWER = aggregate("projects", { [SHOP]: { ...NEWER_ENTRY, labels: ["a"] } });
 const AHEAD = project("Shop", { time: NOW + 420, by: DELEGATE });
 const DAMAGED = project("", { time: at(1), encrypted: altered(sealJson(SECRETS), "ct") });
-const BROWSER = security([{ address: SESSION.address, aggregate_keys: ["projects"], types: ["AGGREGATE"] }]);
+const BROWSER = security([
+  { address: SESSION.address, aggregate_keys: ["projects"], types: ["AGGREGATE"] },
+]);
 
 const STORE = store();
 const OTHER_STORE = store({ cid: sha256("a bundle"), kind: "storage" });
@@ -139,7 +141,11 @@ export default [
   spec(
     "update-without-a-grant",
     "Signing what a node will reject.",
-    refuses("update_project", asking({ framework: "vite" }), { lines: START, by: SESSION, key: null }),
+    refuses("update_project", asking({ framework: "vite" }), {
+      lines: START,
+      by: SESSION,
+      key: null,
+    }),
   ),
   policy(
     "update-unknown",
@@ -208,22 +214,32 @@ export default [
   network(
     "delete-and-forget",
     "Leaving a deleted project's files pinned, or naming a STORE that is forgotten already.",
-    writes("delete_project", DELETE, { ...UNSERVED, forgotten: [STORE.item_hash] }, {
-      lines: [...DEPLOYED, forget([OTHER_STORE])],
-      after: T0,
-    }),
+    writes(
+      "delete_project",
+      DELETE,
+      { ...UNSERVED, forgotten: [STORE.item_hash] },
+      {
+        lines: [...DEPLOYED, forget([OTHER_STORE])],
+        after: T0,
+      },
+    ),
   ),
   policy(
     "delete-keeps-a-shared-store",
     "Forgetting a STORE that another project serves.",
-    writes("delete_project", DELETE, { ...UNSERVED, forgotten: [OTHER_STORE.item_hash] }, {
-      lines: [
-        ...DEPLOYED,
-        project("Blog", { id: BLOG }),
-        live(STORE, { id: "deploy_blog00000003", projectId: BLOG, by: WALLET }),
-      ],
-      after: T0,
-    }),
+    writes(
+      "delete_project",
+      DELETE,
+      { ...UNSERVED, forgotten: [OTHER_STORE.item_hash] },
+      {
+        lines: [
+          ...DEPLOYED,
+          project("Blog", { id: BLOG }),
+          live(STORE, { id: "deploy_blog00000003", projectId: BLOG, by: WALLET }),
+        ],
+        after: T0,
+      },
+    ),
   ),
   network(
     "delete-by-a-session-key",

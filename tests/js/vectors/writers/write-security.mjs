@@ -29,7 +29,11 @@ export default [
       "grant",
       ADD,
       listing([BROWSER], {
-        encryptionKey: { pubkey: ENCRYPTION.publicKey, scheme: "wallet-sig-v1", registeredAt: THEN },
+        encryptionKey: {
+          pubkey: ENCRYPTION.publicKey,
+          scheme: "wallet-sig-v1",
+          registeredAt: THEN,
+        },
       }),
       { lines: [] },
     ),

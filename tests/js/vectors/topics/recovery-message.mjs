@@ -1,0 +1,188 @@
+import { network, policy } from "../cases.mjs";
+import {
+  GRANT,
+  at,
+  deployed,
+  live,
+  lost,
+  named,
+  nodeReply,
+  project,
+  recovers,
+} from "../histories.mjs";
+import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
+import { aggregate, contentOf, forget, post, signedAgain, store } from "../messages.mjs";
+
+const OWN = { by: WALLET };
+const THEIRS = { by: STRANGER, owner: STRANGER.address };
+const SHOP = project("Shop");
+const rename = (options) => project("Store", { time: at(1), ...options });
+const RENAMED = rename();
+const PAID = store({ owner: DELEGATE.address });
+
+const apart = (message) => ({ ...message, item_type: "storage", item_content: null });
+const smart = (message) => ({ ...message, signature: message.signature + "6492".repeat(16) });
+const damaged = (message, from = '"time":1', to = '"time":2') => ({
+  ...message,
+  item_content: message.item_content.replace(from, to),
+});
+const copied = (message) => ({ ...message, content: contentOf(message) });
+const misaddressed = (message) => damaged(message, WALLET.address, STRANGER.address);
+
+const read = (...lines) => recovers([GRANT, SHOP, ...lines], named("Store"));
+const unread = (lines, report) =>
+  recovers([GRANT, SHOP, ...lines], { ...named("Shop"), ...report });
+const REJECTED = lost("EXPORT_LINE_REJECTED");
+const UNCHECKED = lost("EXPORT_LINE_SKIPPED");
+const SKIPPED = { warnings: ["EXPORT_LINE_SKIPPED"] };
+const serving = (pin, lines, storeStatus, report) =>
+  recovers([GRANT, SHOP, live(pin, OWN), ...lines], { ...deployed({ storeStatus }), ...report });
+
+export default [
+  network(
+    "forged-copy",
+    "Reading a record from the unsigned content copy.",
+    read({ ...RENAMED, content: contentOf(project("Forged", { time: at(1) })) }),
+  ),
+  policy(
+    "copy-alone",
+    "Needing item_content, when the copy hashes.",
+    read({ ...copied(RENAMED), item_content: undefined }),
+  ),
+  network("another-chain", "Reading only what was signed on ETH.", read(rename({ chain: "BASE" }))),
+  network(
+    "being-removed",
+    "Passing over a message that a node still serves.",
+    read({ status: "removing", item_hash: RENAMED.item_hash, message: RENAMED }),
+  ),
+  network(
+    "content-changed",
+    "Checking the signature and not the hash.",
+    unread([damaged(RENAMED)], REJECTED),
+  ),
+  network(
+    "time-in-milliseconds",
+    "Letting one write outrank all others for ever.",
+    unread([rename({ time: at(1) * 1000 })], REJECTED),
+  ),
+  policy(
+    "address-damaged",
+    "Taking a line whose address is damaged for another wallet's.",
+    unread([misaddressed(rename({ by: DELEGATE }))], REJECTED),
+  ),
+  policy(
+    "address-damaged-in-one-copy",
+    "Asking only one of a line's two copies whose it is.",
+    unread([misaddressed(copied(rename({ by: DELEGATE })))], REJECTED),
+  ),
+  policy(
+    "anothers-line-damaged",
+    "Calling a wallet incomplete for damage to a stranger's line.",
+    unread([damaged(rename(THEIRS))]),
+  ),
+  policy(
+    "anothers-line-damaged-by-our-backend",
+    "Blaming this wallet for a line that names another twice.",
+    unread([damaged(copied(rename({ by: DELEGATE, owner: STRANGER.address })))]),
+  ),
+  policy(
+    "anothers-line-forged",
+    "Calling a wallet incomplete for a forgery that names another.",
+    unread([signedAgain(rename({ by: DELEGATE, owner: STRANGER.address }), STRANGER)]),
+  ),
+  policy(
+    "stored-apart",
+    "Saying nothing of a write whose content is not in the export.",
+    unread([apart(RENAMED)], UNCHECKED),
+  ),
+  policy(
+    "stored-apart-by-a-delegate",
+    "Passing over a known sender's message that names no owner.",
+    unread([apart(rename({ by: DELEGATE }))], UNCHECKED),
+  ),
+  policy(
+    "stored-apart-by-a-stranger",
+    "Calling a wallet incomplete for anyone's large message.",
+    unread([apart(rename(THEIRS))]),
+  ),
+  policy(
+    "stored-apart-and-here",
+    "Missing a message that another line holds whole.",
+    read(apart(RENAMED), RENAMED),
+  ),
+  policy(
+    "smart-wallet",
+    "Calling a signature forged because it cannot be checked.",
+    unread([smart(rename({ by: DELEGATE }))], UNCHECKED),
+  ),
+  policy(
+    "smart-wallet-of-a-stranger",
+    "Letting a sender with no grant make a wallet incomplete.",
+    unread([smart(rename({ by: STRANGER }))], SKIPPED),
+  ),
+  policy(
+    "another-app-unchecked",
+    "Calling a wallet incomplete for another app's messages.",
+    unread([smart(aggregate("profile", {})), smart(post("blog", {}))]),
+  ),
+  network(
+    "rejected-says-node",
+    "Reading a message that a node rejected.",
+    unread([nodeReply("rejected", RENAMED, { message: RENAMED })], SKIPPED),
+  ),
+  network(
+    "pending-says-node",
+    "Reading a message that a node has not judged.",
+    unread([nodeReply("pending", RENAMED, { message: undefined, messages: [RENAMED] })], SKIPPED),
+  ),
+  policy(
+    "pending-and-then-served",
+    "Letting an earlier reply hide a message that was then served.",
+    read(nodeReply("pending", RENAMED, { message: RENAMED }), RENAMED),
+  ),
+  policy(
+    "forgotten-says-node",
+    "Removing a record on a node's unsigned word.",
+    read(nodeReply("forgotten", RENAMED), RENAMED),
+  ),
+  network(
+    "forgotten-row",
+    "Calling a forgotten STORE's row damaged.",
+    serving(
+      PAID,
+      [{ ...PAID, item_content: null, forgotten_by: [forget([PAID]).item_hash] }],
+      "forgotten",
+      { warnings: ["STORE_FORGOTTEN"] },
+    ),
+  ),
+  policy(
+    "named-store-forged",
+    "Taking a CID from another owner's STORE without verifying it.",
+    serving(
+      PAID,
+      [signedAgain(PAID, STRANGER)],
+      "absent",
+      lost("EXPORT_LINE_REJECTED", "STORE_ABSENT"),
+    ),
+  ),
+  policy(
+    "named-store-unchecked",
+    "Saying nothing of a STORE that is there and cannot be checked.",
+    serving(PAID, [smart(PAID)], "absent", lost("EXPORT_LINE_SKIPPED", "STORE_ABSENT")),
+  ),
+  policy(
+    "unnamed-store-unchecked",
+    "Calling a wallet incomplete for a STORE that nothing needs.",
+    unread([smart(store())]),
+  ),
+  policy(
+    "forget-unchecked",
+    "Saying nothing of a known sender's FORGET that cannot be checked.",
+    serving(
+      PAID,
+      [PAID, smart(forget([PAID], { owner: DELEGATE.address }))],
+      "resolved",
+      UNCHECKED,
+    ),
+  ),
+];

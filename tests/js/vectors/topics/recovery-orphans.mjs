@@ -1,0 +1,177 @@
+import { network, policy } from "../cases.mjs";
+import {
+  FIRST,
+  GRANT,
+  SECOND,
+  SHOP,
+  at,
+  creation,
+  deployed,
+  deploymentBody,
+  finish,
+  lost,
+  project,
+  recovers,
+} from "../histories.mjs";
+import { STRANGER, WALLET } from "../keys.mjs";
+import { aggregate, amend, forget } from "../messages.mjs";
+import { altered, sealJson } from "../sealing.mjs";
+
+const START = [GRANT, project("Shop")];
+const QUEUED = creation();
+const BUILDING = finish(QUEUED, { status: "building" });
+const FAILED = finish(QUEUED, { status: "failed" }, { time: at(2) });
+const TAMPERED = altered(sealJson({}), "ct");
+const created = (hours, status, options) =>
+  creation({ time: at(hours), fields: { status }, ...options });
+
+const orphaned = (lines, status, { warnings = [], ...report } = {}) =>
+  recovers([...START, ...lines], {
+    ...deployed(),
+    orphanedDeployments: [{ id: FIRST, status }],
+    warnings: ["ORPHANED_DEPLOYMENT", ...warnings],
+    ...report,
+  });
+const none = (lines, report) =>
+  recovers([...START, ...lines], { ...deployed(), orphanedDeployments: [], ...report });
+const stands = (lines, entry, report) =>
+  recovers([...START, ...lines], { ...deployed(entry), orphanedDeployments: [], ...report });
+const TWICE = { warnings: ["DUPLICATE_DEPLOYMENT"] };
+const from = ({ item_hash }) => ({ messageHash: item_hash });
+
+export default [
+  policy(
+    "creation-missing",
+    "Dropping an amend that holds a whole deployment, or listing it under its project.",
+    orphaned([FAILED], "failed"),
+  ),
+  policy(
+    "chain-without-creation",
+    "Following amends only from a creation.",
+    orphaned([finish(BUILDING, { status: "uploading" }), BUILDING], "uploading"),
+  ),
+  policy(
+    "creation-by-a-stranger",
+    "Losing a granted sender's amend with the creation that was dropped.",
+    orphaned([creation({ by: STRANGER }), FAILED], "failed", lost("UNTRUSTED_MESSAGE")),
+  ),
+  policy(
+    "amend-by-a-stranger",
+    "Needing no grant for an amend whose creation is missing.",
+    none([finish(QUEUED, { status: "failed" }, { by: STRANGER })], lost("UNTRUSTED_MESSAGE")),
+  ),
+  policy(
+    "amend-on-another-channel",
+    "Reading another channel's deployment from its amend.",
+    none([{ ...FAILED, channel: "OTHER" }]),
+  ),
+  policy(
+    "amend-of-another-app",
+    "Calling an amend that holds no deployment malformed.",
+    none([amend(QUEUED, { title: "Hello" })]),
+  ),
+  network(
+    "creation-forgotten-and-gone",
+    "Bringing a forgotten deployment back from its amend.",
+    none([FAILED, forget([QUEUED])], { may: ["RECORD_FORGOTTEN"] }),
+  ),
+  policy(
+    "creation-forgotten-by-a-stranger",
+    "Letting anyone forget a creation that is missing.",
+    orphaned([FAILED, forget([QUEUED], { by: STRANGER })], "failed"),
+  ),
+  policy(
+    "amend-forgotten",
+    "Keeping a forgotten amend because its creation is missing.",
+    none([FAILED, forget([FAILED])], { warnings: ["RECORD_FORGOTTEN"] }),
+  ),
+  policy(
+    "project-set-to-null",
+    "Losing the deployments of a project that was set to null.",
+    recovers([...START, QUEUED, aggregate("projects", { [SHOP]: null }, { time: at(2) })], {
+      projects: [],
+      orphanedDeployments: [{ id: FIRST }],
+      warnings: ["ORPHANED_DEPLOYMENT"],
+    }),
+  ),
+  policy(
+    "project-does-not-open",
+    "Losing the deployments of a project that fails its tag.",
+    recovers([GRANT, project("", { encrypted: TAMPERED }), QUEUED], {
+      projects: [],
+      orphanedDeployments: [{ id: FIRST }],
+      ...lost("DECRYPT_FAILED", "ORPHANED_DEPLOYMENT"),
+    }),
+  ),
+  policy(
+    "failed-over-queued",
+    "Letting a second creation hide one that ended.",
+    stands([QUEUED, FAILED, created(3, "queued")], { status: "failed" }, TWICE),
+  ),
+  policy(
+    "live-over-failed",
+    "Ranking two creations that both ended by their time.",
+    stands([created(1, "live"), created(2, "failed")], { status: "live" }, TWICE),
+  ),
+  policy(
+    "newer-of-equals",
+    "Keeping the first of two creations that got as far.",
+    stands(
+      [created(1, "queued"), created(3, "building"), created(2, "queued")],
+      { status: "building" },
+      TWICE,
+    ),
+  ),
+  policy(
+    "second-stands-in",
+    "Losing a deployment whose other creation opens.",
+    stands(
+      [created(2, "live", { encrypted: TAMPERED }), QUEUED],
+      { status: "queued" },
+      lost("DECRYPT_FAILED", "DUPLICATE_DEPLOYMENT"),
+    ),
+  ),
+  policy(
+    "amend-does-not-open",
+    "Losing a deployment whose earlier version opens.",
+    stands(
+      [
+        QUEUED,
+        BUILDING,
+        finish(QUEUED, { status: "failed" }, { time: at(2), encrypted: TAMPERED }),
+      ],
+      from(BUILDING),
+      lost("DECRYPT_FAILED"),
+    ),
+  ),
+  policy(
+    "amend-unreadable",
+    "Losing a deployment, or saying nothing, when its newest version has no project.",
+    stands(
+      [QUEUED, amend(QUEUED, { ...deploymentBody(), projectId: 7 })],
+      from(QUEUED),
+      lost("MALFORMED_RECORD"),
+    ),
+  ),
+  policy(
+    "amend-without-an-id",
+    "Passing over an amend of a deployment that cannot be read.",
+    stands([QUEUED, amend(QUEUED, { public: {} })], from(QUEUED), lost("MALFORMED_RECORD")),
+  ),
+  policy(
+    "amend-of-an-ignored-amend",
+    "Following a chain through an amend that is ignored.",
+    stands(
+      [
+        QUEUED,
+        amend(QUEUED, deploymentBody({ id: SECOND }), { by: WALLET }),
+        amend(
+          amend(QUEUED, deploymentBody({ id: SECOND }), { by: WALLET }),
+          deploymentBody({ fields: { status: "failed" } }),
+        ),
+      ],
+      from(QUEUED),
+      { warnings: ["AMEND_IGNORED"] },
+    ),
+  ),
+];
