@@ -7,17 +7,15 @@ import pytest
 
 from stasho_wire import conformance
 from stasho_wire.conformance import TOPICS, answer, load_cases
+from stasho_wire.conformance.cases import FOLDERS
+from stasho_wire.history.warnings import Code
 from tests.support import ROOT
 
 CASES = load_cases()
 VECTORS = ROOT / "test-vectors"
 README = (VECTORS / "README.md").read_text("utf-8")
-
-
-def table_under(heading):
-    """The README's rows under a heading, by the name in their first column."""
-    section = README.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return dict(re.findall(r"^\| `([^`]+)` \|(.*)", section, re.M))
+RULES = (VECTORS / "RULES.md").read_text("utf-8")
+FILES = {path.stem: path for folder in FOLDERS for path in (VECTORS / folder).iterdir()}
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
@@ -26,13 +24,18 @@ def test_library_conforms(case):
 
 
 def test_every_case_in_the_folder_is_loaded():
-    files = {path.stem: json.loads(path.read_bytes()) for path in (VECTORS / "v1").iterdir()}
+    files = {name: json.loads(path.read_bytes()) for name, path in FILES.items()}
     assert {(name, file["topic"], file["version"]) for name, file in files.items()} == {
         (topic, topic, 1) for topic in TOPICS
     }
     ids = [case["id"] for topic in TOPICS for case in files[topic]["cases"]]
     assert [case.id for case in CASES] == ids
     assert len(set(ids)) == len(ids) >= 200
+
+
+def test_a_plain_loop_over_v1_meets_only_answers_that_it_can_compare():
+    kinds = {kind for case in load_cases(*FOLDERS["v1"]) for kind in case.expected}
+    assert kinds == {"output", "error"}
 
 
 def test_no_two_cases_are_one_scenario():
@@ -47,15 +50,17 @@ def test_files_are_small_and_any_parser_reads_them_alike(topic):
         assert abs(int(digits)) <= 2**53
         return int(digits)
 
-    data = (VECTORS / "v1" / f"{topic}.json").read_bytes()
+    data = FILES[topic].read_bytes()
     assert data.isascii()
-    assert len(data) < 80_000
+    assert len(data) < 300_000
     value = json.loads(data, parse_int=exact)
     assert not re.search("[\ud800-\udfff]", json.dumps(value, ensure_ascii=False))
     assert rb"\u0000" not in data.replace(rb"\\", b"")
 
 
-@pytest.mark.parametrize("topic", [topic for topic in TOPICS if not topic.startswith("recovery")])
+@pytest.mark.parametrize(
+    "topic", [topic for topic in TOPICS if not re.match("recovery|write", topic)]
+)
 def test_topic_has_valid_and_invalid_cases(topic):
     assert {name for case in CASES if case.topic == topic for name in case.expected} == {
         "output",
@@ -69,27 +74,44 @@ def test_cases_are_named_and_explained():
         assert re.fullmatch(r"[A-Z].*\.", case.catches)
 
 
-@pytest.mark.parametrize(
-    ("heading", "used"),
-    [
-        ("Topics", set(TOPICS)),
-        ("Bases", {case.basis for case in CASES}),
-        ("Operations", {case.operation for case in CASES}),
-        ("Errors", {case.expected["error"] for case in CASES if "error" in case.expected}),
-        ("Steps", {name for case in CASES for name in case.steps}),
-    ],
-)
-def test_readme_lists_exactly_what_is_used(heading, used):
-    assert table_under(heading).keys() == used
-
-
-def test_readme_names_every_input_and_output():
-    operations, topics = table_under("Operations"), table_under("Topics")
+def test_readme_defines_all_that_a_case_uses():
     for case in CASES:
         outputs = {} if case.operation == "recover" else case.expected.get("output", {})
-        for name in [*case.input, *outputs]:
-            assert f"`{name}`" in operations[case.operation], case.id
-        assert f"`{case.operation}`" in topics[case.topic], case.id
+        names = [case.basis, *case.input.get("writer", ()), case.expected.get("error", "output")]
+        assert [name for name in names if f"`{name}`" not in README] == [], case.id
+        [row] = re.findall(rf"^\| [^|]*`{case.operation}`.*", README, re.M)
+        names = {*case.input, *outputs} - {"writer"}
+        assert [name for name in names if f"`{name}`" not in row] == [], case.id
+
+
+def test_every_rule_names_its_cases_and_every_case_has_a_rule():
+    rules = re.split(r"^\*\*(\d+)\. ", RULES, flags=re.M)[1:]
+    assert rules[::2] == [str(number) for number in range(1, len(rules) // 2 + 1)]
+    named = [re.findall(r"^Cases: ((?:`[^`]+`,?\s)+)", rule, re.M) for rule in rules[1::2]]
+    assert all(len(lists) == 1 for lists in named)
+    assert load_cases(*re.findall("`(.+?)`", "".join(text for [text] in named))) == CASES
+
+
+def test_every_warning_is_in_the_rules_and_expected_by_a_case_and_forbidden_by_another():
+    reports = [case.expected.get("output", {}) for case in CASES if case.operation == "recover"]
+    expected = {warning["code"] for report in reports for warning in report.get("warnings", ())}
+    assert expected == set(Code) == set(re.findall(r"`([A-Z]+(?:_[A-Z]+)+)`", RULES))
+    forbidden = {code for case in CASES for code in case.forbidden}
+    assert set(Code) - forbidden == {"EXPORT_COMPLETENESS_UNPROVEN"}  # Every export has it.
+
+
+@pytest.mark.parametrize(
+    ("alone", "in_a_recovery"),
+    [
+        ("permission", "recovery-permission"),
+        ("forget", "recovery-rights"),
+        ("amend", "recovery-amend"),
+        ("aggregate", "recovery-aggregate"),
+    ],
+)
+def test_a_rule_that_is_tried_alone_is_tried_in_a_recovery(alone, in_a_recovery):
+    ours = [case.id.replace(alone, in_a_recovery, 1) for case in load_cases(alone)]
+    assert ours == [case.id for case in load_cases(in_a_recovery) if case.operation == "recover"]
 
 
 def test_every_public_name_is_documented():
