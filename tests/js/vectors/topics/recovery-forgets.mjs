@@ -89,4 +89,12 @@ export default [
     "Keeping the amends of a forgotten creation.",
     recovers([SHOP, QUEUED, FAILED, forget([QUEUED], OWN)], { ...deployed(), ...FORGOTTEN }),
   ),
+  policy(
+    "amend-by-stranger",
+    "Saying nothing when someone without the right tries to forget a record.",
+    recovers([SHOP, QUEUED, FAILED, byStranger(FAILED)], {
+      ...deployed({ status: "failed" }),
+      warnings: ["RECORD_FORGET_IGNORED"],
+    }),
+  ),
 ];
