@@ -1,16 +1,6 @@
-"""nara's Stash protocol: encrypted state kept in the memory of peers. See docs/nara.md."""
+"""nara's Stash protocol: encrypted state kept in the memory of peers. See docs/nara/."""
 
 from stasho_wire.nara.arguments import WrongTypeError
-from stasho_wire.nara.calls import (
-    Acceptance,
-    DeleteCall,
-    Deletion,
-    PushCall,
-    Refresh,
-    Retrieval,
-    RetrieveCall,
-    StoreCall,
-)
 from stasho_wire.nara.confidant import Commitment, ConfidantState
 from stasho_wire.nara.events import (
     REFRESH_TOPIC,
@@ -31,9 +21,22 @@ from stasho_wire.nara.events import (
     SocialEvent,
     Stored,
 )
-from stasho_wire.nara.identity import DecryptionError, Identity
-from stasho_wire.nara.mesh import MESH_PORT, Request, Response
-from stasho_wire.nara.message import (
+from stasho_wire.nara.node import Node
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.status import ConfidantStatus, Status
+from stasho_wire.nara.wire.calls import (
+    Acceptance,
+    DeleteCall,
+    Deletion,
+    PushCall,
+    Refresh,
+    Retrieval,
+    RetrieveCall,
+    StoreCall,
+)
+from stasho_wire.nara.wire.identity import DecryptionError, Identity
+from stasho_wire.nara.wire.mesh import MESH_PORT, Request, Response
+from stasho_wire.nara.wire.message import (
     AckPayload,
     Message,
     RefreshPayload,
@@ -41,10 +44,7 @@ from stasho_wire.nara.message import (
     ResponsePayload,
     StorePayload,
 )
-from stasho_wire.nara.node import Node
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.stash import MAX_STASH_BYTES, Contents, Stash
-from stasho_wire.nara.status import ConfidantStatus, Status
+from stasho_wire.nara.wire.stash import MAX_STASH_BYTES, Contents, Stash
 
 __all__ = [
     "MAX_STASH_BYTES",

@@ -8,14 +8,14 @@ from typing import ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
-from stasho_wire.nara.errands import Errands, Tries
 from stasho_wire.nara.events import Failed, Rejected, Released, SocialEvent
-from stasho_wire.nara.gojson import GoModel, Int64
-from stasho_wire.nara.identity import NONCE_SIZE
+from stasho_wire.nara.owner.errands import Errands, Tries
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.rules import Context, Intent, Reason
-from stasho_wire.nara.stash import Stash
-from stasho_wire.nara.times import GHOST_AFTER, SECOND, WINDOW
+from stasho_wire.nara.wire.gojson import GoModel, Int64
+from stasho_wire.nara.wire.identity import NONCE_SIZE
+from stasho_wire.nara.wire.stash import Stash
+from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND, WINDOW
 
 _TOGETHER = SECOND  # how close two stores must be, in signing and in arrival, to have raced
 

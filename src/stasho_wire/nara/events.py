@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypeAlias
 
-from stasho_wire.nara.gojson import GoModel
-from stasho_wire.nara.mesh import Request
 from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.wire.gojson import GoModel
+from stasho_wire.nara.wire.mesh import Request
 
 REFRESH_TOPIC = "nara/plaza/stash_refresh"
 

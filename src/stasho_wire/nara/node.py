@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from random import Random, SystemRandom
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nara import local_api
 from stasho_wire.nara.arguments import (
     BYTES,
     WrongTypeError,
@@ -14,21 +13,21 @@ from stasho_wire.nara.arguments import (
     check_number,
     check_type,
 )
-from stasho_wire.nara.clock import Clock
 from stasho_wire.nara.confidant import Confidant, ConfidantState
 from stasho_wire.nara.events import Event, Rejected, Send
-from stasho_wire.nara.gojson import data_bytes
-from stasho_wire.nara.http_link import HttpLink, SignedHttpLink
-from stasho_wire.nara.identity import Identity
-from stasho_wire.nara.link import Link
-from stasho_wire.nara.mesh import Request, Response
-from stasho_wire.nara.owner import Owner
+from stasho_wire.nara.links.http import HttpLink, SignedHttpLink
+from stasho_wire.nara.links.link import Link
+from stasho_wire.nara.links.runtime import RuntimeLink
+from stasho_wire.nara.owner.owner import Owner
 from stasho_wire.nara.peers import MEMORY_MODES, Directory, Peer
 from stasho_wire.nara.rules import HTTP, RUNTIME, Context, Dialect, Generation
-from stasho_wire.nara.runtime_link import RuntimeLink
 from stasho_wire.nara.seats import Seats
-from stasho_wire.nara.status import Status, describe
-from stasho_wire.nara.times import MILLISECOND, SECOND, is_fresh
+from stasho_wire.nara.status import Status, describe, serve_local
+from stasho_wire.nara.timing import Clock
+from stasho_wire.nara.wire.gojson import data_bytes
+from stasho_wire.nara.wire.identity import Identity
+from stasho_wire.nara.wire.mesh import Request, Response
+from stasho_wire.nara.wire.times import MILLISECOND, SECOND, is_fresh
 
 _DIALECTS: dict[str, tuple[Generation, type[Link]]] = {
     "runtime": (RUNTIME, RuntimeLink),
@@ -119,7 +118,7 @@ class Node:
     def receive_local(self, request: Request) -> Response:
         """Serve `/api/stash/…`. Whoever can reach this can read and replace the data."""
         check_type("request", request, Request)
-        return local_api.serve(self, request)
+        return serve_local(self, request)
 
     def receive_response(self, send: Send, response: Response | None) -> None:
         """Take the result of a `Send`; `None` if the peer could not be reached."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.nara.arguments import check_number, check_type
-from stasho_wire.nara.identity import parse_public_key
-from stasho_wire.nara.times import GHOST_AFTER, SECOND
+from stasho_wire.nara.wire.identity import parse_public_key
+from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND
 
 MAX_PEERS = 5000
 FORGOTTEN_PEERS_TO_REPORT = 100

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal, NamedTuple, TypeAlias
 
-from stasho_wire.nara.clock import Clock
 from stasho_wire.nara.events import Event
-from stasho_wire.nara.identity import Identity
 from stasho_wire.nara.peers import Directory, Peer
-from stasho_wire.nara.stash import MAX_STASH_BYTES, Stash
+from stasho_wire.nara.timing import Clock
+from stasho_wire.nara.wire.identity import Identity
+from stasho_wire.nara.wire.stash import MAX_STASH_BYTES, Stash
 
 Dialect: TypeAlias = Literal["runtime", "http", "http-signed"]
 Operation: TypeAlias = Literal["store", "retrieve", "delete", "push"]

@@ -1,23 +1,40 @@
 """Sealing and opening the owner's copies, each with a date that no confidant can alter.
 
-The HTTP dialects have the date in the plaintext. The runtime dialect has it in the nonce,
-unless Go sealed the copy: then only its confidant's word says when it was written.
+The HTTP dialects have the date in the plaintext: Go's `timestamp`, and a member `millisecond`
+that Go ignores. Their nonce is 24 bytes from `secrets`. The runtime dialect has the date in the
+nonce, unless Go sealed the copy: then only its confidant's word says when it was written.
+
+Version 0.1.0 wrote `dated:`, the date and 12 random bytes as the nonce, in every dialect. Such a
+stash opens, keeps its order, and is renewed under a new nonce. That version reads a later
+runtime stash as one without a date.
 """
 
 import re
+import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 
+from base58 import b58decode
+from Crypto.Cipher import AES
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
 from stasho_wire.errors import LimitError
-from stasho_wire.nara.nonces import LAST_DATE, DatedNonces, read_legacy_date
 from stasho_wire.nara.rules import Context
-from stasho_wire.nara.stash import Contents, Stash
-from stasho_wire.nara.times import MILLISECOND
+from stasho_wire.nara.wire.identity import KEY_SIZE, Identity
+from stasho_wire.nara.wire.stash import Contents, Stash
+from stasho_wire.nara.wire.times import MILLISECOND
 
 # What Go's runtime stores with a peer to find out whether it has room.
 _PROBE = re.compile(rb'\{"test":"probe","timestamp":-?[0-9]+\}')
 _EARLIEST = 1
+_RANDOM_SIZE = 12
+_DATE_SIZE = 6
+_TAG_SIZE = 6
+_LEGACY_MARK = b"dated:"
+
+LAST_DATE = 2 ** (8 * _DATE_SIZE - 1)  # half of what fits, so that later writes can count on
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,3 +133,38 @@ class Sealer:
             return Version(min(max(date, _EARLIEST), LAST_DATE), digest)
         claimed = min(stored_at * 1000, self._context.clock.wall // MILLISECOND)
         return Version(0, digest, max(claimed, _EARLIEST))
+
+
+class DatedNonces:
+    """Makes and reads one owner's dated nonces.
+
+    The 24 bytes are 12 from `secrets`, then the date sealed under them with AES-GCM: 6 bytes of
+    Unix milliseconds and a tag of 6. Without the owner's key, all 24 look random. The tag only
+    tells such a nonce from one of Go's; the stash's own cipher is what stops any change to it.
+    """
+
+    def __init__(self, identity: Identity) -> None:
+        seed = b58decode(identity.soul)[:KEY_SIZE]
+        self._key = HKDF(SHA256(), KEY_SIZE, b"nara:stash:v1", b"stasho-wire:date").derive(seed)
+
+    def make(self, date: int) -> bytes:
+        """A new nonce that holds `date`."""
+        random = secrets.token_bytes(_RANDOM_SIZE)
+        cipher = AES.new(self._key, AES.MODE_GCM, nonce=random, mac_len=_TAG_SIZE)
+        return random + b"".join(cipher.encrypt_and_digest(date.to_bytes(_DATE_SIZE)))
+
+    def read(self, nonce: bytes) -> int | None:
+        """The date in a nonce from `make`; `None` for any other nonce."""
+        cipher = AES.new(self._key, AES.MODE_GCM, nonce=nonce[:_RANDOM_SIZE], mac_len=_TAG_SIZE)
+        try:
+            date = cipher.decrypt_and_verify(nonce[_RANDOM_SIZE:-_TAG_SIZE], nonce[-_TAG_SIZE:])
+        except ValueError:
+            return None
+        return int.from_bytes(date)
+
+
+def read_legacy_date(nonce: bytes) -> int | None:
+    """The date that version 0.1.0 wrote openly in the nonce, in every dialect."""
+    if not nonce.startswith(_LEGACY_MARK):
+        return None
+    return int.from_bytes(nonce.removeprefix(_LEGACY_MARK)[:_DATE_SIZE])

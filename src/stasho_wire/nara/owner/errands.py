@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from stasho_wire.nara.peers import FORGOTTEN_PEERS_TO_REPORT, Peer, discard_peer
 from stasho_wire.nara.rules import Context
-from stasho_wire.nara.times import SECOND
+from stasho_wire.nara.wire.times import SECOND
 
 _PAUSES = tuple(seconds * SECOND for seconds in (1, 2, 4, 8, 16))
 _PATIENCE = 90 * SECOND  # three calls that time out

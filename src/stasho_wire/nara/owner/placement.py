@@ -11,14 +11,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from stasho_wire.nara.arbiter import Arbiter
-from stasho_wire.nara.copies import Version
-from stasho_wire.nara.errands import Tries
 from stasho_wire.nara.events import Dropped, Failed, Stored
+from stasho_wire.nara.owner.arbiter import Arbiter
+from stasho_wire.nara.owner.copies import Version
+from stasho_wire.nara.owner.errands import Tries
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.rules import Context
 from stasho_wire.nara.seats import Seats
-from stasho_wire.nara.times import SECOND
+from stasho_wire.nara.wire.times import SECOND
 
 _REST = 300 * SECOND
 _PATIENCE = 30 * SECOND  # One timeout is enough: another peer can take the seat.

@@ -9,9 +9,11 @@ from typing import ClassVar
 from stasho_wire.errors import MalformedError, StashoWireError, VerificationError, quoted
 from stasho_wire.nara.confidant import WriteTime
 from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
-from stasho_wire.nara.link import Link, OpenCall
-from stasho_wire.nara.mesh import Request, Response
-from stasho_wire.nara.message import (
+from stasho_wire.nara.links.link import Link, OpenCall
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.rules import Intent, Operation, Reason
+from stasho_wire.nara.wire.mesh import Request, Response
+from stasho_wire.nara.wire.message import (
     AckPayload,
     Message,
     Payload,
@@ -20,10 +22,8 @@ from stasho_wire.nara.message import (
     ResponsePayload,
     StorePayload,
 )
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.rules import Intent, Operation, Reason
-from stasho_wire.nara.stash import Stash
-from stasho_wire.nara.times import SECOND, is_fresh
+from stasho_wire.nara.wire.stash import Stash
+from stasho_wire.nara.wire.times import SECOND, is_fresh
 
 _PATH = "/mesh/message"
 _AT_CAPACITY = "storage limit reached"

@@ -22,7 +22,7 @@ from stasho_wire.errors import (
     quoted,
 )
 from stasho_wire.nara.arguments import BYTES, check_callable, check_type
-from stasho_wire.nara.gojson import binary, utf8
+from stasho_wire.nara.wire.gojson import binary, utf8
 
 NONCE_SIZE = 24
 KEY_SIZE = 32

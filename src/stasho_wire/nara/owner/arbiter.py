@@ -12,11 +12,11 @@ from collections import deque
 from contextlib import suppress
 
 from stasho_wire.errors import LimitError
-from stasho_wire.nara.copies import Copy, Sealer, Version
 from stasho_wire.nara.events import Conflict, Recovered
+from stasho_wire.nara.owner.copies import Copy, Sealer, Version
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.rules import Context
-from stasho_wire.nara.times import MILLISECOND, WINDOW
+from stasho_wire.nara.wire.times import MILLISECOND, WINDOW
 
 # Two clocks that one confidant accepts can be this far apart, so closer dates prove no order.
 _CLOCK_SPREAD = 2 * WINDOW // MILLISECOND

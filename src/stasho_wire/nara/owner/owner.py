@@ -6,9 +6,6 @@ Once a deletion has begun, it is owed to every peer until that peer is known to 
 """
 
 from stasho_wire.errors import LimitError, StashoWireError, WriteRefusedError
-from stasho_wire.nara.arbiter import Arbiter
-from stasho_wire.nara.copies import Copy, Sealer
-from stasho_wire.nara.errands import Errands, Sweep, Tries
 from stasho_wire.nara.events import (
     Deleted,
     DeletionFinished,
@@ -17,11 +14,14 @@ from stasho_wire.nara.events import (
     Rejected,
     Retrieved,
 )
+from stasho_wire.nara.owner.arbiter import Arbiter
+from stasho_wire.nara.owner.copies import Copy, Sealer
+from stasho_wire.nara.owner.errands import Errands, Sweep, Tries
+from stasho_wire.nara.owner.placement import Placement
 from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.placement import Placement
 from stasho_wire.nara.rules import Context, Intent, Operation, Reason
 from stasho_wire.nara.seats import Seats
-from stasho_wire.nara.stash import Stash
+from stasho_wire.nara.wire.stash import Stash
 
 
 class Owner:

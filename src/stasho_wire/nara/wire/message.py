@@ -13,9 +13,9 @@ from pydantic import AfterValidator, Field
 
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.nara.arguments import check_type
-from stasho_wire.nara.gojson import Binary, GoModel, Int64
-from stasho_wire.nara.identity import Identity, check_signature
-from stasho_wire.nara.times import from_rfc3339, respell_rfc3339, to_rfc3339
+from stasho_wire.nara.wire.gojson import Binary, GoModel, Int64
+from stasho_wire.nara.wire.identity import Identity, check_signature
+from stasho_wire.nara.wire.times import from_rfc3339, respell_rfc3339, to_rfc3339
 
 
 class StorePayload(GoModel):

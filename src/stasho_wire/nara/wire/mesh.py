@@ -12,9 +12,9 @@ from typing import Protocol, Self, TypeAlias
 
 from stasho_wire.errors import MalformedError, SignatureError, VerificationError
 from stasho_wire.nara.arguments import BYTES, WrongTypeError, check_type
-from stasho_wire.nara.gojson import binary, encode_base64, utf8
-from stasho_wire.nara.identity import Identity, check_signature
-from stasho_wire.nara.times import MILLISECOND, is_fresh, spell_duration
+from stasho_wire.nara.wire.gojson import binary, encode_base64, utf8
+from stasho_wire.nara.wire.identity import Identity, check_signature
+from stasho_wire.nara.wire.times import MILLISECOND, is_fresh, spell_duration
 
 MESH_PORT = 7433
 MAX_BODY_BYTES = 2 * 2**20

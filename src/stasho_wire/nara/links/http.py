@@ -5,7 +5,12 @@ from hashlib import sha256
 from typing import ClassVar
 
 from stasho_wire.errors import MalformedError, SignatureError, StashoWireError, VerificationError
-from stasho_wire.nara.calls import (
+from stasho_wire.nara.confidant import WriteTime
+from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
+from stasho_wire.nara.links.link import Link, OpenCall, RefusedError
+from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.rules import Intent, Operation, Reason
+from stasho_wire.nara.wire.calls import (
     Acceptance,
     Answer,
     Call,
@@ -17,13 +22,8 @@ from stasho_wire.nara.calls import (
     RetrieveCall,
     StoreCall,
 )
-from stasho_wire.nara.confidant import WriteTime
-from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
-from stasho_wire.nara.link import Link, OpenCall, RefusedError
-from stasho_wire.nara.mesh import Request, Response
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.rules import Intent, Operation, Reason
-from stasho_wire.nara.times import MILLISECOND, SECOND, is_fresh
+from stasho_wire.nara.wire.mesh import Request, Response
+from stasho_wire.nara.wire.times import MILLISECOND, SECOND, is_fresh
 
 _CALLS: dict[tuple[str, str], type[Call]] = {
     (call.method, call.path): call for call in (StoreCall, RetrieveCall, DeleteCall, PushCall)

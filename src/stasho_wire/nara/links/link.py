@@ -5,19 +5,20 @@ failure, or 30 seconds of silence.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from stasho_wire.errors import SignatureError, StashoWireError, VerificationError
 from stasho_wire.nara.confidant import Confidant
 from stasho_wire.nara.events import Publish, Rejected, Send
-from stasho_wire.nara.mesh import MAX_BODY_BYTES, Request, Response, plain_error
-from stasho_wire.nara.owner import Owner
+from stasho_wire.nara.owner.owner import Owner
 from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.replays import LastAnswer
 from stasho_wire.nara.rules import Context, Intent, Operation
-from stasho_wire.nara.times import SECOND, is_fresh
+from stasho_wire.nara.wire.mesh import MAX_BODY_BYTES, Request, Response, plain_error
+from stasho_wire.nara.wire.times import SECOND, is_fresh
 
 _CALL_TIMEOUT = 30 * SECOND
+_DRIFT_ALLOWANCE = 2 * SECOND
 
 
 class RefusedError(StashoWireError):
@@ -26,6 +27,41 @@ class RefusedError(StashoWireError):
     def __init__(self, status: int, text: str) -> None:
         super().__init__(text)
         self.status = status
+
+
+@dataclass(frozen=True, slots=True)
+class LastAnswer:
+    """The latest time that a peer has signed an answer at, in nanoseconds by its own clock.
+
+    No signature ties an answer to its call. But a peer's clock runs forward, so an answer that is
+    older than one that had arrived before the call was made is a replay.
+    """
+
+    signed_at: int = 0
+    digests: frozenset[bytes] = frozenset()  # Several answers can share a millisecond.
+    received_at: int | None = None  # by our steady clock
+
+    def is_repeated_by(self, signed_at: int, digest: bytes) -> bool:
+        """Whether an answer is this one again, or an older one."""
+        return signed_at < self.signed_at or (
+            signed_at == self.signed_at and digest in self.digests
+        )
+
+    def predates_call(self, signed_at: int, called_at: int) -> bool:
+        """Whether an answer was signed before the call, going by the time that has passed.
+
+        This catches answers that we never saw, such as those given to another owner.
+        """
+        if self.received_at is None:
+            return False
+        return signed_at < self.signed_at + (called_at - self.received_at) - _DRIFT_ALLOWANCE
+
+    def followed_by(self, signed_at: int, digest: bytes, now: int) -> "LastAnswer":
+        """The record once another answer has arrived."""
+        if self.is_repeated_by(signed_at, digest):
+            return self
+        same_time = self.digests if signed_at == self.signed_at else frozenset()
+        return LastAnswer(signed_at, same_time | {digest}, now)
 
 
 class OpenCall(NamedTuple):

@@ -10,10 +10,10 @@ from pydantic import Field
 
 from stasho_wire.errors import quoted
 from stasho_wire.nara.arguments import check_type
-from stasho_wire.nara.gojson import Binary, GoModel, Int64
-from stasho_wire.nara.identity import Identity, check_signature
-from stasho_wire.nara.mesh import Request, Response
-from stasho_wire.nara.stash import Stash
+from stasho_wire.nara.wire.gojson import Binary, GoModel, Int64
+from stasho_wire.nara.wire.identity import Identity, check_signature
+from stasho_wire.nara.wire.mesh import Request, Response
+from stasho_wire.nara.wire.stash import Stash
 
 
 class Answer(GoModel):

@@ -7,8 +7,7 @@ from typing import ClassVar, Self
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nara.arguments import BYTES, check_type
-from stasho_wire.nara.gojson import Binary, GoModel
-from stasho_wire.nara.jsontext import compact, raw_members
+from stasho_wire.nara.wire.gojson import Binary, GoModel, compact, raw_members
 
 MAX_STASH_BYTES = 10_240
 MAX_UNPACKED_BYTES = 2**20
