@@ -58,6 +58,10 @@ def identity(name):
     return nara.Identity.generate(name, random=random.Random(name).randbytes)
 
 
+def address(name):
+    return "100.64.{}.{}".format(*random.Random(name).randbytes(2))
+
+
 def peer(who, **status):
     who = identity(who) if isinstance(who, str) else who
     return nara.Peer(who.name, who.id, who.public_key, **status)
@@ -110,7 +114,7 @@ def opened(dialect, owner, stash):
 
 
 class Mesh:
-    """Nodes that all know each other.
+    """Nodes that all know each other, and hear all presence messages at once.
 
     What is sent to a name in `silent` is lost, and to a name in `down` fails at once.
     """
@@ -128,7 +132,7 @@ class Mesh:
     def boot(self, name, skew=0, knows=None, **options):
         node = self.nodes[name] = nara.Node(
             identity(name), dialect=self.dialect, random=self.random,
-            clock_ns=lambda: self.now + skew * SECOND, **options,
+            clock_ns=lambda: self.now + round(skew * SECOND), mesh_ip=address(name), **options,
         )  # fmt: skip
         node.observe(*map(peer, self.names if knows is None else knows))
         self.events[name] = []
@@ -171,6 +175,14 @@ class Mesh:
                 for send in only(nara.Send, events):
                     busy = True
                     self.deliver(name, send)
+                for publish in only(nara.Publish, events):
+                    if publish.topic != nara.REFRESH_TOPIC:
+                        busy = True
+                        self.broadcast(publish.topic, publish.payload)
+
+    def broadcast(self, topic, payload):
+        for node in self.nodes.values():
+            node.receive_presence(topic, payload)
 
     def wait(self, seconds):
         """Let time pass, waking the nodes only when they ask."""

@@ -20,11 +20,11 @@ def node():
 CALLS = [
     (nara.Node, {
         "identity": ALICE, "dialect": "http", "memory_mode": "hog", "state": None, "target": 1,
-        "store_interval": 0, "clock_ns": lambda: T0, "random": None,
+        "store_interval": 0, "clock_ns": lambda: T0, "random": None, "mesh_ip": "::1",
     }),
     (nara.Peer, {
         "name": "b", "id": "b", "public_key": KEY, "online": True, "memory_mode": "hog",
-        "uptime": 1, "last_seen": 1.5,
+        "uptime": 1, "last_seen": 1.5, "mesh_ip": "100.64.0.2",
     }),
     (nara.Request, {"method": "GET", "path": "/", "headers": {}, "body": b""}),
     (nara.Response, {"status": 200, "headers": [(b"a", b"b")], "body": bytearray()}),
@@ -48,6 +48,7 @@ CALLS = [
     (node().receive, {"request": REQUEST}),
     (node().receive_local, {"request": REQUEST}),
     (node().receive_response, {"send": nara.Send(peer("b"), REQUEST), "response": None}),
+    (node().receive_presence, {"topic": "", "payload": b""}),
     (node().receive_refresh, {"payload": b""}),
     (node().update, {"data": 1}),
     (node().store_with, {"peer": "b", "data": 1}),

@@ -2,6 +2,7 @@ import pytest
 
 from stasho_wire import errors, nara
 from tests.nara.support import (
+    SECOND,
     identity,
     peer,
 )
@@ -83,7 +84,7 @@ def test_a_deletion_that_stays_refused_is_reported(pair):
     pair.boot("alice", skew=-29).delete()
     pair.wait(31)
     assert (unconfirmed(pair), pair.take("alice", nara.Deleted)) == ([["b"]], [])
-    pair.wait(300)
+    pair.wait(29)
     assert (unconfirmed(pair), pair.holders("alice")) == ([[]], {})
 
 
@@ -97,3 +98,15 @@ def test_a_copy_that_comes_back_is_deleted_again(pair):
     pair["alice"].recover()
     pair.settle()
     assert (unconfirmed(pair), pair.holders("alice"), pair["alice"].data) == ([[], []], {}, None)
+
+
+def test_the_first_peers_met_do_not_make_a_deletion_final(mesh):
+    mesh.store()
+    mesh.now += SECOND
+    mesh.boot("alice", knows=[]).delete()
+    for name in "bcdef":
+        mesh["alice"].observe(peer(name))
+        mesh.wait(1)
+    assert unconfirmed(mesh) == []
+    mesh.wait(4)
+    assert (unconfirmed(mesh), mesh.holders("alice")) == ([[]], {})

@@ -1,4 +1,4 @@
-"""What a sealed stash shows, and that those sealed by version 0.1.0 still open."""
+"""What a sealed stash shows, and that those sealed by earlier versions still open."""
 
 import gzip
 import itertools
@@ -12,7 +12,7 @@ import pytest
 from stasho_wire import errors, nara
 from tests.nara.support import SECOND, T0, Mesh, identity, only, peer, probe
 
-STORED_BY_0_1_0 = json.loads(Path(__file__).with_name("stored_by_0_1_0.json").read_text("utf-8"))
+RELEASES = ["0_1_0", "0_2_0"]
 WRITES = {"b": b'{"v":1}', "c": b'{"v":2}', "d": '{"v":3,"note":"zoë"}'.encode()}
 
 
@@ -66,24 +66,31 @@ def test_the_millisecond_takes_no_room_from_the_data():
     assert sealed("http", [text[:length]], T0 + SECOND // 4).size > nara.MAX_STASH_BYTES - 8
 
 
-def restored(dialect):
+def states(dialect, release):
+    text = Path(__file__).with_name(f"stored_by_{release}.json").read_text("utf-8")
+    return json.loads(text)["states"][dialect]
+
+
+def restored(dialect, release="0_1_0"):
     mesh = Mesh(dialect, "alice b c d")
     mesh.now += 10 * SECOND
-    for name, state in STORED_BY_0_1_0["states"][dialect].items():
+    for name, state in states(dialect, release).items():
         mesh.boot(name, state=nara.ConfidantState.parse(state))
     return mesh
 
 
-def test_confidant_state_from_0_1_0_opens_whole(dialect):
-    mesh = restored(dialect)
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_confidant_state_opens_whole(dialect, release):
+    mesh = restored(dialect, release)
     assert mesh.holders("alice") == WRITES
-    for name, state in STORED_BY_0_1_0["states"][dialect].items():
+    for name, state in states(dialect, release).items():
         assert json.loads(mesh[name].state.to_bytes()) == state
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations("bcd")), ids="".join)
-def test_stashes_from_0_1_0_keep_their_order(dialect, order):
-    mesh = restored(dialect)
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_stashes_keep_their_order(dialect, order, release):
+    mesh = restored(dialect, release)
     alice = mesh.boot("alice", knows=[])
     for count, name in enumerate(order, 1):
         alice.request_from(peer(name))
@@ -106,8 +113,9 @@ def test_a_stash_from_0_1_0_is_renewed_with_its_date_hidden_but_unchanged(dialec
     assert mesh["alice"].data == WRITES["d"]
 
 
-def test_a_new_write_outranks_a_stash_from_0_1_0(dialect):
-    mesh = restored(dialect)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_new_write_outranks_a_released_stash(dialect, release):
+    mesh = restored(dialect, release)
     mesh.boot("alice", knows=["b"])
     mesh.store(b"4")
     mesh.boot("alice").recover()

@@ -170,12 +170,13 @@ def test_stored_is_not_reported_for_data_that_has_been_replaced(pair):
     assert pair.held("b", "alice") == pair.events["alice"][1].data == b"2"
 
 
-def test_a_store_refused_as_stale_is_repeated_until_our_clock_catches_up(pair):
-    pair.boot("alice", skew=20)
+@pytest.mark.parametrize(("skew", "seconds"), [(10, 31), (16, 60), (29.9, 60)])
+def test_a_store_refused_as_stale_is_repeated_until_our_clock_catches_up(pair, skew, seconds):
+    pair.boot("alice", skew=skew)
     pair.store()
-    pair.boot("alice")
+    pair.boot("alice", skew=-skew)
     pair.store(b"2")
-    pair.wait(31)
+    pair.wait(seconds)
     assert (pair.dropped(), pair.holders("alice")) == ([], {"b": b"2"})
 
 
@@ -203,6 +204,20 @@ def test_a_former_confidant_is_not_left_with_an_old_copy(mesh):
     mesh["alice"].observe(peer(former))
     mesh.settle()
     assert (mesh.held(former, "alice"), len(mesh.confidants("alice"))) == (b"2", 3)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_former_confidant_that_says_hey_there_is_asked_what_it_holds(mesh, restarts):
+    mesh.boot("alice", store_interval=0)
+    former, *_ = mesh.store()
+    mesh["alice"].observe(peer(former, online=False))
+    mesh.store(b"2")
+    if restarts:
+        mesh.boot(former)
+    mesh["alice"].hey_there(peer(former))
+    mesh.store(b"3")
+    assert mesh.held(former, "alice") == (None if restarts else b"3")
+    assert mesh["alice"].status.up_to_date == (3 if restarts else 4)
 
 
 @pytest.mark.parametrize("boot_seconds", [0, 4, 12])
@@ -303,6 +318,7 @@ def test_status(pair):
         "size": sizes["b"],
         "recovering": False,
         "confidants": [b | {"up_to_date": True}],
+        "up_to_date": 1,
         "target": 3,
         "metrics": {"stash_stored": 1, "stash_bytes": sizes["alice"], "stash_confidants": 1},
         "capacity": 20,

@@ -20,7 +20,7 @@ def finished(mesh):
 
 
 def conflicts(mesh):
-    return [(c.peer and c.peer.name, c.data) for c in mesh.take("alice", nara.Conflict)]
+    return [(c.peer and c.peer.name, c.data, c.cause) for c in mesh.take("alice", nara.Conflict)]
 
 
 def recover(mesh, **options):
@@ -141,7 +141,7 @@ def test_recovery_does_not_finish_with_nobody_asked(mesh):
     mesh.wait(1000)
     assert (finished(mesh), alice.status.recovering) == ([], True)
     alice.observe(*map(peer, mesh.names))
-    mesh.settle()
+    mesh.wait(5)
     assert finished(mesh) == [(True, [])]
 
 
@@ -156,6 +156,50 @@ def test_the_first_peers_met_do_not_speak_for_the_rest(mesh, holder):
         mesh.wait(9)
     mesh.wait(1)
     assert finished(mesh) == [(bool(holder), [])]
+
+
+@pytest.mark.parametrize("start", ["announced", "announced, knowing one", "knew nobody"])
+def test_peers_met_one_by_one_give_one_true_verdict_and_no_new_holder(mesh, start):
+    holders = mesh.store()
+    for _ in range(3):
+        mesh.now += SECOND
+        order = mesh.random.sample("bcdef", 5)
+        alice = mesh.boot("alice", knows=order[:1] if "one" in start else [])
+        if "announced" in start:
+            alice.announce()
+            alice.poll()  # Nobody hears it, so that the test can bring the peers in.
+        alice.recover()
+        for name in order:
+            mesh.wait(0.6)
+            alice.observe(peer(name))
+        mesh.wait(4.9)
+        assert finished(mesh) == []
+        mesh.wait(0.1)
+        assert (finished(mesh), sorted(mesh.holders("alice"))) == ([(True, [])], sorted(holders))
+
+
+def test_an_announced_node_recruits_only_once_its_peers_have_appeared(mesh):
+    alice = mesh.boot("alice", knows=[], target=1)
+    alice.announce()
+    alice.poll()
+    alice.update(b"1")
+    for name in "bcd":
+        alice.observe(peer(name, uptime=ord(name)))
+        mesh.wait(4)
+    assert mesh.holders("alice") == {}
+    mesh.wait(1)
+    assert mesh.holders("alice") == {"d": b"1"}
+
+
+def test_an_endless_run_of_newcomers_holds_nothing_up_for_ever(pair):
+    alice = pair.boot("alice", knows=[])
+    alice.recover()
+    alice.update(b"1")
+    alice.observe(peer("b"))
+    for number in range(23):
+        alice.observe(peer(f"p{number}", online=False))
+        pair.wait(4)
+    assert (len(finished(pair)), pair.holders("alice")) == (1, {"b": b"1"})
 
 
 def test_a_peer_that_keeps_rebooting_cannot_hold_recovery_up(pair):
@@ -203,7 +247,7 @@ def test_a_write_outlives_an_earlier_one_from_a_faster_clock(mesh):
     mesh.store(b'"later"')
     mesh.down.clear()
     mesh.wait(2)
-    assert [data for _, data in conflicts(mesh)] == [b'"earlier"']
+    assert [each[1:] for each in conflicts(mesh)] == [(b'"earlier"', "unseen")]
     assert mesh.held(holders[0], "alice") == b'"earlier"'  # It calls our store stale for now.
     assert recover(mesh).data == b'"later"'
 
@@ -214,7 +258,7 @@ def test_copies_too_close_in_time_to_order_are_both_shown(dialect):
         mesh.boot("alice", skew=skew, knows=[known])
         mesh.store(data)
         mesh.now += 5 * SECOND
-    assert (recover(mesh).data, conflicts(mesh)) == (b'"earlier"', [("c", b'"later"')])
+    assert (recover(mesh).data, conflicts(mesh)) == (b'"earlier"', [("c", b'"later"', "too_close")])
 
 
 @pytest.mark.parametrize("order", ["bc", "cb"])
@@ -239,7 +283,7 @@ def test_recover_can_replace_our_own_write_but_says_so(dialect):
     first.observe(peer("c"))
     first.recover()
     mesh.settle()
-    assert (first.data, conflicts(mesh)) == (b"2", [(None, b"1")])
+    assert (first.data, conflicts(mesh)) == (b"2", [(None, b"1", "superseded")])
 
 
 @pytest.mark.parametrize("dialect", ["http", "http-signed"])
@@ -247,7 +291,7 @@ def test_gos_two_writes_in_one_second_are_both_kept(dialect):
     mesh = Mesh(dialect, "alice b c")
     mesh.plant("b", b"1")
     mesh.plant("c", b"2")
-    assert (recover(mesh).data, conflicts(mesh)) == (b"1", [("c", b"2")])
+    assert (recover(mesh).data, conflicts(mesh)) == (b"1", [("c", b"2", "too_close")])
     mesh.wait(600)
     assert mesh.holders("alice") == {"b": b"1", "c": b"2"}
 
@@ -260,7 +304,10 @@ class TestCopiesThatGoSealed:
         mesh.store(b"dated")
         mesh.now += 100 * SECOND
         mesh.plant("b", b"undated")
-        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (b"dated", [("b", b"undated")])
+        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (
+            b"dated",
+            [("b", b"undated", "undated")],
+        )
         mesh.wait(600)
         assert mesh.holders("alice") == {"b": b"undated", "c": b"dated", "d": b"dated"}
         mesh.store(b"chosen")
@@ -294,7 +341,10 @@ class TestCopiesThatGoSealed:
         mesh.plant("b", b"1")
         mesh.now += 1000 * SECOND
         mesh.plant("c", b"2")
-        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (b"2", [("b", b"1")])
+        assert (recover(mesh, knows=order).data, conflicts(mesh)) == (
+            b"2",
+            [("b", b"1", "undated")],
+        )
         mesh.wait(600)
         assert mesh.holders("alice") == {"b": b"1", "c": b"2"}
 

@@ -4,14 +4,16 @@ import os
 
 import pytest
 
-from tests.nara.network import NAMES, Network, facts
+from tests.nara.network import Network, facts
 
-SEEDS = range(int(os.environ.get("NARA_SEEDS", 2)))
+SEEDS = int(os.environ.get("NARA_SEEDS", 10))
+# Python naras, Go confidants, and the seed. A small network is quick, and leaves few spare peers.
+RUNS = [(4, 4, seed) for seed in range(SEEDS)] + [(40, 9, seed) for seed in range(0, SEEDS, 10)]
 
 
 def restart_if_survivable(net, name):
     """No protocol survives the loss of the last copy while its owner has none in memory."""
-    for owner in NAMES:
+    for owner in net.owners:
         at_risk = owner == name or not facts(net.lives[owner].node.data) >= net.promised[owner]
         if at_risk and set(net.safe_holders(owner)) <= {name}:
             return
@@ -22,8 +24,11 @@ def roll(net, owner):
     """Restart an owner's confidants in turn, then the owner, while others write."""
     for name in net.safe_holders(owner):
         restart_if_survivable(net, name)
-        for writer in [owner, *net.random.sample(NAMES, 3)][net.random.randrange(2) :]:
-            net.write(writer)
+        net.reconnect(net.random.choice(net.names))
+        for _ in range(2):
+            for writer in [owner, *net.random.sample(net.owners, 3)][net.random.randrange(2) :]:
+                net.write(writer)
+            net.wait(net.random.uniform(0, 8))
         net.wait(net.random.uniform(3, 30))
     net.wait(75)
     holders = net.safe_holders(owner)
@@ -37,23 +42,24 @@ def roll(net, owner):
     net.wait(100)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, seed):
-    net = Network(dialect, seed)
-    for name in NAMES:
+@pytest.mark.parametrize(("owners", "gos", "seed"), RUNS)
+def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, seed):
+    net = Network(dialect, seed, owners, gos)
+    for name in net.owners:
         net.write(name)
     net.wait(70)
-    assert all(net.promised.values())
-    for owner in net.random.sample(NAMES, 3):
+    assert all(net.promised[name] for name in net.owners)
+    for owner in net.random.sample(net.owners, 3):
         roll(net, owner)
     net.loss = 0
     net.wait(640)  # one maintenance to ask again, and one rate limit
 
-    for name in NAMES:
+    for name in net.owners:
         node = net.lives[name].node
         assert facts(node.data) >= net.promised[name]
         assert [confidant.up_to_date for confidant in node.status.confidants] == [True] * 3
         assert len(net.safe_holders(name)) >= 2
     assert net.counts["restarts"] >= 8
-    assert net.counts["status 401"] > 0
+    assert net.counts["repeated hey-theres"] >= 5
+    print(net.counts)
     assert dialect != "runtime" or net.counts["probes"] > 0

@@ -23,6 +23,7 @@ from stasho_wire.nara.events import (
 )
 from stasho_wire.nara.node import Node
 from stasho_wire.nara.peers import Peer
+from stasho_wire.nara.presence import PRESENCE_TOPICS
 from stasho_wire.nara.status import ConfidantStatus, Status
 from stasho_wire.nara.wire.calls import (
     Acceptance,
@@ -49,6 +50,7 @@ from stasho_wire.nara.wire.stash import MAX_STASH_BYTES, Contents, Stash
 __all__ = [
     "MAX_STASH_BYTES",
     "MESH_PORT",
+    "PRESENCE_TOPICS",
     "REFRESH_TOPIC",
     "Acceptance",
     "AckPayload",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from ipaddress import ip_address
 
 from stasho_wire.errors import MalformedError, quoted
 
@@ -44,3 +45,13 @@ def check_number(name: str, value: float, at_least: float = -math.inf) -> None:
         raise MalformedError(f"{name} must be finite")
     if value < at_least:
         raise MalformedError(f"{name} must be at least {at_least}")
+
+
+def check_address(name: str, value: str) -> None:
+    """Raise `MalformedError` unless the value is empty, or an IP address and nothing more."""
+    check_type(name, value, str)
+    try:
+        if value:
+            ip_address(value.replace("%", "/"))  # A zone, after a %, could be any text.
+    except ValueError:
+        raise MalformedError(f"{name} {quoted(value)} is not an IP address") from None

@@ -9,10 +9,10 @@ from typing import ClassVar, NamedTuple, Self
 from pydantic import Field
 
 from stasho_wire.nara.events import Failed, Rejected, Released, SocialEvent
-from stasho_wire.nara.owner.errands import Errands, Tries
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.rules import Context, Intent, Reason
-from stasho_wire.nara.wire.gojson import GoModel, Int64
+from stasho_wire.nara.timing import Tries
+from stasho_wire.nara.wire.gojson import Binary, GoModel, Int64
 from stasho_wire.nara.wire.identity import NONCE_SIZE
 from stasho_wire.nara.wire.stash import Stash
 from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND, WINDOW
@@ -37,16 +37,17 @@ class Commitment(GoModel):
     """An owner's last write. A deletion has no stash, and is kept until no replay can undo it.
 
     `stored_at` is our time of receipt and `written_at` the owner's, both in Unix seconds.
-    `signed_at_ns` is when the owner signed the request.
+    `signed_at_ns` is when the owner signed the request, and `public_key` the key that it used.
     """
 
-    _layout: ClassVar[str] = "owner_id stash? stored_at written_at signed_at_ns"
+    _layout: ClassVar[str] = "owner_id stash? stored_at written_at signed_at_ns public_key?"
 
     owner_id: str
     stash: Stash | None = None
     stored_at: Int64
     written_at: Int64
     signed_at_ns: Int64
+    public_key: Binary = None
 
 
 class ConfidantState(GoModel):
@@ -67,8 +68,8 @@ class Confidant:
         self._started = context.clock.wall // SECOND
         self._commitments = {c.owner_id: c for c in (state.commitments if state else ())}
         self._arrivals: dict[str, int] = {}  # when each commitment's write came
+        self._pushes: dict[str, Tries] = {}  # those owed
         self._open_pushes: dict[str, Tries] = {}
-        self._pushes = Errands(context, self._open_pushes)
 
     def state(self) -> ConfidantState:
         """Everything held, for a later node to start from."""
@@ -122,33 +123,39 @@ class Confidant:
     def push(self, owner_id: str, delay: int) -> None:
         """Send an owner its stash after a delay, once however often it is asked for meanwhile."""
         if self._held(owner_id):
-            self._pushes.add(owner_id, delay)
+            start, earlier = self._context.clock.steady + delay, self._pushes.get(owner_id)
+            self._pushes[owner_id] = Tries(min(start, earlier.next_at) if earlier else start)
 
     def push_arrived(self, owner: Peer) -> None:
         """The open push has reached its owner."""
-        del self._open_pushes[owner.id]
-        self._pushes.settle(owner.id)
+        self.abandon_push(owner.id)
 
     def push_failed(self, owner: Peer, reason: str) -> None:
         """The open push has not reached its owner."""
         self._open_pushes.pop(owner.id).fail(self._context.clock.steady, reason)
-        if self._pushes.failure(owner.id):
-            self._pushes.settle(owner.id)
+        if owner.id in self._pushes and self._pushes[owner.id].over:
+            del self._pushes[owner.id]
             self._context.emit(Failed(owner, "push", reason))
 
     def abandon_push(self, owner_id: str) -> None:
         """Stop waiting for the open push to this owner, if there is one."""
         if self._open_pushes.pop(owner_id, None):
-            self._pushes.settle(owner_id)
+            self._pushes.pop(owner_id, None)
 
     def advance(self) -> list[Intent]:
-        """The pushes that are due."""
-        due = [(owner, self._commitments[owner.id]) for owner in self._pushes.start_due()]
-        return [Intent(owner, "push", held.stash, held.stored_at) for owner, held in due]
+        """Begin the pushes that are due."""
+        now, intents = self._context.clock.steady, []
+        for owner_id, tries in self._pushes.items():
+            if tries.is_due(now) and owner_id not in self._open_pushes:
+                tries.begin(now)
+                self._open_pushes[owner_id] = tries
+                owner, held = self._context.peers[owner_id], self._commitments[owner_id]
+                intents.append(Intent(owner, "push", held.stash, held.stored_at))
+        return intents
 
     def timers(self) -> list[int]:
         """When a push may next be due."""
-        return self._pushes.timers()
+        return [tries.next_at for tries in self._pushes.values()]
 
     def maintain(self) -> None:
         """Evict the ghosts' stashes, and drop the deletions that no replay can undo any more."""
@@ -163,7 +170,7 @@ class Confidant:
             self._arrivals.pop(owner_id, None)
 
     def _release(self, owner_id: str, reason: str) -> None:
-        self._pushes.settle(owner_id)
+        self._pushes.pop(owner_id, None)
         self._context.emit(Released(owner_id, reason))
 
     def _is_ghost(self, commitment: Commitment, now: int) -> bool:
@@ -215,8 +222,9 @@ class Confidant:
     def _write(self, sender: Peer, stash: Stash | None, time: WriteTime) -> None:
         now = self._arrivals[sender.id] = self._context.clock.wall
         self._commitments[sender.id] = Commitment(
-            owner_id=sender.id, stash=stash, stored_at=now // SECOND, **time._asdict()
-        )
+            owner_id=sender.id, stash=stash, stored_at=now // SECOND, public_key=sender.public_key,
+            **time._asdict(),
+        )  # fmt: skip
 
     def _refuse(self, sender: Peer, reason: Reason) -> Reason:
         self._context.emit(Rejected(sender.name, reason.value))

@@ -9,6 +9,8 @@ from stasho_wire.nara.wire.mesh import Request
 
 REFRESH_TOPIC = "nara/plaza/stash_refresh"
 
+ConflictCause: TypeAlias = Literal["unseen", "too_close", "undated", "superseded"]
+
 
 @dataclass(frozen=True, slots=True)
 class Send:
@@ -29,7 +31,10 @@ class Publish:
 
 @dataclass(frozen=True, slots=True)
 class Stored:
-    """This peer has accepted `data`, which was `Node.data` when the acceptance arrived."""
+    """This peer has accepted `data`, which was `Node.data` when the acceptance arrived.
+
+    It is not given while an earlier write of this node's could still arrive and replace that.
+    """
 
     peer: Peer
     data: bytes | None = field(default=None, repr=False, compare=False)
@@ -70,11 +75,16 @@ class Conflict:
 
     `peer` held it, or is `None` if it was written on this node. `timestamp` is when it was
     written, in Unix seconds; for a runtime copy that Go sealed, that is only the peer's word.
+
+    `cause` is `unseen` if you wrote without having seen it, `too_close` if its date is within 60
+    seconds of the winner's, `undated` if it has none, and `superseded` if you wrote it and
+    `recover` then found a later one.
     """
 
     peer: Peer | None
     data: bytes = field(repr=False)
     timestamp: int
+    cause: ConflictCause = field(default="unseen", compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +116,7 @@ class Deleted:
 class DeletionFinished:
     """The peers have been asked to delete our stash. Those in `unconfirmed` may still hold it.
 
+    That includes a peer at which an earlier store can still arrive.
     The node goes on trying them, and gives this event again, with none, once they all confirm.
     """
 

@@ -8,25 +8,27 @@ from stasho_wire.errors import MalformedError
 from stasho_wire.nara.arguments import (
     BYTES,
     WrongTypeError,
+    check_address,
     check_callable,
     check_choice,
     check_number,
     check_type,
 )
 from stasho_wire.nara.confidant import Confidant, ConfidantState
-from stasho_wire.nara.events import Event, Rejected, Send
+from stasho_wire.nara.events import REFRESH_TOPIC, Event, Rejected, Send
 from stasho_wire.nara.links.http import HttpLink, SignedHttpLink
 from stasho_wire.nara.links.link import Link
 from stasho_wire.nara.links.runtime import RuntimeLink
 from stasho_wire.nara.owner.owner import Owner
 from stasho_wire.nara.peers import MEMORY_MODES, Directory, Peer
+from stasho_wire.nara.presence import Presence
 from stasho_wire.nara.rules import HTTP, RUNTIME, Context, Dialect, Generation
-from stasho_wire.nara.seats import Seats
 from stasho_wire.nara.status import Status, describe, serve_local
 from stasho_wire.nara.timing import Clock
 from stasho_wire.nara.wire.gojson import data_bytes
 from stasho_wire.nara.wire.identity import Identity
 from stasho_wire.nara.wire.mesh import Request, Response
+from stasho_wire.nara.wire.presence import CHAU, HEY_THERE
 from stasho_wire.nara.wire.times import MILLISECOND, SECOND, is_fresh
 
 _DIALECTS: dict[str, tuple[Generation, type[Link]]] = {
@@ -42,13 +44,15 @@ _PUSH_AFTER_REFRESH = 500 * MILLISECOND
 class Node:
     """Both roles of one nara. It does no I/O, and is not thread-safe.
 
-    At boot, call `observe` and `recover`, and wait for `RecoveryFinished` before `update`.
-    Call `poll` after every other call, and after `timeout` seconds without one.
+    At boot, call `announce` (or `observe`, with a fixed list of peers) and `recover`, and wait for
+    `RecoveryFinished` before `update`. Call `poll` after every other call, and after `timeout`
+    seconds without one.
 
-    `memory_mode` sets how many stashes it holds for others, and `state` restores them. `target`
-    is the number of confidants. `store_interval` is the least time between two updates going
-    out, in seconds: by default 0 in the runtime dialect and 300 in the others. `clock_ns` gives
-    Unix nanoseconds. `random` only chooses confidants, so it may be seeded.
+    `mesh_ip` is the address at which peers reach it. `memory_mode` sets how many stashes it holds
+    for others, and `state` restores them. `target` is the number of confidants. `store_interval`
+    is the least time between two updates going out, in seconds: by default 0 in the runtime
+    dialect and 300 in the others. `clock_ns` gives Unix nanoseconds. `random` only chooses
+    confidants, so it may be seeded.
 
     The constructor raises `MalformedError` for a bad option. It and every method raise
     `WrongTypeError` for an argument of the wrong type.
@@ -58,6 +62,7 @@ class Node:
         self,
         identity: Identity,
         *,
+        mesh_ip: str = "",
         dialect: Dialect = "runtime",
         memory_mode: str = "medium",
         state: ConfidantState | None = None,
@@ -67,6 +72,7 @@ class Node:
         random: Random | None = None,
     ) -> None:
         check_type("identity", identity, Identity)
+        check_address("mesh_ip", mesh_ip)
         check_choice("dialect", dialect, _DIALECTS)
         check_choice("memory_mode", memory_mode, MEMORY_MODES)
         check_type("state", state, ConfidantState, type(None))
@@ -81,38 +87,73 @@ class Node:
         self.identity = identity
         self._clock = Clock(clock_ns)
         self._events: list[Event] = []
-        self._peers = Directory()
+        held = state.commitments if state else ()
+        keys = {each.owner_id: each.public_key for each in held if each.public_key}
+        self._peers = Directory(keys | {identity.id: identity.public_key})
         self._polled_at = 0
         self._next_maintenance = self._clock.steady + _MAINTENANCE_INTERVAL
         context = Context(identity, generation, self._peers, self._clock, self._events.append)
-        self._seats = Seats(int(target), random or SystemRandom())
-        self._owner = Owner(context, self._seats, int(store_interval * SECOND))
+        self._presence = Presence(context, mesh_ip)
+        self._owner = Owner(
+            context, int(target), int(store_interval * SECOND), random or SystemRandom()
+        )
         self._confidant = Confidant(context, MEMORY_MODES[memory_mode].capacity, state)
         self._link = link(context, self._owner, self._confidant)
 
+    def announce(self) -> None:
+        """Say hey-there. Call this at each connection to the broker, after subscribing.
+
+        Raises `MalformedError` if the node has no `mesh_ip`.
+        """
+        self._clock.tick()
+        self._presence.say(HEY_THERE)
+        self._owner.announced()
+
+    def say_goodbye(self) -> None:
+        """Say chau, so that owners replace us at once. Raises as `announce` does."""
+        self._clock.tick()
+        self._presence.say(CHAU)
+
+    def receive_presence(self, topic: str, payload: bytes) -> None:
+        """Take an MQTT message on one of `PRESENCE_TOPICS`; any other topic is ignored.
+
+        A bad message gives a `Rejected` event.
+        """
+        check_type("topic", topic, str)
+        check_type("payload", payload, *BYTES, str)
+        if topic == REFRESH_TOPIC:
+            self.receive_refresh(payload)
+            return
+        self._clock.tick()
+        for peer, greets in self._presence.read(topic, payload):
+            self._observe(peer, greets=greets)
+        self._forget_surplus_peers()
+
     def observe(self, *peers: Peer) -> None:
-        """Take the latest status of some peers. Only observed peers are believed or called."""
+        """Take the latest status of some peers, from a source other than `receive_presence`.
+
+        A status that gives a known ID another key is ignored, with a `Rejected` event.
+        """
         for peer in peers:
             check_type("each of peers", peer, Peer)
         self._clock.tick()
-        self._observe(peers)
+        for peer in peers:
+            self._observe(peer)
         self._forget_surplus_peers()
 
     def hey_there(self, peer: Peer) -> None:
-        """Take a peer's announcement of its boot: it gets its stash back, and ours again."""
+        """`observe` a peer that may have restarted: it gets its stash back, and ours again."""
         check_type("peer", peer, Peer)
         self._clock.tick()
-        self._observe([peer])
-        self._link.abandon_calls(peer.id)
-        self._owner.restarted(peer.id)
-        self._confidant.abandon_push(peer.id)
-        self._confidant.push(peer.id, _PUSH_AFTER_HEY_THERE)
+        self._observe(peer, greets=True)
         self._forget_surplus_peers()
 
     def receive(self, request: Request) -> Response:
         """Serve a mesh request. A bad one is refused in the response, and nothing is raised."""
         check_type("request", request, Request)
         self._catch_up()
+        if (request.method, request.path) == ("GET", "/ping"):
+            return self._presence.pong()
         return self._link.receive(request)
 
     def receive_local(self, request: Request) -> Response:
@@ -178,10 +219,7 @@ class Node:
         chosen = [] if peers is None else self._identify("each of peers", list(peers))
         if peers is not None and not chosen:
             raise MalformedError("peers is empty: pass None to let the node choose")
-        self._seats.pinned = frozenset(chosen)
-        self._seats.new_round()
-        for peer_id in chosen:
-            self._owner.revive(peer_id)
+        self._owner.pin(chosen)
 
     def recover(self) -> None:
         """Ask every peer for our stash, and adopt the newest. Ends in `RecoveryFinished`."""
@@ -207,6 +245,7 @@ class Node:
             self._confidant.maintain()
             self._forget(self._peers.ghosts(self._clock.wall, self._needs))
             self._owner.maintain()
+        self._presence.advance()
         for intent in self._owner.advance() + self._confidant.advance():
             self._link.send(intent)
         if maintaining:
@@ -219,14 +258,19 @@ class Node:
     def timeout(self) -> float:
         """The seconds until `poll` is next due, if nothing happens before."""
         self._clock.tick()
-        timers = self._link.timers() + self._owner.timers() + self._confidant.timers()
-        ahead = (timer for timer in timers if timer > self._polled_at)
+        parts = self._link, self._owner, self._confidant, self._presence
+        ahead = (timer for part in parts for timer in part.timers() if timer > self._polled_at)
         return max(min([self._next_maintenance, *ahead]) - self._clock.steady, 0) / SECOND
 
     @property
     def data(self) -> bytes | None:
         """Our newest data, written here or recovered; `None` if there is none."""
-        return self._owner.copy.data
+        return self._owner.state.copy.data
+
+    @property
+    def peers(self) -> tuple[Peer, ...]:
+        """The latest status of every peer that it knows."""
+        return tuple(self._peers)
 
     @property
     def state(self) -> ConfidantState:
@@ -236,19 +280,28 @@ class Node:
     @property
     def status(self) -> Status:
         """Both roles at a glance. It holds the plaintext."""
-        return describe(self._owner, self._confidant, self._seats.target)
+        return describe(self._owner.state, self._confidant)
 
     def _catch_up(self) -> None:
         self._clock.tick()
         self._link.expire()
 
-    def _observe(self, peers: Iterable[Peer]) -> None:
-        for peer in (peer for peer in peers if peer.id != self.identity.id):
-            before = self._peers.observe(peer, self._clock.wall)
-            if before is None:
-                self._owner.meet(peer.id)
-            elif peer.online and not before.online:
-                self._owner.revive(peer.id)
+    def _observe(self, peer: Peer, *, greets: bool = False) -> None:
+        if objection := self._peers.objection(peer):
+            self._events.append(Rejected(peer.name, objection))
+            return
+        if peer.id == self.identity.id:
+            return
+        before = self._peers.observe(peer, self._clock.wall)
+        if before is None:
+            self._owner.meet(peer.id)
+        elif peer.online and not before.online:
+            self._owner.came_online(peer.id)
+        if greets:
+            self._link.abandon_calls(peer.id)
+            self._owner.greeted(peer.id)
+            self._confidant.abandon_push(peer.id)
+            self._confidant.push(peer.id, _PUSH_AFTER_HEY_THERE)
 
     def _identify(self, name: str, peers: list[Peer | str]) -> list[str]:
         """The IDs of the peers that the caller names. A `Peer` that is new is observed."""
@@ -257,19 +310,24 @@ class Node:
         found = [self._peers.find(peer) if isinstance(peer, str) else peer for peer in peers]
         if any(peer.id == self.identity.id for peer in found):
             raise MalformedError(f"{name} must be another nara, not this one")
+        strangers = [peer for peer in found if not self._peers.get(peer.id)]
+        if objection := next(filter(None, map(self._peers.objection, strangers)), ""):
+            raise MalformedError(objection)
         self._clock.tick()
-        self._observe(peer for peer in found if not self._peers.get(peer.id))
+        for peer in strangers:
+            self._observe(peer)
         return [peer.id for peer in found]
 
     def _needs(self, peer: Peer) -> bool:
-        return self._owner.needs(peer) or self._confidant.holds_for(peer.id)
+        return self._owner.state.needs(peer) or self._confidant.holds_for(peer.id)
 
     def _forget_surplus_peers(self) -> None:
         self._forget(self._peers.surplus(self._needs))
 
     def _forget(self, peers: list[Peer]) -> None:
         for peer in peers:
-            self._owner.forget(peer)
+            self._owner.state.forget(peer)
+            self._presence.forget(peer.id)
             self._confidant.abandon_push(peer.id)
             self._link.forget(peer.id)
             self._peers.forget(peer)

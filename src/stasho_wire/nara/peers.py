@@ -1,4 +1,9 @@
-"""Presence and keys come from the caller. A peer is its ID; mesh headers find it by name."""
+"""The naras that a node knows. A peer is its ID, which never has two keys; names can be shared.
+
+A peer that has been offline for seven days is forgotten. Past 5,000 peers the offline ones go
+first, then those unseen for longest. Confidants stay, as do the owners whose stashes we hold.
+Up to 100 that were pushed out for lack of room still count as unanswered or unconfirmed.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -6,7 +11,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.nara.arguments import check_number, check_type
+from stasho_wire.nara.arguments import check_address, check_number, check_type
 from stasho_wire.nara.wire.identity import parse_public_key
 from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND
 
@@ -31,7 +36,7 @@ MEMORY_MODES = {
 
 @dataclass(frozen=True, slots=True)
 class Peer:
-    """What the caller knows of another nara.
+    """What is known of another nara. It listens on `MESH_PORT` at `mesh_ip`, if that is known.
 
     `public_key` is 32 bytes, or their base64. `uptime` is in seconds, and `last_seen` in Unix
     seconds; without it, the node goes by when it last observed the peer online. Raises
@@ -46,12 +51,14 @@ class Peer:
     memory_mode: str = "medium"
     uptime: float = 0
     last_seen: float | None = None
+    mesh_ip: str = ""
 
     def __post_init__(self) -> None:
         for name in ("name", "id", "memory_mode"):
             check_type(name, getattr(self, name), str)
         if self.online not in (True, False):
             check_type("online", self.online, bool)
+        check_address("mesh_ip", self.mesh_ip)
         check_number("uptime", self.uptime)
         if self.last_seen is not None:
             check_number("last_seen", self.last_seen)
@@ -73,13 +80,17 @@ def discard_peer(peers: deque[Peer], peer_id: str) -> None:
 
 
 class Directory:
-    """The latest status of every peer, up to `MAX_PEERS` of them."""
+    """The latest status of every peer, up to `MAX_PEERS` of them.
 
-    def __init__(self) -> None:
+    `keys` binds IDs that have not been observed: our own, and those of restored stashes.
+    """
+
+    def __init__(self, keys: dict[str, bytes]) -> None:
         # Forgotten for lack of room. They cannot be asked, so no recovery may claim they were.
         self.crowded_out: deque[Peer] = deque(maxlen=FORGOTTEN_PEERS_TO_REPORT)
         self._by_id: dict[str, Peer] = {}
-        self._ids: dict[str, str] = {}
+        self._ids: dict[str, tuple[str, ...]] = {}  # by name, the last observed first
+        self._keys = keys
 
     def __iter__(self) -> Iterator[Peer]:
         return iter(self._by_id.values())
@@ -87,9 +98,17 @@ class Directory:
     def __getitem__(self, peer_id: str) -> Peer:
         return self._by_id[peer_id]
 
+    def objection(self, peer: Peer) -> str:
+        """Why a status must not be observed; empty if it may be."""
+        known = self.get(peer.id)
+        key = known.public_key if known else self._keys.get(peer.id, peer.public_key)
+        return "" if key == peer.public_key else f"the ID {quoted(peer.id)} has another key"
+
     def observe(self, peer: Peer, now: int) -> Peer | None:
         """Take a peer's status. Returns its previous one, if it was known."""
         before = self._by_id.get(peer.id)
+        if before and before.mesh_ip and not peer.mesh_ip:
+            peer = replace(peer, mesh_ip=before.mesh_ip)
         if peer.last_seen is None:
             still_away = before and not (before.online or peer.online)
             last_seen = before.last_seen if before and still_away else now / SECOND
@@ -99,23 +118,20 @@ class Directory:
         elif before.name != peer.name:
             self.forget(before)
         self._by_id[peer.id] = peer
-        # Two souls can have one name. It stays with the one that is online.
-        holder = self.named(peer.name)
-        if peer.online or not (holder and holder.online):
-            self._ids[peer.name] = peer.id
+        self._ids[peer.name] = (peer.id, *self._namesakes(peer))
         return before
 
     def get(self, peer_id: str) -> Peer | None:
         """The peer with this ID, if it is known."""
         return self._by_id.get(peer_id)
 
-    def named(self, name: str) -> Peer | None:
-        """The peer with this name, if it is known."""
-        return self.get(self._ids.get(name, ""))
+    def named(self, name: str) -> list[Peer]:
+        """The peers with this name, the likeliest first. Two souls can have one name."""
+        return sorted((self[id_] for id_ in self._ids.get(name, ())), key=lambda p: not p.online)
 
     def find(self, id_or_name: str) -> Peer:
         """The peer that the caller means. Raises `MalformedError` if it is not known."""
-        if peer := self.get(id_or_name) or self.named(id_or_name):
+        if peer := self.get(id_or_name) or next(iter(self.named(id_or_name)), None):
             return peer
         raise MalformedError(f"peer {quoted(id_or_name)} has not been observed")
 
@@ -140,5 +156,9 @@ class Directory:
     def forget(self, peer: Peer) -> None:
         """Keep nothing about a peer."""
         del self._by_id[peer.id]
-        if self._ids.get(peer.name) == peer.id:
+        self._ids[peer.name] = self._namesakes(peer)
+        if not self._ids[peer.name]:
             del self._ids[peer.name]
+
+    def _namesakes(self, peer: Peer) -> tuple[str, ...]:
+        return tuple(id_ for id_ in self._ids.get(peer.name, ()) if id_ != peer.id)

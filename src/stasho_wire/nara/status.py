@@ -12,13 +12,13 @@ from pydantic import Field
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nara.confidant import Confidant
 from stasho_wire.nara.events import Metrics
-from stasho_wire.nara.owner.owner import Owner
+from stasho_wire.nara.owner.state import Errand, State
 from stasho_wire.nara.wire.gojson import GoModel, compact, encode_base64, escape
 from stasho_wire.nara.wire.mesh import MAX_BODY_BYTES, Request, Response
 
 
 class ConfidantStatus(GoModel):
-    """A confidant that holds our stash. It is `up_to_date` if that is the newest copy."""
+    """A confidant that holds our stash. It is `up_to_date` if that is the newest copy, for good."""
 
     _layout: ClassVar[str] = "name id online memory_mode up_to_date"
 
@@ -33,11 +33,13 @@ class Status(GoModel):
     """A node at a glance. `data` is the plaintext, as text to show: keep this to the owner.
 
     `timestamp` is when the data was written, in Unix seconds, and `size` its sealed size.
+    `up_to_date` counts the online peers that hold it, whether or not they are confidants.
     `metrics`, `capacity` and `evictions` concern the stashes held for others.
     """
 
     _layout: ClassVar[str] = (
-        "has_stash data timestamp size recovering confidants target metrics capacity evictions"
+        "has_stash data timestamp size recovering confidants up_to_date target metrics capacity"
+        " evictions"
     )
 
     has_stash: bool
@@ -46,30 +48,33 @@ class Status(GoModel):
     size: int
     recovering: bool
     confidants: tuple[ConfidantStatus, ...] = Field(strict=False)
+    up_to_date: int = 0
     target: int
     metrics: Metrics
     capacity: int
     evictions: int
 
 
-def describe(owner: Owner, confidant: Confidant, target: int) -> Status:
+def describe(owner: State, confidant: Confidant) -> Status:
     """The status of a node with these roles."""
     copy, stashes = owner.copy, confidant.stashes()
+    current = {id_ for id_, bond in owner.bonds.items() if bond.is_up_to_date(copy.version)}
     confidants = tuple(
         ConfidantStatus(
             name=peer.name, id=peer.id, online=peer.online, memory_mode=peer.memory_mode,
-            up_to_date=up_to_date,
+            up_to_date=peer.id in current,
         )
-        for peer, up_to_date in owner.confidants()
+        for peer in (owner.peers[id_] for id_ in owner.seats if owner.holds(id_))
     )  # fmt: skip
     return Status(
         has_stash=copy.stash is not None,
         data=None if copy.data is None else copy.data.decode(errors="replace"),
         timestamp=copy.version.time // 1000,
         size=copy.stash.size if copy.stash else 0,
-        recovering=owner.recovering,
+        recovering=owner.sweeps[Errand.RECOVER].running,
         confidants=confidants,
-        target=target,
+        up_to_date=sum(owner.peers[id_].online for id_ in current),
+        target=owner.target,
         metrics=Metrics(
             stash_stored=len(stashes),
             stash_bytes=sum(stash.size for stash in stashes),

@@ -54,7 +54,8 @@ class HttpLink(Link):
     def read_refresh(self, payload: bytes) -> tuple[Peer | None, int]:
         """Who asks for a push, and when. Raises `MalformedError`."""
         refresh = Refresh.parse(payload)
-        return self._context.peers.named(refresh.from_name), refresh.timestamp * SECOND
+        owners = self._context.peers.named(refresh.from_name)
+        return next(iter(owners), None), refresh.timestamp * SECOND
 
     def _encode(self, intent: Intent, time: int) -> tuple[Request, str]:
         return self._call(intent, time).to_request(), ""
@@ -111,10 +112,7 @@ class HttpLink(Link):
         except StashoWireError as error:
             self._context.emit(Rejected(call.send.peer.name, f"response: {error}"))
             # A replay may be a clock that was set back, so another try can succeed.
-            if call.operation == "store" and not isinstance(error, _ReplayError):
-                self._end_store(call, False, "bad response")
-            else:
-                self._fail(call, "bad response")
+            self._fail(call, "bad response", retry=isinstance(error, _ReplayError))
             return
         match answer:
             case Acceptance():

@@ -5,6 +5,7 @@ failure, or 30 seconds of silence.
 """
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -18,6 +19,7 @@ from stasho_wire.nara.wire.mesh import MAX_BODY_BYTES, Request, Response, plain_
 from stasho_wire.nara.wire.times import SECOND, is_fresh
 
 _CALL_TIMEOUT = 30 * SECOND
+_STASH_PATHS = ("/stash/", "/mesh/message")  # in any dialect
 _DRIFT_ALLOWANCE = 2 * SECOND
 
 
@@ -103,6 +105,7 @@ class Link(ABC):
         self._context, self._owner, self._confidant = context, owner, confidant
         self._calls: dict[str, OpenCall] = {}  # the owner's
         self._pushes: dict[str, OpenCall] = {}  # the confidant's
+        self._unanswered: dict[str, str] = {}  # the ID of the last call that ended so
         self._last_answers: dict[str, LastAnswer] = {}
         self._request_stamps, self._response_stamps = Stamps(self._tick), Stamps(self._tick)
 
@@ -157,7 +160,8 @@ class Link(ABC):
             if response is None:
                 self._fail(call, "unreachable")
             elif response.status != 200:
-                self._fail(call, f"status {response.status}")
+                # A proxy's 504 does not say that the request will not arrive.
+                self._fail(call, f"status {response.status}", answered=response.status < 500)
             else:
                 self._read_response(call, response)
 
@@ -174,21 +178,26 @@ class Link(ABC):
 
     def abandon_calls(self, peer_id: str) -> None:
         """Stop waiting for a peer, without telling the roles."""
-        self._calls.pop(peer_id, None)
+        if call := self._calls.pop(peer_id, None):
+            self._unanswered[peer_id] = call.id
         self._pushes.pop(peer_id, None)
 
     def forget(self, peer_id: str) -> None:
         """Keep nothing about a peer."""
         self.abandon_calls(peer_id)
+        self._unanswered.pop(peer_id, None)
         self._last_answers.pop(peer_id, None)
         self._request_stamps.forget(peer_id)
         self._response_stamps.forget(peer_id)
 
     def _authenticate(self, request: Request) -> tuple[Peer, int]:
-        sender = self._context.peers.named(request.sender)
-        if sender is None:
+        namesakes, now = self._context.peers.named(request.sender), self._context.clock.wall
+        if not namesakes:
             raise SignatureError("unknown sender" if request.sender else "missing auth headers")
-        return sender, request.verify(sender.public_key, self._context.clock.wall)
+        for sender in namesakes[:-1]:  # A newcomer with a known name must not lock its holder out.
+            with suppress(SignatureError):
+                return sender, request.verify(sender.public_key, now)
+        return namesakes[-1], request.verify(namesakes[-1].public_key, now)
 
     def _check_route(self, request: Request) -> None:
         if all(request.path != path for _, path in self._routes):
@@ -199,7 +208,10 @@ class Link(ABC):
             raise RefusedError(413, f"Body is over {MAX_BODY_BYTES} bytes")
 
     def _refuse(self, request: Request, status: int, text: str) -> Response:
-        self._context.emit(Rejected(request.sender, text))
+        # Go also calls for its ledger, and pushes to a booting owner before it says howdy.
+        is_early = self._owner.state.is_meeting and not self._context.peers.named(request.sender)
+        if request.path.startswith(_STASH_PATHS) and not is_early:
+            self._context.emit(Rejected(request.sender, text))
         return plain_error(status, text)
 
     def _post(self, peer: Peer, request: Request, time: int) -> Send:
@@ -222,11 +234,14 @@ class Link(ABC):
         del self._table(call)[call.send.peer.id]
         return self._context.peers[call.send.peer.id]
 
-    def _fail(self, call: OpenCall, reason: str) -> None:
+    def _fail(
+        self, call: OpenCall, reason: str, *, answered: bool = False, retry: bool = True
+    ) -> None:
         if call.operation == "push":
             self._confidant.push_failed(self._close(call), reason)
         else:
-            self._owner.failed(self._close(call), call.operation, reason)
+            self._unanswered[call.send.peer.id] = call.id
+            self._owner.failed(self._close(call), reason, answered=answered, retry=retry)
 
     def _end_store(self, call: OpenCall, accepted: bool, reason: str) -> None:
         if accepted:

@@ -72,7 +72,8 @@ class RuntimeLink(Link):
         try:
             message = Message.parse(request.body)
             self._check(message, sender)
-            self._dispatch(message, sender)
+            if not self._is_late_reply(message, sender):
+                self._dispatch(message, sender)
         except StashoWireError as error:
             self._context.emit(Rejected(sender.name, str(error)))
         return Response(200)
@@ -85,6 +86,10 @@ class RuntimeLink(Link):
             raise _ignored(message, "is addressed to another nara")
         if not is_fresh(message.time_ns, self._context.clock.wall):
             raise _ignored(message, "is dated more than 30 seconds from now")
+
+    def _is_late_reply(self, message: Message, sender: Peer) -> bool:
+        """Whether a message answers a call that we gave up. That is no fault of the peer's."""
+        return message.in_reply_to == self._unanswered.get(sender.id)
 
     def _dispatch(self, message: Message, sender: Peer) -> None:
         match payload := message.payload:

@@ -1,223 +1,222 @@
-"""Keeping the owner's copy with its confidants: what each peer holds, and when to store.
+"""Keeping the owner's copy with its confidants: who has a seat, and when to store.
 
+- A peer that holds a copy is preferred, since it has given us a place and nothing else would
+  free that place. Otherwise the first seat goes to the best score, and the rest by chance.
+  A round, from one update or maintenance to the next, tries 20 candidates at most.
+- A confidant that refuses, gives an answer that does not verify, or uses up its tries, loses its
+  seat and rests for 300 seconds. It gives way to a spare peer after a single try if it has never
+  held the stash, or if no confidant has a copy at that moment.
+- Once a recovery has begun, nothing is stored with a peer until it has said what it holds.
 - A confidant is stored to when it lacks the copy, and again at each maintenance.
-- A former confidant gets updates too. Left with an old copy, it could one day be the only
-  holder, and recovery would go back in time.
+- A former confidant gets updates too, unless `set_confidants` leaves it out. Left with an old
+  copy, it could one day be the only holder, and recovery would go back in time.
 - The rate limit holds back updates only. An update goes to all holders together, so that it
   never rests on one of them for long.
 """
 
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import partial
 
 from stasho_wire.nara.events import Dropped, Failed, Stored
-from stasho_wire.nara.owner.arbiter import Arbiter
-from stasho_wire.nara.owner.copies import Version
-from stasho_wire.nara.owner.errands import Tries
+from stasho_wire.nara.owner.arbiter import is_disputed
+from stasho_wire.nara.owner.state import Errand, State, store_tries
 from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.rules import Context
-from stasho_wire.nara.seats import Seats
 from stasho_wire.nara.wire.times import SECOND
 
 _REST = 300 * SECOND
-_PATIENCE = 30 * SECOND  # One timeout is enough: another peer can take the seat.
+_CANDIDATES_A_ROUND = 20
 
 
-def _new_tries(start: int = 0) -> Tries:
-    return Tries(start, _PATIENCE)
+def maintain(state: State) -> None:
+    """Start a round. Storing again finds the confidants that forgot, or died, in silence."""
+    state.tried.clear()
+    for bond in state.bonds.values():
+        bond.renew = True
 
 
-@dataclass(slots=True)
-class _Bond:
-    """What the owner knows of one peer."""
-
-    holds: Version | None = None
-    has_held: bool = False
-    sent: Version | None = None
-    renew: bool = False
-    tries: Tries = field(default_factory=_new_tries)
+def timers(state: State) -> Iterator[int]:
+    """When a store may next become possible."""
+    for bond in state.bonds.values():
+        yield from (bond.tries.next_at, bond.repeats.ready_at)
+    yield from (state.renew_at or 0, state.next_update_at if state.update_waits else 0)
 
 
-class Placement:
-    """Decides the owner's stores. `open_calls` is shared with its other errands."""
-
-    def __init__(
-        self,
-        context: Context,
-        arbiter: Arbiter,
-        seats: Seats,
-        open_calls: dict[str, Tries],
-        store_interval: int,
-    ) -> None:
-        self.requested: set[str] = set()  # by `store_with`, and not yet answered
-        self._context = context
-        self._arbiter = arbiter
-        self._seats = seats
-        self._open_calls = open_calls
-        self._store_interval = store_interval
-        self._bonds: defaultdict[str, _Bond] = defaultdict(_Bond)
-        self._update_waits = False
-        self._last_update = Version()  # the last one that went out
-        self._last_update_at = 0
-        self._next_update_at = 0
-
-    def holds(self, peer_id: str) -> Version | None:
-        """The copy that a peer holds, as far as we know."""
-        bond = self._bonds.get(peer_id)
-        return bond.holds if bond else None
-
-    def note(self, peer_id: str, version: Version | None) -> None:
-        """Take a peer's word for what it holds."""
-        if version or peer_id in self._bonds:
-            bond = self._bonds[peer_id]
-            bond.holds = version
-            bond.has_held |= version is not None
-
-    def updated(self) -> None:
-        """The caller has written new data."""
-        self._update_waits = True
-        self._seats.new_round()
-
-    def revive(self, peer_id: str) -> None:
-        """End a peer's rest, and give it a full set of tries."""
-        if peer_id in self._bonds:
-            self._bonds[peer_id].tries = _new_tries()
-
-    def forget(self, peer_id: str) -> None:
-        """Keep nothing about a peer that has no seat."""
-        self._bonds.pop(peer_id, None)
-
-    def maintain(self) -> None:
-        """Start a round. Storing again finds the confidants that forgot, or died, in silence."""
-        self._seats.new_round()
-        for bond in self._bonds.values():
-            bond.renew = True
-
-    def timers(self) -> list[int]:
-        """When a store may next become possible."""
-        retries = (bond.tries.next_at for bond in self._bonds.values())
-        return [*retries, self._next_update_at if self._update_waits else 0]
-
-    def start_due(self, is_cleared: Callable[[str], bool], *, recruit: bool) -> list[Peer]:
-        """Start the stores that are due, with peers that are cleared to be written to.
-
-        Without `recruit`, only peers that hold a copy are given seats.
-        """
-        now, version = self._context.clock.steady, self._arbiter.copy.version
-
-        def is_ready(peer_id: str) -> bool:
-            bond = self._bonds.get(peer_id)
-            if bond and (self._arbiter.is_disputed(bond.holds) or not bond.tries.is_due(now)):
-                return False
-            return is_cleared(peer_id)
-
-        self._release_unfit()
-        self._fill_seats(is_ready, recruit)
-        due = [id_ for id_ in self._lacking() if id_ not in self._open_calls and is_ready(id_)]
-        if self._update_waits and due:
-            if now < self._next_update_at and all(map(self._can_wait, due)):
-                return []
-            self._update_waits, self._last_update, self._last_update_at = False, version, now
-        for peer_id in due:
-            bond = self._bonds[peer_id]
-            bond.sent = version
-            bond.tries.begin(now)
-            self._open_calls[peer_id] = bond.tries
-        return [self._context.peers[peer_id] for peer_id in due]
-
-    def accepted(self, peer: Peer) -> None:
-        """A peer has taken the copy last sent to it."""
-        bond = self._bonds[peer.id]
-        self.note(peer.id, bond.sent)
-        bond.renew, bond.tries = False, _new_tries()
-        if bond.sent == self._last_update:
-            self._next_update_at = self._last_update_at + self._store_interval
-        # After a later write, `Stored` would be taken to mean that write.
-        if bond.sent == self._arbiter.copy.version:
-            self.requested.discard(peer.id)
-            self._context.emit(Stored(peer, self._arbiter.copy.data))
-
-    def give_up(self, peer: Peer, reason: str) -> None:
-        """A peer has refused, or its tries are spent. It rests, and loses its seat."""
-        self._bonds[peer.id].tries = _new_tries(self._context.clock.steady + _REST)
-        self.release(peer, reason)
-
-    def release(self, peer: Peer, reason: str) -> None:
-        """Free a peer's seat and end its `store_with`, whichever of those it has."""
-        if peer.id in self.requested:
-            self.requested.remove(peer.id)
-            self._context.emit(Failed(peer, "store", reason))
-        self._unseat(peer, reason)
-
-    def _unseat(self, peer: Peer, reason: str) -> None:
-        if self._seats.vacate(peer.id):
-            self._bonds[peer.id].renew = True  # By the time it returns, it may have forgotten.
-            self._context.emit(Dropped(peer, reason))
-
-    def _release_unfit(self) -> None:
-        for peer_id in [*self._seats, *sorted(self.requested)]:
-            peer = self._context.peers[peer_id]
-            if not peer.online:
-                self.release(peer, "offline")
-            elif self._arbiter.is_disputed(self.holds(peer_id)):
-                self.release(peer, "conflict")
-            elif not self._seats.allows(peer_id):
-                self._unseat(peer, "replaced")
-        for peer_id in list(self._seats)[self._seats.target :]:
-            self._unseat(self._context.peers[peer_id], "replaced")
-
-    def _fill_seats(self, is_ready: Callable[[str], bool], recruit: bool) -> None:
-        doubtful = [peer_id for peer_id in self._seats if self._is_doubtful(peer_id)]
-        if not (doubtful or self._seats.has_vacancy):
+def open_due(state: State) -> None:
+    """Settle who has a seat, and begin the stores that are due."""
+    now, version = state.now, state.copy.version
+    if state.renew_at is not None and now >= state.renew_at:
+        state.renew_at = None
+        for bond in state.bonds.values():
+            bond.renew |= bond.sent is not None
+    if state.copy.stash is None:
+        return
+    _release_unfit(state)
+    _fill_seats(state)
+    due = [
+        peer_id
+        for peer_id in _lacking(state)
+        if peer_id not in state.calls and _is_ready(state, peer_id)
+        if not _is_repeat(state, peer_id) or now >= state.bonds[peer_id].repeats.ready_at
+    ]
+    if state.update_waits and due:
+        if now < state.next_update_at and all(_can_wait(state, peer_id) for peer_id in due):
             return
-        candidates = [
-            peer
-            for peer in self._context.peers
-            if peer.online and self._seats.admits(peer.id) and is_ready(peer.id)
-            if recruit or self.holds(peer.id)
-        ]
-        spares = sum(not self._failure(peer.id) for peer in candidates)
-        for peer_id in doubtful[:spares]:
-            self._unseat(self._context.peers[peer_id], self._failure(peer_id))
-        self._seats.fill(candidates, self._preference)
+        state.update_waits, state.last_update, state.last_update_at = False, version, now
+    for peer_id in due:
+        bond = state.bonds[peer_id]
+        if _is_repeat(state, peer_id):
+            bond.repeats.take(now)
+        bond.sent = version
+        state.open_call(peer_id, "store", bond.tries)
 
-    def _is_doubtful(self, peer_id: str) -> bool:
-        """Whether a seat should go to a spare peer, without waiting for the remaining tries.
 
-        A proven confidant is worth the wait, unless no confidant has a copy meanwhile.
-        """
-        if not self._failure(peer_id) or peer_id in self._open_calls or peer_id in self.requested:
-            return False
-        return not (self._bonds[peer_id].has_held and any(map(self.holds, self._seats)))
+def accepted(state: State, peer: Peer) -> None:
+    """A peer has taken the copy last sent to it."""
+    bond = state.bonds[peer.id]
+    bond.is_shaky, bond.renew, bond.tries = False, False, store_tries()
+    state.note(peer.id, bond.sent)
+    state.settle(Errand.CHECK, peer.id)
+    if bond.sent == state.last_update:
+        state.next_update_at = state.last_update_at + state.store_interval
+    # After a later write, `Stored` would be taken to mean that write.
+    if bond.is_up_to_date(state.copy.version):
+        state.requested.discard(peer.id)
+        state.emit(Stored(peer, state.copy.data))
 
-    def _failure(self, peer_id: str) -> str:
-        bond = self._bonds.get(peer_id)
-        return bond.tries.failure if bond else ""
 
-    def _preference(self, peer: Peer) -> int:
-        """Highest first: asked for, up to date, holding an older copy, untried, failing."""
-        if peer.id in self.requested:
-            return 3
-        if held := self.holds(peer.id):
-            return 2 if held == self._arbiter.copy.version else 1
-        return -1 if self._failure(peer.id) else 0
+def give_up(state: State, peer: Peer, reason: str) -> None:
+    """A peer has refused, or its tries are over. It rests, and loses its seat."""
+    state.bonds[peer.id].tries = store_tries(state.now + _REST)
+    release(state, peer.id, reason)
 
-    def _lacking(self) -> list[str]:
-        """The peers that should be stored to."""
-        version, peers = self._arbiter.copy.version, self._context.peers
-        seated = [
-            id_ for id_ in self._seats if self._bonds[id_].renew or self.holds(id_) != version
-        ]
-        former = [
-            id_
-            for id_, bond in self._bonds.items()
-            if bond.holds and bond.holds != version and peers[id_].online
-            if self._seats.allows(id_)
-        ]
-        return list(dict.fromkeys([*seated, *sorted(self.requested), *former]))
 
-    def _can_wait(self, peer_id: str) -> bool:
-        """Whether a peer has the previous update, so that the rate limit applies."""
-        held = self.holds(peer_id)
-        return bool(held and held.date >= self._last_update.date) and peer_id not in self.requested
+def release(state: State, peer_id: str, reason: str) -> None:
+    """Free a peer's seat and end its `store_with`, whichever of those it has."""
+    if peer_id in state.requested:
+        state.requested.remove(peer_id)
+        state.emit(Failed(state.peers[peer_id], "store", reason))
+    _unseat(state, peer_id, reason)
+
+
+def _unseat(state: State, peer_id: str, reason: str) -> None:
+    if peer_id in state.seats:
+        state.seats.remove(peer_id)
+        state.bonds[peer_id].renew = True  # By the time it returns, it may have forgotten.
+        state.emit(Dropped(state.peers[peer_id], reason))
+
+
+def _release_unfit(state: State) -> None:
+    for peer_id in [*state.seats, *sorted(state.requested)]:
+        reason = state.failure(Errand.RECOVER, peer_id) or state.failure(Errand.DELETE, peer_id)
+        if reason:
+            release(state, peer_id, reason)
+        elif not state.peers[peer_id].online:
+            release(state, peer_id, "offline")
+        elif is_disputed(state, state.holds(peer_id)):
+            release(state, peer_id, "conflict")
+        elif not _is_allowed(state, peer_id):
+            _unseat(state, peer_id, "replaced")
+    for peer_id in state.seats[state.target :]:
+        _unseat(state, peer_id, "replaced")
+
+
+def _fill_seats(state: State) -> None:
+    doubtful = [peer_id for peer_id in state.seats if _is_doubtful(state, peer_id)]
+    if not doubtful and len(state.seats) >= state.target:
+        return
+    # Holders may yet turn up, and they are the best confidants.
+    only_holders = (state.is_meeting and not state.pinned) or (
+        state.sweeps[Errand.RECOVER].running and state.source is not None
+    )
+    candidates = [
+        peer
+        for peer in state.peers
+        if peer.online and _is_admitted(state, peer.id) and _is_ready(state, peer.id)
+        if not only_holders or state.holds(peer.id)
+    ]
+    spares = sum(not _failure(state, peer.id) for peer in candidates)
+    for peer_id in doubtful[:spares]:
+        _unseat(state, peer_id, _failure(state, peer_id))
+    state.random.shuffle(candidates)
+    preference = partial(_preference, state)
+    while len(state.seats) < state.target and candidates:
+        choice = max(candidates, key=preference)
+        if state.first_seat not in state.seats:
+            if preference(choice) <= 0:
+                choice = max(candidates, key=lambda peer: (preference(peer), peer.score))
+            state.first_seat = choice.id
+        state.seats.append(choice.id)
+        state.tried.add(choice.id)
+        candidates = [peer for peer in candidates if _is_admitted(state, peer.id)]
+
+
+def _is_allowed(state: State, peer_id: str) -> bool:
+    return not state.pinned or peer_id in state.pinned
+
+
+def _is_admitted(state: State, peer_id: str) -> bool:
+    """Whether this peer could take a free seat in this round."""
+    if peer_id in state.seats or not _is_allowed(state, peer_id):
+        return False
+    return bool(state.pinned) or peer_id in state.tried or len(state.tried) < _CANDIDATES_A_ROUND
+
+
+def _is_ready(state: State, peer_id: str) -> bool:
+    bond = state.bonds.get(peer_id)
+    if bond and (is_disputed(state, bond.holds) or not bond.tries.is_due(state.now)):
+        return False
+    return not any(peer_id in state.owed[errand] for errand in state.sweeps)
+
+
+def _is_repeat(state: State, peer_id: str) -> bool:
+    """Whether a store would send a peer the same copy anew, as the peer can make us do."""
+    bond = state.bonds[peer_id]
+    return bond.sent == state.copy.version and not bond.tries.count
+
+
+def _is_doubtful(state: State, peer_id: str) -> bool:
+    """Whether a seat should go to a spare peer, without waiting for the remaining tries."""
+    if not _failure(state, peer_id) or peer_id in state.calls or peer_id in state.requested:
+        return False
+    return not (state.bonds[peer_id].has_held and any(map(state.holds, state.seats)))
+
+
+def _failure(state: State, peer_id: str) -> str:
+    bond = state.bonds.get(peer_id)
+    return bond.tries.failure if bond else ""
+
+
+def _preference(state: State, peer: Peer) -> int:
+    """Highest first: asked for, up to date, holding an older copy, untried, failing."""
+    if peer.id in state.requested:
+        return 3
+    if held := state.holds(peer.id):
+        return 2 if held == state.copy.version else 1
+    return -1 if _failure(state, peer.id) else 0
+
+
+def _lacking(state: State) -> list[str]:
+    """The peers that should be stored to."""
+    version, bonds = state.copy.version, state.bonds
+    seated = [id_ for id_ in state.seats if bonds[id_].renew or bonds[id_].lacks(version)]
+    # It is stored to until that gives `Stored`, which a late write puts off.
+    requested = [
+        id_
+        for id_ in sorted(state.requested)
+        if bonds[id_].lacks(version) or not bonds[id_].is_shaky
+    ]
+    former = [
+        id_
+        for id_, bond in bonds.items()
+        if bond.holds and bond.lacks(version) and state.peers[id_].online
+        if _is_allowed(state, id_)
+    ]
+    return list(dict.fromkeys([*seated, *requested, *former]))
+
+
+def _can_wait(state: State, peer_id: str) -> bool:
+    """Whether a peer has the previous update, so that the rate limit applies."""
+    bond = state.bonds[peer_id]
+    if bond.holds is None or bond.needs_repair or peer_id in state.requested:
+        return False
+    return bond.holds.date >= state.last_update.date

@@ -1,0 +1,286 @@
+"""Joining a network: the recorded messages, ours, and what a node learns from them."""
+
+import json
+from base64 import b64encode
+from dataclasses import replace
+
+import pytest
+
+from stasho_wire import errors, nara
+from tests.nara import go
+from tests.nara.go import CHAU, HEY_THERE, HOWDY
+from tests.nara.support import DAY, SECOND, T0, Mesh, address, identity, only, peer
+from tests.support import interop
+
+
+@pytest.fixture
+def recording():
+    return json.loads(interop("nara/presence.json").read_text("utf-8"))
+
+
+@pytest.fixture
+def mesh():
+    return Mesh("runtime", "alice")
+
+
+def from_go(recording, kind):
+    [message] = [each for each in recording["from_go"] if each["kind"] == kind]
+    return message["topic"], message["payload"].encode()
+
+
+def go_soul(recording, name):
+    return nara.Identity.from_soul(recording["souls"][name], name)
+
+
+def hear(node, topic, payload):
+    node.receive_presence(topic, payload)
+    return node.poll()
+
+
+def known(node):
+    return {each.name: (each.mesh_ip, each.online) for each in node.peers}
+
+
+def altered(payload, path, value):
+    whole = part = json.loads(payload)
+    *parents, last = path.split(".")
+    for parent in parents:
+        part = part[parent]
+    part[last] = value
+    return go.spelled(whole)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "say"),
+    [("hey_there", "go3", nara.Node.announce), ("chau", "go1", nara.Node.say_goodbye)],
+)
+def test_our_events_are_gos_byte_for_byte(recording, kind, name, say):
+    topic, payload = from_go(recording, kind)
+    who, at, ip = go_soul(recording, name), json.loads(payload)["ts"], f"127.64.0.{name[-1]}"
+    node = nara.Node(who, mesh_ip=ip, clock_ns=lambda: at)
+    say(node)
+    assert node.poll() == [nara.Publish(topic, payload, qos=0)]
+    assert go.event(topic, who, at, MeshIP=ip) == (topic, payload)  # So is the tests' stand-in.
+
+
+def test_our_ping_is_gos_byte_for_byte(recording, dialect):
+    body = recording["ping"]["response"].encode()
+    node = nara.Node(
+        go_soul(recording, "go1"), dialect=dialect, mesh_ip="127.64.0.1",
+        clock_ns=lambda: json.loads(body)["t"],
+    )  # fmt: skip
+    response = node.receive(nara.Request("GET", "/ping"))
+    assert (response.status, response.body, node.poll()) == (200, body, [])
+
+
+def test_the_recorded_messages_verify_and_teach_the_peers(recording, mesh):
+    alice = mesh["alice"]
+    alice.observe(peer(go_soul(recording, "go1")))
+    events = [e for m in recording["from_go"] for e in hear(alice, m["topic"], m["payload"])]
+    assert [(type(event), event.topic) for event in events] == [(nara.Publish, HEY_THERE)]
+    assert known(alice) == {
+        "go1": ("", False), "go2": ("127.64.0.2", True), "go3": ("127.64.0.3", True),
+    }  # fmt: skip
+    for each in alice.peers:
+        soul = go_soul(recording, each.name)
+        assert (each.id, each.public_key) == (soul.id, soul.public_key)
+    assert [each.uptime for each in alice.peers if each.name == "go3"] == [829]
+    alice.recover()
+    called = {send.peer.mesh_ip for send in only(nara.Send, alice.poll())}
+    assert called == {"127.64.0.2", "127.64.0.3"}
+
+
+def test_of_those_sent_to_go_only_the_signed_hey_there_is_believed(recording, mesh):
+    events = [hear(mesh["alice"], HEY_THERE, each["payload"]) for each in recording["to_go"]]
+    assert [type(event) for [event] in events] == [nara.Rejected, nara.Publish, nara.Rejected]
+    assert [*known(mesh["alice"])] == ["pyb"]
+
+
+OTHER_KEY = b64encode(identity("eve").public_key).decode()
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "value"),
+    [
+        *((kind, path, value) for kind in ("hey_there", "chau") for path, value in [
+            ("id", "0" * 32), ("ts", 1), ("svc", "hey_there"), ("emitter", "eve"), ("sig", None),
+            (kind, None), (f"{kind}.From", "eve"), (f"{kind}.PublicKey", OTHER_KEY),
+            (f"{kind}.PublicKey", "!"), (f"{kind}.ID", ""), (f"{kind}.ID", identity("alice").id),
+        ]),
+        ("hey_there", "hey_there.MeshIP", "127.64.0.9"),
+        ("howdy", "From", "eve"), ("howdy", "To", "eve"), ("howdy", "Seq", 2),
+        ("howdy", "Me", None), ("howdy", "Signature", ""), ("howdy", "Me.PublicKey", OTHER_KEY),
+        ("howdy", "Me.MeshIP", "example.invalid/x"), ("howdy", "Me.MeshIP", "fe80::1%a@b"),
+    ],
+)  # fmt: skip
+def test_an_altered_message_is_rejected_and_changes_nothing(recording, mesh, kind, path, value):
+    alice, (topic, payload) = mesh["alice"], from_go(recording, kind)
+    alice.observe(peer(go_soul(recording, "go1")))
+    before = alice.peers
+    assert [type(e) for e in hear(alice, topic, altered(payload, path, value))] == [nara.Rejected]
+    assert alice.peers == before
+
+
+@pytest.mark.parametrize("topic", nara.PRESENCE_TOPICS)
+@pytest.mark.parametrize("payload", [b"", b"[]", b"null", b"{}x", b"\xff", b'{"ts":"1","Me":1}'])
+def test_rubbish_is_rejected(mesh, topic, payload):
+    assert [type(event) for event in hear(mesh["alice"], topic, payload)] == [nara.Rejected]
+
+
+def test_gos_other_traffic_is_no_cause_for_complaint(pair):
+    alice = pair["alice"]
+    alice.announce()
+    pair.settle()  # It hears its own hey-there.
+    pair.broadcast(*go.howdy("b", "somebody", [go.neighbor("alice"), go.neighbor("c", ID="")]))
+    pair.broadcast(*go.event(HEY_THERE, "meshless", T0, MeshIP=""))
+    pair.broadcast(*go.event(CHAU, "stranger", T0))
+    pair.broadcast("nara/plaza/social", b"{}")
+    early = go.GoConfidant("early", pair.dialect, lambda: pair.now)
+    early.push("alice", nara.Stash(owner="alice", nonce=bytes(24), ciphertext=b"x"))
+    [push] = early.poll()
+    assert alice.receive(push.request).status == 401  # Its howdy is still to come.
+    pair.wait(20)
+    for path in ("/events/sync", "/gossip/zine", "/api/checkpoints/all"):
+        calls = [nara.Request("POST", path).signed(identity(n), pair.now) for n in ("b", "eve")]
+        assert [alice.receive(call).status for call in calls] == [404, 401]
+    pair.settle()
+    assert (pair.take("alice", nara.Rejected), [*known(alice)]) == ([], ["b"])
+    alice.receive(push.request)
+    assert [type(event) for event in alice.poll()] == [nara.Rejected]
+
+
+def test_a_reply_that_crosses_a_hey_there_is_no_cause_for_complaint(pair):
+    pair["alice"].update(b"1")
+    [send] = pair["alice"].poll()
+    pair.deliver("alice", send)
+    pair["alice"].hey_there(peer("b"))
+    pair.settle()
+    assert (pair.take("alice", nara.Rejected), pair["alice"].status.up_to_date) == ([], 1)
+
+
+def test_python_nodes_meet_without_an_echo(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    for name in mesh.names:
+        mesh.boot(name, knows=[])
+    mesh["alice"].announce()
+    mesh.wait(100)
+    assert [len(mesh.take(name, nara.Publish)) for name in mesh.names] == [1, 1, 1]
+    assert known(mesh["b"]) == {name: (address(name), True) for name in ("alice", "c")}
+
+
+def test_an_answer_is_gos_hey_there_with_one_member_more(mesh):
+    [answer] = hear(mesh["alice"], *go.event(HEY_THERE, "b", T0))
+    assert answer.payload == go.event(HEY_THERE, "alice", T0)[1][:-1] + b',"answer":true}'
+
+
+def test_a_flood_of_hey_theres_gets_few_answers_but_the_last_gets_one(mesh):
+    for number in range(200):
+        mesh.broadcast(*go.event(HEY_THERE, f"p{number}", mesh.now))
+        mesh.wait(0.025)
+    assert len(mesh.take("alice", nara.Publish)) == 5
+    mesh.wait(100)
+    assert len(mesh.take("alice", nara.Publish)) == 1
+
+
+def test_a_node_that_has_left_or_has_no_address_does_not_answer(mesh):
+    mesh["alice"].say_goodbye()
+    mesh.settle()
+    listener = nara.Node(identity("c"))
+    for node in (mesh["alice"], listener):
+        assert (hear(node, *go.event(HEY_THERE, "b", T0)), [*known(node)]) == ([], ["b"])
+    with pytest.raises(errors.MalformedError, match="mesh_ip"):
+        listener.announce()
+    with pytest.raises(errors.MalformedError, match="not an IP address"):
+        nara.Node(identity("c"), mesh_ip="100.64.0.7:7433")
+
+
+def test_a_refresh_is_among_the_presence_topics(pair):
+    pair.store()
+    pair["alice"].recover()
+    [refresh] = only(nara.Publish, pair["alice"].poll())
+    assert refresh.topic in nara.PRESENCE_TOPICS
+    pair["b"].receive_presence(refresh.topic, refresh.payload)
+    assert pair.times_sent("push", 1, "b") == [1]
+
+
+def test_a_chau_replaces_a_confidant_and_a_replay_undoes_nothing(dialect):
+    mesh = Mesh(dialect, "alice b")
+    mesh.store()
+    hello, goodbye = go.event(HEY_THERE, "b", T0), go.event(CHAU, "b", T0 + 1)
+    for message in (hello, goodbye, hello, go.event(HEY_THERE, "b", T0 - 31 * SECOND)):
+        mesh.broadcast(*message)
+    mesh.settle()
+    assert (mesh.dropped(), mesh["alice"].status.up_to_date) == ([("b", "offline")], 0)
+    mesh.broadcast(*go.event(HEY_THERE, "b", T0 - 20 * SECOND))  # a boot on a slower clock
+    assert known(mesh["alice"])["b"][1]
+    mesh.broadcast(*go.event(HEY_THERE, "b", T0 + 2))
+    mesh.broadcast(*goodbye)
+    assert known(mesh["alice"])["b"][1]
+
+
+def test_only_a_hey_there_moves_an_address_that_one_signed(mesh):
+    alice = mesh["alice"]
+    mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("b", MeshIP="100.64.0.1")]))
+    mesh.broadcast(*go.howdy("b", "alice", MeshIP="100.64.0.2", memory_mode="hog"))
+    assert known(alice)["b"] == ("100.64.0.2", True)
+    mesh.broadcast(*go.event(HEY_THERE, "b", T0, MeshIP="100.64.0.3"))
+    mesh.broadcast(*go.howdy("b", "alice", MeshIP="100.64.0.4"))
+    mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("b", "MISSING", MeshIP="100.64.0.5")]))
+    assert (known(alice)["b"], alice.peers[1].memory_mode) == (("100.64.0.3", True), "hog")
+
+
+def test_neighbours_are_learned_as_they_are_described(mesh):
+    now = T0 // SECOND
+    neighbors = [
+        go.neighbor("bad", PublicKey="AAAA"),
+        go.neighbor("up"),
+        go.neighbor("missing", "MISSING", now - 400),
+        go.neighbor("ghost", "OFFLINE", now - 8 * DAY),
+    ]
+    events = hear(mesh["alice"], *go.howdy("b", "alice", neighbors))
+    assert [(type(event), event.sender) for event in events] == [(nara.Rejected, "b")]
+    online = {each.name: each.online for each in mesh["alice"].peers}
+    assert online == {"b": True, "up": True, "missing": False}
+    for last_seen, is_back in ((now - 500, False), (now, True)):
+        mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("missing", "ONLINE", last_seen)]))
+        assert known(mesh["alice"])["missing"][1] == is_back
+
+
+@pytest.mark.parametrize("restored", [False, True])
+@pytest.mark.parametrize("way", ["hey_there", "observe", HEY_THERE, CHAU, HOWDY, "neighbour"])
+def test_one_id_never_has_two_keys(pair, way, restored):
+    pair.store()
+    if restored:
+        pair.boot("b", knows=[], state=nara.ConfidantState.parse(pair["b"].state.to_bytes()))
+    b, victim = pair["b"], identity("alice").id
+    if way in ("hey_there", "observe"):
+        getattr(b, way)(replace(peer("eve"), id=victim))
+    elif way == HOWDY:
+        b.receive_presence(*go.howdy("eve", "b", ID=victim))
+    elif way == "neighbour":
+        b.receive_presence(*go.howdy("c", "b", [go.neighbor("eve", ID=victim)]))
+    else:
+        b.receive_presence(*go.event(way, "eve", T0, ID=victim))
+    [rejected] = b.poll()
+    assert "has another key" in rejected.reason
+    assert (
+        b.receive(nara.Request("DELETE", "/stash/store").signed(identity("eve"), T0)).status == 401
+    )
+    b.observe(peer("alice"))
+    assert (known(b)["alice"], pair.held("b", "alice")) == (("", True), b"1")
+
+
+def test_a_hey_there_repeated_under_another_id_does_not_hide_the_stash(pair):
+    pair.store()
+    topic, payload = go.event(HEY_THERE, "alice", T0)
+    [rejected] = hear(pair["b"], topic, altered(payload, "hey_there.ID", "other"))
+    assert "another ID" in rejected.reason
+    pair.now += SECOND
+    pair.boot("alice").recover()
+    pair.settle()
+    assert pair["alice"].data == b"1"
+
+
+def test_a_stranger_with_a_known_name_locks_nobody_out(pair):
+    pair["b"].receive_presence(*go.event(HEY_THERE, nara.Identity(bytes(32), "alice"), T0))
+    assert pair.store() == ["b"]
