@@ -206,6 +206,31 @@ def test_a_former_confidant_is_not_left_with_an_old_copy(mesh):
     assert (mesh.held(former, "alice"), len(mesh.confidants("alice"))) == (b"2", 3)
 
 
+def test_confidants_that_crashed_count_as_holders_only_once_they_answer_again(dialect):
+    mesh = Mesh(dialect, "alice b c d")
+    mesh.down.update(mesh.store())
+    mesh.wait(331)
+    assert mesh["alice"].status.up_to_date == 0
+    mesh.down.clear()
+    mesh.wait(300)
+    assert mesh["alice"].status.up_to_date == 3
+
+
+@pytest.mark.parametrize("fate", ["lives", "crashes", "forgets"])
+def test_a_former_confidant_counts_as_a_holder_only_while_it_is_one(mesh, fate):
+    former, *_ = mesh.store()
+    for online in (False, True):
+        mesh["alice"].observe(peer(former, online=online))
+        mesh.settle()
+    assert mesh["alice"].status.up_to_date == 4
+    if fate == "crashes":
+        mesh.down.add(former)
+    elif fate == "forgets":
+        mesh.boot(former)
+    mesh.wait(331)
+    assert mesh["alice"].status.up_to_date == (4 if fate == "lives" else 3)
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_former_confidant_that_says_hey_there_is_asked_what_it_holds(mesh, restarts):
     mesh.boot("alice", store_interval=0)

@@ -33,7 +33,7 @@ class Status(GoModel):
     """A node at a glance. `data` is the plaintext, as text to show: keep this to the owner.
 
     `timestamp` is when the data was written, in Unix seconds, and `size` its sealed size.
-    `up_to_date` counts the online peers that hold it, whether or not they are confidants.
+    `up_to_date` counts the peers that hold it and still answer, confidants or not.
     `metrics`, `capacity` and `evictions` concern the stashes held for others.
     """
 

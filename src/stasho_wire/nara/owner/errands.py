@@ -40,7 +40,10 @@ def revive(state: State, peer_id: str) -> None:
 
 
 def maintain(state: State) -> None:
-    """Give new tries to the calls whose tries are over."""
+    """Give new tries to the calls whose tries are over, and look in on the former confidants."""
+    for peer_id, bond in state.bonds.items():
+        if bond.holds == state.copy.version and peer_id not in state.seats:
+            state.owe(Errand.CHECK, peer_id)  # A crash says no goodbye.
     for errand, owed in state.owed.items():
         for peer_id in [peer_id for peer_id, tries in owed.items() if tries.over]:
             state.owe(errand, peer_id)

@@ -167,6 +167,8 @@ class Owner:
         state = self.state
         call = state.close_call(peer.id, answered=answered)
         call.tries.fail(state.now, reason, stale=reason == Reason.STALE)
+        if bond := state.bonds.get(peer.id):
+            bond.has_failed |= call.tries.spent or not retry
         if state.failure(Errand.REQUEST, peer.id):
             state.settle(Errand.REQUEST, peer.id)
             state.emit(Failed(peer, "retrieve", reason))

@@ -31,7 +31,7 @@ class Errand(Enum):
     DELETE = auto()
     REQUEST = auto()  # `request_from`
     RECOVER = auto()
-    CHECK = auto()  # It has no seat, and we no longer know what it holds.
+    CHECK = auto()  # It has no seat, and we are no longer sure what it holds.
 
 
 @dataclass(slots=True, eq=False)
@@ -56,6 +56,7 @@ class Bond:
 
     holds: Version | None = None
     is_shaky: bool = False  # A late write may replace `holds`, or may have done so.
+    has_failed: bool = False  # A call was given up since it last said what it holds.
     has_held: bool = False
     has_deleted: bool = False  # and that is not yet reported
     renew: bool = False
@@ -76,7 +77,7 @@ class Bond:
 
     def is_up_to_date(self, version: Version) -> bool:
         """Whether it holds this copy, and will go on holding it."""
-        return self.holds == version and not self.is_shaky
+        return self.holds == version and not (self.is_shaky or self.has_failed)
 
     def lacks(self, version: Version) -> bool:
         """Whether storing this copy now would help."""
@@ -174,7 +175,7 @@ class State:
         """Take a peer's word for what it holds."""
         if version or peer_id in self.bonds:
             bond = self.bonds[peer_id]
-            bond.holds = version
+            bond.holds, bond.has_failed = version, False
             bond.has_held |= version is not None
             bond.is_shaky |= version is not None and bond.is_contested
 
