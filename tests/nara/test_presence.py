@@ -212,6 +212,7 @@ def test_a_chau_replaces_a_confidant_and_a_replay_undoes_nothing(dialect):
     mesh.settle()
     assert (mesh.dropped(), mesh["alice"].status.up_to_date) == ([("b", "offline")], 0)
     mesh.broadcast(*go.event(HEY_THERE, "b", T0 - 20 * SECOND))  # a boot on a slower clock
+    mesh.broadcast(*goodbye)
     assert known(mesh["alice"])["b"][1]
     mesh.broadcast(*go.event(HEY_THERE, "b", T0 + 2))
     mesh.broadcast(*goodbye)

@@ -110,8 +110,10 @@ class Presence:
         times = self._event_times.get(peer.id, ())
         # Only a hey-there can be earlier and yet new: its sender has booted on a slower clock.
         may_be_new = svc == HEY_THERE and is_fresh(event.ts, self._context.clock.wall)
-        if times and event.ts < times[-1] and (event.ts in times or not may_be_new):
-            return
+        if times and event.ts != times[-1]:
+            is_outdated = event.ts < times[-1] and not may_be_new
+            if is_outdated or event.ts in times:
+                return
         self._event_times[peer.id] = (*times, event.ts)[-_EVENTS_TO_REMEMBER:]
         greets = svc == HEY_THERE and not event.answer
         self._owes_answer |= greets and bool(self._mesh_ip) and not self._has_left
