@@ -47,6 +47,8 @@ from stasho_wire.nara.wire.message import (
 )
 from stasho_wire.nara.wire.stash import MAX_STASH_BYTES, Contents, Stash
 
+__path__.append(f"{__path__[0]}/_moved")  # so that `stasho_wire.nara.identity` still imports
+
 __all__ = [
     "MAX_STASH_BYTES",
     "MESH_PORT",
