@@ -216,6 +216,7 @@ class Network:
             self.after(0.001, sender, give_up)
         elif is_store and self.random.random() < 2 * self.loss:
             delay = self.random.uniform(5, 45)
+            self.counts["stores held up"] += 1
             self.stragglers.append((life, receiver))
             self.after(5, sender, give_up)
             self.after(delay, receiver, serve)
@@ -225,7 +226,6 @@ class Network:
             self.transmit(receiver, serve, repeats=not to_go)
 
     def check_store(self, life, holder, sent_at):
-        self.counts["late stores"] += self.now - sent_at >= 5 * SECOND
         vouched_at, data = life.vouched.get(holder, (0, None))
         assert vouched_at <= sent_at or self.held(holder, life.name) == data, "`Stored` was undone"
 

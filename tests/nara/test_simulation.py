@@ -33,7 +33,7 @@ def roll(net, owner):
     net.wait(75)
     holders = net.safe_holders(owner)
     assert holders, "rolling restarts left no copy"
-    net.restart(owner)
+    restart_if_survivable(net, owner)
     if net.dialect == "runtime":
         for name in holders[1:3]:
             net.plant_probe(owner, name)
@@ -61,5 +61,6 @@ def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, 
         assert len(net.safe_holders(name)) >= 2
     assert net.counts["restarts"] >= 8
     assert net.counts["repeated hey-theres"] >= 5
-    print(net.counts)
+    assert net.counts["status 401"] > 0
+    assert net.counts["stores held up"] > 0
     assert dialect != "runtime" or net.counts["probes"] > 0
