@@ -64,7 +64,10 @@ with wake:
                     Thread(target=send, args=[event, event.request], daemon=True).start()
                 case nara.Publish():
                     mqtt.publish(event.topic, event.payload, event.qos)
-                case nara.RecoveryFinished() if not any(peer.online for peer in event.unanswered):
+                case nara.RecoveryFinished(False, silent) if any(peer.online for peer in silent):
+                    print("asking again, as these may hold the stash:", silent, flush=True)
+                    node.recover()
+                case nara.RecoveryFinished():
                     node.update(int(node.data or 0) + 1)
                 case _:  # A real app must keep the data of a Conflict.
                     print(event, getattr(event, "data", ""), flush=True)
