@@ -136,5 +136,5 @@ def test_newer_store_called_stale_is_the_limit_that_the_manual_states():
         [ack] = only(nara.Send, live.node.poll())
         acks.append(nara.Message.parse(ack.request.body).payload)
     assert [(ack.success, ack.reason) for ack in acks] == [(True, ""), (False, "stale_stash")]
-    manual = " ".join((ROOT / "docs" / "nara.md").read_text("utf-8").split())
-    assert "from a faster clock to a slower one, its stores get `stale_stash`" in manual
+    manual = " ".join((ROOT / "docs" / "nara" / "rules.md").read_text("utf-8").split())
+    assert "After a move to a slower clock, stores get `stale_stash` for up to 60 s" in manual

@@ -21,5 +21,5 @@ def test_the_example_recovers_over_loopback(dialect):
 
 
 def test_every_name_and_reason_is_documented():
-    text = (ROOT / "docs" / "nara.md").read_text("utf-8")
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "nara").glob("*.md"))
     assert [name for name in [*nara.__all__, *Reason] if not re.search(rf"`{name}\b", text)] == []
