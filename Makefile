@@ -3,11 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := .venv-demo
 NODE_MODULES := tests/js/node_modules/.package-lock.json
-NODE_TOPICS := address eip191 derivation ecies envelope bundle canonical-json digest signature message
 
-CHECKS := check-install check-bindings check-wheels check-lowest check-frozen
+CHECKS := check-install check-bindings check-wheels check-lowest check-frozen check-page \
+	check-readers check-nara check-node check-mutants
 
-.PHONY: demo test lint bench vectors check-node $(CHECKS) clean
+.PHONY: demo test lint bench vectors $(CHECKS) clean
 
 demo: $(DEMO)/.installed
 	$(DEMO)/bin/stasho-wire recover test-vectors/demo/export.ndjson \
@@ -31,11 +31,7 @@ vectors: $(VENV)/.installed $(NODE_MODULES)
 	node tests/js/vectors/generate.mjs
 	$(BIN)/python -m tests.conformance.make_schemas
 
-check-node: $(VENV)/.installed $(NODE_MODULES)
-	node tests/js/vectors/generate.mjs --check
-	$(BIN)/stasho-wire conformance cases $(NODE_TOPICS) | node tests/js/adapter.mjs | \
-		$(BIN)/stasho-wire conformance check $(NODE_TOPICS)
-	$(BIN)/python -m tests.conformance.write_fresh | node tests/js/open-fresh.mjs
+check-node check-mutants: $(NODE_MODULES)
 
 $(CHECKS): check-%: $(VENV)/.installed
 	bash tests/check_$*.sh $(BIN)/python

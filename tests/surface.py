@@ -10,7 +10,7 @@ import json
 
 PACKAGES = [
     "stasho_wire",
-    *(f"stasho_wire.{name}" for name in ("conformance", "nara", "nextgraph")),
+    *(f"stasho_wire.{name}" for name in ("conformance", "nara", "nextgraph", "testing")),
 ]
 
 

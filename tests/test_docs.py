@@ -9,11 +9,18 @@ from pathlib import Path
 import pytest
 
 import stasho_wire
-from stasho_wire.history.warnings import Code
+from stasho_wire.history import Code
 from tests.support import ROOT, needs
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "test-vectors" / "README.md"]
-PAGES = [page for page in PAGES if page.exists()]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+    *sorted(ROOT.glob("test-vectors/*.md")),
+]
+
+
+def name_of(value):
+    return value.relative_to(ROOT).as_posix() if isinstance(value, Path) else value
 
 
 def blocks(page, language):
@@ -23,10 +30,10 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     ("page", "language"),
     [(page, language) for page in PAGES for language in ("python", "sh") if blocks(page, language)],
-    ids=lambda value: getattr(value, "name", value),
+    ids=name_of,
 )
 def test_examples_run(page, language, tmp_path):
-    if page.name.startswith("nextgraph"):
+    if "nextgraph" in name_of(page):
         needs("py_arkworks_bls12381")
     for folder in ("test-vectors", "docs"):
         (tmp_path / folder).symlink_to(ROOT / folder)
@@ -51,7 +58,7 @@ def test_the_readme_shows_what_the_demo_prints(run):
     assert [line for line in shown.splitlines() if line not in printed] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

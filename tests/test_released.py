@@ -11,9 +11,13 @@ from tests.surface import PACKAGES, is_ours, public_values, surface
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 FLAGS = {
-    "recover": "--address --channel --trust-sender --strict --key-file --stdin --content --output",
+    "recover": "--address --channel --trust-sender --strict --key-file --stdin --content --output "
+    "-o --verbose --password-file --passphrase-file --ask-passphrase --from-export",
     "verify": "--content",
-    "bundle": "--address --key-file --stdin --output",
+    "bundle": "--address --key-file --stdin --output --from --deployment",
+    "show": "",
+    "env": "--format -o",
+    "derivation-message": "--hex -o",
     "conformance cases": "--basis",
     "conformance check": "--basis",
 }
@@ -44,7 +48,7 @@ def test_released_names_and_parameters(package, version):
         for name, old in map(json.loads, lines)
         if max((p for p in PACKAGES if name.startswith(f"{p}.")), key=len) == package
     }
-    assert released
+    assert released or package.endswith("testing")
     assert released.keys() - now.keys() == set()
     # No program could call that constructor: it raised TypeError then, as it does now.
     released.pop("stasho_wire.VerifiedMessage", None)

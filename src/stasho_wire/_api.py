@@ -31,9 +31,7 @@ from stasho_wire.errors import (
     WriteRefusedError,
     WrongKeyError,
 )
-from stasho_wire.history.artifacts import Artifact
-from stasho_wire.history.history import History, read_history
-from stasho_wire.history.warnings import RecoveryWarning
+from stasho_wire.history import Artifact, Entry, History, RecoveryWarning, Version, read_history
 from stasho_wire.jsjson import canonical_json
 from stasho_wire.keys import EncryptionKey, WalletKey, checksum_address
 from stasho_wire.limits import Limits
@@ -49,6 +47,7 @@ from stasho_wire.node.exchange import Request
 from stasho_wire.node.fetch import NodeFetch
 from stasho_wire.node.recovery import NodeRecovery
 from stasho_wire.node.verdicts import Outcome
+from stasho_wire.node.write import NodeWrite
 from stasho_wire.recovery.recover import recover
 from stasho_wire.recovery.report import (
     DeletedProject,
@@ -85,6 +84,7 @@ __all__ = [
     "Draft",
     "Editor",
     "EncryptionKey",
+    "Entry",
     "EnvVar",
     "EnvVarFields",
     "Envelope",
@@ -98,6 +98,7 @@ __all__ = [
     "Message",
     "NodeFetch",
     "NodeRecovery",
+    "NodeWrite",
     "OutOfTurnError",
     "Outcome",
     "ProjectFields",
@@ -125,6 +126,7 @@ __all__ = [
     "UnusableInputError",
     "VerificationError",
     "VerifiedMessage",
+    "Version",
     "WalletKey",
     "WriteRefusedError",
     "WrongKeyError",

@@ -3,6 +3,20 @@
 No message holds a key or plaintext.
 """
 
+from typing import Literal, TypeAlias
+
+RefusalCode: TypeAlias = Literal[
+    "invalid",
+    "unknown",
+    "deleted",
+    "exists",
+    "unauthorized",
+    "partial",
+    "unreadable",
+    "ahead",
+    "harmful",
+]
+
 
 class StashoWireError(Exception):
     """The base of every error that bad input causes."""
@@ -65,7 +79,22 @@ class OutOfTurnError(StashoWireError):
 
 
 class WriteRefusedError(StashoWireError):
-    """A node would reject the message, or it would break Stasho's schema."""
+    """A node would reject or ignore the message, or it would break the schema or lose data.
+
+    `code` says why. `force=True` overrides the last four.
+
+    - "invalid": a field or an argument is wrong.
+    - "unknown", "deleted", "exists": the record is not in the state that the edit needs.
+    - "unauthorized": the sender may not write it.
+    - "partial": the history lacks, or has dropped, something that the edit could undo.
+    - "unreadable": the version that it would replace cannot be read.
+    - "ahead": it would have to be dated far in the future.
+    - "harmful": it would take effect, but cost a record or a site's files.
+    """
+
+    def __init__(self, *args: object, code: RefusalCode = "invalid") -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 def quoted(value: object) -> str:

@@ -4,13 +4,14 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import accumulate, takewhile
 from typing import Any, NoReturn
 
 from pydantic_core import from_json
 
-from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.errors import LimitError, MalformedError, StashoWireError
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 
 # pydantic's fast parser has these limits built in, so it serves only where ours are no lower.
@@ -23,6 +24,9 @@ _SURROGATES = re.compile("([\ud800-\udbff][\udc00-\udfff])|[\ud800-\udfff]")
 _ARRAY_INDEX = re.compile("0|[1-9][0-9]{0,9}")
 _NOT_AN_INDEX = 2**32 - 1
 _MAX_SAFE_INTEGER = 2**53
+
+# It rounds a long integer as JavaScript does, where Python would take quadratic time over it.
+LOOSE_DECODER = json.JSONDecoder(parse_int=lambda s: int(s) if len(s) <= _FAST_DIGITS else float(s))
 
 
 def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) -> Any:
@@ -48,6 +52,33 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
         raise LimitError(f"{what} is nested deeper than Python can parse") from None
     except (LimitError, MalformedError) as error:
         raise type(error)(f"{what}: {error}") from None
+
+
+def parse_loosely(text: str) -> Any:
+    """The upper levels of JSON that may be past any limit, or None if it is not JSON."""
+    try:
+        return parse_json(text, "")
+    except StashoWireError:
+        with suppress(ValueError):
+            return LOOSE_DECODER.decode(flattened(text, _FAST_NESTING))
+    return None
+
+
+def flattened(text: str, depth: int) -> str:
+    """`text` at the same length, with a 0 for what its first value nests past `depth`."""
+    pieces, level, kept = [], 0, 0
+    for match in _NEXT_BRACKET.finditer(text):
+        step = _DEPTH_STEP[match[1]]
+        level += step
+        if (level, step) == (depth + 1, 1):
+            pieces.append(text[kept : match.start(1)])
+            kept = match.start(1)
+        elif (level, step) == (depth, -1):
+            pieces.append("0".ljust(match.end() - kept))
+            kept = match.end()
+        elif not level:
+            break
+    return "".join(pieces) + (text[kept:] if level <= depth else " " * (len(text) - kept))
 
 
 def capped_decoder(limits: Limits, **options: Any) -> json.JSONDecoder:

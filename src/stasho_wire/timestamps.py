@@ -1,5 +1,6 @@
 """Records carry times as JavaScript's `toISOString` writes them."""
 
+import math
 from datetime import UTC, datetime
 
 
@@ -16,3 +17,9 @@ def unix_time(text: str | None) -> float | None:
     except ValueError:
         return None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def by_time(text: str | None, record_id: str) -> tuple[float, str]:
+    """A sort key that puts an unreadable time before all others, and breaks ties by ID."""
+    seconds = unix_time(text)
+    return -math.inf if seconds is None else seconds, record_id

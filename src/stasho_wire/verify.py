@@ -38,10 +38,11 @@ from stasho_wire.signing import (
 from stasho_wire.verified import VerifiedMessage, plain_form, wire_form
 
 _TEXT_OR_NONE = frozenset({str, type(None)})
+_ANY_SIZE = Limits(message_bytes=1 << 40)
 
 
 class Unproven(NamedTuple):
-    """The fields of a message that verification reads, unchecked. Cheaper than a `Message`."""
+    """The fields of a message that verification reads, unchecked."""
 
     chain: Any
     sender: Any
@@ -57,13 +58,8 @@ class Unproven(NamedTuple):
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
         """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
-        get = raw.get
-        text = get("item_content")
-        return cls(
-            get("chain"), get("sender"), get("type"), get("channel"), get("item_type"),
-            get("item_hash"), text, get("signature"), get("time"),
-            get("content") if text is None else None,
-        )  # fmt: skip
+        *outer, copy = map(raw.get, cls._fields)
+        return cls._make((*outer, copy if raw.get("item_content") is None else None))
 
 
 def verify_message(
@@ -80,7 +76,7 @@ def verify_message(
     Raises a `VerificationError` if the message is not proven, `MalformedError` if it is no
     message, and `LimitError` past one of the `limits`.
     """
-    require(content, bytes | bytearray | None, "content")
+    require(content, bytes | bytearray | memoryview | None, "content")
     require(limits, Limits, "limits")
     if isinstance(message, bytes | str):
         _check_size(message, limits)
@@ -167,6 +163,16 @@ def is_repeat(given: Unproven, known: VerifiedMessage) -> bool:
     is_alike = given._replace(time=known.time) == Unproven.of(wire_form(known))
     # The outer time counts only where the content has none.
     return is_alike and (given.time == known.time or "time" in known.content)
+
+
+def is_signed(message: Unproven, stored: bytes | None) -> bool:
+    """Whether its hash and its network signature hold, whatever its content is."""
+    try:
+        text, item_hash = _bound_content(message, stored, _ANY_SIZE)
+        payload = network_payload(message.chain or "ETH", message.sender, message.type, item_hash)
+        return bool(text) and signed_by(message.sender, payload, parse_signature(message.signature))
+    except (StashoWireError, AttributeError, TypeError):  # Its fields can be of any type.
+        return False
 
 
 def hash_fails(message: Unproven, limits: Limits) -> bool:

@@ -32,7 +32,7 @@ DAY = 86_400
 SESSION_GRANT = sw.session_key_grant(SESSION.public_key).to_wire()
 GRANTS = security(sw.delegate_grant(DELEGATE.address).to_wire(), SESSION_GRANT)
 PIN = store()
-BASE = [GRANTS, project(), *live(PIN), PIN]
+BASE = [GRANTS, project(), *live(PIN, createdAt="2026-05-28T20:26:40.000Z"), PIN]
 
 
 def editor(messages=BASE, key=USER.key, *, by=USER, now=T0 + 100, **options):

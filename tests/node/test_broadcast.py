@@ -82,6 +82,8 @@ def test_what_was_signed_after_a_revocation_is_not_slipped_in_before_it():
 
 def test_independent_messages_go_together():
     broadcast = sw.Broadcast([project(), post(by=USER, project_id="q"), store(by=USER)])
+    for look_up in broadcast.next_requests():
+        broadcast.receive(look_up, 404)
     first = broadcast.next_requests()
     assert [(r.method, r.path) for r in first] == [("POST", "/api/v0/messages")] * 3
     assert "content" not in json.loads(first[0].body)["message"]
@@ -171,7 +173,7 @@ def test_a_node_that_never_gives_a_verdict(reply, status, advice):
 
 def test_it_waits_only_as_long_as_its_patience():
     broadcast, asked = sent([GRANT], FakeNode(lag=999).answer, patience=30)
-    assert [request.delay for request in asked] == [0, 0, 1, 2, 4, 8, 15]
+    assert [request.delay for request in asked if request.delay] == [1, 2, 4, 8, 15]
     assert (broadcast.outcomes[0].status, "not decided" in broadcast.outcomes[0].reason) == (
         "unknown",
         True,

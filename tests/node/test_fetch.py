@@ -20,6 +20,7 @@ from tests.support import (
     STRANGER,
     T0,
     USER,
+    Party,
     codes,
     forget,
     live,
@@ -31,7 +32,9 @@ from tests.support import (
     stored_apart,
 )  # fmt: skip
 
-PIN = store(channel="elsewhere")
+DROP = Party(0x66)
+PIN = store(by=DROP, owner=DROP, channel="STASHO_DROPS_V1")
+FORGET_PIN = forget(PIN, by=DROP, owner=DROP)
 LOOK_UP = f"/api/v0/messages/{PIN['item_hash']}"
 SMALL = [security(DELEGATE), project(), *live(PIN, url=f"https://{CID}.ipfs.aleph.sh"), PIN]
 FOREIGN = post(by=STRANGER, owner=STRANGER)
@@ -74,14 +77,14 @@ def edited(answer, edit):
 def test_gives_the_exports_projects(release, page_size):
     report, asked = drive(serving(LARGER, release=release, page_size=page_size))
     assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
-    assert all(f"owners={USER.address}" in r.path for r in asked if "?" in r.path)
+    assert all(f"owners={USER.address.lower()}" in r.path.lower() for r in asked if "?" in r.path)
     assert {r.attempt for r in asked} == {1}
 
 
 def test_independent_requests_come_together():
     recovery = sw.NodeRecovery(USER.key)
     first = recovery.next_requests()
-    assert (len(first), recovery.next_requests(), recovery.done) == (3, [], False)
+    assert (len(first), recovery.next_requests(), recovery.done) == (4, [], False)
     with pytest.raises(sw.OutOfTurnError):
         recovery.report()
     recovery.receive(first[0], 404)
@@ -100,8 +103,9 @@ def test_after_a_failure_it_refuses_and_does_not_spin():
 
 
 def test_a_listed_store_needs_no_look_up():
-    _, asked = drive(serving([*SMALL[:-1], store()]))
-    assert len(asked) == 3
+    report, asked = drive(serving([*SMALL[:2], *live(store()), store()]))
+    assert report.projects[0].deployments[0].cid == CID
+    assert all("messages.json?owners=" in request.path for request in asked)
 
 
 @pytest.mark.parametrize(
@@ -167,8 +171,8 @@ def test_every_status_of_a_store(said, expected):
     if said == "pending":
         node.run(sw.Broadcast([PIN], patience=1))
     elif said == "rejected":
-        node.set_funds(USER.address, 0)
-    node.seed([PIN, forget(PIN)] if said == "forgotten" else [PIN])
+        node.set_funds(DROP.address, 0)
+    node.seed([PIN, FORGET_PIN] if said == "forgotten" else [PIN])
     if said in ("removing", "removed"):
         node.set_status(PIN["item_hash"], said)
     assert said == "gone" or node.status(PIN["item_hash"]).startswith(said)
@@ -197,14 +201,14 @@ def test_every_status_of_a_store(said, expected):
     ],
 )
 def test_a_failed_or_false_look_up_is_never_gone(reply, expected, tries):
-    report, asked = drive(failing(serving(SMALL), LOOK_UP, *[reply] * 4))
+    report, asked = drive(failing(serving(SMALL[:-1]), LOOK_UP, *[reply] * 4))
     [deployment] = report.projects[0].deployments
     assert (deployment.store_status, deployment.cid) == (expected, None)
     assert sum(request.path == LOOK_UP for request in asked) == tries
 
 
 def test_searches_for_another_store_of_the_cid():
-    history = [*SMALL, forget(PIN), store(by=STRANGER, owner=STRANGER)]
+    history = [*SMALL, FORGET_PIN, store(by=STRANGER, owner=STRANGER)]
     report, _ = drive(serving(history))
     assert (report.projects, codes(report)) == (
         recovered(history).projects,
@@ -225,10 +229,10 @@ def test_fetches_content_stored_apart():
 
 def test_values_from_messages_never_steer_a_request():
     odd = ["../../admin", PIN["item_hash"] + "?x=1", PIN["item_hash"] + "\n"]
-    history = [*SMALL[:2], PIN, forget(PIN), *live(PIN, url="https://a&owners=b.ipfs.example")]
+    history = [*SMALL[:2], PIN, FORGET_PIN, *live(PIN, url="https://a&owners=b.ipfs.example")]
     history += [post(f"d{n}", storeRef=ref) for n, ref in enumerate(odd)]
     _, asked = drive(serving(history))
-    assert [request.path for request in asked[3:]] == [LOOK_UP]
+    assert [request.path for request in asked if "?owners=" not in request.path] == [LOOK_UP]
 
 
 @settings(max_examples=60)
@@ -236,7 +240,7 @@ def test_values_from_messages_never_steer_a_request():
     st.lists(st.none() | st.tuples(st.sampled_from([None, 200, 301, 404, 410, 500]), st.binary()))
 )
 def test_always_ends_and_owns_up(replies):
-    history = [*SMALL, forget(PIN)]
+    history = [*SMALL, FORGET_PIN]
     report, _ = drive(failing(serving(history, page_size=1), "", *replies))
     assert not report.complete or report.stats.deployments_recovered == 1
 

@@ -104,7 +104,10 @@ def test_every_amend():
 
 
 def recorded_node(scenario):
-    """Answer as the node did. The recording asked for one spelling of the owner."""
+    """Answer as the node did. The recording asked for one spelling of the owner.
+
+    It has no listing of FORGETs, no totals, and no search for a STORE that is only absent.
+    """
 
     def identity(path):
         url = urlsplit(path)
@@ -114,6 +117,8 @@ def recorded_node(scenario):
     replies = {identity(e["path"]): e for e in scenario["exchanges"] if e["method"] == "GET"}
 
     def send(request):
+        if identity(request.path) not in replies and "messages.json" in request.path:
+            return 200, b'{"messages": []}'
         exchange = replies[identity(request.path)]
         return exchange["status"], exchange["reply"].encode()
 
@@ -163,7 +168,9 @@ def test_both_spellings_of_the_owner_are_asked_for():
     both = scenario["exchanges"][-1]
     fetch = sw.NodeFetch(scenario["keys"]["wallet"]["address"])
     asked = drive(fetch, node_with(json.loads(both["reply"])["messages"]).answer)
-    assert all(request.path.startswith(both["path"]) for request in asked)
+    assert all(
+        request.path.startswith(both["path"]) for request in asked if "cursor" in request.path
+    )
     assert len(fetch.history().projects) == 2
 
 

@@ -76,7 +76,6 @@ FORMS = {
     "unsigned NaN": json.dumps([m | {"size": math.nan} for m in MESSAGES], indent=1),
     "json-seq": b"".join(b"\x1e" + line + b"\n" for line in DATA.splitlines()),
     "processed replies": replies("processed"),
-    "removing replies": replies("removing"),
     "parsed": MESSAGES,
     "parsed page": {"messages": MESSAGES},
     "models": [sw.Message.parse(m) for m in MESSAGES],

@@ -1,5 +1,6 @@
 """Write a history: changes become drafts, and drafts become signed messages.
 
-An `editor` works from a `History`, and a `composer` from records that the caller supplies.
-Both have a `drafter` spell out each message, and take their dates from `dating`.
+An `editor` turns calls into `edits`. Its `desk` drafts each on a history, once the `guard` allows
+it, and `rebasing` drafts them again on a newer one. A `composer` works from records that the
+caller supplies. Both have a `drafter` spell out each message, and take dates from `dating`.
 """

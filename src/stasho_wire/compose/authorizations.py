@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from stasho_wire.arguments import require
+from stasho_wire.compose.edits import UNSET, grant_fields, patched_grants
 from stasho_wire.compose.fields import written_address
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.keys import address_of, parse_public_key
@@ -71,26 +72,27 @@ def check_security(current: Security | None) -> None:
 
 def changed_grants(
     current: Security | None, added: Iterable[Authorization], *, revoked: str | None = None
-) -> list[dict[str, Any]]:
-    """The wire form of the grants in `current`, less those to `revoked` and with those `added`.
+) -> dict[str, Any]:
+    """The wire form of `current`, less the grants to `revoked` and with those `added`.
 
     Raises `WriteRefusedError` if `revoked` holds none, or a new grant is faulty.
     """
-    kept = before = (current.authorizations if current else None) or []
-    if revoked:
-        kept = [grant for grant in before if grant.address.lower() != revoked.lower()]
-        if len(kept) == len(before):
-            raise WriteRefusedError(f"{revoked} holds no grant to revoke")
-    entries = [grant.to_wire() for grant in kept]
-    for entry in (_written_grant(grant, kept) for grant in added):
-        if revoked == entry["address"]:
-            raise WriteRefusedError("the new key is the one that is being revoked")
-        if entry not in entries:
-            entries.append(entry)
-    return entries
+    body = current.to_wire() if current else {}
+    before, new = body.get("authorizations") or [], list(map(written_grant, added))
+    if revoked and ("holder", revoked.lower()) not in grant_fields(before):
+        raise no_grant(revoked)
+    sets = grant_fields(new) | ({("holder", revoked.lower()): UNSET} if revoked else {})
+    grants = patched_grants(before, sets)
+    check_reachable(grants, (entry["address"].lower() for entry in new))
+    return body | {"authorizations": grants}
 
 
-def _written_grant(grant: Authorization, earlier: list[Authorization]) -> dict[str, Any]:
+def no_grant(address: str) -> WriteRefusedError:
+    """The refusal to revoke an address that holds no grant."""
+    return WriteRefusedError(f"{address} holds no grant to revoke", code="unknown")
+
+
+def written_grant(grant: Authorization) -> dict[str, Any]:
     """The wire form of a new grant, refusing the mistakes that would widen or break it."""
     require(grant, Authorization, "each grant")
     if grant.model_extra:
@@ -98,11 +100,15 @@ def _written_grant(grant: Authorization, earlier: list[Authorization]) -> dict[s
     for name in _LIST_FILTERS:
         if not isinstance(getattr(grant, name), list):
             raise WriteRefusedError(f"the grant's {name} must be a list")
-        if any(
-            getattr(e, name) is None for e in earlier if e.address.lower() == grant.address.lower()
-        ):
+    return grant.to_wire() | {"address": written_address(grant.address)}
+
+
+def check_reachable(grants: list[dict[str, Any]], granted: Iterable[str]) -> None:
+    """Raise `WriteRefusedError` if a node would not read a new grant to one of these addresses."""
+    addresses = set(granted)
+    for entry in (entry for entry in grants if entry["address"].lower() in addresses):
+        for name in (name for name in _LIST_FILTERS if entry.get(name, ()) is None):
             raise WriteRefusedError(
                 f"an earlier grant to this address has a null {name}, and a node reads no "
                 "further: revoke it first"
             )
-    return grant.to_wire() | {"address": written_address(grant.address)}

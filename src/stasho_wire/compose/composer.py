@@ -11,7 +11,12 @@ from stasho_wire.arguments import require
 from stasho_wire.compose.authorizations import changed_grants, check_security
 from stasho_wire.compose.dating import Clock
 from stasho_wire.compose.draft import Draft
-from stasho_wire.compose.drafter import DEPLOYMENT_SECRETS, Drafter, forget_batches
+from stasho_wire.compose.drafter import (
+    DEPLOYMENT_SECRETS,
+    Drafter,
+    forget_batches,
+    new_project_fields,
+)
 from stasho_wire.compose.fields import (
     DeploymentFields,
     ProjectFields,
@@ -64,19 +69,22 @@ class Composer:
         None means that the wallet has no security aggregate. Any grant not in `current` is lost.
         """
         check_security(current)
-        return self._drafter.security(current, changed_grants(current, grants), self._clock.now())
+        return self._drafter.security(changed_grants(current, grants), self._clock.now())
 
     def revoke(self, current: Security, address: str) -> Draft:
         """Remove every grant to `address`, and keep the others."""
         check_security(current)
         kept = changed_grants(current, (), revoked=written_address(address))
-        return self._drafter.security(current, kept, self._clock.now())
+        return self._drafter.security(kept, self._clock.now())
 
     def create_project(
         self, project_id: str | None = None, **fields: Unpack[ProjectFields]
     ) -> Draft:
         """Write a new project, which needs a `name`. Without an ID it gets a random one."""
-        return self._drafter.new_project(project_id, fields, self._clock.now())
+        public, secret = new_project_fields(fields)
+        return self._drafter.new_project(
+            project_id, public, self._drafter.seal(secret), self._clock.now()
+        )
 
     def update_project(
         self, current: ProjectRecord, key: DecryptionKey, **changes: Unpack[ProjectFields]
@@ -87,7 +95,9 @@ class Composer:
         """
         require(current, ProjectRecord, "current")
         if current.public.deleted:
-            raise WriteRefusedError("the project is deleted: create it again under the same ID")
+            raise WriteRefusedError(
+                "the project is deleted: create it again under the same ID", code="deleted"
+            )
         public, secret = split_fields(ProjectFields, changes, ProjectPublic)
         kept = ProjectSecrets.parse(unseal(current.encrypted, key)).to_wire()
         envelope = self._drafter.seal(kept | secret)
@@ -103,7 +113,9 @@ class Composer:
     ) -> Draft:
         """Write a queued deployment. Without an ID it gets a random one."""
         now = self._clock.now()
-        return self._drafter.creation(project_id, deployment_id, fields, now, now)
+        public, secret = split_fields(DeploymentFields, fields, DeploymentPublic)
+        envelope = self._drafter.seal(DEPLOYMENT_SECRETS | secret)
+        return self._drafter.creation(project_id, deployment_id, public, envelope, now, now)
 
     def finish_deployment(
         self,

@@ -1,9 +1,10 @@
 """A message that lacks only its signature, and that a node would accept."""
 
+import inspect
 import re
 from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from stasho_wire.errors import MalformedError, SignatureError, WriteRefusedError, quoted
 from stasho_wire.jsjson import canonical_json, parse_json
@@ -42,6 +43,9 @@ class _Account(Protocol):
     """eth-account's `LocalAccount`."""
 
     def sign_message(self, signable_message: Any, /) -> Any: ...
+
+
+AnySigner: TypeAlias = Signer | _Account
 
 
 class _Signable(NamedTuple):
@@ -116,21 +120,33 @@ class Draft:
             message.model_fields_set.remove("content")
         return message
 
-    def sign(self, signer: Signer | _Account, scheme: Scheme = "network") -> Message:
+    def sign(self, signer: AnySigner, scheme: Scheme = "network") -> Message:
         """Sign with a `WalletKey`, an eth-account `LocalAccount`, or any other `Signer`.
 
-        Raises `SignatureError` if that is not the draft's sender.
+        Raises `SignatureError` if that is not the draft's sender, and `MalformedError` if it is
+        async: then sign `payload()` yourself, and call `attach`.
         """
         payload = self.payload(scheme)
         if hasattr(signer, "personal_sign"):
-            return self.attach(signer.personal_sign(payload), scheme)
+            return self.attach(_not_async(signer.personal_sign(payload)), scheme)
         if not hasattr(signer, "sign_message"):
             kind = type(signer).__name__
             raise MalformedError(
                 f"signer must be a WalletKey, a LocalAccount or a Signer, not {kind}"
             )
         signable = _Signable(b"E", b"thereum Signed Message:\n%d" % len(payload), payload)
-        return self.attach(bytes(signer.sign_message(signable).signature), scheme)
+        return self.attach(bytes(_not_async(signer.sign_message(signable)).signature), scheme)
+
+
+def _not_async(result: Any) -> Any:
+    if not inspect.isawaitable(result):
+        return result
+    if inspect.iscoroutine(result):
+        result.close()  # Or Python would warn that it was never awaited.
+    raise MalformedError(
+        "the signer is async: await its signature over draft.payload(), and pass that to "
+        "draft.attach"
+    )
 
 
 def _usual_spelling(parsed: bytes) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 from stasho_wire.arguments import require
 from stasho_wire.compose.draft import Draft, content_text
 from stasho_wire.compose.fields import (
-    DeploymentFields,
     ProjectFields,
     new_deployment_id,
     new_project_id,
@@ -17,10 +16,10 @@ from stasho_wire.compose.fields import (
 from stasho_wire.envelope import ALGORITHM, RandomBytes, Recipients, seal
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.jsjson import canonical_json
-from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentPublic
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH, Message
 from stasho_wire.models.project import PROJECTS_KEY, ProjectPublic
-from stasho_wire.models.security import DERIVATION_SCHEME, SECURITY_KEY, Security
+from stasho_wire.models.security import DERIVATION_SCHEME, SECURITY_KEY
 from stasho_wire.rules.sending import URL_ESCAPE
 from stasho_wire.signing import EVM_CHAINS
 from stasho_wire.timestamps import iso_time
@@ -70,30 +69,31 @@ class Drafter:
         if URL_ESCAPE.search(channel):
             raise WriteRefusedError("the channel has % before two hex digits, which nodes decode")
 
-    def security(self, current: Security | None, grants: list[Json], now: float) -> Draft:
-        """Replace the list of grants, and register the encryption key if there is none."""
+    def security(self, body: Json, now: float, owner: str = "") -> Draft:
+        """Write `body`, and register the encryption key if it has none. `owner` is a spelling."""
         if self.sender != self.owner:
-            raise WriteRefusedError("only the wallet itself writes its security aggregate")
-        body = (current.to_wire() if current else {}) | {"authorizations": grants}
+            detail = "only the wallet itself writes its security aggregate"
+            raise WriteRefusedError(detail, code="unauthorized")
         if self.recipients and not body.get("encryptionKey"):
             body["encryptionKey"] = {
                 "pubkey": "0x" + self.recipients.encryption.hex(),
                 "scheme": DERIVATION_SCHEME,
                 "registeredAt": iso_time(now),
             }
-        return self._draft("AGGREGATE", {"key": SECURITY_KEY, "content": body}, now)
+        return self._draft(
+            "AGGREGATE", {"address": owner or self.owner, "key": SECURITY_KEY, "content": body}, now
+        )
 
-    def new_project(self, project_id: str | None, fields: ProjectFields, now: float) -> Draft:
+    def new_project(
+        self, project_id: str | None, public: Json, envelope: Json, now: float
+    ) -> Draft:
         """A project's first version. Without an ID it gets a random one."""
-        if not fields.get("name"):
-            raise WriteRefusedError("a new project needs a name")
-        public, secret = split_fields(ProjectFields, _PROJECT_DEFAULTS | fields, ProjectPublic)
         entry = {
             "id": project_id or new_project_id(self.random),
             "schemaVersion": 2,
             "public": {"createdAt": iso_time(now)},
         }
-        return self.project(entry, public | {"deleted": False}, self.seal(secret), now)
+        return self.project(entry, public | {"deleted": False}, envelope, now)
 
     def project(self, entry: Json, changes: Json, envelope: object, now: float) -> Draft:
         """The next version of `entry`, with `changes` to its public part."""
@@ -114,19 +114,19 @@ class Drafter:
         self,
         project_id: str,
         deployment_id: str | None,
-        fields: DeploymentFields,
+        public: Json,
+        envelope: Json,
         now: float,
         created_at: float,
     ) -> Draft:
         """A deployment's first version. Without an ID it gets a random one."""
-        public, secret = split_fields(DeploymentFields, fields, DeploymentPublic)
         times = {"createdAt": iso_time(created_at), "finishedAt": None}
         body = {
             "deploymentId": _checked_id(deployment_id or new_deployment_id(self.random)),
             "projectId": _checked_id(project_id),
             "schemaVersion": 4,
             "public": {"status": "queued"} | _DEPLOYMENT_PUBLIC | public | times,
-            "encrypted": self.seal(DEPLOYMENT_SECRETS | secret),
+            "encrypted": envelope,
         }
         return self._draft("POST", {"type": DEPLOYMENT_TYPE, "content": body}, now)
 
@@ -169,7 +169,8 @@ class Drafter:
         """The recipients, for a write that cannot do without them."""
         if self.recipients is None:
             raise WriteRefusedError(
-                "the history has no valid encryptionKey to seal to: the wallet must register one"
+                "the history has no valid encryptionKey to seal to: the wallet must register one",
+                code="unknown",
             )
         return self.recipients
 
@@ -180,6 +181,13 @@ class Drafter:
     def _draft(self, message_type: str, fields: Mapping[str, object], now: float) -> Draft:
         text = content_text({"address": self.owner, **fields, "time": now}, self.longest_content)
         return Draft(self.chain, self.sender, message_type, self.channel, text)
+
+
+def new_project_fields(fields: ProjectFields) -> tuple[Json, Json]:
+    """The public and the secret fields of a new project. Raises `WriteRefusedError`."""
+    if not fields.get("name"):
+        raise WriteRefusedError("a new project needs a name")
+    return split_fields(ProjectFields, _PROJECT_DEFAULTS | fields, ProjectPublic)
 
 
 def forget_batches(hashes: Iterable[str | Message | VerifiedMessage]) -> list[list[str]]:

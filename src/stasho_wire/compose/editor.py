@@ -2,15 +2,32 @@
 
 import secrets
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, Unpack
+from copy import copy, deepcopy
+from typing import Literal, Self, Unpack
 
 from stasho_wire.arguments import require
-from stasho_wire.compose import lookups
-from stasho_wire.compose.authorizations import changed_grants, session_key_grant
-from stasho_wire.compose.dating import Clock, later_than
+from stasho_wire.compose.authorizations import no_grant, session_key_grant, written_grant
+from stasho_wire.compose.dating import Dater
+from stasho_wire.compose.desk import Desk
 from stasho_wire.compose.draft import Draft
-from stasho_wire.compose.drafter import DEPLOYMENT_SECRETS, Drafter, forget_batches
+from stasho_wire.compose.drafter import (
+    DEPLOYMENT_SECRETS,
+    Drafter,
+    forget_batches,
+    new_project_fields,
+)
+from stasho_wire.compose.edits import (
+    SEALED,
+    STATUS,
+    UNSET,
+    Attempt,
+    Edit,
+    Fields,
+    grant_fields,
+    sets_of,
+)
 from stasho_wire.compose.fields import (
     DeploymentFields,
     ProjectFields,
@@ -20,23 +37,18 @@ from stasho_wire.compose.fields import (
     split_fields,
     written_address,
 )
-from stasho_wire.compose.recipients import recipients_of
-from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients
+from stasho_wire.compose.rebasing import Rebase
+from stasho_wire.compose.sealing import Secrets, recipients_of
+from stasho_wire.envelope import DecryptionKey, RandomBytes, Recipients
 from stasho_wire.errors import WriteRefusedError, quoted
-from stasho_wire.history.history import History, state_of
-from stasho_wire.history.intake import evidence_of
-from stasho_wire.history.losses import why_partial
-from stasho_wire.history.state import extend
+from stasho_wire.history import History, Subject, state_of
 from stasho_wire.models.deployment import DeploymentPublic
 from stasho_wire.models.message import STASHO_CHANNEL, Message
 from stasho_wire.models.project import ProjectPublic
 from stasho_wire.models.security import Authorization
-from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.timestamps import iso_time, unix_time
 from stasho_wire.verified import VerifiedMessage
-from stasho_wire.verify import Unproven, as_if_signed
 
-_FORCE = "pass force=True to go ahead all the same"
+_NO_RECORD = Subject("artifact")
 
 
 class Editor:
@@ -44,7 +56,7 @@ class Editor:
 
         editor = Editor(history, key)
         editor.update_project(project_id, name="Shop")
-        messages = [draft.sign(signer) for draft in editor.drafts]
+        write = NodeWrite(editor, signer)
 
     `key` opens the records; a backend passes none. `sender` is the address that will sign, the
     wallet unless given. `channel` is the history's unless given. `chain`, `clock` and `random`
@@ -52,9 +64,8 @@ class Editor:
 
     Each draft is dated after the version that it replaces. An edit that a node would reject or
     ignore raises `WriteRefusedError`, and leaves no draft. So does one that may lose data, unless
-    you pass it `force=True`. That is when the history is known to be partial, when the record's
-    newest version cannot be read, or when the date would be over `max_ahead` seconds ahead of
-    the clock.
+    you pass it `force=True`: something that bears on its record is lost or cannot be read, or its
+    date would be over `max_ahead` seconds ahead of the clock. The error's `code` says which.
     """
 
     def __init__(
@@ -69,15 +80,14 @@ class Editor:
         random: RandomBytes = secrets.token_bytes,
         max_ahead: float = 1800,
     ) -> None:
-        self._state = state = state_of(history)
+        state = state_of(history)
         require(random, Callable, "random")
-        require(max_ahead, int | float, "max_ahead")
         owner, read, _, limits = state.settings
         if channel is None:
             channel = STASHO_CHANNEL if read is None else read
         if not state.settings.on_channel(channel):
             raise WriteRefusedError(f"the history is that of channel {quoted(read)}, not this one")
-        self._drafter = Drafter(
+        drafter = Drafter(
             owner,
             owner if sender is None else written_address(sender),
             channel,
@@ -86,22 +96,55 @@ class Editor:
             random,
             limits.message_bytes // 4,  # A character takes up to four bytes.
         )
-        self._keyring = None if key is None else Keyring(key)
-        self._clock = Clock(clock)
-        self._max_ahead = max_ahead
-        self._gap = why_partial(state)
-        self._sealed: dict[str, dict[str, Any]] = {}  # by deployment ID, what this editor sealed
-        self._drafts: list[Draft] = []
+        self._history = history
+        self._desk = Desk(state, drafter, Secrets(key), Dater(clock, max_ahead))
+        self._earlier: list[Attempt] = []  # what was drafted before it was rebased
 
     @property
     def drafts(self) -> list[Draft]:
         """Every draft so far, in the order to send."""
-        return list(self._drafts)
+        return [draft for attempt in self._desk.attempts for draft in attempt.drafts]
 
     @property
     def recipients(self) -> Recipients:
         """Whom it seals to, for `seal_bundle`. Raises `WriteRefusedError` if it cannot tell."""
-        return self._drafter.sealed_to
+        return self._desk.drafter.sealed_to
+
+    def rebased(self, history: History) -> Self:
+        """A new editor, with the drafts that put these edits in force in a newer `history`.
+
+        An edit that is in force there needs no draft. If a draft that was sent replaced another
+        writer's version unseen, a new one brings their change back. So send the drafts, catch up
+        and rebase until there are none, as `NodeWrite` does.
+
+        Raises `WriteRefusedError` if an edit no longer makes sense, as on a deleted project. If
+        the other writer's version must be put back first, it returns that draft, and raises the
+        next time.
+        """
+        rebase = self._rebase(history)
+        if rebase.conflicts and not rebase.mends:
+            raise next(iter(rebase.conflicts.values()))
+        return self._after(rebase, history)
+
+    def _rebase(
+        self, history: History, stale: Iterable[Subject] = (), given_up: Iterable[Edit] = ()
+    ) -> Rebase:
+        return Rebase(self._desk, self._attempts(), state_of(history), stale, given_up)
+
+    def _after(self, rebase: Rebase, history: History) -> Self:
+        other = copy(self)
+        other._history, other._desk, other._earlier = history, rebase.desk, self._attempts()
+        return other
+
+    def _attempts(self) -> list[Attempt]:
+        return [*self._earlier, *self._desk.attempts]
+
+    def _as_now(self) -> Self:
+        """A copy that later edits do not reach. It serves only to be rebased."""
+        other = copy(self)
+        other._desk = copy(self._desk)
+        other._desk.attempts = list(self._desk.attempts)
+        return other
 
     def grant(self, *grants: Authorization, force: bool = False) -> None:
         """Add grants, and register the encryption key if none is.
@@ -121,7 +164,7 @@ class Editor:
         self, old_address: str, new_public_key: bytes | str, *, force: bool = False
     ) -> None:
         """Revoke one session key and grant another, in a single write. Raises as `revoke` does."""
-        grant = session_key_grant(new_public_key, channel=self._drafter.channel)
+        grant = session_key_grant(new_public_key, channel=self._desk.drafter.channel)
         self._change_grants([grant], written_address(old_address), force)
 
     def create_project(
@@ -132,15 +175,11 @@ class Editor:
         Raises `WriteRefusedError` if the project exists, or for a faulty field.
         """
         require(project_id, str | None, "project_id")
-        project_id = project_id or new_project_id(self._drafter.random)
-        existing = self._state.projects.by_id.get(project_id)
-        if existing and not lookups.is_deleted(existing):
-            raise WriteRefusedError(f"{existing.name} exists already: use update_project")
+        project = Subject("project", project_id or self._mint(new_project_id))
         if fields.get("current_deployment_id") is not None:
             raise WriteRefusedError("a new project has no deployment to pin: use pin later")
-        now = self._project_date(project_id, force)
-        self._add(self._drafter.new_project(project_id, fields, now))
-        return project_id
+        self._make(Edit("create", project, force, deepcopy(sets_of(*new_project_fields(fields)))))
+        return str(project.id)
 
     def update_project(
         self, project_id: str, *, force: bool = False, **changes: Unpack[ProjectFields]
@@ -149,8 +188,8 @@ class Editor:
 
         Raises `WriteRefusedError` if the project is unknown or deleted, or for a faulty field.
         """
-        public, secret = split_fields(ProjectFields, changes, ProjectPublic)
-        self._change_project(project_id, self._project(project_id, force), public, secret, force)
+        sets = sets_of(*split_fields(ProjectFields, changes, ProjectPublic))
+        self._make(Edit("update", _project(project_id), force, deepcopy(sets)))
 
     def set_env(
         self, project_id: str, variables: Mapping[str, str | None], *, force: bool = False
@@ -159,9 +198,9 @@ class Editor:
 
         It needs the key, and raises as `update_project` does.
         """
-        base = self._project(project_id, force)
-        listed = changed_env((base.secrets or {}).get("envVars"), variables)
-        self._change_project(project_id, base, {}, {"envVars": listed}, force)
+        changed_env(None, variables)
+        sets: Fields = {("env", name): UNSET if v is None else v for name, v in variables.items()}
+        self._make(Edit("update", _project(project_id), force, sets))
 
     def pin(self, project_id: str, deployment_id: str, *, force: bool = False) -> None:
         """Serve this live deployment, until a newer one is created and goes live.
@@ -181,19 +220,37 @@ class Editor:
         A STORE stays if another project uses it, or if the sender may not forget it.
         Raises `WriteRefusedError` if the project is unknown, or deleted already.
         """
-        try:
-            entry = self._project(project_id, force).body
-        except WriteRefusedError:
-            if not force:
-                raise
-            entry = {"id": lookups.live_project(self._state, project_id).id, "public": {}}
-        now = self._project_date(project_id, force)
-        stores = lookups.stores_to_forget(self._state, project_id, self._drafter.sender)
-        self._add(self._drafter.tombstone(entry, now))
-        for batch in forget_batches(stores) if stores else ():
-            now = later_than(now, self._clock.now())
-            self._record(self._drafter.forget(batch, None, now))
-        return stores
+        project = _project(project_id)
+        tombstone = self._desk.draft(Edit("delete", project, force))
+        self._desk.guard.stores_to_forget(project, force=force)  # A refusal leaves no draft.
+        self._desk.record(tombstone)
+        return self.forget_artifacts(project_id, force=force)
+
+    def forget_artifacts(self, project_id: str, *, force: bool = False) -> list[str]:
+        """Forget the STOREs of a deleted project, and return their hashes, perhaps none.
+
+        This is the second step of deleting, for a backend whose user's browser wrote the
+        tombstone. It needs no key. STOREs stay as for `delete_project`. Raises
+        `WriteRefusedError` if the project is unknown, or is not deleted.
+        """
+        edit = Edit("forget_artifacts", _NO_RECORD, force, arguments=(_project(project_id).id,))
+        return [h for draft in self._make(edit).drafts for h in draft.content["hashes"]]
+
+    def restore(
+        self, project_id: str, item_hash: str | None = None, *, force: bool = False
+    ) -> None:
+        """Write an earlier version of a project again, sealed anew. It needs the key.
+
+        `item_hash` names one of `history.versions(project_id)`, or an entry of `history.log` that
+        was forgotten or is a revoked key's. Without it, this is the last version before the
+        project was deleted or forgotten. A pin is left out if its artifact is gone.
+
+        Raises `WriteRefusedError` if there is no such version, or if it cannot be opened.
+        """
+        require(item_hash, str | None, "item_hash")
+        project = _project(project_id)
+        version = self._desk.guard.restorable(project, item_hash, force=force)
+        self._make(Edit("restore", project, force, arguments=(version,)))
 
     def create_deployment(
         self,
@@ -209,19 +266,10 @@ class Editor:
         """
         require(project_id, str, "project_id")
         require(deployment_id, str | None, "deployment_id")
-        current = lookups.live_project(self._state, project_id).current
-        deployment_id = deployment_id or new_deployment_id(self._drafter.random)
-        if existing := self._state.deployment(deployment_id):
-            raise WriteRefusedError(f"{existing.name} exists already")
-        now = self._date(None, force)
-        # The newest `createdAt` serves, unless a pin is newer still.
-        pinned_at = unix_time(current.record.public.current_deployment_set_at) if current else None
-        latest = max(lookups.last_created(self._state, project_id), pinned_at or -1)
-        self._add(
-            self._drafter.creation(project_id, deployment_id, fields, now, later_than(latest, now))
-        )
-        self._sealed[deployment_id] = split_fields(DeploymentFields, fields, DeploymentPublic)[1]
-        return deployment_id
+        deployment = Subject("deployment", deployment_id or self._mint(new_deployment_id))
+        sets = sets_of(*split_fields(DeploymentFields, fields, DeploymentPublic))
+        self._make(Edit("deploy", deployment, force, sets, (project_id,)))
+        return str(deployment.id)
 
     def finish_deployment(
         self,
@@ -234,23 +282,25 @@ class Editor:
         """End a deployment: "live" with a `store_ref`, or "failed". Other fields are kept.
 
         There is one exception. An editor with no key cannot open what another one sealed. If you
-        give it one encrypted field, such as `error`, give it the others too.
+        give it one encrypted field, such as `error`, give it the others too: it blanks the rest,
+        with a `UserWarning`.
 
-        Raises `WriteRefusedError` if the deployment is unknown, or its project is deleted.
+        Raises `WriteRefusedError` if the deployment is unknown, its project is deleted, or its
+        STORE is known to be gone.
         """
         require(deployment_id, str, "deployment_id")
-        deployment, creation = lookups.known_deployment(self._state, deployment_id)
-        lookups.live_project(self._state, deployment.project_id)
         public, secret = split_fields(DeploymentFields, fields, DeploymentPublic)
-        body, kept = lookups.base_of(deployment, self._keyring, force=force)
-        kept = self._sealed.get(deployment_id) if kept is None else kept
-        sealed = None if kept is None and not secret else DEPLOYMENT_SECRETS | (kept or {}) | secret
-        envelope = body.get("encrypted") if sealed is None else self._drafter.seal(sealed)
-        now = self._date(lookups.last_post(self._state, creation), force)
-        amend = self._drafter.amend(creation, body, public | {"status": status}, envelope, now)
-        self._add(amend, scope_of(creation))
-        if sealed is not None:
-            self._sealed[deployment_id] = sealed
+        sets = sets_of(public, secret) | {STATUS: status}
+        attempt = self._desk.draft(
+            Edit("finish", Subject("deployment", deployment_id), force, sets)
+        )
+        if secret and SEALED in attempt.before and (blanked := DEPLOYMENT_SECRETS.keys() - secret):
+            warnings.warn(
+                f"with no key, finishing deployment {quoted(deployment_id)} blanks its encrypted "
+                f"fields {', '.join(sorted(blanked))}: give each again, or as None",
+                stacklevel=2,
+            )
+        self._desk.record(attempt)
 
     def store(
         self, cid: str, *, payment: Literal["credit", "hold"] | None = None, force: bool = False
@@ -260,9 +310,8 @@ class Editor:
         Pass such a file to `Broadcast` too, which uploads it. Raises `WriteRefusedError` for
         a CID or a `payment` that nodes do not take.
         """
-        draft = self._drafter.store(cid, payment, self._date(None, force))
-        self._add(draft)
-        return draft.item_hash
+        edit = Edit("store", _NO_RECORD, force, arguments=(cid, payment))
+        return self._make(edit).drafts[0].item_hash
 
     def forget(
         self,
@@ -273,101 +322,39 @@ class Editor:
     ) -> None:
         """Forget messages of the history. Forgetting a version brings back the one before it.
 
-        Raises `WriteRefusedError` for one that is unknown, forgotten, or another's.
+        Raises `WriteRefusedError` for one that is unknown, forgotten or another's, and for a
+        security write that a record's grant rests on.
         """
-        batches = forget_batches(hashes)
-        targets = (item_hash for batch in batches for item_hash in batch)
-        lookups.check_can_forget(self._state, targets, self._drafter.sender)
-        for draft in [self._drafter.forget(b, reason, self._date(None, force)) for b in batches]:
-            self._record(draft)
+        targets = [item_hash for batch in forget_batches(hashes) for item_hash in batch]
+        self._make(Edit("forget", _NO_RECORD, force, arguments=(targets, reason)))
 
     def _change_grants(
         self, added: Iterable[Authorization], revoked: str | None, force: bool
     ) -> None:
-        security = self._state.security
-        if not (security.is_whole or force):
-            raise WriteRefusedError(f"a part of the security aggregate cannot be read; {_FORCE}")
-        grants = changed_grants(security.current, added, revoked=revoked)
-        replaced = security.writes[-1] if security.writes else None
-        self._record(
-            self._drafter.security(security.current, grants, self._date(replaced, force, revoked))
-        )
-
-    def _project(self, project_id: str, force: bool) -> lookups.Base:
-        require(project_id, str, "project_id")
-        self._check_whole(force)  # If it is partial, that may be why the project is unknown.
-        project = lookups.live_project(self._state, project_id)
-        return lookups.base_of(project, self._keyring, force=force)
-
-    def _change_project(
-        self,
-        project_id: str,
-        base: lookups.Base,
-        public: dict[str, Any],
-        secret: dict[str, Any],
-        force: bool,
-    ) -> None:
-        envelope = base.body.get("encrypted")
-        if base.secrets is not None:
-            envelope = self._drafter.seal(base.secrets | secret)
-        elif secret:
-            raise WriteRefusedError("changing an encrypted field needs the key, to keep the others")
-        now = self._project_date(project_id, force)
-        if (pinned := public.get("currentDeploymentId")) is not None:
-            lookups.check_can_serve(self._state, project_id, pinned)
-            # A deployment created after the pin would supersede it.
-            set_at = later_than(lookups.last_created(self._state, project_id), now)
-            public = public | {"currentDeploymentSetAt": iso_time(set_at)}
-        self._add(self._drafter.project(base.body, public, envelope, now))
-
-    def _check_whole(self, force: bool) -> None:
-        if self._gap and not force:
-            raise WriteRefusedError(
-                f"the history is partial ({self._gap.code}: {self._gap.detail}), so an edit could "
-                f"undo what is missing. Fetch it again, or {_FORCE}"
-            )
-
-    def _project_date(self, project_id: str, force: bool) -> float:
-        return self._date(lookups.last_project_write(self._state, project_id), force)
-
-    def _date(
-        self, replaced: VerifiedMessage | None, force: bool, revoked: str | None = None
-    ) -> float:
-        """The date for the next draft. Every edit comes through here, so it checks the history."""
-        self._check_whole(force)
-        now = self._clock.now()
-        horizon = now + self._max_ahead
-        floors = []
-        if replaced:
-            floors.append((replaced.time, f"message {replaced.item_hash}, which it replaces"))
+        desk, wallet = self._desk, self._history.address
+        granted = grant_fields(list(map(written_grant, added)))
+        sets = {wallet: granted} if granted or not revoked else {}
         if revoked:
-            last = lookups.last_honest_time(self._state, revoked, horizon - 1)
-            floors.append((last, f"the last write of {revoked}, which it must not undo"))
-        if self._drafter.sender != self._drafter.owner:
-            granted = self._state.security.grants.granted_since(self._drafter.sender)
-            floors.append((granted - self._state.settings.trust.clock_skew, "the sender's grant"))
-        floor, what = max(floors, default=(-1, ""))
-        date = later_than(floor, now)
-        if date > horizon and not force:
-            raise WriteRefusedError(
-                f"the draft must be dated after {what}, and that is {date - now:,.0f} seconds "
-                "ahead of the clock. Set the clock right, forget a message whose date is wrong, "
-                f"or {_FORCE}"
-            )
-        return date
+            if (holder := ("holder", revoked.lower())) in granted:
+                raise WriteRefusedError("the new key is the one that is being revoked")
+            # On a node, each spelling of the wallet's address has grants of its own.
+            if not (spellings := desk.state.granting(revoked)):
+                desk.guard.check_record(Subject("grants", wallet), force=force)
+                raise no_grant(revoked)
+            sets |= {owner: sets.get(owner, {}) | {holder: UNSET} for owner in spellings}
+        edits = [Edit("grants", Subject("grants", owner), force, sets[owner]) for owner in sets]
+        for attempt in [desk.draft(edit) for edit in edits]:
+            desk.record(attempt)
 
-    def _add(self, draft: Draft, scope: Scope | None = None) -> None:
-        """Record a draft if the sender's grant admits it. An amend has its creation's `scope`."""
-        scope = scope or scope_of(_as_message(draft))
-        if cause := lookups.why_not_admitted(self._state, draft.sender, self._drafter.owner, scope):
-            raise WriteRefusedError(f"{draft.sender} may not write this {draft.type}: {cause}")
-        self._record(draft)
+    def _mint(self, new_id: Callable[[RandomBytes], str]) -> str:
+        self._desk.guard.minted.add(minted := new_id(self._desk.drafter.random))
+        return minted
 
-    def _record(self, draft: Draft) -> None:
-        """Apply a draft by the rules that readers use, so that the next edit builds on it."""
-        self._state = extend(self._state, evidence_of(_as_message(draft), self._state.settings))
-        self._drafts.append(draft)
+    def _make(self, edit: Edit) -> Attempt:
+        self._desk.record(attempt := self._desk.draft(edit))
+        return attempt
 
 
-def _as_message(draft: Draft) -> VerifiedMessage:
-    return as_if_signed(Unproven.of(vars(draft) | {"item_hash": draft.item_hash}))
+def _project(project_id: str) -> Subject:
+    require(project_id, str, "project_id")
+    return Subject("project", project_id)

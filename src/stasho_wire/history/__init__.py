@@ -1,9 +1,82 @@
-"""Turn raw messages into a `History`, with no key. Each step takes a value and returns one.
+"""Turn raw messages into a `History`, with no key. The layers above use only the names here.
 
-    entries --intake--> Evidence --state--> State --history--> History
+    input --lines--> Ledger --judge--> rulings --aggregates, deployments--> State --> History
 
-`intake` verifies the wallet's messages and sets aside the `claims` that may matter later.
-`state` applies the rules to that evidence: first `security`, whose grants the `gate` enforces,
-then `aggregates`, `deployments` and their `artifacts`, each read by `records`. `losses` says
-what the input lacked, and `backup` writes the evidence out again.
+`lines` classifies each line once, and the `ledger` files the result. The `judge` rules on one
+message. `aggregates`, `deployments` and `artifacts` rank a record's messages into its `versions`.
+Each step returns its `findings`, and `losses` adds those about what the input lacks. A `state`
+asks them all; `log` lists its entries, and `backup` writes it out again.
 """
+
+from stasho_wire.history.artifacts import Artifact, StoreStatus, cid_in_url
+from stasho_wire.history.claims import records_in
+from stasho_wire.history.deployments import Deployment, orphan_finding
+from stasho_wire.history.findings import (
+    ANYTHING,
+    GRANTS,
+    LOOK_UP_FAILED,
+    TRUNCATED,
+    UNOPENED,
+    UNREADABLE,
+    Finding,
+    Subject,
+    note,
+)
+from stasho_wire.history.history import History, checked_settings, read_history, state_of
+from stasho_wire.history.joining import joined
+from stasho_wire.history.ledger import NodeView
+from stasho_wire.history.log import Entry
+from stasho_wire.history.losses import common_findings, input_findings
+from stasho_wire.history.state import State
+from stasho_wire.history.versions import (
+    Head,
+    OddParts,
+    Version,
+    body_of,
+    odd_fields,
+    passed_over,
+    version_of,
+)
+from stasho_wire.history.visits import awaited_contents, before_visit, hear
+from stasho_wire.history.warnings import Code, RecoveryWarning, tally
+
+__all__ = [
+    "ANYTHING",
+    "GRANTS",
+    "LOOK_UP_FAILED",
+    "TRUNCATED",
+    "UNOPENED",
+    "UNREADABLE",
+    "Artifact",
+    "Code",
+    "Deployment",
+    "Entry",
+    "Finding",
+    "Head",
+    "History",
+    "NodeView",
+    "OddParts",
+    "RecoveryWarning",
+    "State",
+    "StoreStatus",
+    "Subject",
+    "Version",
+    "awaited_contents",
+    "before_visit",
+    "body_of",
+    "checked_settings",
+    "cid_in_url",
+    "common_findings",
+    "hear",
+    "input_findings",
+    "joined",
+    "note",
+    "odd_fields",
+    "orphan_finding",
+    "passed_over",
+    "read_history",
+    "records_in",
+    "state_of",
+    "tally",
+    "version_of",
+]

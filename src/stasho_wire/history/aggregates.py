@@ -1,62 +1,81 @@
-"""Merge the writes that count into the wallet's projects, or into any other aggregate."""
+"""An aggregate's value: for each top-level name, the newest write that counts."""
 
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
-from stasho_wire.errors import quoted
-from stasho_wire.history.gate import Gate, by_hash
-from stasho_wire.history.records import Version, read_project, readable_versions
-from stasho_wire.history.warnings import Code, Finding
-from stasho_wire.models.project import PROJECTS_KEY, ProjectRecord
-from stasho_wire.rules.aggregates import entry_versions
-from stasho_wire.rules.permissions import scope_of
+from stasho_wire.history.findings import UNREADABLE, Code, Finding, note, once_replaced
+from stasho_wire.history.judge import Judge, Ruling
+from stasho_wire.history.ledger import Aggregate
+from stasho_wire.history.security import read_security
+from stasho_wire.models.security import SECURITY_KEY, Security
 from stasho_wire.verified import VerifiedMessage
 
 
-class Project(NamedTuple):
-    """One entry of the `projects` aggregate."""
+class Grants(NamedTuple):
+    """What the wallet's `security` writes come to, less any part that cannot be read."""
 
-    id: str
-    entries: Sequence[tuple[VerifiedMessage, Any]]  # each value that it has held, newest first
-    current: Version[ProjectRecord] | None  # the newest that is readable
-
-    @property
-    def name(self) -> str:
-        """How a warning or an error refers to it."""
-        return f"project {quoted(self.id)}"
-
-    def versions(self, findings: list[Finding]) -> Iterator[Version[ProjectRecord]]:
-        """Its readable versions, newest first. Each unreadable one is added to `findings`."""
-        # An aggregate's entry cannot be deleted, only set to null. That ends its past too.
-        entries = takewhile(lambda entry: entry[1] is not None, self.entries)
-        return readable_versions(self.name, entries, read_project, findings)
-
-
-class Projects(NamedTuple):
-    """What the `projects` writes come to."""
-
-    by_id: dict[str, Project]
-    writes_read: int
+    current: Security | None
+    message: VerifiedMessage | None  # the newest write that counts
     findings: tuple[Finding, ...]
 
 
-def resolve_projects(gate: Gate) -> Projects:
-    """Every project that was ever written, with its current version."""
-    writes, writes_read = counted_writes(PROJECTS_KEY, gate)
-    for write in writes:
-        if not isinstance(write.content.get("content"), dict):
-            detail = "projects aggregate: its content is not an object"
-            gate.note(Code.MALFORMED_RECORD, detail, write.item_hash)
-    by_id = {}
-    for project_id, entries in sorted(entry_versions(writes).items()):
-        project = Project(project_id, entries, None)
-        by_id[project_id] = project._replace(current=next(project.versions(gate.findings), None))
-    return Projects(by_id, writes_read, gate.take_findings())
+def newest_first(judge: Judge, aggregate: Aggregate, name: str | None = None) -> Iterator[Ruling]:
+    """The rulings on an aggregate's writes, or on those that have the entry `name`."""
+    ledger = judge.ledger
+    writes = (
+        ledger.writes.get(aggregate)
+        if name is None
+        else ledger.entries.get(aggregate, {}).get(name)
+    )
+    return judge.rulings(reversed(writes or ()))
 
 
-def counted_writes(key: str, gate: Gate) -> tuple[list[VerifiedMessage], int]:
-    """The writes to `key` that are authorized and not forgotten, and how many are authorized."""
-    copies = by_hash(gate.evidence.aggregates.get(key, ())).values()
-    admitted = list(filter(None, map(gate.admit, copies)))
-    return [w for w in admitted if not gate.is_forgotten(w, scope_of(w))], len(admitted)
+def counted(rulings: Iterator[Ruling]) -> Iterator[VerifiedMessage]:
+    """The messages that count, among these."""
+    return (ruling.message for ruling in rulings if ruling.verdict == "counts")
+
+
+def grants_of(judge: Judge, owner: str) -> Grants:
+    """The `security` aggregate under one spelling of the wallet's address."""
+    aggregate = SECURITY_KEY, owner
+    merged: dict[str, Any] = {}
+    findings: list[Finding] = []
+    for name in judge.ledger.entries.get(aggregate, ()):
+        for ruling in newest_first(judge, aggregate, name):
+            findings += ruling.findings
+            if ruling.verdict == "counts":
+                readable, faults = read_security(ruling.message)
+                findings += faults.get(name, ())
+                if name in readable:
+                    merged[name] = readable[name]
+                    break
+    newest = next(filter(_has_body, counted(newest_first(judge, aggregate))), None)
+    if newest and "encryptionKey" not in merged and owner == judge.spellings[0]:
+        detail = "the security aggregate registers no encryptionKey"
+        findings.append(note(Code.ENCRYPTION_KEY_MISSING, detail, newest.item_hash))
+    return Grants(Security._from_value(merged) if newest else None, newest, tuple(findings))
+
+
+def security_after(judge: Judge, write: VerifiedMessage) -> Security:
+    """The aggregate with `write` as its newest write, whether or not the ledger has that."""
+    aggregate, merged = (SECURITY_KEY, write.address), read_security(write)[0]
+    for name in judge.ledger.entries.get(aggregate, {}).keys() - merged.keys():
+        earlier = (m for m in counted(newest_first(judge, aggregate, name)) if m.time < write.time)
+        values = (part[name] for part, _ in map(read_security, earlier) if name in part)
+        merged.update((name, value) for value in islice(values, 1))
+    return Security._from_value(merged)
+
+
+def findings_of(judge: Judge, aggregate: Aggregate) -> Iterator[Finding]:
+    """The findings that stay whichever versions stand. A `Head` has the rest."""
+    is_replaced = False
+    for message, verdict, _, findings in newest_first(judge, aggregate):
+        yield from once_replaced(findings)
+        if verdict == "counts" and not (is_replaced or (is_replaced := _has_body(message))):
+            detail = f"{aggregate[0]} aggregate: its content is not an object"
+            yield Finding(UNREADABLE, detail, message.item_hash)
+
+
+def _has_body(write: VerifiedMessage) -> bool:
+    return isinstance(write.content.get("content"), dict)

@@ -1,13 +1,25 @@
 """Follow a deployment's `storeRef` to its CID, or say why that cannot be done."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
 from stasho_wire.errors import quoted
-from stasho_wire.history.gate import Gate, copy_order
-from stasho_wire.history.records import Outline
-from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.history.findings import (
+    LOOK_UP_FAILED,
+    UNREADABLE,
+    Code,
+    Finding,
+    Kind,
+    Subject,
+    affecting,
+)
+from stasho_wire.history.judge import Judge, copy_order, unproven_findings
+from stasho_wire.history.ledger import PINS
+from stasho_wire.history.lines import Doubt
+from stasho_wire.history.versions import Version
+from stasho_wire.models.deployment import DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verified import VerifiedMessage
@@ -30,7 +42,9 @@ _EXPLANATIONS = {
     Code.STORE_FORGOTTEN: "its STORE was forgotten, so Aleph no longer keeps the artifact for it",
     Code.STORE_FORGET_UNVERIFIED: "its STORE is missing, and a FORGET from an unknown signer "
     "names it; the artifact may still exist",
-    Code.STORE_CONTENT_MATCH: "its STORE was forgotten, but another pins the CID in its url",
+    Code.STORE_CONTENT_MATCH: "its STORE is gone, but another pins the CID in its url",
+    Code.STORE_REMOVING: "the owner's funds have run out, so the node removes its STORE within "
+    "25 hours of when it said so. Adding funds before then saves it",
     Code.STORE_REMOVED: "the node removed its STORE for lack of funds",
     Code.STORE_ABSENT: "its STORE was not found, which says nothing about the artifact's bytes",
     Code.STORE_FETCH_FAILED: "a look-up of its STORE failed; try again, or try another node",
@@ -57,10 +71,6 @@ class _Outcome(NamedTuple):
     findings: tuple[Finding, ...] = ()  # what came up on the way
 
 
-_FORGOTTEN = Artifact("forgotten")
-_ABSENT = Artifact("absent")
-
-
 def cid_in_url(url: str | None) -> str | None:
     """The CID in a gateway URL, which outlives a forgotten STORE."""
     match = _GATEWAY_URL.match(url or "")
@@ -68,102 +78,114 @@ def cid_in_url(url: str | None) -> str | None:
 
 
 class Artifacts:
-    """Finds artifacts through a gate of its own, and follows each STORE only once."""
+    """Finds the artifacts of one state of a ledger."""
 
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
-        self._by_ref: dict[str, _Outcome] = {}
-        self._by_cid: dict[str, _Outcome] = {}
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._by_cid: dict[str, _Outcome | None] = {}
 
-    def of(self, version: Outline) -> tuple[Artifact, tuple[Finding, ...]]:
-        """A deployment's artifact, and the findings about it."""
-        if version.store_ref:
-            artifact, code, findings = self._follow(version.store_ref)
-            if artifact.status == "forgotten" and (cid := cid_in_url(version.url)):
-                other = self._other_pin(cid)
-                findings += other.findings
-                if other.code:
-                    artifact, code = other.artifact, other.code
-        elif version.cid:
-            artifact, code, findings = (
-                Artifact("legacy-inline", version.cid),
-                Code.LEGACY_SCHEMA,
-                (),
-            )
+    def of(
+        self, version: Version[DeploymentRecord]
+    ) -> tuple[Artifact, tuple[Finding, ...], list[str]]:
+        """A deployment's artifact, the findings about it, and the names that it rests on."""
+        public = version.record.public
+        if not (ref := public.store_ref):
+            if not public.cid:
+                return Artifact("no-artifact"), (), []
+            outcome, names = _Outcome(Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA), []
         else:
-            return Artifact("no-artifact"), ()
+            outcome, names = self._resolve(ref), [ref]
+            if outcome.artifact.status in ("forgotten", "absent") and (
+                cid := cid_in_url(public.url)
+            ):
+                names += [PINS, *self.stores_by_cid.get(cid, ())]
+                if other := self._other_pin(cid):
+                    outcome = other._replace(findings=outcome.findings)
+        artifact, code, findings = outcome
         if code:
-            detail = f"deployment {quoted(version.message.deployment_id)}: {_EXPLANATIONS[code]}"
-            about = if_hash(version.store_ref) or version.message.item_hash
-            findings += (Finding(code, detail, about),)
-        return artifact, findings
+            detail = f"deployment {quoted(version.record.deployment_id)}: {_EXPLANATIONS[code]}"
+            kind = LOOK_UP_FAILED if code is Code.STORE_FETCH_FAILED else Kind(code)
+            findings += (Finding(kind, detail, if_hash(ref) or version.message.item_hash),)
+        if findings:
+            findings = tuple(affecting(Subject("artifact", ref or ""), findings))
+        return artifact, findings, names
 
     def store(self, ref: str) -> Artifact:
         """What the STORE with this hash pins, or why it pins nothing."""
-        return self._follow(ref).artifact
+        return self._resolve(ref).artifact
 
-    def _follow(self, ref: str) -> _Outcome:
-        if ref not in self._by_ref:
-            artifact, code = self._resolve(ref, is_named=True)
-            self._by_ref[ref] = _Outcome(artifact, code, self._gate.take_findings())
-        return self._by_ref[ref]
+    def is_gone(self, ref: str) -> bool:
+        """Whether that STORE is forgotten or removed, beyond doubt."""
+        return self._resolve(ref).code in (Code.STORE_FORGOTTEN, Code.STORE_REMOVED)
 
-    def _other_pin(self, cid: str) -> _Outcome:
+    @cached_property
+    def stores_by_cid(self) -> Mapping[str, set[str]]:
+        """For each CID, the hashes of the STOREs that claim to pin it."""
+        return self._judge.ledger.stores_by_cid()
+
+    def _other_pin(self, cid: str) -> _Outcome | None:
+        """No record names these STOREs, so their faults are no loss."""
         if cid not in self._by_cid:
-            refs = sorted(self._gate.evidence.stores_by_cid.get(cid, ()))
-            pins = (self._resolve(ref, is_named=False)[0] for ref in refs)
-            pin = next((pin for pin in pins if pin.cid == cid), None)
-            # No record names these STOREs, so one that cannot be checked is no loss.
-            findings = tuple(f._replace(lost=False) for f in self._gate.take_findings())
-            self._by_cid[cid] = (
-                _Outcome(pin._replace(status="content-match"), Code.STORE_CONTENT_MATCH, findings)
-                if pin
-                else _Outcome(_FORGOTTEN, None, findings)
+            pins = map(self.store, sorted(self.stores_by_cid.get(cid, ())))
+            found = next(
+                (pin._replace(status="content-match") for pin in pins if pin.cid == cid), None
             )
+            self._by_cid[cid] = found and _Outcome(found, Code.STORE_CONTENT_MATCH)
         return self._by_cid[cid]
 
-    def _resolve(self, ref: str, *, is_named: bool) -> tuple[Artifact, Code | None]:
-        """`is_named` says that a deployment names this STORE, so that its faults matter."""
-        gate = self._gate
-        said = gate.evidence.statuses.get(ref, ())
-        store, sender_is_certain = self._genuine(gate.stores(ref))
+    def _resolve(self, ref: str) -> _Outcome:
+        judge = self._judge
+        said = judge.ledger.statuses.get(ref, ())
+        store, sender_is_certain, findings = self._genuine(ref)
         if store:
-            ignored = Code.STORE_FORGET_IGNORED if is_named else None
-            forget = gate.forget_of(store, scope_of(store), ignored, by_sender=sender_is_certain)
+            forget, more = judge.forgetting(
+                store, scope_of(store), Code.STORE_FORGET_IGNORED, by_sender=sender_is_certain
+            )
             forgotten, maybe_forgotten = forget is not None, False
         else:
-            scope = Scope("ETH", gate.settings.channel or STASHO_CHANNEL, "STORE", None)
-            forgotten, maybe_forgotten = gate.forgets_unseen(ref, scope)
+            scope = Scope("ETH", judge.ledger.settings.channel or STASHO_CHANNEL, "STORE", None)
+            forgotten, maybe_forgotten, more = judge.forgetting_unseen(ref, scope)
+        findings += more
         if forgotten or "forgotten" in said:
-            return _FORGOTTEN, Code.STORE_FORGOTTEN
+            return _Outcome(Artifact("forgotten"), Code.STORE_FORGOTTEN, findings)
         if "removed" in said:
-            return Artifact("removed"), Code.STORE_REMOVED
-        if store:
-            return self._pinned_by(store, is_named=is_named)
-        if maybe_forgotten:
-            return _FORGOTTEN, Code.STORE_FORGET_UNVERIFIED
-        if "unreachable" in said:
-            return Artifact("unreachable"), Code.STORE_FETCH_FAILED
-        return _ABSENT, Code.STORE_ABSENT
+            return _Outcome(Artifact("removed"), Code.STORE_REMOVED, findings)
+        if store and ref not in judge.ledger.node.absent:
+            content = store.content
+            cid, kind = content.get("item_hash"), content.get("item_type")
+            if cid and isinstance(cid, str):
+                artifact = Artifact("resolved", cid, kind if kind in _KINDS else None, store)
+                return _Outcome(
+                    artifact, Code.STORE_REMOVING if "removing" in said else None, findings
+                )
+            if not isinstance(cid, str):
+                detail = "a STORE has no item_hash, so it names no artifact"
+                findings += (Finding(UNREADABLE, detail, ref),)
+        elif maybe_forgotten:
+            return _Outcome(Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED, findings)
+        elif "unreachable" in said:
+            return _Outcome(Artifact("unreachable"), Code.STORE_FETCH_FAILED, findings)
+        return _Outcome(Artifact("absent"), Code.STORE_ABSENT, findings)
 
-    def _genuine(self, copies: Sequence[VerifiedMessage]) -> tuple[VerifiedMessage | None, bool]:
+    def _genuine(self, ref: str) -> tuple[VerifiedMessage | None, bool, tuple[Finding, ...]]:
         """The likeliest real copy of a STORE, and whether its sender is beyond doubt.
 
         Anyone can sign a copy. That must not give a stranger the right to forget it.
         """
-        if len(copies) < 2:
-            return (copies[0] if copies else None), True
-        knows, on_channel = self._gate.grants.knows, self._gate.settings.on_channel
-        likely = [c for c in copies if c.sender.lower() == c.address.lower() or knows(c.sender)]
+        judge, ledger = self._judge, self._judge.ledger
+        results = [
+            *ledger.own.get(ref, ()),
+            *(c.result(ledger.settings) for c in ledger.claims.get(ref, ())),
+        ]
+        results = [result for result in results if not judge.distrusts(result.sender)]
+        copies = [r for r in results if isinstance(r, VerifiedMessage) and r.type == "STORE"]
+        if len(copies) == 1:
+            return copies[0], True, ()
+        if not copies:
+            return None, True, unproven_findings((r for r in results if isinstance(r, Doubt)), ())
+        likely = [
+            c for c in copies if c.sender.lower() == c.address.lower() or judge.knows(c.sender)
+        ]
+        on_channel = ledger.settings.on_channel
         best = min(likely or copies, key=lambda c: (not on_channel(c.channel), copy_order(c)))
-        return best, len({c.sender.lower() for c in likely or copies}) == 1
-
-    def _pinned_by(self, store: VerifiedMessage, *, is_named: bool) -> tuple[Artifact, Code | None]:
-        content = store.content
-        cid, kind = content.get("item_hash"), content.get("item_type")
-        if cid and isinstance(cid, str):
-            return Artifact("resolved", cid, kind if kind in _KINDS else None, store), None
-        if is_named and not isinstance(cid, str):
-            detail = "a STORE has no item_hash, so it names no artifact"
-            self._gate.note(Code.MALFORMED_RECORD, detail, store.item_hash)
-        return _ABSENT, Code.STORE_ABSENT
+        return best, len({c.sender.lower() for c in likely or copies}) == 1, ()

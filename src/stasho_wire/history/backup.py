@@ -4,56 +4,62 @@ Beside messages, a line can be a node's status, as `/api/v0/messages/<hash>` giv
 A gap carries a loss over, so that the backup of a partial history does not read as complete.
 """
 
-import json
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
 
-from stasho_wire.history.artifacts import Artifacts
-from stasho_wire.history.losses import input_gaps, still_unchecked
-from stasho_wire.history.records import outline_of
+from stasho_wire.history.findings import NOT_ON_NODE, Finding, Subject
+from stasho_wire.history.lines import Claim, Doubt, as_text
+from stasho_wire.history.losses import doubts, gaps
 from stasho_wire.history.state import State
+from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.entries import GAP_KEY
 from stasho_wire.verified import VerifiedMessage, oldest_first, wire_form
 
 
 def backup(state: State) -> bytes:
     """The lines, oldest first. The same state gives the same bytes."""
-    own = sorted((oldest_first(m), _line(wire_form(m))) for m in state.evidence.own)
-    lines = [line for _, line in own] + sorted(map(_line, _supporting(state)))
-    return "".join(dict.fromkeys(lines)).encode()
+    taken = (m for m in state.ledger.messages() if not state.ledger.is_unsent(m.item_hash))
+    own = sorted((oldest_first(m), as_text(wire_form(m))) for m in taken)
+    lines = [line for _, line in own] + sorted(_supporting(state))
+    return "".join(f"{line}\n" for line in dict.fromkeys(lines)).encode()
 
 
-def _supporting(state: State) -> Iterator[dict[str, Any]]:
-    evidence = state.evidence
+def _supporting(state: State) -> Iterator[str]:
+    ledger = state.ledger
     for item_hash in _hashes_that_matter(state):
-        for claim in (
-            *evidence.other_stores.get(item_hash, ()),
-            *evidence.forgets.get(item_hash, ()),
-        ):
-            result = claim.result(evidence.contents, state.settings.limits)
-            yield (
-                wire_form(result) if isinstance(result, VerifiedMessage) else claim.given._asdict()
-            )
-        for status in evidence.statuses.get(item_hash, ()):
-            yield {"status": status, "item_hash": item_hash}
-    for unchecked in still_unchecked(state):
-        reply = {"status": unchecked.status, "item_hash": str(unchecked.raw.get("item_hash"))}
-        yield reply | {"message": unchecked.raw} if unchecked.status else unchecked.raw
-    for gap in input_gaps(state):
-        yield {GAP_KEY: gap.code, "detail": gap.detail, "item_hash": gap.item_hash}
+        for claim in (*ledger.claims.get(item_hash, ()), *ledger.forgets.get(item_hash, ())):
+            if isinstance(claim, Claim):
+                result = claim.result(state.settings)
+                yield result.text if isinstance(result, Doubt) else as_text(wire_form(result))
+        for status in ledger.statuses.get(item_hash, ()):
+            yield as_text({"status": status, "item_hash": item_hash})
+    for claim in chain.from_iterable(ledger.claims.values()):
+        # Its targets are gone from the node, but an earlier backup may hold them.
+        is_known = claim.given.type == "FORGET" and state.judge.knows(str(claim.given.sender))
+        if is_known and not forgotten_hashes(claim.content).isdisjoint(ledger.statuses):
+            result = claim.result(state.settings)
+            yield from [as_text(wire_form(result))] if isinstance(result, VerifiedMessage) else ()
+    for doubt, finding in doubts(state):
+        if finding.kind.is_loss or doubt.fault != "damaged":
+            yield doubt.text or _gap(finding)
+    yield from (_gap(gap) for gap in gaps(state) if gap.kind.is_loss)
+    for finding in state.record_findings() if ledger.node.absent else ():
+        if finding.kind == NOT_ON_NODE:
+            yield _gap(finding._replace(item_hash=""))
 
 
 def _hashes_that_matter(state: State) -> set[str]:
     """The wallet's messages, what they amend, and the STOREs that its deployments rest on."""
-    hashes = {h for message in state.evidence.own for h in (message.item_hash, message.ref)}
-    artifacts = Artifacts(state.gate())
-    for deployment in state.deployments():
-        for version in deployment.versions([]):  # A report may fall back to any of them.
-            store = artifacts.of(outline_of(version.message))[0].store
+    hashes = {h for message in state.ledger.messages() for h in (message.item_hash, message.ref)}
+    for deployment_id in state.threads:
+        # A report may fall back to any version.
+        for version in state.versions(Subject("deployment", deployment_id)):
+            store = state.artifacts.of(version)[0].store
             hashes |= {version.record.public.store_ref, store.item_hash if store else None}
     return set(filter(None, hashes))
 
 
-def _line(value: dict[str, Any]) -> str:
-    # A line that failed its checks can hold any value that a caller passed in.
-    return json.dumps(value, separators=(",", ":"), default=str, skipkeys=True) + "\n"
+def _gap(finding: Finding) -> str:
+    return as_text(
+        {GAP_KEY: finding.kind.code, "detail": finding.detail, "item_hash": finding.item_hash}
+    )

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stasho_wire.errors import StashoWireError
-from stasho_wire.jsjson import parse_json
+from stasho_wire.history.findings import GRANTS, Subject
+from stasho_wire.jsjson import parse_loosely
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
+from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.entries import Raw
 
-_STASHO_SUBJECTS = (SECURITY_KEY, PROJECTS_KEY, DEPLOYMENT_TYPE, AMEND_TYPE)
 _ESCAPED_ASCII = re.compile(r"\\u00[3-7]")
 
 
@@ -28,45 +28,50 @@ def may_belong_to(wallet: str, raw: Raw) -> bool:
     return wallet in text.lower() or ("\\" in text and _ESCAPED_ASCII.search(text) is not None)
 
 
-def claims_owner(wallet: str, raw: Raw) -> bool | None:
-    """Whether any part of a message names `wallet` as its owner; None if none names anyone."""
-    owners = [content.get("address", raw["sender"]) for content in claimed_contents(raw)]
-    if any(_same(wallet, owner) for owner in owners):
-        return True
-    text = raw.get("item_content")
-    if isinstance(text, str) and _parsed(text) is None and wallet in text.lower():
-        return True
-    return False if owners else _same(wallet, raw["sender"]) or None
-
-
-def claims_another_app(raw: Raw) -> bool:
-    """Whether a message says that it is of a kind that Stasho does not write."""
-    kind = raw.get("type")
-    if kind not in ("AGGREGATE", "POST"):
-        return kind not in ("STORE", "FORGET")
-    subjects = {subject_of(kind, content) for content in claimed_contents(raw)}
-    return bool(subjects) and subjects.isdisjoint(_STASHO_SUBJECTS)
-
-
-def claims_aggregate(key: str, raw: Raw) -> bool:
-    """Whether a message says that it is a write to the aggregate `key`."""
-    return raw.get("type") == "AGGREGATE" and any(
-        subject_of("AGGREGATE", content) == key for content in claimed_contents(raw)
-    )
-
-
-def claimed_contents(raw: Raw) -> Iterator[Mapping[str, Any]]:
+def claimed_contents(raw: Raw) -> list[Mapping[str, Any]]:
     """The parsed `item_content`, then the `content` copy, where each is an object."""
-    for content in (_parsed(raw.get("item_content")), raw.get("content")):
-        if isinstance(content, Mapping):
-            yield content
+    text = raw.get("item_content")
+    parsed = parse_loosely(text) if isinstance(text, str) else None
+    return [content for content in (parsed, raw.get("content")) if isinstance(content, Mapping)]
 
 
-def _parsed(text: object) -> object:
-    try:
-        return parse_json(text, "item_content") if isinstance(text, str) else None
-    except StashoWireError:
-        return None
+def claims_owner(wallet: str, raw: Raw, contents: list[Mapping[str, Any]]) -> bool | None:
+    """Whether a message names `wallet` as its owner; None if it names nobody."""
+    if contents:
+        return any(_same(wallet, content.get("address", raw["sender"])) for content in contents)
+    return wallet in str(raw.get("item_content")).lower() or _same(wallet, raw["sender"]) or None
+
+
+def claimed_subjects(content: Mapping[str, Any]) -> Iterator[Subject]:
+    """The records that this content writes, whatever type its message claims."""
+    body = content.get("content")
+    body = body if isinstance(body, Mapping) else {}
+    if (key := subject_of("AGGREGATE", content)) == SECURITY_KEY:
+        yield GRANTS
+    elif key == PROJECTS_KEY:
+        # An entry gives its ID twice, and only one of the two may be damaged.
+        inner = (entry.get("id") for entry in body.values() if isinstance(entry, Mapping))
+        yield from (Subject("project", id_) for id_ in (*body, *inner) if isinstance(id_, str))
+    elif key is not None:
+        yield Subject("aggregate", key)
+    elif isinstance(id_ := body.get("deploymentId"), str):
+        if content.get("type") in (DEPLOYMENT_TYPE, AMEND_TYPE):
+            yield Subject("deployment", id_)
+        if isinstance(public := body.get("public"), Mapping) and public.get("storeRef"):
+            yield Subject("artifact", str(public["storeRef"]))
+
+
+def records_in(content: Mapping[str, Any]) -> list[Subject]:
+    """The grants, projects and deployments among those. The grants' `id` is a spelling."""
+    subjects = dict.fromkeys(claimed_subjects(content))
+    named = (s._replace(id=str(content.get("address"))) if s == GRANTS else s for s in subjects)
+    return [subject for subject in named if subject.kind not in ("aggregate", "artifact")]
+
+
+def claimed_targets(content: Mapping[str, Any]) -> set[str]:
+    """The messages that this content amends or forgets."""
+    ref = content.get("ref") if content.get("type") == AMEND_TYPE else None
+    return {ref} if isinstance(ref, str) else forgotten_hashes(content)
 
 
 def _same(wallet: str, address: object) -> bool:

@@ -1,193 +1,171 @@
 """Follow the posts of one deployment ID, from its creation through its amends."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Container, Iterator
+from typing import NamedTuple
 
-from stasho_wire.errors import MalformedError, quoted
+from stasho_wire.errors import quoted
 from stasho_wire.history.artifacts import Artifact, Artifacts
-from stasho_wire.history.gate import Gate, by_hash
-from stasho_wire.history.records import (
-    Outline,
-    Version,
-    outline_of,
-    passed_over,
-    read_deployment,
-    readable_versions,
+from stasho_wire.history.findings import (
+    UNREADABLE,
+    Code,
+    Finding,
+    Subject,
+    note,
+    once_replaced,
 )
-from stasho_wire.history.warnings import Code, Finding
+from stasho_wire.history.judge import Judge, Ruling
+from stasho_wire.history.versions import Head, Version, head_of
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
-from stasho_wire.rules.amends import continues, versions_of
+from stasho_wire.rules.amends import continues, ranked
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.verified import VerifiedMessage, oldest_first
 
-# The copies of each amend, by the hash that it amends.
-_Amends: TypeAlias = dict[str | None, list[list[VerifiedMessage]]]
-
-_HOW_FINISHED: dict[str | None, int] = {"live": 2, "failed": 1}
+_HOW_FINISHED = {"live": 2, "failed": 1}
 
 
 class Deployment(NamedTuple):
     """A deployment that has a readable version."""
 
     creation: VerifiedMessage | None  # None if only amends of it were found
-    posts: Sequence[VerifiedMessage]  # the one that stands, then those that would without it
-    # Of the first that is readable. Keeping its whole record would double a history's memory.
-    message: VerifiedMessage
-    project_id: str
-    store_ref: str | None
+    current: Version[DeploymentRecord]
+    posts: list[VerifiedMessage]  # those that count: the one that stands, then those behind it
     artifact: Artifact
     artifact_findings: tuple[Finding, ...]
 
-    @property
-    def name(self) -> str:
-        """How a warning or an error refers to it."""
-        return _name(self.posts)
-
-    def record(self) -> DeploymentRecord:
-        """Its current record, read anew."""
-        return read_deployment(self.message.content["content"])[0]
-
-    def versions(self, findings: list[Finding]) -> Iterator[Version[DeploymentRecord]]:
-        """Its readable versions, in order. Each unreadable one is added to `findings`."""
-        bodies = ((post, post.content.get("content")) for post in self.posts)
-        return readable_versions(self.name, bodies, read_deployment, findings)
-
 
 class Thread(NamedTuple):
-    """What the posts with one `deploymentId` come to."""
+    """What the posts of one deployment ID come to."""
 
-    created: Deployment | None
-    loose: Deployment | None  # one that is known only from amends
-    posts_read: int
-    chains_read: int
-    has_loose_amend: bool  # an amend whose original is not among these posts
+    deployments: list[Deployment]  # the one that stands; then one known only from stray amends
+    rulings: list[Ruling]
+    chains: int
     findings: tuple[Finding, ...]
-
-    @property
-    def standing(self) -> Deployment | None:
-        """The deployment that stands for this ID."""
-        return self.created or self.loose
+    rests_on: tuple[str | None, ...]  # new lines that touch none of these leave it as it is
 
 
 class _Chain(NamedTuple):
     creation: VerifiedMessage | None
-    posts: list[VerifiedMessage]
-    posts_read: int
+    rulings: list[Ruling]  # in the order in which they would stand
+    head: Head
 
 
-def resolve_thread(posts: Sequence[VerifiedMessage], gate: Gate, artifacts: Artifacts) -> Thread:
-    """Resolve `posts`, which all have the same `deployment_id`."""
-    amends: _Amends = {}
-    creations = []
-    for copies in by_hash(posts).values():
-        if copies[0].subject == AMEND_TYPE:
-            amends.setdefault(copies[0].ref, []).append(copies)
-        elif creation := gate.admit(copies):
-            creations.append(creation)
-    chains = [_chain(creation, scope_of(creation), amends, gate) for creation in creations]
-    has_loose_amend = bool(amends)
-    loose = _loose_chains(amends, posts, gate) if amends else []
-    chosen = _choose(chains, gate, artifacts), _choose(loose, gate, artifacts) if loose else None
-    posts_read = chains_read = 0
-    for chain in chains + loose:
-        posts_read += chain.posts_read
-        chains_read += bool(chain.posts)
-    return Thread(*chosen, posts_read, chains_read, has_loose_amend, gate.take_findings())
+def resolve_thread(deployment_id: str | None, judge: Judge, artifacts: Artifacts) -> Thread:
+    """Resolve a deployment's posts, and any other amend of one of them."""
+    subject, posts = Subject("deployment", deployment_id), judge.ledger.posts.get(deployment_id, ())
+    creations = judge.rulings(post for post in posts if post.subject != AMEND_TYPE)
+    chains = [_created(subject, creation, judge) for creation in creations]
+    reached = {ruling.message.item_hash for chain in chains for ruling in chain.rulings}
+    for post in posts if deployment_id is not None else ():
+        if post.subject == AMEND_TYPE and post.item_hash not in reached:
+            chains.append(_loose(subject, post, judge, reached))
+            reached.update(ruling.message.item_hash for ruling in chains[-1].rulings)
+
+    rulings = [ruling for chain in chains for ruling in chain.rulings]
+    findings = [finding for chain in chains for finding in chain.head.findings]
+    findings += (f for ruling in rulings if ruling.findings for f in once_replaced(ruling.findings))
+    rests_on = [deployment_id, *reached, *(post.ref for post in posts)]
+    deployments = []
+    for is_created in (True, False):
+        rivals = [c for c in chains if c.head.current and bool(c.creation) == is_created]
+        # The most finished stands, and then the newest. The rest stand in if it does not open.
+        rivals.sort(key=_rank, reverse=True)
+        if rivals and (current := rivals[0].head.current):
+            artifact, about, names = artifacts.of(current)
+            counted = [r.message for c in rivals for r in c.rulings if r.verdict == "counts"]
+            deployments.append(Deployment(rivals[0].creation, current, counted, artifact, about))
+            rests_on += names
+            findings += _duplicates(subject, rivals[1:]) if is_created else ()
+    count = sum(any(r.verdict == "counts" for r in chain.rulings) for chain in chains)
+    return Thread(deployments, rulings, count, tuple(findings), tuple(rests_on))
 
 
-def _chain(root: VerifiedMessage, scope: Scope, amends: _Amends, gate: Gate) -> _Chain:
-    """Take the amends below `root` out of `amends`. A node judges each by its original's scope."""
-    posts = [root]
-    for post in posts:
-        for copies in amends.pop(post.item_hash, ()):
-            amend = gate.admit(copies, lambda _: scope)
-            if amend and continues(root, amend):
-                posts.append(amend)
-            elif amend:
-                _ignore(amend, gate)
-    creation = None if root.subject == AMEND_TYPE else root
-    # With at most one amend, which is usual, there is nothing to rank.
-    standing = versions_of(root, posts[1:]) if len(posts) > 2 else posts[::-1]
-    gone = set()
-    for post in posts:
-        if post.item_hash in gate.evidence.forgets and gate.is_forgotten(post, scope):
-            gone.add(post.item_hash)
-    if gone:  # A creation takes its amends with it.
-        is_whole_gone = creation is not None and creation.item_hash in gone
-        standing = [] if is_whole_gone else [p for p in standing if p.item_hash not in gone]
-    return _Chain(creation, standing, len(posts))
+def _created(subject: Subject, creation: Ruling, judge: Judge) -> _Chain:
+    message = creation.message
+    if creation.verdict == "dropped":  # Then its amends are loose.
+        return _Chain(message, [creation], head_of(subject, [creation]))
+    amends = list(_amends(message.item_hash, message, scope_of(message), judge))
+    rulings = _ranked(message.item_hash, amends, creation)
+    return _Chain(message, [*rulings, creation], head_of(subject, [*rulings, creation]))
 
 
-def _loose_chains(amends: _Amends, posts: Sequence[VerifiedMessage], gate: Gate) -> list[_Chain]:
+def _loose(subject: Subject, amend: VerifiedMessage, judge: Judge, reached: set[str]) -> _Chain:
     """An amend holds the whole deployment, so it is worth having when its creation is lost."""
-    chains = []
-    own_hashes = {post.item_hash for post in posts}
-    is_forgotten: dict[tuple[str, Scope], bool] = {}  # Any number of amends can share one ref.
-    waiting = [copies for group in amends.values() for copies in group]
-    # Oldest first, so that an amend gathers its own amends before their turn comes.
-    for copies in sorted(waiting, key=lambda copies: min(map(oldest_first, copies))):
-        ref = copies[0].ref
-        here = [copy for copy in copies if gate.settings.on_channel(copy.channel)]
-        if ref not in amends:
-            continue
-        if ref not in own_hashes and ref in gate.evidence.post_hashes:  # another deployment's
-            if amend := gate.admit(copies, _as_creation):
-                _ignore(amend, gate)
-        elif (
-            here and here[0].deployment_id is not None and (root := gate.admit(here, _as_creation))
-        ):
-            original = (ref or "", _as_creation(root))
-            if original not in is_forgotten:
-                is_forgotten[original] = gate.forgets_unseen(*original)[0]
-            chain = _chain(root, original[1], amends, gate)
-            chains.append(chain._replace(posts=[]) if is_forgotten[original] else chain)
-    return chains
+    ref, ledger = amend.ref or "", judge.ledger
+    originals = [m for m in ledger.own.get(ref, ()) if m.deployment_id and m.type == "POST"]
+    is_anothers = any(m.deployment_id != subject.id for m in originals)
+    if is_anothers or not ledger.settings.on_channel(amend.channel):
+        return _Chain(None, [], Head(None, ()))
+    scope = Scope(amend.chain, amend.channel, "POST", DEPLOYMENT_TYPE)
+    amends = [
+        r for r in _amends(amend.ref, amend, scope, judge) if r.message.item_hash not in reached
+    ]
+    is_forgotten, _, findings = judge.forgetting_unseen(ref, scope)
+    gone = Ruling(amend, "forgotten", "its creation was forgotten") if is_forgotten else None
+    rulings = _ranked(amend.ref, amends, gone)
+    current, about = head_of(subject, rulings)
+    return _Chain(None, rulings, Head(current, about + findings))
 
 
-def _choose(chains: list[_Chain], gate: Gate, artifacts: Artifacts) -> Deployment | None:
-    """The one deployment that `chains` make, if any: the most finished, and then the newest."""
-    readable = []
-    for chain in chains:
-        if current := _first_readable(chain.posts, gate):
-            readable.append((current, chain))
-    if not readable:
-        return None
-    if len(readable) > 1:
-        readable.sort(key=lambda pair: _rank(pair[0]), reverse=True)
-    current, (creation, posts, _) = readable[0]
-    for other, chain in readable[1:]:
-        posts += chain.posts  # They stand in if no version of the best one opens.
-        if chain.creation:
-            detail = f"{_name(posts)} was created twice; the one that got further is kept"
-            gate.note(Code.DUPLICATE_DEPLOYMENT, detail, other.message.item_hash)
-    message, project_id, _, store_ref, _, _ = current
-    return Deployment(creation, posts, message, project_id, store_ref, *artifacts.of(current))
+def _amends(ref: str | None, root: VerifiedMessage, scope: Scope, judge: Judge) -> Iterator[Ruling]:
+    """The rulings on the amends below `ref`, which must continue `root`."""
+    refs = [ref]
+    for parent in refs:
+        for ruling in judge.rulings(judge.ledger.amends.get(parent, ()), scope):
+            amend = ruling.message
+            if continues(root, amend) or ruling.verdict == "dropped":
+                yield ruling
+                if ruling.verdict != "dropped":
+                    refs.append(amend.item_hash)
+            elif root.subject != AMEND_TYPE or parent != ref:
+                yield _ignored(amend) if ruling.verdict == "counts" else ruling
 
 
-def _rank(version: Outline) -> tuple[int, tuple[float, str]]:
-    return _HOW_FINISHED.get(version.status, 0), oldest_first(version.message)
+def _ranked(ref: str | None, amends: list[Ruling], creation: Ruling | None) -> list[Ruling]:
+    if len(amends) > 1:
+        by_hash = {ruling.message.item_hash: ruling for ruling in amends}
+        amends = [by_hash[m.item_hash] for m in ranked(ref, (r.message for r in amends))]
+    if creation and creation.verdict == "forgotten":  # A creation takes its amends with it.
+        verdict, reason = creation.verdict, creation.reason
+        return [
+            ruling._replace(
+                verdict=verdict if ruling.verdict == "counts" else ruling.verdict,
+                reason=reason if ruling.verdict == "counts" else ruling.reason,
+                findings=tuple(once_replaced(ruling.findings)),
+            )
+            for ruling in amends
+        ]
+    return amends
 
 
-def _first_readable(posts: Sequence[VerifiedMessage], gate: Gate) -> Outline | None:
-    for post in posts:
-        try:
-            return outline_of(post)
-        except MalformedError as error:
-            gate.findings.append(passed_over(Code.MALFORMED_RECORD, _name(posts), post, error))
-    return None
-
-
-def _ignore(amend: VerifiedMessage, gate: Gate) -> None:
+def _ignored(amend: VerifiedMessage) -> Ruling:
     if amend.deployment_id is None:
-        gate.note(Code.MALFORMED_RECORD, "an amend has no deploymentId", amend.item_hash)
+        finding = Finding(UNREADABLE, "an amend has no deploymentId", amend.item_hash)
     else:
         detail = "an amend is ignored: its address or deploymentId is not its creation's"
-        gate.note(Code.AMEND_IGNORED, detail, amend.item_hash)
+        finding = note(Code.AMEND_IGNORED, detail, amend.item_hash)
+    return Ruling(amend, "dropped", finding.detail, (finding,))
 
 
-def _name(posts: Sequence[VerifiedMessage]) -> str:
-    return f"deployment {quoted(posts[0].deployment_id)}"
+def _rank(chain: _Chain) -> tuple[int, tuple[float, str]]:
+    version = chain.head.current
+    assert version
+    return _HOW_FINISHED.get(version.record.public.status, 0), oldest_first(version.message)
 
 
-def _as_creation(amend: VerifiedMessage) -> Scope:
-    return Scope(amend.chain, amend.channel, "POST", DEPLOYMENT_TYPE)
+def _duplicates(subject: Subject, losers: list[_Chain]) -> Iterator[Finding]:
+    detail = f"{subject.name} was created twice; the one that got further is kept"
+    for version in (chain.head.current for chain in losers):
+        if version:
+            yield note(Code.DUPLICATE_DEPLOYMENT, detail, version.message.item_hash)
+
+
+def orphan_finding(
+    deployment: Deployment, version: Version[DeploymentRecord], projects: Container[str]
+) -> Finding | None:
+    """The finding for a deployment that lacks its creation, or its project among `projects`."""
+    record = version.record
+    if deployment.creation and record.project_id in projects:
+        return None
+    missing = f"project {quoted(record.project_id)}" if deployment.creation else "creation"
+    detail = f"deployment {quoted(record.deployment_id)}: its {missing} was not recovered"
+    return note(Code.ORPHANED_DEPLOYMENT, detail, version.message.item_hash)

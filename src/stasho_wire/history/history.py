@@ -1,35 +1,37 @@
 """`History`: what a wallet's messages prove, as callers see it."""
 
 import time
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from copy import deepcopy
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from stasho_wire.arguments import require
-from stasho_wire.errors import ContentUnavailableError, quoted
-from stasho_wire.history.aggregates import counted_writes
+from stasho_wire.arguments import require, require_bytes
+from stasho_wire.errors import ContentUnavailableError, MalformedError, quoted
+from stasho_wire.history.aggregates import counted, newest_first
 from stasho_wire.history.artifacts import Artifact
 from stasho_wire.history.backup import backup
-from stasho_wire.history.claims import claims_aggregate
 from stasho_wire.history.deployments import Deployment
-from stasho_wire.history.evidence import Evidence, Settings
-from stasho_wire.history.intake import gather
-from stasho_wire.history.losses import all_findings, is_lost, odd_field_findings, still_unchecked
-from stasho_wire.history.records import Version
-from stasho_wire.history.state import State, extend, resolve
-from stasho_wire.history.warnings import Finding, RecoveryWarning, tally
+from stasho_wire.history.findings import GRANTS, Finding, Subject
+from stasho_wire.history.joining import joined, until
+from stasho_wire.history.lines import Settings
+from stasho_wire.history.log import Entry, log_of
+from stasho_wire.history.losses import all_findings, doubts
+from stasho_wire.history.state import State
+from stasho_wire.history.versions import Version, odd_fields
+from stasho_wire.history.warnings import RecoveryWarning, tally
 from stasho_wire.keys import checksum_address
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.models.base import WireModel
-from stasho_wire.models.deployment import DeploymentRecord
+from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.models.project import ProjectRecord
+from stasho_wire.models.project import PROJECTS_KEY, ProjectRecord
 from stasho_wire.models.security import SECURITY_KEY, Security
 from stasho_wire.rules.aggregates import merge_aggregate
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
-from stasho_wire.sources.reading import Data, read
+from stasho_wire.rules.serving import Serving, serving
+from stasho_wire.sources.reading import Data, read_usable
 from stasho_wire.verified import VerifiedMessage
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
     from stasho_wire.keys import WalletKey
     from stasho_wire.recovery.report import Report
 
-_Record = TypeVar("_Record", bound=WireModel)
+_Record = TypeVar("_Record", ProjectRecord, DeploymentRecord)
 
 
 def read_history(
@@ -58,8 +60,7 @@ def read_history(
     Damage becomes a warning. Raises `UnusableInputError` or `LimitError` only if the input holds
     something but no message at all, and `InvalidKeyError` if `address` is not an address.
     """
-    settings = checked_settings(address, channel, trust, limits)
-    return History(resolve(_read(data, contents, settings, Evidence()), settings))
+    return _read(State(checked_settings(address, channel, trust, limits)), data, contents)
 
 
 def checked_settings(address: str, channel: str | None, trust: Trust, limits: Limits) -> Settings:
@@ -70,31 +71,30 @@ def checked_settings(address: str, channel: str | None, trust: Trust, limits: Li
     return Settings(checksum_address(address), channel, trust, limits)
 
 
-def _read(
-    data: Data, contents: Mapping[str, bytes] | None, settings: Settings, earlier: Evidence
-) -> Evidence:
+def _read(state: State, data: Data, contents: Mapping[str, bytes] | None) -> "History":
     require(contents, Mapping | None, "contents")
-    stored = dict(contents or {})
-    for content in stored.values():
-        require(content, bytes | bytearray, "each of contents")
-    stored = {item_hash: bytes(content) for item_hash, content in stored.items()}
-    evidence = gather(read(data, settings.limits), stored, settings, earlier)
-    if evidence.unusable and not (evidence.any_message or earlier.any_message):
-        raise evidence.unusable
-    return replace(evidence, any_saved=True)
+    ledger = state.ledger
+    if isinstance(contents, dict):  # Any other mapping may be lazy, so it is only asked.
+        for item_hash, content in contents.items():
+            require_bytes(content, "each of contents")
+            ledger.contents[item_hash] = bytes(content)
+    stored: Any = ledger.contents if contents is None else ChainMap(ledger.contents, contents)  # type: ignore[arg-type]
+    state.read(read_usable(data, state.settings.limits, is_more=ledger.is_used), stored)
+    ledger.is_saved = True
+    return History(state)
 
 
 class History:
     """What a wallet's messages prove: verified, authorized, current, and still encrypted.
 
-    Get one from `read_history` or `NodeFetch`. A message is in it only if:
+    Get one from `read_history` or `NodeFetch`. A message counts only if:
 
     - its content hashes to its `item_hash`, and its sender signed that;
     - the wallet owns it, and the sender is the wallet or held a grant for it;
     - no FORGET that counts names it.
 
-    The newest readable version of each record stands. Whatever was dropped is in `warnings`.
-    A history never changes, so threads can share it, and it pickles.
+    The newest readable version of each record stands, and `log` has all the rest. A history never
+    changes, so threads can share it. Store it with `export`; a pickle is only for another process.
 
         history = read_history(export, address)
         history.projects["proj_..."].public.framework
@@ -118,18 +118,17 @@ class History:
     @property
     def security(self) -> Security | None:
         """The current grants and registered key, or None if the wallet has written none."""
-        current = self._state.security.current
-        return current.model_copy(deep=True) if current else None
+        return self._state.grants.current
 
     @property
     def projects(self) -> Mapping[str, ProjectRecord]:
         """The current record of each project, by ID. A deleted one has `public.deleted` set."""
-        return _Records(self._projects, _copy_of_record)
+        return _Records(self._projects)
 
     @property
     def deployments(self) -> Mapping[str, DeploymentRecord]:
         """The current record of each deployment, by ID, whatever became of its project."""
-        return _Records(self._deployments, Deployment.record)
+        return _Records(self._versions)
 
     @property
     def artifacts(self) -> Mapping[str, Artifact]:
@@ -139,8 +138,7 @@ class History:
     @property
     def security_message(self) -> VerifiedMessage | None:
         """The newest write behind `security`."""
-        writes = self._state.security.writes
-        return writes[-1] if writes else None
+        return self._state.grants.message
 
     @property
     def project_messages(self) -> Mapping[str, VerifiedMessage]:
@@ -150,12 +148,17 @@ class History:
     @property
     def deployment_messages(self) -> Mapping[str, VerifiedMessage]:
         """The message behind each of `deployments`: its latest amend, or its creation."""
-        return MappingProxyType({id_: found.message for id_, found in self._deployments.items()})
+        return MappingProxyType({id_: v.message for id_, v in self._versions.items()})
+
+    @property
+    def log(self) -> list[Entry]:
+        """Each verified message of the wallet with its verdict, oldest first."""
+        return list(self._log)
 
     @property
     def complete(self) -> bool:
         """False if anything is known to be lost or dropped. Then `warnings` says what."""
-        return not any(finding.is_loss for finding in self._findings)
+        return not any(finding.kind.is_loss for finding in self._findings)
 
     @property
     def warnings(self) -> list[RecoveryWarning]:
@@ -171,22 +174,56 @@ class History:
         Raises `ContentUnavailableError` if a write to it could not be checked.
         """
         require(key, str, "key")
-        state = self._state
-        for unchecked in still_unchecked(state):
-            if claims_aggregate(key, unchecked.raw) and is_lost(unchecked, state):
+        subject = {SECURITY_KEY: GRANTS, PROJECTS_KEY: Subject("project")}.get(key)
+        named = subject.kind if subject else Subject("aggregate", key)
+        for doubt, finding in doubts(self._state):
+            if (
+                finding.kind.refusal
+                and doubt.fault != "damaged"
+                and any(named in (s, s.kind) for s in finding.affects)
+            ):
                 cause = f"a write to aggregate {quoted(key)} could not be checked"
-                raise ContentUnavailableError(f"{cause}: {unchecked.error}")
-        if key == SECURITY_KEY:
-            return merge_aggregate(state.security.writes)
-        return merge_aggregate(counted_writes(key, state.gate())[0])
+                raise ContentUnavailableError(f"{cause}: {doubt.error}")
+        judge = self._state.judge
+        aggregate = self._state.ledger.aggregate(key, next(iter(judge.spellings), self.address))
+        return merge_aggregate(counted(newest_first(judge, aggregate)))
 
-    def extended(self, data: Data, *, contents: Mapping[str, bytes] | None = None) -> "History":
+    def versions(self, record_id: str) -> list[Version[Any]]:
+        """The versions of a project or a deployment that count, newest first.
+
+        Empty for an unknown ID. Those that were forgotten or dropped are only in `log`.
+        """
+        require(record_id, str, "record_id")
+        kind: Any = "project" if record_id in self._state.projects else "deployment"
+        return list(self._state.versions(Subject(kind, record_id)))
+
+    def serving(self, project_id: str) -> Serving:
+        """Which deployment a project serves, and why. An unknown or deleted one serves none."""
+        require(project_id, str, "project_id")
+        project = self._projects.get(project_id)
+        if project is None or project.record.public.deleted:
+            return Serving(deployment_id=None, reason="none")
+        return serving(project.record.public, self._by_project.get(project_id, {}))
+
+    def as_of(self, unix_seconds: float) -> "History":
+        """The history of what was signed up to that time. A signer chooses its own dates."""
+        require(unix_seconds, int | float, "unix_seconds")
+        return History(until(self._state, unix_seconds))
+
+    def extended(
+        self, data: "Data | History", *, contents: Mapping[str, bytes] | None = None
+    ) -> "History":
         """A new history, the same as reading both inputs at once. Nothing is verified again.
 
-        `data` and `contents` are as for `read_history`, and it raises the same.
+        `data` is another history of the wallet, or anything that `read_history` takes. Raises
+        `MalformedError` for any other type.
         """
-        state = self._state
-        return History(extend(state, _read(data, contents, state.settings, state.evidence)))
+        if not isinstance(data, History):
+            return _read(self._state.copy(), data, contents)
+        if data.address != self.address:
+            raise MalformedError(f"that is the history of {data.address}, not of {self.address}")
+        state = joined(self._state, data._state)
+        return History(state) if contents is None else _read(state, [], contents)
 
     def export(self) -> bytes:
         """A backup: the wallet's messages, a line each, which `read_history` and `recover` read.
@@ -207,10 +244,10 @@ class History:
 
         Raises `WrongKeyError` for another wallet's key, and `InvalidKeyError` for what is no key.
         """
-        # Keys are the business of the layer above. A program without one never loads it.
+        # A report belongs to the layer above, which imports this one.
         from stasho_wire.recovery.assembly import assemble
 
-        return assemble(self._state, key, node_url, clock)
+        return assemble(self, key, node_url, clock)
 
     def __eq__(self, other: object) -> bool:
         """Two histories are equal if they rest on the same messages, read on the same terms."""
@@ -222,7 +259,7 @@ class History:
         return hash(self._state.settings)
 
     def __repr__(self) -> str:
-        counts = f"{len(self._projects)} projects, {len(self._deployments)} deployments"
+        counts = f"{len(self._projects)} projects, {len(self._versions)} deployments"
         return f"<History {self.address}: {counts}{'' if self.complete else ', INCOMPLETE'}>"
 
     @cached_property
@@ -231,23 +268,47 @@ class History:
 
     @cached_property
     def _warnings(self) -> list[RecoveryWarning]:
-        state = self._state
-        findings = [*self._findings, *odd_field_findings(state)]
-        return tally(findings, state.evidence.unlisted, state.settings.limits.warnings).warnings
+        findings = list(self._findings)
+        for id_, version in self._projects.items():
+            findings += odd_fields(Subject("project", id_), version.message, version._odd)
+        for found in self._state.deployments:
+            if (version := found.current)._odd:
+                subject = Subject("deployment", version.message.deployment_id)
+                findings += odd_fields(subject, version.message, version._odd)
+        return tally(findings, self._state.ledger.unlisted, self._state.settings.limits.warnings)[0]
 
     @cached_property
-    def _projects(self) -> dict[str, Version[ProjectRecord]]:
-        return {id_: p.current for id_, p in self._state.projects.by_id.items() if p.current}
+    def _log(self) -> list[Entry]:
+        return log_of(self._state)
+
+    @cached_property
+    def _projects(self) -> dict[str, Version[Any]]:
+        return {id_: head.current for id_, head in self._state.projects.items() if head.current}
 
     @cached_property
     def _deployments(self) -> dict[str, Deployment]:
         threads = self._state.threads
-        ids = sorted(id_ for id_ in threads if id_ is not None)
-        return {id_: found for id_ in ids if (found := threads[id_].standing)}
+        ids = sorted(
+            id_ for id_, thread in threads.items() if id_ is not None and thread.deployments
+        )
+        return {id_: threads[id_].deployments[0] for id_ in ids}
+
+    @cached_property
+    def _versions(self) -> dict[str, Version[DeploymentRecord]]:
+        return {id_: found.current for id_, found in self._deployments.items()}
 
     @cached_property
     def _artifacts(self) -> dict[str, Artifact]:
-        return {id_: deployment.artifact for id_, deployment in self._deployments.items()}
+        return {id_: found.artifact for id_, found in self._deployments.items()}
+
+    @cached_property
+    def _by_project(self) -> dict[str, dict[str, DeploymentPublic]]:
+        by_project: dict[str, dict[str, DeploymentPublic]] = {}
+        for id_, found in self._deployments.items():
+            if found.creation:
+                record = found.current.record
+                by_project.setdefault(record.project_id, {})[id_] = record.public
+        return by_project
 
 
 def state_of(history: History) -> State:
@@ -257,24 +318,19 @@ def state_of(history: History) -> State:
 
 
 class _Records(Mapping[str, _Record]):
-    """Makes a new record at each look-up, since a frozen model's lists can still be changed."""
+    """Gives a new record at each look-up, since a frozen model's lists can still be changed."""
 
-    def __init__(self, sources: Mapping[str, Any], make: Callable[[Any], _Record]) -> None:
-        self._sources = sources
-        self._make = make
+    def __init__(self, versions: Mapping[str, Version[_Record]]) -> None:
+        self._versions: Mapping[str, Version[_Record]] = versions
 
     def __getitem__(self, record_id: str) -> _Record:
-        return self._make(self._sources[record_id])
+        return deepcopy(self._versions[record_id].record)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._sources)
+        return iter(self._versions)
 
     def __len__(self) -> int:
-        return len(self._sources)
+        return len(self._versions)
 
     def __repr__(self) -> str:
         return f"<records {list(self)}>"
-
-
-def _copy_of_record(version: Version[ProjectRecord]) -> ProjectRecord:
-    return version.record.model_copy(deep=True)

@@ -1,159 +1,238 @@
-"""Collect a state's findings, and add those about what its input may lack."""
+"""What an input lacks, which records that affects, and whether the cure has come since."""
 
-from collections import Counter
-from collections.abc import Container, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 
-from stasho_wire.errors import HashMismatchError, quoted
-from stasho_wire.history.aggregates import Project
-from stasho_wire.history.claims import claims_another_app
-from stasho_wire.history.deployments import Deployment
-from stasho_wire.history.evidence import Unchecked
-from stasho_wire.history.records import odd_fields
+from stasho_wire.errors import quoted
+from stasho_wire.history.claims import claimed_subjects
+from stasho_wire.history.deployments import orphan_finding
+from stasho_wire.history.findings import (
+    ANYTHING,
+    BY_SENDER,
+    DAMAGED,
+    GRANTS,
+    GRANTS_MISSING,
+    TRUNCATED,
+    UNCHECKED,
+    Code,
+    Finding,
+    Kind,
+    Subject,
+    note,
+)
+from stasho_wire.history.lines import Doubt, as_text
 from stasho_wire.history.state import State
-from stasho_wire.history.warnings import GAPS, Code, Finding
 from stasho_wire.models.deployment import DEPLOYMENT_TYPE
-from stasho_wire.models.message import if_hash
 from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.rules.permissions import Scope, forgotten_hashes, scope_of
 from stasho_wire.sources.entries import CURL_LINE
-from stasho_wire.sources.listings import shortfalls
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.sources.listings import holds_all, shortfalls
+from stasho_wire.sources.marks import Mark, Marks, is_copy, marks_in
+from stasho_wire.verified import VerifiedMessage, wire_form
+
+_SKIPPED = Kind(Code.EXPORT_LINE_SKIPPED)
 
 
 def all_findings(state: State) -> Iterator[Finding]:
     """The findings of a history, in which the current version of each record stands."""
     yield from common_findings(state)
-    projects = {id_ for id_, project in state.projects.by_id.items() if project.current}
-    for deployment in state.deployments():
+    projects = {id_ for id_, head in state.projects.items() if head.current}
+    for deployment in state.deployments:
         yield from deployment.artifact_findings
-        message, project_id = deployment.message, deployment.project_id
-        if orphaned := orphan_finding(deployment, message, project_id, projects):
+        if orphaned := orphan_finding(deployment, deployment.current, projects):
             yield orphaned
 
 
-def odd_field_findings(state: State) -> Iterator[Finding]:
-    """Those that take reading every record whole. None of them is a loss."""
-    records: list[Project | Deployment] = [*state.projects.by_id.values(), *state.deployments()]
-    for record in records:
-        if version := next(record.versions([]), None):
-            yield from odd_fields(record.name, version.message, version.odd)
-
-
-def why_partial(state: State) -> Finding | None:
-    """A finding that shows the input to lack messages, if there is one."""
-    for finding in all_findings(state):
-        # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
-        is_by_sender = finding.code is Code.SENDERS_MISSING and bool(state.evidence.pages)
-        if finding.lost or finding.code in GAPS or is_by_sender:
-            return finding
-    return None
-
-
 def common_findings(state: State) -> Iterator[Finding]:
-    """Those that hold whichever version of a record stands. A report shares them."""
-    yield from state.security.findings
-    yield from state.projects.findings
-    for thread in state.threads.values():
-        yield from thread.findings
-    yield from input_gaps(state)
-    yield from filter(None, (_unchecked(u, state) for u in still_unchecked(state)))
+    """Those that hold whichever version of a record opens. A report shares them."""
+    yield from state.record_findings()
+    yield from input_findings(state)
     yield from _other_channels(state)
     yield from _hints(state)
 
 
-def orphan_finding(
-    deployment: Deployment, version: VerifiedMessage, project_id: str, projects: Container[str]
-) -> Finding | None:
-    """The finding for a deployment that lacks its creation, or its project among `projects`."""
-    if deployment.creation and project_id in projects:
-        return None
-    missing = f"project {quoted(project_id)}" if deployment.creation else "creation"
-    detail = f"{deployment.name}: its {missing} was not recovered"
-    return Finding(Code.ORPHANED_DEPLOYMENT, detail, version.item_hash)
+def input_findings(state: State) -> Iterator[Finding]:
+    """Those about messages that the input lacks, or holds in no usable form."""
+    yield from gaps(state)
+    yield from (finding for _, finding in doubts(state))
+    yield from _missing_senders(state)
 
 
-def input_gaps(state: State) -> Iterator[Finding]:
-    """Damaged lines, failed requests and missing pages."""
-    yield from state.evidence.gaps
-    pages = state.evidence.pages
-    causes = shortfalls(pages)
+def gaps(state: State) -> Iterator[Finding]:
+    """Failed requests, missing pages, and the losses that a backup carried over."""
+    ledger = state.ledger
+    is_relisted = bool(ledger.gaps) and holds_all(
+        ledger.pages, ledger.own.keys() - ledger.forgets.keys()
+    )
+    for gap in ledger.gaps:
+        if not (gap.item_hash in ledger.own or (gap.kind == TRUNCATED and is_relisted)):
+            yield gap
+    if ledger.unlisted:
+        yield Finding(DAMAGED._replace(code=None), "more lines are damaged", "", (ANYTHING,))
+    causes = shortfalls(ledger.pages)
     # Cursors cannot show a missing first or middle page. But a node never lists an amend
     # without its original.
-    if any(page.cursor is not None for page in pages) and any(
-        deployment.creation is None
-        and all(post.ref not in state.evidence.post_hashes for post in deployment.posts)
-        for deployment in state.deployments()
+    if any(page.cursor is not None for page in ledger.pages) and any(
+        found.creation is None and all(post.ref not in ledger.own for post in found.posts)
+        for found in state.deployments
     ):
         causes = causes or ["a listing has an amend but not its original"]
     for cause in causes:
         advice = "fetch the remaining pages, or all at once with pagination=0"
-        yield Finding(Code.ALEPH_MESSAGES_TRUNCATED, f"{cause}: {advice}")
+        yield Finding(TRUNCATED, f"{cause}: {advice}", "", (ANYTHING,))
 
 
-def still_unchecked(state: State) -> list[Unchecked]:
-    """The unchecked messages that may be the wallet's, and of which no other copy was proven."""
-    if not state.evidence.unchecked:
-        return []
-    proven = {(message.item_hash, message.sender) for message in state.evidence.own}
-    return [
-        unchecked
-        for unchecked in state.evidence.unchecked
-        if (str(unchecked.raw.get("item_hash")), sender := str(unchecked.raw["sender"]))
-        not in proven
-        and (unchecked.names_wallet or state.security.grants.knows(sender))
+def doubts(state: State) -> Iterator[tuple[Doubt, Finding]]:
+    """Each unproven line that may be the wallet's, with its finding."""
+    ledger, judge = state.ledger, state.judge
+    open_doubts = [
+        doubt
+        for doubt in ledger.doubts.values()
+        if (doubt.names_wallet or judge.knows(doubt.sender)) and not judge.distrusts(doubt.sender)
     ]
+    intact = _by_mark(state) if any(d.fault == "damaged" and d.marks for d in open_doubts) else {}
+    for doubt in open_doubts:
+        detail, subjects = f"{doubt.place}: {doubt.error}", subjects_of(doubt, state)
+        affects = tuple(s for s in subjects if not _is_replaced(doubt, s, state))
+        is_stashos = any(subject.kind != "aggregate" for subject in subjects)
+        if doubt.fault == "damaged":  # Nothing in it can be believed, so it is a loss until cured.
+            kind = DAMAGED
+            if any(is_copy(doubt.marks, of) for mark in doubt.marks for of in intact.get(mark, ())):
+                kind, detail = _SKIPPED, f"{detail}; an intact copy of it was read"
+        elif any(
+            m.sender.lower() == doubt.sender for m in ledger.own.get(doubt.item_hash, ())
+        ) and (doubt.fault != "unreadable"):
+            continue
+        elif doubt.fault == "refused" or not (affects and judge.knows(doubt.sender)):
+            kind = _SKIPPED if is_stashos else Kind(None)
+        else:
+            kind = UNCHECKED if doubt.fault == "unchecked" else DAMAGED
+            kind = kind if is_stashos else kind._replace(code=None, is_loss=False)
+        yield doubt, Finding(kind, detail, doubt.item_hash, affects)
 
 
-def is_lost(unchecked: Unchecked, state: State) -> bool:
-    """Whether an unchecked message might have counted. One that a node did not accept would not."""
-    return not unchecked.status and state.security.grants.knows(str(unchecked.raw["sender"]))
+def _by_mark(state: State) -> Mapping[Mark, list[Marks]]:
+    index = defaultdict(list)
+    for message in state.ledger.messages():
+        marks = marks_in(as_text(wire_form(message)))
+        for mark in marks:
+            if mark[0] != "time":
+                index[mark].append(marks)
+    return index
 
 
-def _unchecked(unchecked: Unchecked, state: State) -> Finding | None:
-    damaged = isinstance(unchecked.error, HashMismatchError)
-    # A STORE that cannot be checked is reported by the deployment that names it, if one does.
-    if claims_another_app(unchecked.raw) or (unchecked.raw.get("type") == "STORE" and not damaged):
-        return None
-    return Finding(
-        Code.EXPORT_LINE_REJECTED if damaged else Code.EXPORT_LINE_SKIPPED,
-        f"{unchecked.label}{unchecked.number}: {unchecked.error}",
-        if_hash(unchecked.raw.get("item_hash")),
-        is_lost(unchecked, state),
+def subjects_of(doubt: Doubt, state: State) -> set[Subject]:
+    """What a line would write, and the records of the messages that it would amend or forget."""
+    subjects = set(doubt.subjects)
+    for target in doubt.targets:
+        copies = state.ledger.own.get(target, ())
+        subjects.update(claimed_subjects(copies[0].content) if copies else ())
+    if not doubt.targets <= state.ledger.own.keys() or not subjects:
+        named = {found.current.record.public.store_ref for found in state.deployments}
+        subjects.update(
+            Subject("artifact", ref) for ref in named & {*doubt.targets, doubt.item_hash}
+        )
+    return subjects
+
+
+def _is_replaced(doubt: Doubt, subject: Subject, state: State) -> bool:
+    """Whether the line is a write that a later version has replaced."""
+    if doubt.time is None or subject not in doubt.subjects:
+        return False
+    if subject == GRANTS:
+        newest = state.grants.message
+    elif subject.kind in ("project", "deployment") and subject.id is not None:
+        newest = current.message if (current := state.head(subject).current) else None
+    else:
+        return False
+    return newest is not None and newest.time > doubt.time
+
+
+def _missing_senders(state: State) -> Iterator[Finding]:
+    """Signs that the input lacks the wallet's own grants, or all that others wrote under them."""
+    ledger, judge, (wallet, channel, _, _) = state.ledger, state.judge, state.settings
+    others = [
+        messages[-1]
+        for sender, messages in ledger.by_sender.items()
+        if sender != wallet.lower() and not judge.distrusts(sender)
+    ]
+    newest = state.grants_under(wallet).message
+    for message in () if ledger.node.is_whole else others:
+        # A node took it, and so had a grant for it.
+        is_ungranted = newest is None or (
+            message.time > newest.time
+            and not judge.knows(message.sender)
+            and message.type != "STORE"
+            and judge.is_on_node(message)
+        )
+        if is_ungranted and message.address == wallet:
+            detail = f"{message.sender} has written for the wallet, but its grant is not there"
+            yield Finding(GRANTS_MISSING, detail, message.item_hash, (GRANTS,))
+
+    is_explained = (
+        len(ledger.by_sender) > 1
+        or ledger.strangers
+        or ledger.claims
+        or ledger.gaps
+        or ledger.doubts
     )
+    if ledger.is_saved and not is_explained and (granted := judge.grants().senders):
+        # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
+        scope = Scope("ETH", channel, "AGGREGATE", PROJECTS_KEY)
+        affects = [Subject("deployment")] if ledger.pages else []
+        if ledger.pages and any(judge.grants().ever_admits(sender, scope) for sender in granted):
+            affects.append(Subject("project"))
+        detail = (
+            "the wallet has granted others the right to write, but the input holds only what "
+            "it signed itself. A listing by addresses= leaves their messages out; list by "
+            f"owners= instead: {CURL_LINE.replace('ADDRESS', wallet)}"
+        )
+        yield Finding(BY_SENDER, detail, "", tuple(affects))
 
 
 def _other_channels(state: State) -> Iterator[Finding]:
-    evidence = state.evidence
-    if not evidence.elsewhere:
-        return
-    read = evidence.post_hashes | {w.item_hash for w in evidence.aggregates.get(PROJECTS_KEY, ())}
-    unread = {(m.item_hash, m.channel) for m in evidence.elsewhere if m.item_hash not in read}
+    ledger = state.ledger
+    unread = {
+        (message.item_hash, message.channel)
+        for message in ledger.elsewhere
+        if all(map(ledger.is_elsewhere, ledger.own[message.item_hash]))
+        and not state.judge.distrusts(message.sender)
+    }
     for channel, count in Counter(channel for _, channel in unread).items():
         detail = f"{count} of this wallet's records are on channel {quoted(channel)}, not read"
-        yield Finding(Code.OTHER_CHANNEL, detail)
+        yield note(Code.OTHER_CHANNEL, detail)
 
 
 def _hints(state: State) -> Iterator[Finding]:
-    evidence, (wallet, channel, _, _) = state.evidence, state.settings
-    if evidence.any_saved:
+    ledger, (wallet, channel, _, _) = state.ledger, state.settings
+    if ledger.is_saved:
         detail = "signatures prove each message, but cannot show that none is missing"
-        yield Finding(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
-        is_explained = evidence.any_other_sender or evidence.gaps or evidence.unchecked
-        if state.security.grants.has_grants and not is_explained:
-            yield Finding(
-                Code.SENDERS_MISSING,
-                "the wallet has granted others the right to write, but the input holds only what "
-                "it signed itself. A listing by addresses= leaves their messages out; list by "
-                f"owners= instead: {CURL_LINE.replace('ADDRESS', wallet)}",
-            )
-    posts = (post for posts in evidence.posts.values() for post in posts)
+        yield note(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
+    yield from _forgotten_unseen(state)
+    has_records = state.deployments or (PROJECTS_KEY, wallet) in ledger.writes
     if not (
-        PROJECTS_KEY in evidence.aggregates
-        or any(post.subject == DEPLOYMENT_TYPE for post in posts)
-        or any(state.deployments())
+        has_records or any(m.subject == DEPLOYMENT_TYPE for p in ledger.posts.values() for m in p)
     ):
-        yield Finding(
+        yield note(
             Code.NO_RECORDS,
             f"no project or deployment of {wallet} was found. Likely causes: the key is another "
             "account's in the same wallet; the records are on a channel other than "
             f"{quoted(channel)}; or the input predates them or is only a part",
         )
+
+
+def _forgotten_unseen(state: State) -> Iterator[Finding]:
+    """A node lists a FORGET but not its targets. If its sender has no STOREs, they were records."""
+    ledger, judge = state.ledger, state.judge
+    forgets = {
+        id(f): f for h in ledger.forgets.keys() - ledger.own.keys() for f in ledger.forgets[h]
+    }
+    for forget in forgets.values():
+        if isinstance(forget, VerifiedMessage) and judge.knows(forget.sender):
+            stores = scope_of(forget)._replace(type="STORE")
+            if not judge.grants().ever_admits(forget.sender, stores):
+                count = len(forgotten_hashes(forget.content) - ledger.own.keys())
+                detail = (
+                    f"{count} messages that only a backup can have: {forget.sender} forgot them"
+                )
+                yield note(Code.RECORD_FORGOTTEN, detail, forget.item_hash)

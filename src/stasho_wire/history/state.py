@@ -1,84 +1,275 @@
-"""Apply the rules to a wallet's evidence. Every reader and writer starts from the result."""
+"""The questions that the layers above put to a ledger. Each is worked out when first asked."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+from typing import Any, Self
 
-from stasho_wire.history.aggregates import Projects, resolve_projects
+from stasho_wire.errors import MalformedError
+from stasho_wire.history import aggregates
+from stasho_wire.history.aggregates import Grants, counted, newest_first
 from stasho_wire.history.artifacts import Artifacts
 from stasho_wire.history.deployments import Deployment, Thread, resolve_thread
-from stasho_wire.history.evidence import Evidence, Settings
-from stasho_wire.history.gate import Gate
-from stasho_wire.history.security import SecurityState, replay_security
+from stasho_wire.history.findings import GRANTS, Finding, Subject
+from stasho_wire.history.judge import Judge, Ruling
+from stasho_wire.history.ledger import PINS, Aggregate, Ledger, NodeView
+from stasho_wire.history.lines import Line, Settings
+from stasho_wire.history.security import read_security
+from stasho_wire.history.versions import Head, Version, head_of, version_of
 from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.models.security import SECURITY_KEY
+from stasho_wire.models.security import SECURITY_KEY, Authorization
+from stasho_wire.rules.grants import Standing
+from stasho_wire.rules.permissions import scope_of
+from stasho_wire.sources.reading import Placed
+from stasho_wire.verified import VerifiedMessage, oldest_first
 
 
-@dataclass(frozen=True)
 class State:
-    """What the evidence proves: verified, authorized, current, and still encrypted."""
+    """What a ledger proves. Whoever adds to one works on a `copy`, so a `History` never changes."""
 
-    settings: Settings
-    evidence: Evidence
-    security: SecurityState
-    projects: Projects
-    threads: Mapping[str | None, Thread]  # by deployment ID
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.ledger = Ledger(settings)
+        self.judge = Judge(self.ledger)
+        self.artifacts = Artifacts(self.judge)
+        self._threads: dict[str | None, Thread] = {}
+        self._touched: set[str] = set()
 
-    def deployments(self) -> Iterator[Deployment]:
+    def copy(self) -> Self:
+        """The same again, with what is worked out already."""
+        other = type(self)(self.settings)
+        other.ledger = self.ledger.copy()
+        other.judge = self.judge.over(other.ledger)
+        other.artifacts = Artifacts(other.judge)
+        other._threads, other._touched = dict(self._threads), set(self._touched)
+        return other
+
+    def read(self, entries: Iterable[Placed], contents: Mapping[str, bytes]) -> None:
+        """Add what an input holds."""
+        self._changed(self.ledger.read(entries, contents))
+
+    def add(self, lines: Iterable[Line | Finding]) -> None:
+        """Add lines that are classified already."""
+        self._changed(self.ledger.add(lines))
+
+    def see(self, node: NodeView, statuses: dict[str, list[str]]) -> None:
+        """Take a node's word about what it holds, in place of what one said before."""
+        ledger = self.ledger
+        touched = {
+            h for h in ledger.statuses | statuses if statuses.get(h) != ledger.statuses.get(h)
+        }
+        if node.absent != ledger.node.absent:
+            self.judge, self._threads = Judge(ledger), {}
+            touched.add(PINS)
+        ledger.node, ledger.statuses = node, statuses
+        self._changed(touched)
+
+    def _changed(self, touched: set[str]) -> None:
+        if not touched:
+            return
+        messages = [m for item_hash in touched for m in self.ledger.own.get(item_hash, ())]
+        if any(message.subject == SECURITY_KEY for message in messages):
+            self.judge, self._threads = Judge(self.ledger), {}  # That can bear on any record.
+        self._touched |= touched
+        self.artifacts = Artifacts(self.judge)
+        for name in ("projects", "threads", "deployments"):
+            vars(self).pop(name, None)
+
+    @property
+    def grants(self) -> Grants:
+        """The current grants and registered key."""
+        return self.grants_under(next(iter(self.judge.spellings), self.settings.wallet))
+
+    def grants_under(self, owner: str) -> Grants:
+        """The same under one spelling of the wallet's address."""
+        return aggregates.grants_of(self.judge, owner)
+
+    @cached_property
+    def projects(self) -> dict[str, Head]:
+        """Every project that was ever written, by ID."""
+        ids = sorted(self.ledger.entries.get(self._aggregate(PROJECTS_KEY), ()))
+        return {id_: self.head(Subject("project", id_)) for id_ in ids}
+
+    @cached_property
+    def threads(self) -> dict[str | None, Thread]:
+        """What the posts of each deployment ID come to."""
+        threads = {id_: self.thread(id_) for id_ in self.ledger.posts}
+        self._threads, self._touched = threads, set()
+        return threads
+
+    def thread(self, deployment_id: str | None) -> Thread:
+        """What the posts of one deployment ID come to."""
+        touched, kept = self._touched, self._threads.get(deployment_id)
+        if kept and touched.isdisjoint(kept.rests_on):
+            return kept
+        return resolve_thread(deployment_id, self.judge, self.artifacts)
+
+    @cached_property
+    def deployments(self) -> list[Deployment]:
         """Every deployment, whether or not its project or its creation was found."""
-        for thread in self.threads.values():
-            if thread.created:
-                yield thread.created
-            if thread.loose:
-                yield thread.loose
+        return [found for thread in self.threads.values() for found in thread.deployments]
 
     def deployment(self, deployment_id: str) -> Deployment | None:
         """The deployment that stands for this ID."""
-        thread = self.threads.get(deployment_id)
-        return thread.standing if thread else None
+        return next(iter(self.thread(deployment_id).deployments), None)
 
-    def gate(self) -> Gate:
-        """A new gate, for a question that this state does not already answer."""
-        return Gate(self.evidence, self.settings, self.security.grants)
+    def rulings(self, subject: Subject) -> Iterator[Ruling]:
+        """The rulings on a record's messages, newest first. The grants' `id` is a spelling."""
+        if subject.kind == "deployment":
+            rulings = self.thread(subject.id).rulings
+            return iter(sorted(rulings, key=lambda r: oldest_first(r.message), reverse=True))
+        if subject.kind == "grants":
+            return newest_first(self.judge, (SECURITY_KEY, subject.id or self.settings.wallet))
+        return newest_first(self.judge, self._aggregate(PROJECTS_KEY), subject.id)
 
+    def head(self, subject: Subject) -> Head:
+        """The version of a project or a deployment that readers take."""
+        if subject.kind == "project":
+            return head_of(subject, self.rulings(subject))
+        thread = self.thread(subject.id)
+        return Head(thread.deployments[0].current if thread.deployments else None, thread.findings)
 
-def resolve(evidence: Evidence, settings: Settings) -> State:
-    """The state that `evidence` proves."""
-    return _resolve(evidence, settings, replay_security(evidence, settings), None, {})
+    def obstacles(self, subject: Subject) -> Iterator[Finding]:
+        """Why a record's newest message is not the version that readers take."""
+        if subject.kind == "grants":
+            findings, subject = self.grants_under(str(subject.id)).findings, GRANTS
+        else:
+            findings = self.head(subject).findings
+        refusing = (f for f in findings if f.kind.refusal and subject in f.affects)
+        return (finding for finding in refusing if not self.is_gone(finding.item_hash))
 
+    def on_node(self, subject: Subject) -> Iterator[VerifiedMessage]:
+        """A record's messages that a node holds, newest first, even those that readers drop."""
+        found = self.deployment(subject.id or "") if subject.kind == "deployment" else None
+        scope = scope_of(found.creation) if found and found.creation else None
+        rulings = () if subject.kind == "artifact" else self.rulings(subject)
+        return (r.message for r in rulings if self.judge.is_on_node(r.message, scope))
 
-def extend(state: State, more: Evidence) -> State:
-    """The same as resolving all the evidence anew, but it keeps what `more` cannot affect."""
-    evidence = state.evidence.joined(more)
-    if SECURITY_KEY in more.aggregates or more.forgets or more.statuses or more.contents:
-        return resolve(evidence, state.settings)  # These can bear on any record.
-    projects = None if PROJECTS_KEY in more.aggregates else state.projects
-    threads = {
-        deployment_id: thread
-        for deployment_id, thread in state.threads.items()
-        if deployment_id not in more.posts and _is_settled(thread, more)
-    }
-    return _resolve(evidence, state.settings, state.security, projects, threads)
+    def newest_on_node(self, subject: Subject) -> VerifiedMessage | None:
+        """The first of those, which a new write must be dated after."""
+        return next(self.on_node(subject), None)
 
+    def has_write_at(self, subject: Subject, time: float) -> bool:
+        """Whether the aggregate that holds this record has a write of that very date."""
+        if subject.kind not in ("grants", "project"):
+            return False
+        key = (
+            (SECURITY_KEY, str(subject.id))
+            if subject.kind == "grants"
+            else self._aggregate(PROJECTS_KEY)
+        )
+        writes = self.ledger.writes.get(key, [])
+        at = bisect_left(writes, time, key=lambda write: write.time)
+        return at < len(writes) and writes[at].time == time
 
-def _is_settled(thread: Thread, more: Evidence) -> bool:
-    """Whether another deployment's posts, and the STOREs in `more`, leave `thread` as it is."""
-    found = thread.created
-    is_open = found and (found.artifact_findings or more.has_store(found.store_ref))
-    return not (is_open or thread.has_loose_amend)
+    def message(self, item_hash: str) -> VerifiedMessage | None:
+        """The wallet's message with this hash, or a STORE of any owner."""
+        return self.artifacts.store(item_hash).store or next(
+            iter(self.ledger.own.get(item_hash, ())), None
+        )
 
+    def sent_by(self, sender: str) -> Sequence[VerifiedMessage]:
+        """What one address has signed for the wallet, oldest first."""
+        return self.ledger.by_sender.get(sender.lower(), ())
 
-def _resolve(
-    evidence: Evidence,
-    settings: Settings,
-    security: SecurityState,
-    projects: Projects | None,
-    settled: Mapping[str | None, Thread],
-) -> State:
-    gate = Gate(evidence, settings, security.grants)
-    artifacts = Artifacts(Gate(evidence, settings, security.grants))
-    projects = projects or resolve_projects(gate)
-    threads = {
-        deployment_id: settled.get(deployment_id) or resolve_thread(posts, gate, artifacts)
-        for deployment_id, posts in evidence.posts.items()
-    }
-    return State(settings, evidence, security, projects, threads)
+    def is_rejected(self, item_hash: str) -> bool:
+        """Whether a node has said that it rejected the message."""
+        return "rejected" in self.ledger.statuses.get(item_hash, ())
+
+    def stores_named(self) -> set[str | None]:
+        """The hashes that the deployments rest on, their STOREs' among them."""
+        return {name for thread in self.threads.values() for name in thread.rests_on}
+
+    def is_store_gone(self, item_hash: str) -> bool:
+        """Whether a STORE is known to be forgotten or removed, so a node has no more to say."""
+        return self.artifacts.is_gone(item_hash)
+
+    def has_taken(self, item_hash: str) -> bool:
+        """Whether the message is one that was sent, and that no node is known to lack."""
+        return item_hash in self.ledger.own and self.ledger.node.absent.get(item_hash) in (
+            None,
+            "forgotten",
+            "removed",
+        )
+
+    def is_gone(self, item_hash: str) -> bool:
+        """Whether a node has forgotten or removed the message, or the one that it amends."""
+        copies = self.ledger.own.get(item_hash, ())
+        originals = (m for copy in copies for m in self.ledger.own.get(copy.ref or "", ()))
+        return any(map(self.judge.is_gone, chain(copies, originals)))
+
+    def was_granted(self, message: VerifiedMessage) -> bool:
+        """Whether its sender is not distrusted, and was at some time allowed to write it."""
+        return self.judge.standing(message, scope_of(message)).standing is not Standing.NEVER
+
+    def granting(self, address: str) -> list[str]:
+        """The spellings of the wallet under which `address` holds a grant, here or on a node."""
+
+        def grants(owner: str) -> Iterator[Authorization]:
+            current, newest = (
+                self.grants_under(owner).current,
+                self.newest_on_node(Subject("grants", owner)),
+            )
+            yield from (current.authorizations if current else None) or ()
+            yield from (read_security(newest)[0].get("authorizations") if newest else None) or ()
+
+        held = address.lower()
+        return [
+            o for o in self.judge.spellings if any(g.address.lower() == held for g in grants(o))
+        ]
+
+    def security_after(self, write: VerifiedMessage) -> dict[str, Any]:
+        """The wire form of the `security` aggregate, just after one write to it."""
+        return aggregates.security_after(self.judge, write).to_wire()
+
+    def resting_on(self, hashes: Iterable[str]) -> Iterator[VerifiedMessage]:
+        """The messages in force that would lose their grant without these security writes."""
+        gone = {
+            h for h in hashes if any(m.subject == SECURITY_KEY for m in self.ledger.own.get(h, ()))
+        }
+        if gone:
+            fresh, judge = Judge(self.ledger, gone | self.judge.forgotten_grants), self.judge
+            for message in self.ledger.messages():
+                scope = scope_of(message)
+                is_lost = judge.is_allowed(message, scope) and not fresh.is_allowed(message, scope)
+                if is_lost and message.item_hash not in {*hashes} and not judge.is_gone(message):
+                    yield from [message] if message.type != "STORE" else ()
+
+    def counted(self, subject: Subject) -> list[VerifiedMessage]:
+        """A record's messages that count: the one that stands, and then those behind it."""
+        if subject.kind == "deployment":
+            return [post for found in self.thread(subject.id).deployments for post in found.posts]
+        return list(counted(self.rulings(subject)))
+
+    def versions(self, subject: Subject) -> Iterator[Version[Any]]:
+        """The readable versions that count: the one that stands, and then those behind it."""
+        is_project = subject.kind == "project"  # Then the newest costs no look at the rest.
+        for message in counted(self.rulings(subject)) if is_project else self.counted(subject):
+            with suppress(MalformedError):
+                yield from filter(None, [version_of(subject, message)])
+
+    def _aggregate(self, key: str) -> Aggregate:
+        return self.ledger.aggregate(key, self.settings.wallet)
+
+    @property
+    def stasho_aggregates(self) -> list[Aggregate]:
+        """Those that the wallet has of `projects`, and of `security` under any spelling."""
+        return [found for found in self.ledger.writes if found[0] in (PROJECTS_KEY, SECURITY_KEY)]
+
+    @property
+    def writes_read(self) -> int:
+        """How many writes to those count."""
+        writes = (counted(newest_first(self.judge, found)) for found in self.stasho_aggregates)
+        return sum(1 for _ in chain.from_iterable(writes))
+
+    def record_findings(self) -> Iterator[Finding]:
+        """The findings about the messages of the grants, the projects and the deployments."""
+        for aggregate in self.stasho_aggregates:
+            yield from aggregates.findings_of(self.judge, aggregate)
+        for owner in self.judge.spellings:
+            yield from self.grants_under(owner).findings
+        records: list[Head | Thread] = [*self.projects.values(), *self.threads.values()]
+        for record in records:
+            yield from record.findings

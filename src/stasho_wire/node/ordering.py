@@ -2,12 +2,16 @@
 
 A message *needs* another if it would fail, or do harm, without it. Then it is not sent unless
 that one was processed. It *follows* another if only their order matters.
+
+The messages are put in one line, in signed order, each after what it needs. Every dependency then
+points backwards, so there are no rings. A security write or a FORGET changes what a node takes,
+so nothing passes one in either direction.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
@@ -15,28 +19,87 @@ from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.node.outgoing import Outgoing
 from stasho_wire.rules.permissions import forgotten_hashes
 
-
-class Order(NamedTuple):
-    """By item hash, what each message needs and what it follows."""
-
-    needs: dict[str, set[str]]
-    follows: dict[str, set[str]]
+_Needs: TypeAlias = dict[str, set[str]]
 
 
-def order_of(messages: Sequence[Outgoing]) -> Order:
-    """The order among `messages`, which are distinct. Their order in the list breaks ties."""
-    oldest_first = sorted(messages, key=lambda message: message.time)
-    order = Order({m.item_hash: set() for m in messages}, {m.item_hash: set() for m in messages})
+class Step(NamedTuple):
+    """A message, with the hashes of those that it needs and that it follows."""
+
+    message: Outgoing
+    needs: set[str]
+    follows: set[str]
+
+
+def order_of(messages: Sequence[Outgoing]) -> list[list[Step]]:
+    """The distinct `messages` in waves, each of which can go at once. The list breaks ties."""
     by_owner = defaultdict(list)
-    for message in oldest_first:
+    for message in sorted(messages, key=lambda message: message.time):
         by_owner[message.owner].append(message)
-        order.needs[message.item_hash] |= _named_hashes(message) & order.needs.keys()
+    needs = {message.item_hash: _named_hashes(message) for message in messages}
+    line = []
     for own in by_owner.values():
-        _order_aggregates(own, order)
-        _order_grants(own, order)
-        _order_records(own, order)
-    _order_forgets(messages, order)
-    return order
+        _add_record_needs(own, needs)
+        line += _between_grants(own, needs)
+    waves: defaultdict[int, list[Step]] = defaultdict(list)
+    wave_of: dict[str, int] = {}
+    for step in _steps(_needs_first(line, needs), needs):
+        number = max((wave_of[h] + 1 for h in step.needs | step.follows), default=0)
+        wave_of[step.message.item_hash] = number
+        waves[number].append(step)
+    return [waves[number] for number in sorted(waves)]
+
+
+def _between_grants(own: list[Outgoing], needs: _Needs) -> list[Outgoing]:
+    """One owner's messages by date. But a delegate's waits for a later write that grants it."""
+    writes = [message for message in own if _is_grant_list(message)]
+    times, granted = [write.time for write in writes], list(map(_granted, writes))
+    after = {write.item_hash: (number + 1, -1.0) for number, write in enumerate(writes)}
+    for message in (message for message in own if message.item_hash not in after):
+        count = bisect_right(times, message.time)
+        if message.sender != message.owner:  # Its clock may be behind.
+            naming = (
+                n for n in range(max(count - 1, 0), len(writes)) if message.sender in granted[n]
+            )
+            if (number := next(naming, None)) is not None:
+                needs[message.item_hash].add(writes[number].item_hash)
+                count = number + 1
+        after[message.item_hash] = count, message.time
+    return sorted(own, key=lambda message: after[message.item_hash])
+
+
+def _needs_first(line: list[Outgoing], needs: _Needs) -> Iterator[Outgoing]:
+    """The line, with what a message needs moved up before it. Security writes keep their places."""
+    places = {message.item_hash: place for place, message in enumerate(line)}
+    waiting, stack = set(places), []
+    for message in line:
+        stack += [message] if message.item_hash in waiting else []
+        while stack:
+            waiting.discard(stack[-1].item_hash)
+            needed = (line[places[h]] for h in needs[stack[-1].item_hash] & waiting)
+            movable = (other for other in needed if not _is_grant_list(other))
+            if first := min(movable, key=lambda other: places[other.item_hash], default=None):
+                stack.append(first)
+            else:
+                yield stack.pop()
+
+
+def _steps(line: Iterator[Outgoing], needs: _Needs) -> Iterator[Step]:
+    earlier: set[str] = set()
+    barrier: set[str] = set()
+    since_barrier: set[str] = set()
+    last_write: dict[object, set[str]] = {}
+    for message in line:
+        follows = set(barrier)
+        if message.type == "AGGREGATE":  # Out of order, a node can leave an older value standing.
+            follows |= last_write.get((message.owner, message.subject), set())
+            last_write[message.owner, message.subject] = {message.item_hash}
+        if message.type == "FORGET" or _is_grant_list(message):
+            follows |= since_barrier
+            barrier, since_barrier = {message.item_hash}, set()
+        else:
+            since_barrier.add(message.item_hash)
+        yield Step(message, needs[message.item_hash] & earlier, follows)
+        earlier.add(message.item_hash)
 
 
 def _named_hashes(message: Outgoing) -> set[str]:
@@ -48,44 +111,7 @@ def _named_hashes(message: Outgoing) -> set[str]:
     return {name for name in (ref, store_ref) if isinstance(name, str)}
 
 
-def _order_aggregates(own: list[Outgoing], order: Order) -> None:
-    """A node that gets an aggregate's writes out of order can leave an older value standing."""
-    by_key = defaultdict(list)
-    for message in own:
-        if message.type == "AGGREGATE":
-            by_key[message.subject].append(message)
-    for writes in by_key.values():
-        for earlier, later in pairwise(writes):
-            order.follows[later.item_hash].add(earlier.item_hash)
-
-
-def _order_grants(own: list[Outgoing], order: Order) -> None:
-    """A delegate's message goes after the write that grants it, and before the one that revokes."""
-    writes = [
-        (write, _granted(write))
-        for write in own
-        if (write.type, write.subject, write.sender) == ("AGGREGATE", SECURITY_KEY, write.owner)
-        and "authorizations" in _object(write.content.get("content"))
-    ]
-    for message in own:
-        if message.sender == message.owner:
-            continue
-        naming = [write for write, granted in writes if message.sender in granted]
-        # The write in force at its time; or, if its clock is behind, the first to name it.
-        grant = next((w for w in reversed(naming) if w.time <= message.time), None)
-        grant = grant or next(iter(naming), None)
-        if grant:
-            order.needs[message.item_hash].add(grant.item_hash)
-        for write, granted in writes:
-            if grant and write.time > grant.time and message.sender in granted:
-                order.follows[write.item_hash].add(message.item_hash)
-            elif message.sender not in granted and (not grant or write.time > grant.time):
-                # What was signed after a revocation must not be slipped in before it.
-                first, second = (message, write) if message.time < write.time else (write, message)
-                order.follows[second.item_hash].add(first.item_hash)
-
-
-def _order_records(own: list[Outgoing], order: Order) -> None:
+def _add_record_needs(own: list[Outgoing], all_needs: _Needs) -> None:
     """A deployment needs its new project, a pin its deployment, and a FORGET the tombstone."""
     created: dict[str, str] = {}
     posts, tombstones = defaultdict(set), []
@@ -98,7 +124,7 @@ def _order_records(own: list[Outgoing], order: Order) -> None:
             elif public.get("createdAt") == public.get("updatedAt"):
                 created.setdefault(project_id, message.item_hash)
     for message in own:
-        needs = order.needs[message.item_hash]
+        needs = all_needs[message.item_hash]
         deployed = _at(message.content, "content", "projectId")
         if isinstance(deployed, str) and deployed in created:
             needs.add(created[deployed])
@@ -109,15 +135,9 @@ def _order_records(own: list[Outgoing], order: Order) -> None:
             needs.update(stone.item_hash for stone in tombstones if stone.time <= message.time)
 
 
-def _order_forgets(messages: Sequence[Outgoing], order: Order) -> None:
-    """A FORGET waits for whatever else needs its targets."""
-    for forget in (message for message in messages if message.type == "FORGET"):
-        targets = forgotten_hashes(forget.content)
-        order.follows[forget.item_hash].update(
-            other.item_hash
-            for other in messages
-            if other.type != "FORGET" and not targets.isdisjoint(order.needs[other.item_hash])
-        )
+def _is_grant_list(message: Outgoing) -> bool:
+    is_security = (message.type, message.subject) == ("AGGREGATE", SECURITY_KEY)
+    return is_security and "authorizations" in _object(message.content.get("content"))
 
 
 def _granted(write: Outgoing) -> set[str]:

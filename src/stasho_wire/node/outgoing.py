@@ -1,10 +1,13 @@
 """A signed message, as the requests that bring it to a node."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
+from pydantic import BaseModel
+
+from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
 from stasho_wire.jsjson import parse_json
 from stasho_wire.limits import MIB
@@ -96,9 +99,9 @@ class Outgoing(NamedTuple):
         time = self.content.get("time")
         return time if isinstance(time, int | float) else 0
 
-    def request(self) -> Request:
+    def request(self, *, sync: bool) -> Request:
         """The broadcast itself."""
-        return _post("/api/v0/messages", "application/json", _body(self.wire))
+        return _post("/api/v0/messages", "application/json", _body(self.wire, sync=sync))
 
     def upload(self, file: bytes) -> Request:
         """The upload of one of `uploads`. A node takes a large one only with its signed STORE."""
@@ -115,6 +118,36 @@ class Outgoing(NamedTuple):
         )
         kind = f"multipart/form-data; boundary={boundary.decode()}"
         return _post(_UPLOAD_PATH, kind, body + b"--%b--\r\n" % boundary)
+
+
+def by_hash(files: Iterable[bytes]) -> dict[str, bytes]:
+    """A caller's files by their SHA-256."""
+    found = {}
+    for file in _listed(files, "files"):
+        require(file, bytes, "each of files")
+        found[sha256(file).hexdigest()] = file
+    return found
+
+
+def prepared(
+    messages: Iterable[object], files: Mapping[str, bytes], *, is_part: bool = False
+) -> list[Outgoing]:
+    """A caller's messages. Unless this `is_part` of them, one must name each of the `files`."""
+    listed = [
+        Outgoing.of(m, f"messages[{i}]", files) for i, m in enumerate(_listed(messages, "messages"))
+    ]
+    used = {file for message in listed for file in message.uploads}
+    if not is_part and (
+        unused := [item_hash for item_hash, file in files.items() if file not in used]
+    ):
+        raise MalformedError(f"no message names the file whose SHA-256 is {unused[0]}")
+    return listed
+
+
+def _listed(value: object, name: str) -> Iterable[Any]:
+    if isinstance(value, Mapping | BaseModel | bytes | str) or not isinstance(value, Iterable):
+        raise MalformedError(f"{name} must be a list, not {type(value).__name__}")
+    return value
 
 
 def _signed(given: object) -> Message:

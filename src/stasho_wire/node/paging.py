@@ -20,10 +20,12 @@ class Listing:
         # Oldest first, so that a message written meanwhile does not shift the pages.
         self._filters = filters | {"sortOrder": "1"}
         self._page_limit = page_limit
+        self.name = filters.get("msgTypes", "other")
+        self.has_cursors = False
         self.pages = 0
         self._size = 0
         self._total = 0
-        self._seen: set[str] = set()
+        self.hashes: set[str] = set()
         self._cursors: set[str] = set()
         self.next_path: str | None = listing_path(**self._filters, pagination=_PAGE_SIZE, cursor="")
         self.shortfall: str | None = None
@@ -31,22 +33,27 @@ class Listing:
     def advance(self, page: Page) -> None:
         """Take the next page, and set `next_path` or end the walk."""
         hashes = {row.item_hash for row in page.rows}
-        brought_news = not hashes <= self._seen
-        self._seen |= hashes
+        brought_news = not hashes <= self.hashes
+        self.hashes |= hashes
         self.pages += 1
+        self.has_cursors = page.cursor is not None
+        # Then a row has gone, and each one after it has moved up, perhaps onto a page already read.
+        has_fallen = 0 < page.total < self._total
         self._total = page.total or self._total
         # A node may serve fewer rows than asked. Asking for that many from then on skips none.
         self._size = self._size or len(hashes)
-        if page.cursor == "" or (page.cursor is None and not hashes):
-            short = len(self._seen) < self._total
-            self.stop(f"it served {len(self._seen)} of {self._total} messages" if short else None)
+        if has_fallen and page.cursor is None:
+            self.stop("its total fell between two pages, so a row may have been skipped")
+        elif page.cursor == "" or (page.cursor is None and not hashes):
+            short = len(self.hashes) < self._total
+            self.stop(f"it served {len(self.hashes)} of {self._total} messages" if short else None)
         elif self.pages >= self._page_limit:
             self.stop(f"it has over {self._page_limit} pages (Limits.node_pages)")
         elif page.cursor is None and brought_news:
             number = self.pages + 1
             self.next_path = listing_path(**self._filters, pagination=self._size, page=number)
         elif page.cursor is None:
-            whole = len(self._seen) == self._total
+            whole = len(self.hashes) == self._total
             self.stop(None if whole else "the node served the same page again")
         elif page.cursor in self._cursors or not _is_cursor(page.cursor):
             self.stop("the node gave a cursor that is unusable or goes back")

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 
 from stasho_wire.derivation import DerivationSignature, wallet_of
-from stasho_wire.errors import OutOfTurnError
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import STASHO_CHANNEL
@@ -35,20 +34,11 @@ class NodeRecovery(NodeFetch):
         self._node_url = node_url
         self._clock = clock
         self._report: Report | None = None
-        self._failed = False
-
-    @property
-    def done(self) -> bool:
-        """Whether every request has had its reply, so that `report` can be called."""
-        if self._failed:
-            raise OutOfTurnError("an earlier call failed: start again")
-        return super().done
 
     def report(self) -> Report:
         """The report of `history()`. Raises `OutOfTurnError` until `done`."""
         if self._report is None:
             history = self.history()
-            self._failed = True  # until the next line has returned
-            self._report = history.report(self._key, node_url=self._node_url, clock=self._clock)
-            self._failed = False
+            with self._or_broken():
+                self._report = history.report(self._key, node_url=self._node_url, clock=self._clock)
         return self._report

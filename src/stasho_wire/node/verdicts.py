@@ -1,20 +1,26 @@
 """What became of a message, and what to do about it."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
 
-Status: TypeAlias = Literal["processed", "rejected", "not_sent", "unknown"]
+from stasho_wire.history import History, state_of
+from stasho_wire.sources.entries import Notice
+
+Status: TypeAlias = Literal["processed", "rejected", "not_sent", "unknown", "conflict"]
 
 FORGOTTEN_COPY = 504
+# Another writer can cause these, by a tied date, a revocation or a FORGET. A new draft may pass.
+RACE_CODES = (-1, 2, 101, 501)
 
 _NEW_DRAFT = "then make a new draft, since this one stays rejected"
 _REASONS = {
-    -1: "the node failed on it: check the wallet's grants for a null filter, or try a new draft",
+    -1: "the node failed on it, as at a tied date or a grant with a null filter: make a new draft",
     0: "its format is invalid: make it with an Editor, which also escapes what a node garbles",
     1: "its signature is invalid: sign it with the network scheme, by the draft's sender",
-    2: "its sender has no grant that admits it: have the wallet grant one, and send it again",
-    3: "the node cannot get its stored content: pass the bytes in files=, and send it again",
-    4: "the node cannot get the file: pass it in files=, or make its CID reachable on IPFS",
+    2: f"its sender has no grant that admits it: have the wallet grant one, {_NEW_DRAFT}",
+    3: f"the node cannot get its stored content: pass the bytes in files=, {_NEW_DRAFT}",
+    4: f"the node cannot get the file: pass it in files=, or have it on IPFS, {_NEW_DRAFT}",
     5: f"the owner's token balance is too low: fund the owner, not the sender, {_NEW_DRAFT}",
     6: f"the owner's credit is too low: fund the owner, not the sender, {_NEW_DRAFT}",
     100: "the amend has no ref: make it with finish_deployment",
@@ -36,21 +42,33 @@ _REASONS = {
 class Outcome:
     """What became of one message.
 
-    `status` is `processed`; `rejected`, with the node's `error_code` if it gave one; `not_sent`,
-    because something that it needs failed; or `unknown`, if the node never said. Unless it was
-    processed, `reason` says why and what to do.
+    `status` is `processed`; `rejected`, with the node's `error_code` and `details` if it gave them;
+    `not_sent`, because something before it failed; `unknown`, if the node never said; or
+    `conflict`, if another writer got in its way. Unless it was processed, `reason` says why and
+    what to do.
     """
 
     item_hash: str
     status: Status
     error_code: int | None = None
     reason: str | None = None
+    details: Any = field(default=None, hash=False)
 
 
-def rejection(item_hash: str, code: object) -> Outcome:
+def rejection(item_hash: str, code: object, details: object) -> Outcome:
     """The outcome for a node's `error_code`."""
     known = code if isinstance(code, int) else None
-    fallback = f"the node rejected it: see the details at /api/v0/messages/{item_hash}"
+    reason = _REASONS.get(known) if known is not None else None
     return Outcome(
-        item_hash, "rejected", known, fallback if known is None else _REASONS.get(known, fallback)
+        item_hash, "rejected", known, reason or "the node rejected it: see details", details
     )
+
+
+def with_verdicts(history: History, outcomes: Iterable[Outcome]) -> History:
+    """The history, with word of the rejections, so that `Editor.rebased` makes those anew."""
+    rejected = [Notice(o.item_hash, "rejected", []) for o in outcomes if o.status == "rejected"]
+    if not rejected:
+        return history
+    state = state_of(history).copy()
+    state.add(rejected)
+    return History(state)

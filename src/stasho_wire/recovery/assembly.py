@@ -7,15 +7,22 @@ from typing import NamedTuple
 from stasho_wire.arguments import require
 from stasho_wire.derivation import KEY_MISMATCH_CAUSES, DerivationSignature, check_wallet
 from stasho_wire.envelope import Keyring
-from stasho_wire.history.artifacts import Artifacts
-from stasho_wire.history.losses import common_findings, orphan_finding
-from stasho_wire.history.records import outline_of
-from stasho_wire.history.state import State
-from stasho_wire.history.warnings import LOSSES, Code, Finding, tally
+from stasho_wire.history import (
+    Code,
+    Finding,
+    History,
+    State,
+    Subject,
+    common_findings,
+    note,
+    orphan_finding,
+    state_of,
+    tally,
+)
 from stasho_wire.keys import WalletKey
 from stasho_wire.models.security import RegisteredKey
 from stasho_wire.recovery.entries import deployment_entry, newest_first, project_entry
-from stasho_wire.recovery.opening import Opener
+from stasho_wire.recovery.opening import Attempt, open_record
 from stasho_wire.recovery.report import (
     DeletedProject,
     RecoveredDeployment,
@@ -24,56 +31,67 @@ from stasho_wire.recovery.report import (
     ReportedKey,
     Stats,
 )
-from stasho_wire.recovery.serving import by_time
-from stasho_wire.timestamps import iso_time
+from stasho_wire.timestamps import by_time, iso_time
 
 _REPORT_VERSION = 4
+_COUNTERS = {
+    "decryption_failures": Code.DECRYPT_FAILED,
+    "malformed_records": Code.MALFORMED_RECORD,
+    "untrusted_messages": Code.UNTRUSTED_MESSAGE,
+    "truncated_queries": Code.ALEPH_MESSAGES_TRUNCATED,
+    "store_fetch_failures": Code.STORE_FETCH_FAILED,
+    "export_lines_rejected": Code.EXPORT_LINE_REJECTED,
+}
 
 
 class _Placed(NamedTuple):
     by_project: defaultdict[str, list[RecoveredDeployment]]
     orphans: list[RecoveredDeployment]
+    attempts: list[Attempt]
     findings: list[Finding]
 
 
 def assemble(
-    state: State,
+    history: History,
     key: WalletKey | DerivationSignature,
     node_url: str | None,
     clock: Callable[[], float],
 ) -> Report:
-    """The report of `state`. Raises `WrongKeyError` if `key` is another wallet's."""
+    """The report of `history`. Raises `WrongKeyError` if `key` is another wallet's."""
+    state = state_of(history)
     wallet, channel, _, limits = state.settings
     require(node_url, str | None, "node_url")
     require(clock, Callable, "clock")
     check_wallet(key, wallet)
     keyring = Keyring(key)
-    opener = Opener(keyring, limits)
-    opened = {
-        project_id: found
-        for project_id, project in state.projects.by_id.items()
-        if (found := opener.project(project))
-    }
-    placed = _place_deployments(state, opener, opened)
+    tried = {}
+    for id_, (current, _) in state.projects.items():
+        if current:
+            subject = Subject("project", id_)
+            tried[id_] = open_record(subject, current, state.counted(subject), keyring, limits)
+    opened = {id_: attempt.opened for id_, attempt in tried.items() if attempt.opened}
+    placed = _place_deployments(state, keyring, opened)
     entries = [project_entry(id_, found, placed.by_project[id_]) for id_, found in opened.items()]
     projects = [entry for entry in entries if isinstance(entry, RecoveredProject)]
     deleted = [entry for entry in entries if isinstance(entry, DeletedProject)]
 
-    registered = state.security.current.encryption_key if state.security.current else None
-    findings = [*common_findings(state), *opener.findings, *placed.findings]
-    findings += _key_mismatch(registered, keyring, opener)
-    warnings, counts = tally(findings, state.evidence.unlisted, limits.warnings)
+    registered = history.security.encryption_key if history.security else None
+    attempts, threads = [*tried.values(), *placed.attempts], state.threads.values()
+    findings = [*common_findings(state), *placed.findings]
+    findings += (finding for attempt in attempts for finding in attempt.findings)
+    findings += _key_mismatch(registered, keyring, attempts)
+    warnings, counts = tally(findings, state.ledger.unlisted, limits.warnings)
     stats = Stats(
-        aggregate_messages_read=state.security.writes_read + state.projects.writes_read,
-        post_messages_read=sum(thread.posts_read for thread in state.threads.values()),
-        amend_chains_resolved=sum(thread.chains_read for thread in state.threads.values()),
+        aggregate_messages_read=state.writes_read,
+        post_messages_read=sum(r.verdict == "counts" for thread in threads for r in thread.rulings),
+        amend_chains_resolved=sum(thread.chains for thread in threads),
         projects_recovered=len(projects),
         deployments_recovered=sum(len(project.deployments) for project in projects),
         deleted_projects=len(deleted),
         orphaned_deployments=len(placed.orphans),
         warnings=len(warnings),
-        channel_seen=state.evidence.any_on_channel,
-        **{counter: counts[code] for code, counter in LOSSES.items()},
+        channel_seen=state.ledger.is_channel_seen,
+        **{counter: counts[code] for counter, code in _COUNTERS.items()},
     )
     return Report(
         schema_version=_REPORT_VERSION,
@@ -81,7 +99,7 @@ def assemble(
         recovered_at=iso_time(clock()),
         aleph_api_url=node_url,
         channel=channel,
-        complete=not any(finding.is_loss for finding in findings),
+        complete=not any(finding.kind.is_loss for finding in findings),
         encryption_key=(
             ReportedKey(pubkey=registered.pubkey, scheme=registered.scheme) if registered else None
         ),
@@ -93,21 +111,21 @@ def assemble(
     )
 
 
-def _place_deployments(state: State, opener: Opener, projects: Container[str]) -> _Placed:
-    placed = _Placed(defaultdict(list), [], [])
-    artifacts = Artifacts(state.gate())
-    for deployment in state.deployments():
-        if not (opened := opener.deployment(deployment)):
+def _place_deployments(state: State, keyring: Keyring, projects: Container[str]) -> _Placed:
+    placed, limits = _Placed(defaultdict(list), [], [], []), state.settings.limits
+    for deployment in state.deployments:
+        current = deployment.current
+        subject = Subject("deployment", current.record.deployment_id)
+        placed.attempts.append(open_record(subject, current, deployment.posts, keyring, limits))
+        if not (opened := placed.attempts[-1].opened):
             continue
-        version = opened.version
-        project_id = version.record.project_id
-        if version.message is deployment.message:
-            artifact, findings = deployment.artifact, deployment.artifact_findings
-        else:
-            artifact, findings = artifacts.of(outline_of(version.message))
+        version, project_id = opened.version, opened.version.record.project_id
+        artifact, findings = deployment.artifact, deployment.artifact_findings
+        if version is not current:
+            artifact, findings, _ = state.artifacts.of(version)
         placed.findings.extend(findings)
         entry = deployment_entry(opened, artifact)
-        if orphaned := orphan_finding(deployment, version.message, project_id, projects):
+        if orphaned := orphan_finding(deployment, version, projects):
             placed.findings.append(orphaned)
             placed.orphans.append(entry)
         else:
@@ -116,14 +134,23 @@ def _place_deployments(state: State, opener: Opener, projects: Container[str]) -
 
 
 def _key_mismatch(
-    registered: RegisteredKey | None, keyring: Keyring, opener: Opener
+    registered: RegisteredKey | None, keyring: Keyring, attempts: list[Attempt]
 ) -> Iterator[Finding]:
     derived = {key.public_key.hex() for key in keyring.encryption_keys}
     if registered and registered.pubkey.lower().removeprefix("0x") not in derived:
         failure = "derives the registered encryptionKey"
-    elif not registered and opener.fits_nothing:
+    elif (
+        not registered
+        and any(a.met_other_key for a in attempts)
+        and not any(map(_was_unsealed, attempts))
+    ):
         failure = "gives a key that opens any record"
     else:
         return
     detail = f"neither spelling of the derivation signature {failure}. {KEY_MISMATCH_CAUSES}"
-    yield Finding(Code.ENCRYPTION_KEY_MISMATCH, detail)
+    yield note(Code.ENCRYPTION_KEY_MISMATCH, detail)
+
+
+def _was_unsealed(attempt: Attempt) -> bool:
+    """A tombstone opens with no key."""
+    return bool(attempt.opened and attempt.opened.secrets.model_fields_set)

@@ -4,42 +4,38 @@ from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
-from stasho_wire.history.artifacts import Artifact
-from stasho_wire.models.deployment import DeploymentRecord, DeploymentSecrets
-from stasho_wire.models.project import ProjectRecord, ProjectSecrets
+from stasho_wire.history import Artifact
 from stasho_wire.recovery.opening import Opened
 from stasho_wire.recovery.report import DeletedProject, RecoveredDeployment, RecoveredProject
-from stasho_wire.recovery.serving import by_time, serving
+from stasho_wire.rules.serving import serving
+from stasho_wire.timestamps import by_time
 
 
-def deployment_entry(
-    opened: Opened[DeploymentRecord, DeploymentSecrets], artifact: Artifact
-) -> RecoveredDeployment:
+def deployment_entry(opened: Opened, artifact: Artifact) -> RecoveredDeployment:
     """A deployment's entry."""
-    (message, record, _), secrets, _ = opened
-    return RecoveredDeployment._assemble(
-        {
-            **vars(record.public),
-            **vars(secrets),
-            "id": record.deployment_id,
-            "project_id": record.project_id,
-            "cid": artifact.cid,
-            "artifact_kind": artifact.kind,
-            "store_status": artifact.status,
-            "message_hash": message.item_hash,
-            "unknown_fields": _unknown_fields(opened),
-        }
+    record = opened.version.record
+    fields = vars(record.public) | vars(opened.secrets)
+    fields.update(
+        id=record.deployment_id,
+        project_id=record.project_id,
+        cid=artifact.cid,
+        artifact_kind=artifact.kind,
+        store_status=artifact.status,
+        message_hash=opened.version.message.item_hash,
+        unknown_fields=_unknown_fields(opened),
     )
+    return RecoveredDeployment.model_validate(fields, by_alias=False, by_name=True)
 
 
 def project_entry(
-    project_id: str,
-    opened: Opened[ProjectRecord, ProjectSecrets],
-    deployments: Iterable[RecoveredDeployment],
+    project_id: str, opened: Opened, deployments: Iterable[RecoveredDeployment]
 ) -> RecoveredProject | DeletedProject:
     """A project's entry. As in the vendor's report, a few texts are empty where absent."""
-    (message, record, _), secrets, _ = opened
-    public, listed = record.public, newest_first(deployments)
+    public, secrets, listed = (
+        opened.version.record.public,
+        opened.secrets,
+        newest_first(deployments),
+    )
     if public.deleted:
         return DeletedProject(id=project_id, deleted_at=public.updated_at or "", deployments=listed)
     fields = vars(public) | vars(secrets)
@@ -51,9 +47,9 @@ def project_entry(
         root_dir=secrets.root_dir or "",
         env_vars=secrets.env_vars or [],
         custom_domains=[name for name in public.custom_domains or [] if isinstance(name, str)],
-        serving=serving(public, listed),
+        serving=serving(public, {deployment.id: deployment for deployment in listed}),
         deployments=listed,
-        message_hash=message.item_hash,
+        message_hash=opened.version.message.item_hash,
         unknown_fields=_unknown_fields(opened),
     )
     return RecoveredProject.model_validate(fields, by_alias=False, by_name=True)
@@ -64,7 +60,7 @@ def newest_first(deployments: Iterable[RecoveredDeployment]) -> list[RecoveredDe
     return sorted(deployments, key=lambda d: by_time(d.created_at, d.id), reverse=True)
 
 
-def _unknown_fields(opened: Opened[Any, Any]) -> dict[str, Any]:
+def _unknown_fields(opened: Opened) -> dict[str, Any]:
     """What a newer writer added and what was of the wrong type, by where it stood."""
     record, odd = opened.version.record, opened.odd
     unknown = {}

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from stasho_wire.derivation import DerivationSignature, wallet_of
-from stasho_wire.history.history import read_history
+from stasho_wire.history import read_history
 from stasho_wire.keys import WalletKey
 from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import STASHO_CHANNEL

@@ -2,19 +2,17 @@
 
 import json
 import math
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from stasho_wire.history.artifacts import StoreStatus
-from stasho_wire.history.warnings import RecoveryWarning
+from stasho_wire.history import RecoveryWarning, StoreStatus
 from stasho_wire.jsjson import escape_surrogates
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.project import EnvVar
+from stasho_wire.rules.serving import Serving as Serving
 
 # The default factories below are lambdas because pydantic is slow to inspect a built-in.
-
-ServingReason: TypeAlias = Literal["none", "newest-live", "pin-superseded", "pin-missing", "pinned"]
 
 
 class RecoveredDeployment(SecretModel):
@@ -44,24 +42,6 @@ class RecoveredDeployment(SecretModel):
     token_hash: str | None = None
     message_hash: str | None = None
     unknown_fields: dict[str, Any] = Field(default_factory=lambda: {})
-
-    @classmethod
-    def _assemble(cls, validated: dict[str, Any]) -> Self:
-        """Build from values that are validated already, as unpickling does. It is much faster."""
-        entry = cls.__new__(cls)
-        state = {"__dict__": validated, "__pydantic_fields_set__": _DEPLOYMENT_FIELDS}
-        entry.__setstate__(state | {"__pydantic_extra__": {}, "__pydantic_private__": None})
-        return entry
-
-
-_DEPLOYMENT_FIELDS = set(RecoveredDeployment.model_fields)
-
-
-class Serving(CamelModel):
-    """Which deployment a project serves, if any, and why that one."""
-
-    deployment_id: str | None
-    reason: ServingReason
 
 
 class RecoveredProject(SecretModel):

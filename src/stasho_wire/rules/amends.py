@@ -18,24 +18,21 @@ def resolve_amends(
     is not what `verify_message` returns.
     """
     require(creation, VerifiedMessage, "creation")
-    return versions_of(creation, verified_list(amends, "amends"))
+    distinct = {a.item_hash: a for a in verified_list(amends, "amends") if continues(creation, a)}
+    return [*ranked(creation.item_hash, distinct.values()), creation]
 
 
-def versions_of(
-    creation: VerifiedMessage, amends: Iterable[VerifiedMessage]
-) -> list[VerifiedMessage]:
-    """`resolve_amends`, for arguments whose types are known."""
+def ranked(original: str | None, amends: Iterable[VerifiedMessage]) -> list[VerifiedMessage]:
+    """The distinct `amends` that lead back to the hash `original`, in the order that they stand."""
     children: dict[str | None, list[VerifiedMessage]] = {}
-    distinct = {amend.item_hash: amend for amend in amends if continues(creation, amend)}
-    for amend in sorted(distinct.values(), key=oldest_first, reverse=True):
+    for amend in sorted(amends, key=oldest_first, reverse=True):
         children.setdefault(amend.ref, []).append(amend)
-    versions, stack = [], [creation]
+    versions, stack = [], children.pop(original, [])
     while stack:  # Popping each list of children once ends any cycle.
         version = stack.pop()
         versions.append(version)
         stack += children.pop(version.item_hash, ())
-    versions.reverse()
-    return versions
+    return versions[::-1]
 
 
 def continues(creation: VerifiedMessage, amend: VerifiedMessage) -> bool:

@@ -10,6 +10,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import IntEnum
 from numbers import Real
 from typing import NamedTuple, Self
@@ -27,26 +28,39 @@ class Trust:
 
     `senders` are addresses that need no grant. `strict` drops every message dated outside its
     sender's grant, where the default drops only those dated after a revocation. `clock_skew`
-    is how many seconds two signers' clocks may differ.
+    is how many seconds two signers' clocks may differ. `distrust` are addresses to read as if they
+    had never written, whatever they were granted: their FORGETs do not count either.
 
-    Raises `InvalidKeyError` if a sender is not an address.
+    Raises `InvalidKeyError` if one of those is not an address.
     """
 
     senders: frozenset[str]
     strict: bool
     clock_skew: float
+    distrust: frozenset[str]
 
     def __init__(
-        self, senders: Iterable[str] = (), *, strict: bool = False, clock_skew: float = 300
+        self,
+        senders: Iterable[str] = (),
+        *,
+        strict: bool = False,
+        clock_skew: float | Decimal = 300,
+        distrust: Iterable[str] = (),
     ) -> None:
-        if isinstance(senders, str):
-            raise InvalidKeyError("Trust takes a list of addresses, not one str")
-        require(senders, Iterable, "senders")
-        require(clock_skew, Real, "clock_skew")
-        addresses = ("0x" + typed_hex(s, "a trusted sender", 20).hex() for s in senders)
-        object.__setattr__(self, "senders", frozenset(addresses))
+        require(clock_skew, Real | Decimal, "clock_skew")
+        object.__setattr__(self, "senders", _addresses(senders, "senders", "a trusted sender"))
         object.__setattr__(self, "strict", strict)
-        object.__setattr__(self, "clock_skew", clock_skew)
+        object.__setattr__(self, "clock_skew", float(clock_skew))
+        object.__setattr__(
+            self, "distrust", _addresses(distrust, "distrust", "a distrusted sender")
+        )
+
+
+def _addresses(given: Iterable[str], name: str, each: str) -> frozenset[str]:
+    if isinstance(given, str):
+        raise InvalidKeyError("Trust takes a list of addresses, not one str")
+    require(given, Iterable, name)
+    return frozenset("0x" + typed_hex(address, each, 20).hex() for address in given)
 
 
 DEFAULT_TRUST = Trust()
@@ -126,9 +140,20 @@ class GrantHistory:
         return cls(wallet, {sender: found[::-1] for sender, found in periods.items()}, trust)
 
     @property
-    def has_grants(self) -> bool:
-        """Whether the wallet ever granted anything to another address."""
-        return any(sender != self._wallet for sender in self._periods)
+    def senders(self) -> set[str]:
+        """The other addresses that the wallet ever granted anything to."""
+        return self._periods.keys() - {self._wallet}
+
+    def ever_admits(self, sender: str, scope: Scope) -> bool:
+        """Whether a node would at some time have let `sender` write in `scope`, `security` too."""
+        sender = sender.lower()
+        if sender == self._wallet or sender in self._trust.senders:
+            return True
+        return self._cover(sender, scope).otherwise.standing is not Standing.NEVER
+
+    def is_revoked(self, sender: str, scope: Scope, time: float) -> bool:
+        """Whether the last grant that admitted this had been revoked by that time."""
+        return self.judge(sender, scope, time).standing is Standing.REVOKED
 
     def knows(self, sender: str) -> bool:
         """Whether `sender` is the wallet, is trusted, or ever held a grant."""
@@ -155,7 +180,7 @@ class GrantHistory:
             return Verdict(Standing.NEVER, OWNER_ONLY)
         if sender in self._trust.senders:
             return ALLOWED
-        coverage = self._coverage.get((sender, scope)) or self._cover(sender, scope)
+        coverage = self._cover(sender, scope)
         earliest, latest = time - self._trust.clock_skew, time + self._trust.clock_skew
         begun = bisect_right(coverage.starts, latest)
         if begun and earliest < coverage.ends[begun - 1]:
@@ -163,6 +188,8 @@ class GrantHistory:
         return _REVOKED if earliest >= coverage.revoked_at else coverage.otherwise
 
     def _cover(self, sender: str, scope: Scope) -> _Coverage:
+        if coverage := self._coverage.get((sender, scope)):
+            return coverage
         starts, ends = [], []
         revoked_at, reason, covered = math.inf, NO_GRANT, False
         for period in self._periods.get(sender, ()):

@@ -44,6 +44,6 @@ def verify_all(
             yield Checked(place, check(entry))
         elif isinstance(entry, StashoWireError):
             yield Checked(place, entry)
-        elif isinstance(entry, Notice):
+        elif isinstance(entry, Notice) and entry.status != "removing":
             empty = ContentUnavailableError(f"the reply says {entry.status}, and holds no message")
             yield from (Checked(place, result) for result in [*map(check, entry.copies)] or [empty])

@@ -1,9 +1,10 @@
 """Say what a JSON object is: a message, a page of them, a node's word about one, or no use."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
+from stasho_wire.models.message import if_hash
 from stasho_wire.sources.listings import Page, Row
 
 Raw: TypeAlias = dict[str, Any]
@@ -27,11 +28,19 @@ _OTHER_DOCUMENTS = (
 
 
 class Notice(NamedTuple):
-    """A node's unsigned word that it does not serve a message, with the copies that it gave."""
+    """A node's unsigned word that it does not serve a message, or soon will not."""
 
     item_hash: str
     status: str
-    copies: list[Raw]
+    copies: list[Raw]  # those that the node gave
+    forgotten_by: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, reply: Mapping[str, Any], status: str, copies: list[Raw]) -> Self:
+        """The notice in a reply or a row that has an `item_hash`."""
+        named = reply.get("forgotten_by")
+        forgets = filter(None, map(if_hash, named)) if isinstance(named, list) else ()
+        return cls(reply["item_hash"], status, copies, tuple(forgets))
 
 
 class Gap(NamedTuple):
@@ -48,6 +57,10 @@ class OtherDocumentError(UnusableInputError):
 
 class NoSenderError(MalformedError):
     """The JSON is intact, and nothing in it looks like a message."""
+
+
+class WrongTypeError(UnusableInputError):
+    """The caller passed an object that is no input at all."""
 
 
 class FailedRequestError(UnusableInputError):
@@ -86,11 +99,14 @@ def unwrap(value: object, earlier_rows: Iterable[Row] = ()) -> Iterator[Entry]:
     inner = listed if isinstance(listed, list) else [value["message"]] if "message" in value else []
     status, item_hash = value.get("status"), value.get("item_hash")
     if status in NOT_SERVED and isinstance(item_hash, str):
-        yield Notice(item_hash, status, [copy for copy in inner if isinstance(copy, dict)])
+        yield Notice.of(value, status, [copy for copy in inner if isinstance(copy, dict)])
     elif isinstance(listed, list):
         yield from map(_message, listed)
         rows = (Row.of(row) for row in listed if isinstance(row, Mapping))
         yield Page.of(value, [*earlier_rows, *rows])
+    elif status == "removing" and isinstance(item_hash, str):
+        yield from map(_message, inner)
+        yield Notice(item_hash, status, [])
     elif inner and isinstance(inner[0], Mapping) and status in (None, *_SERVED):
         yield _message(inner[0])
     elif GAP_KEY in value:
@@ -106,7 +122,7 @@ def _message(value: object) -> Entry:
     if is_message(raw):
         return raw
     if status := _row_status(raw):
-        return Notice(raw["item_hash"], status, [raw] if raw.get("item_content") else [])
+        return Notice.of(raw, status, [raw] if raw.get("item_content") else [])
     for keys, description in _OTHER_DOCUMENTS:
         if keys <= raw.keys():
             return OtherDocumentError(f"this is {description}: {_BRING}")

@@ -5,11 +5,12 @@ A page does not say which query it answers, so this goes by what it does say.
 - A numbered page gives its listing's total. Pages with one total must hold that many distinct
   messages, once for each listing among them.
 - A page with a cursor says only that more follows. A last page must lie beyond it.
+- A listing that is short does no harm if whole ones hold its rows, and as many as it promised.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -52,22 +53,55 @@ class Page(NamedTuple):
         return cls(listed, total if total and listed else 0, number, size, cursor)
 
 
+class _Listing(NamedTuple):
+    pages: list[Page]
+    lack: str | None
+
+    @property
+    def rows(self) -> dict[str, str]:
+        return {row.item_hash: row.type for page in self.pages for row in page.rows}
+
+
 def shortfalls(pages: Iterable[Page]) -> list[str]:
     """A sentence for each listing that lacks a page. Empty if all look whole."""
+    listings = _listings(pages)
+    whole = _whole_rows(listings)
+
+    def is_cured(short: _Listing) -> bool:
+        promised = max(short.pages[0].total, len(short.rows) + 1)
+        is_enough = len(whole) >= promised or "FORGET" in whole.values()  # That takes rows away.
+        return is_enough and short.rows.keys() <= whole.keys()
+
+    return sorted({found.lack for found in listings if found.lack and not is_cured(found)})
+
+
+def holds_all(pages: Iterable[Page], hashes: Collection[str]) -> bool:
+    """Whether listings that are whole, of aggregates and of posts, have each of these hashes."""
+    whole = _whole_rows(_listings(pages))
+    return {"AGGREGATE", "POST"} <= {*whole.values()} and all(h in whole for h in hashes)
+
+
+def _whole_rows(listings: list[_Listing]) -> dict[str, str]:
+    return {h: kind for found in listings if not found.lack for h, kind in found.rows.items()}
+
+
+def _listings(pages: Iterable[Page]) -> list[_Listing]:
     distinct = set(pages)
     counted = [page for page in distinct if page.total]
     by_cursor = [page for page in distinct if page.cursor or (page.cursor == "" and page.rows)]
-    return sorted({*_short_of_total(counted), *_without_last_page(by_cursor)})
+    return [*_by_total(counted), *_by_cursor(by_cursor)]
 
 
-def _short_of_total(pages: list[Page]) -> Iterator[str]:
+def _by_total(pages: list[Page]) -> Iterator[_Listing]:
     by_total = defaultdict(list)
     for page in pages:
         by_total[page.total].append(page)
     short = {total: group for total, group in by_total.items() if not _is_whole(group, total)}
-    if not _is_one_growing_listing([page for group in short.values() for page in group]):
-        for total, group in short.items():
-            yield f"a listing of {total} messages ({_types(group)}) lacks a page"
+    if _is_one_growing_listing([page for group in short.values() for page in group]):
+        short = {}
+    for total, group in by_total.items():
+        lack = f"a listing of {total} messages ({_types(group)}) lacks a page"
+        yield _Listing(group, lack if total in short else None)
 
 
 def _is_whole(pages: list[Page], total: int) -> bool:
@@ -98,7 +132,7 @@ def _is_one_growing_listing(pages: list[Page]) -> bool:
     )
 
 
-def _without_last_page(pages: list[Page]) -> Iterator[str]:
+def _by_cursor(pages: list[Page]) -> Iterator[_Listing]:
     # Pages of one type each come from a listing for each type. A single row shows no such thing.
     by_type = all(len({row.type for row in page.rows}) == 1 for page in pages) and any(
         len(page.rows) > 1 for page in pages
@@ -109,8 +143,9 @@ def _without_last_page(pages: list[Page]) -> Iterator[str]:
     for group in listings.values():
         starts = [page.rows[0].time for page in group if not page.cursor]
         ends = (min(starts), max(starts)) if starts else ()
-        if not all(any(_may_follow(page, end) for end in ends) for page in group if page.cursor):
-            yield f"a listing ({_types(group)}) lacks its last page"
+        has_end = all(any(_may_follow(page, end) for end in ends) for page in group if page.cursor)
+        lack = None if has_end else f"a listing ({_types(group)}) lacks its last page"
+        yield _Listing(group, lack)
 
 
 def _may_follow(page: Page, time: float) -> bool:

@@ -11,10 +11,17 @@ from pydantic import BaseModel
 from stasho_wire.errors import StashoWireError, UnusableInputError
 from stasho_wire.limits import Limits
 from stasho_wire.sources.archives import members
-from stasho_wire.sources.budget import Budget
+from stasho_wire.sources.budget import AbandonedError, Budget
 from stasho_wire.sources.decoding import PIECE, archive_format, as_text, in_pieces, inflated
-from stasho_wire.sources.entries import NOT_SERVED, Entry, is_message, unwrap
-from stasho_wire.sources.listings import Row
+from stasho_wire.sources.entries import (
+    NOT_SERVED,
+    Entry,
+    WrongTypeError,
+    is_message,
+    nothing_usable,
+    unwrap,
+)
+from stasho_wire.sources.listings import Page, Row
 from stasho_wire.sources.scanning import PageOpens, Scanner, StatusLine
 from stasho_wire.sources.strays import StrayCheck
 from stasho_wire.verified import VerifiedMessage, plain_form
@@ -60,6 +67,24 @@ def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
         ) from None
 
 
+def read_usable(data: Data, limits: Limits, *, is_more: bool) -> Iterator[Placed]:
+    """`read`, which raises at the end if there were faults and no message.
+
+    If this `is_more` of an input that had messages, it raises only for an object of a wrong type.
+    """
+    fault, any_message = None, False
+    for label, number, entry in read(data, limits):
+        if not isinstance(entry, StashoWireError):
+            any_message |= not isinstance(entry, Page)
+        elif is_more and not isinstance(entry, WrongTypeError):
+            pass
+        elif fault is None or isinstance(entry, AbandonedError):
+            fault = nothing_usable(f"{label}{number}", entry)
+        yield label, number, entry
+    if fault and not any_message:
+        raise fault
+
+
 def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> Iterator[Placed]:
     """`strays` is None for a file that the caller chose, which is never a stray."""
     label = _label(name, "message")
@@ -79,7 +104,7 @@ def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> It
             yield from ((label, number, entry) for entry in unwrap(value))
         else:
             cause = f"cannot read a {type(item).__name__}: pass bytes, an open file or messages"
-            yield label, number, UnusableInputError(cause)
+            yield label, number, WrongTypeError(cause)
 
 
 def _read_file(

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 from pydantic_core import from_json
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
-from stasho_wire.jsjson import capped_decoder, check_nesting, parse_json, too_deep
+from stasho_wire.jsjson import LOOSE_DECODER, check_nesting, flattened, parse_json, too_deep
 from stasho_wire.sources.budget import Budget
 from stasho_wire.sources.decoding import RICH_TEXT
+from stasho_wire.sources.marks import DamagedTextError, marks_in
 
 
 class StatusLine(NamedTuple):
@@ -64,9 +65,9 @@ class Scanner:
         self._pieces = pieces
         self._charge = budget.waste
         self._limits = budget.limits
-        self._decoder = capped_decoder(budget.limits)
         self._text = ""
         self._at = 0
+        self._passed = 0  # characters, in all
         self._line = 1
         self._indent = 0
         self._damaged = False
@@ -129,8 +130,20 @@ class Scanner:
                 raise _UnparsedError(self._stray(first), 0)
         except _UnparsedError as failure:
             self._damaged = True
-            yield line, failure.cause
+            yield from self._damage(line, failure.cause)
+
+    def _damage(self, line: int, cause: StashoWireError) -> Iterator[Found]:
+        """Skip it, and note what would tell an intact copy of it."""
+        text, start, passed = self._text, self._at, self._passed
+        try:
             self._skip_damage()
+        except StashoWireError:
+            yield line, cause
+            raise
+        end = start + self._passed - passed
+        if isinstance(cause, DamagedTextError) and end <= len(text):
+            cause.marks = marks_in(text[start:end])
+        yield line, cause
 
     def _object_or_page(self) -> Iterator[Found]:
         line = self._line
@@ -174,8 +187,7 @@ class Scanner:
             window = prefix + self._text[self._at : self._at + size]
             reach = len(window) - len(prefix)
             try:
-                check_nesting(window, self._limits, allowance=_WRAPPING)
-                value, end = self._decoder.raw_decode(window)
+                value, end = LOOSE_DECODER.raw_decode(self._within_nesting(window))
                 return value, end - len(prefix)
             except json.JSONDecodeError as error:
                 at_edge = error.msg.startswith("Unterminated") or error.pos > len(window) - 16
@@ -194,6 +206,16 @@ class Scanner:
             self._charge(_REREAD_COST * reach)
             raise _UnparsedError(cause, reach)
 
+    def _within_nesting(self, window: str) -> str:
+        """A message's unsigned copy of its content must not keep the rest from being read."""
+        try:
+            check_nesting(window, self._limits, allowance=_WRAPPING)
+        except LimitError:
+            if '"sender"' not in window and '"item_hash"' not in window:
+                raise
+            return flattened(window, self._limits.nesting + _WRAPPING)
+        return window
+
     def _syntax_error(self, error: json.JSONDecodeError) -> MalformedError:
         if error.doc.startswith("{\\rtf"):
             return MalformedError(RICH_TEXT)
@@ -204,7 +226,7 @@ class Scanner:
             )
         spans_lines = error.doc.startswith(("{\n", "{\r"))
         where = f" at line {self._line + error.lineno - 1}" if spans_lines else ""
-        return MalformedError(f"the JSON is damaged or cut short{where}")
+        return DamagedTextError(f"the JSON is damaged or cut short{where}")
 
     def _stray(self, character: str) -> StashoWireError:
         if character == "<":
@@ -212,7 +234,7 @@ class Scanner:
                 "this is an HTML page, probably an error from a gateway: "
                 "fetch /api/v0/messages.json again and bring its JSON"
             )
-        return too_deep(self._limits) if character == "[" else MalformedError("not a JSON object")
+        return too_deep(self._limits) if character == "[" else DamagedTextError("not a JSON object")
 
     def _skip_damage(self) -> None:
         """Go to the next line that starts a record, or the next message within a line."""
@@ -278,4 +300,4 @@ class Scanner:
     def _advance(self, length: int) -> None:
         end = self._at + length
         self._line += self._text.count("\n", self._at, end)
-        self._at = end
+        self._at, self._passed = end, self._passed + length

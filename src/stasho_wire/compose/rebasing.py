@@ -1,0 +1,201 @@
+"""Put edits in force on a history that others have written to since they were drafted.
+
+An edit that was not sent is drafted again on the newest version. For those that were, `merging`
+says what a race has lost, and a mend puts that back.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from stasho_wire.compose.desk import Desk
+from stasho_wire.compose.edits import (
+    DELETED,
+    PINNED,
+    STORE_REF,
+    UNSET,
+    Action,
+    Attempt,
+    Edit,
+    Fields,
+    revoked_by,
+    unmet,
+)
+from stasho_wire.compose.merging import Write, clash, owed_after
+from stasho_wire.compose.sealing import recipients_of
+from stasho_wire.errors import MalformedError, WriteRefusedError
+from stasho_wire.history import State, Subject, records_in
+from stasho_wire.timestamps import unix_time
+from stasho_wire.verified import oldest_first
+
+_MENDS: dict[str, Action] = {"grants": "grants", "project": "update", "deployment": "finish"}
+
+
+class Rebase:
+    """A `desk` with the drafts that are still needed, and the `conflicts` that none can settle.
+
+    `attempts` are all that were ever drafted, oldest first. A `stale` record is one that the node
+    serves in an older version than its messages give, so it is written again.
+    """
+
+    def __init__(
+        self,
+        earlier: Desk,
+        attempts: list[Attempt],
+        state: State,
+        stale: Iterable[Subject],
+        given_up: Iterable[Edit],
+    ) -> None:
+        drafter = earlier.drafter
+        if state.settings.wallet != drafter.owner or not state.settings.on_channel(drafter.channel):
+            raise MalformedError(f"that is not the history of {drafter.owner} on this channel")
+        self._earlier, self._state, self._stale = earlier, state, set(stale)
+        self._latest = {a.edit: a for a in attempts if not a.edit.is_mend}
+        self._landed = [attempt for attempt in dict.fromkeys(attempts) if self._has_landed(attempt)]
+        self._given_up = set(given_up)
+        drafts = (
+            draft for attempt in attempts for draft in attempt.drafts if draft.type != "STORE"
+        )
+        earlier.dater.spent.update(
+            d.content["time"] for d in drafts if state.is_rejected(d.item_hash)
+        )
+        self.conflicts: dict[Edit, WriteRefusedError] = {}
+        self._draft_all()
+        # Files that nothing will point to would only cost money.
+        refs = {edit.sets.get(STORE_REF): error for edit, error in self.conflicts.items()}
+        stores = (a for a in self.desk.attempts if a.edit.action == "store")
+        if idle := {
+            a.edit: refs[a.drafts[0].item_hash] for a in stores if a.drafts[0].item_hash in refs
+        }:
+            self.conflicts |= idle
+            self._draft_all()
+
+    @property
+    def mends(self) -> list[Attempt]:
+        """The attempts that put back what a race has lost."""
+        return [attempt for attempt in self.desk.attempts if attempt.edit.is_mend]
+
+    def _has_landed(self, attempt: Attempt) -> bool:
+        return bool(attempt.drafts) and all(
+            self._state.has_taken(d.item_hash) for d in attempt.drafts
+        )
+
+    def _draft_all(self) -> None:
+        earlier = self._earlier
+        drafter = replace(
+            earlier.drafter, recipients=recipients_of(self._state, earlier.secrets.key)
+        )
+        self.desk = Desk(self._state, drafter, earlier.secrets, earlier.dater)
+        self.desk.guard.minted = earlier.guard.minted
+        by_record: dict[Subject, list[Attempt]] = {}
+        for attempt in self._landed:
+            by_record.setdefault(attempt.edit.subject, []).append(attempt)
+        for subject, own in by_record.items():
+            if subject.kind in _MENDS:
+                self._mend(subject, own)
+        for attempt in self._landed:
+            self._keep_last_writes(attempt)
+
+        done = {attempt.edit for attempt in self._landed} | self.conflicts.keys() | self._given_up
+        pending = [attempt for edit, attempt in self._latest.items() if edit not in done]
+        for attempt, wanted in zip(pending, _lasting_effects(pending), strict=True):
+            try:
+                self._make_again(attempt, wanted)
+            except WriteRefusedError as error:
+                self.conflicts[attempt.edit] = error
+
+    def _make_again(self, earlier: Attempt, wanted: Fields) -> None:
+        desk, edit = self.desk, earlier.edit
+        if edit.action == "forget":
+            hashes, reason = edit.arguments
+            left = [item_hash for item_hash in hashes if not desk.state.is_gone(item_hash)]
+            edit = replace(edit, arguments=(left, reason))
+        elif edit.subject.kind in _MENDS:
+            newest = desk.state.newest_on_node(edit.subject)
+            if newest and oldest_first(newest) != earlier.replaces:
+                current = desk.current(edit.subject)
+                if self._is_in_force(edit, wanted, current):
+                    return
+                if error := clash(earlier, current):
+                    raise error
+        attempt = replace(desk.draft(edit), edit=earlier.edit)
+        # The same message can be sent twice with no harm, and others may name it by its hash.
+        dates = (draft.content["time"] for draft in earlier.drafts)
+        is_free = all(desk.dater.is_free(desk.state, edit.subject, date) for date in dates)
+        desk.record(earlier if is_free and attempt.basis == earlier.basis else attempt)
+
+    def _is_in_force(self, edit: Edit, wanted: Fields, current: Fields) -> bool:
+        state, subject = self.desk.state, edit.subject
+        if subject in self._stale or not current or unmet(wanted, current):
+            return False
+        newest = state.newest_on_node(subject)
+        if newest is None or newest not in state.counted(subject)[:1]:
+            return False
+        if isinstance(edit.sets.get(PINNED), str) and (head := state.head(subject).current):
+            latest = self.desk.guard.index.last_created(subject.id, -1)
+            return (unix_time(head.record.public.current_deployment_set_at) or -1) >= latest
+        return True
+
+    def _mend(self, subject: Subject, own: list[Attempt]) -> None:
+        desk, by_hash = self.desk, {attempt.drafts[0].item_hash: attempt for attempt in own}
+        since, writes = min(attempt.replaces for attempt in own), []
+        forgotten = {
+            h
+            for a in self._latest.values()
+            if a.edit.action == "forget"
+            for h in a.edit.arguments[0]
+        }
+        for message, verdict, reason, _ in self._state.rulings(subject):
+            if oldest_first(message) <= since:
+                break
+            attempt = by_hash.get(message.item_hash)
+            if verdict == "counts" and (fields := desk.fields(subject, message)):
+                writes.append(Write(message, fields, attempt))
+            elif attempt and not attempt.edit.is_mend and message.item_hash not in forgotten:
+                detail = f"the write of {subject.name} does not count: {reason}"
+                self.conflicts[attempt.edit] = WriteRefusedError(detail, code="unauthorized")
+        if not writes:
+            return
+        owed, conflicts = owed_after(writes[::-1])
+        self.conflicts |= conflicts
+        lost = unmet(owed, writes[0].fields)
+        if lost or subject in self._stale:
+            edit = Edit(
+                _MENDS[subject.kind],
+                subject,
+                any(a.edit.force for a in own),
+                lost or owed,
+                is_mend=True,
+            )
+            if (writes[0].fields | lost).get(DELETED):
+                edit = replace(edit, action="delete", sets={})
+            try:
+                desk.record(desk.draft(edit))
+            except WriteRefusedError as error:
+                self.conflicts |= {a.edit: error for a in own if not a.edit.is_mend}
+
+    def _keep_last_writes(self, revocation: Attempt) -> None:
+        """Readers drop what a key with a fast clock wrote while its revocation was on the way."""
+        state = self.desk.state
+        for address in revoked_by(revocation.edit.sets):
+            date = revocation.drafts[0].content["time"]
+            for message in [
+                m
+                for m in state.sent_by(address)
+                if date < m.time < date + self.desk.dater.max_ahead
+            ]:
+                for subject in (s for s in records_in(message.content) if s.kind == "project"):
+                    is_dropped = any(
+                        f.item_hash == message.item_hash for f in state.obstacles(subject)
+                    )
+                    if is_dropped and state.newest_on_node(subject) == message:
+                        edit = Edit("restore", subject, False, arguments=(message,), is_mend=True)
+                        try:
+                            self.desk.record(self.desk.draft(edit))
+                        except WriteRefusedError:
+                            continue  # The history goes on saying that this write is dropped.
+
+
+def _lasting_effects(attempts: list[Attempt]) -> list[Fields]:
+    """For each attempt, the fields that it sets, with the values that the last one leaves."""
+    final = {attempt.edit.subject: attempt.after for attempt in attempts}
+    return [{name: final[a.edit.subject].get(name, UNSET) for name in a.effect} for a in attempts]

@@ -1,0 +1,177 @@
+"""Read a record so that one odd field costs that field, and one bad version that version."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+from stasho_wire.envelope import DecryptionKey, Keyring
+from stasho_wire.errors import MalformedError, quoted
+from stasho_wire.history.findings import (
+    UNREADABLE,
+    Code,
+    Finding,
+    Kind,
+    Subject,
+    affecting,
+    note,
+)
+from stasho_wire.history.judge import Ruling
+from stasho_wire.jsjson import parse_json
+from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.models.base import WireModel
+from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
+from stasho_wire.models.project import ProjectPublic, ProjectRecord, ProjectSecrets
+from stasho_wire.verified import VerifiedMessage
+
+_Model = TypeVar("_Model", bound=WireModel)
+_Record = TypeVar("_Record", bound=ProjectRecord | DeploymentRecord)
+
+# The values that did not fit, by wire name. For a list, the items that did not.
+Odd: TypeAlias = dict[str, Any]
+# The same for each part of a record: "record", "public" and "encrypted".
+OddParts: TypeAlias = dict[str, Odd]
+
+
+@dataclass(frozen=True, slots=True)
+class Version(Generic[_Record]):
+    """One version of a project or a deployment: its `record`, and the `message` that wrote it."""
+
+    message: VerifiedMessage
+    record: _Record
+    _odd: OddParts = field(repr=False)
+
+    def secrets(self, key: DecryptionKey) -> Any:
+        """Its `ProjectSecrets` or `DeploymentSecrets`. A tombstone's are empty.
+
+        Raises as `unseal` does.
+        """
+        return self._opened(Keyring(key), DEFAULT_LIMITS)[0]
+
+    def _opened(self, keyring: Keyring, limits: Limits) -> tuple[Any, Odd]:
+        is_project = isinstance(self.record, ProjectRecord)
+        if isinstance(self.record, ProjectRecord) and self.record.public.deleted:
+            return ProjectSecrets(), {}
+        plaintext = keyring.unseal(self.record.encrypted, lenient=True)
+        model = ProjectSecrets if is_project else DeploymentSecrets
+        return salvage(model, parse_json(plaintext, "its plaintext", limits))
+
+
+class Head(NamedTuple):
+    """The version that readers take, and the findings about the newer messages that they do not."""
+
+    current: Version[Any] | None
+    findings: tuple[Finding, ...]
+
+
+def head_of(subject: Subject, newest_first: Iterable[Ruling]) -> Head:
+    """Go down a record's messages to the first that counts and can be read."""
+    findings: list[Finding] = []
+    for message, verdict, _, about in newest_first:
+        if verdict == "counts":
+            try:
+                version = version_of(subject, message)
+            except MalformedError as error:
+                about += (passed_over(UNREADABLE, subject, message, error),)
+            else:
+                if version is None:
+                    detail = f"{subject.name} is gone: {message.sender} set its entry to null"
+                    about += (note(Code.PROJECT_NULLED, detail, message.item_hash),)
+                return Head(version, (*findings, *about))
+        findings += affecting(subject, about)
+    return Head(None, tuple(findings))
+
+
+def body_of(subject: Subject, message: VerifiedMessage) -> Any:
+    """The record as `message` wrote it."""
+    body: Any = message.content.get("content")
+    return body[subject.id] if subject.kind == "project" else body
+
+
+def version_of(subject: Subject, message: VerifiedMessage) -> Version[Any] | None:
+    """Read a version. None is a project that was set to null, which is how an entry is removed.
+
+    Raises `MalformedError` if it lacks `public`, or a deployment lacks an ID.
+    """
+    body = body_of(subject, message)
+    if subject.kind == "project":
+        read = None if body is None else _read(ProjectRecord, body, ProjectPublic, {}, ())
+        return read and Version(message, *read)
+    ids = "deploymentId", "projectId"
+    stand_ins = {"status": "unknown"}
+    return Version(message, *_read(DeploymentRecord, body, DeploymentPublic, stand_ins, ids))
+
+
+def salvage(
+    model: type[_Model], value: object, required: Mapping[str, Any] | None = None
+) -> tuple[_Model, Odd]:
+    """Read `value`, leaving out each field or list item of the wrong type.
+
+    `required` gives a stand-in for each field that the model cannot do without. Raises
+    `MalformedError` if `value` is no object.
+    """
+    try:
+        return model._from_value(value), {}
+    except MalformedError:
+        if not isinstance(value, dict):
+            raise
+    base = dict(required or {})
+
+    def fits(name: str, item: object) -> bool:
+        try:
+            model._from_value(base | {name: item})
+        except MalformedError:
+            return False
+        return True
+
+    kept: dict[str, Any] = {}
+    odd: Odd = dict.fromkeys(base.keys() - value.keys())
+    for name, item in value.items():
+        if fits(name, item):
+            kept[name] = item
+        elif isinstance(item, list) and fits(name, []):
+            kept[name], odd[name] = [], []
+            for member in item:
+                (kept if fits(name, [member]) else odd)[name].append(member)
+        else:
+            odd[name] = item
+    return model._from_value(base | kept), odd
+
+
+def _read(
+    model: type[_Model],
+    value: object,
+    public_model: type[WireModel],
+    stand_ins: Mapping[str, Any],
+    ids: Iterable[str],
+) -> tuple[_Model, OddParts]:
+    try:
+        return model._from_value(value), {}
+    except MalformedError:
+        if not isinstance(value, dict) or not isinstance(value.get("public"), dict):
+            raise
+    public, odd_public = salvage(public_model, value["public"], stand_ins)
+    frame = {name: value.get(name) for name in ids} | {"public": public.to_wire()}
+    model._from_value(frame)  # Without its IDs, nothing says what the record is.
+    record, odd_record = salvage(model, value | frame, frame)
+    parts = {"record": odd_record, "public": odd_public}
+    return record, {part: odd for part, odd in parts.items() if odd}
+
+
+def passed_over(kind: Kind, subject: Subject, message: VerifiedMessage, cause: object) -> Finding:
+    """The finding for a version that cannot be used."""
+    detail = f"{subject.name}: {cause}; an earlier version stands in its place, if there is one"
+    return Finding(kind, detail, message.item_hash)
+
+
+def odd_fields(subject: Subject, message: VerifiedMessage, odd: OddParts) -> list[Finding]:
+    """The findings for the odd values of a version. They give no value away."""
+    return [
+        note(
+            Code.FIELD_IGNORED,
+            f"{subject.name}: {quoted(name)} ({part}) has a value of the wrong type, which a "
+            "report keeps under unknownFields",
+            message.item_hash,
+        )
+        for part, values in odd.items()
+        for name in values
+    ]
