@@ -7,7 +7,7 @@ from blake3 import blake3
 from Crypto.Cipher import ChaCha20
 
 from stasho_wire import nextgraph as ng
-from stasho_wire.nextgraph.schema import Choice
+from stasho_wire.nextgraph.encoding.schema import Choice
 
 unhex = bytes.fromhex
 KEY = bytes(range(32))

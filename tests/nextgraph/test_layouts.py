@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from stasho_wire import nextgraph as ng
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError
 from stasho_wire.nextgraph import bodies, layouts, rdf
-from stasho_wire.nextgraph.contents import ObjectContent
+from stasho_wire.nextgraph.storage.dialects import ObjectContent
 from tests.nextgraph.support import KEY, agrees, sized, varint
 from tests.support import interop
 

@@ -16,7 +16,7 @@ from stasho_wire.errors import (
 )
 from stasho_wire.nextgraph import layouts
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
-from stasho_wire.nextgraph.objects import read_header
+from stasho_wire.nextgraph.storage.objects import read_header
 from tests.nextgraph.support import (
     ARITY,
     KEY,

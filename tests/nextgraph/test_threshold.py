@@ -19,7 +19,7 @@ from stasho_wire.errors import (
     UnsupportedSignatureError,
 )
 from stasho_wire.nextgraph import bodies, layouts
-from stasho_wire.nextgraph.threshold import hash_to_g2
+from stasho_wire.nextgraph.signed.threshold import hash_to_g2
 from tests.nextgraph.support import KEY, STRANGER_KEY, flipped, ref_of, unhex
 
 TOTAL, PARTIAL, NEXT = (n.to_bytes(32, "little") for n in (11, 12, 13))

@@ -18,22 +18,13 @@ except ModuleNotFoundError as error:
     ) from None
 
 from stasho_wire.nextgraph import bodies, layouts, rdf
-from stasho_wire.nextgraph.blocks import Block
-from stasho_wire.nextgraph.certificates import (
-    sign_certificate,
-    sign_commits,
-    verify_certificate,
-    verify_signature,
-)
-from stasho_wire.nextgraph.commits import OpenedCommit, open_commit, verify_commit, write_commit
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId, X25519Key
-from stasho_wire.nextgraph.contents import decode_object, encode_object
 from stasho_wire.nextgraph.documents.discovery import read_documents
 from stasho_wire.nextgraph.documents.results import Document, DocumentBranch, Documents, Problem
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId, X25519Key
+from stasho_wire.nextgraph.encoding.text import id_from_text, id_to_text, ref_from_text, ref_to_text
+from stasho_wire.nextgraph.encoding.timestamps import from_timestamp, to_timestamp
+from stasho_wire.nextgraph.encoding.uri import Uri
 from stasho_wire.nextgraph.errors import MissingBlockError
-from stasho_wire.nextgraph.events import Event, OutboxRecord, write_event
-from stasho_wire.nextgraph.files import RandomAccessFile, write_file
-from stasho_wire.nextgraph.history import File, Gap, History, Transaction, VerifiedCommit
 from stasho_wire.nextgraph.keys import (
     author_digest,
     derive_convergence_key,
@@ -46,11 +37,29 @@ from stasho_wire.nextgraph.keys import (
     seal_write_cap,
 )
 from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.objects import read_object, read_object_bytes, write_object
-from stasho_wire.nextgraph.text import id_from_text, id_to_text, ref_from_text, ref_to_text
-from stasho_wire.nextgraph.threshold import threshold_public_key, threshold_sign, threshold_verify
-from stasho_wire.nextgraph.timestamps import from_timestamp, to_timestamp
-from stasho_wire.nextgraph.uri import Uri
+from stasho_wire.nextgraph.signed.certificates import (
+    sign_certificate,
+    sign_commits,
+    verify_certificate,
+    verify_signature,
+)
+from stasho_wire.nextgraph.signed.commits import (
+    OpenedCommit,
+    open_commit,
+    verify_commit,
+    write_commit,
+)
+from stasho_wire.nextgraph.signed.events import Event, OutboxRecord, write_event
+from stasho_wire.nextgraph.signed.threshold import (
+    threshold_public_key,
+    threshold_sign,
+    threshold_verify,
+)
+from stasho_wire.nextgraph.state.history import File, Gap, History, Transaction, VerifiedCommit
+from stasho_wire.nextgraph.storage.blocks import Block
+from stasho_wire.nextgraph.storage.dialects import decode_object, encode_object
+from stasho_wire.nextgraph.storage.files import RandomAccessFile, write_file
+from stasho_wire.nextgraph.storage.objects import read_object, read_object_bytes, write_object
 from stasho_wire.nextgraph.walk.branch import read_history
 from stasho_wire.nextgraph.wallet.unlock import Wallet, open_wallet
 from stasho_wire.nextgraph.writing.writer import DocumentWriter

@@ -5,8 +5,7 @@ Bodies that share a layout share a private base, so that none is an instance of 
 
 from typing import Annotated, TypeAlias
 
-from stasho_wire.nextgraph.bare import V0
-from stasho_wire.nextgraph.body_parts import (
+from stasho_wire.nextgraph.body_fields import (
     BranchType,
     Crdt,
     Dialog,
@@ -18,11 +17,19 @@ from stasho_wire.nextgraph.body_parts import (
     StoreOverlay,
     StoreRepo,
 )  # fmt: skip
-from stasho_wire.nextgraph.common import Digest, ObjectRef, OverlayId, PrivKey, PubKey, SymKey
+from stasho_wire.nextgraph.encoding.bare import V0
+from stasho_wire.nextgraph.encoding.primitives import (
+    Digest,
+    ObjectRef,
+    OverlayId,
+    PrivKey,
+    PubKey,
+    SymKey,
+)
+from stasho_wire.nextgraph.encoding.schema import Struct, Versioned, codec_of
 from stasho_wire.nextgraph.layouts import Signature
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.rdf import TransactionBody
-from stasho_wire.nextgraph.schema import Struct, Versioned, codec_of
 
 
 class Repository(Versioned):

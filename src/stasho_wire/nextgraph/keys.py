@@ -12,7 +12,7 @@ from nacl.signing import SigningKey, VerifyKey
 
 from stasho_wire.errors import InvalidKeyError, MalformedError, SignatureError, WrongKeyError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes
-from stasho_wire.nextgraph.common import CURVE_KEY, TAGGED_32, OverlayId, X25519Key
+from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY, TAGGED_32, OverlayId, X25519Key
 
 _DATA = "NextGraph Data BLAKE3 key"
 _OVERLAY = "NextGraph Overlay ReadCapSecret BLAKE3 key"

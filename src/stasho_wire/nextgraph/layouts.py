@@ -7,9 +7,19 @@ from itertools import accumulate
 from typing import Annotated, Any, TypeAlias
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.bare import Data
-from stasho_wire.nextgraph.common import U8, U16, U32, U64, Digest, ObjectRef, PubKey, Sig, SymKey
-from stasho_wire.nextgraph.schema import Choice, Struct, Versioned
+from stasho_wire.nextgraph.encoding.bare import Data
+from stasho_wire.nextgraph.encoding.primitives import (
+    U8,
+    U16,
+    U32,
+    U64,
+    Digest,
+    ObjectRef,
+    PubKey,
+    Sig,
+    SymKey,
+)
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
 
 __all__ = [
     "Certificate", "CertificateContent", "CertificateSignature", "Commit", "CommitContent",

@@ -8,8 +8,8 @@ from enum import Enum
 from typing import Annotated, Self, TypeAlias
 
 from stasho_wire.nextgraph.arguments import as_tuple, as_type
-from stasho_wire.nextgraph.common import U128, Data32
-from stasho_wire.nextgraph.schema import Choice, Struct
+from stasho_wire.nextgraph.encoding.primitives import U128, Data32
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct
 
 __all__ = [
     "AnonymousNode", "BlankNode", "BodyType", "Discrete", "GraphTransaction", "LanguageLiteral",

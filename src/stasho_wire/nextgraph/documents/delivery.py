@@ -12,14 +12,14 @@ from itertools import pairwise
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.nextgraph.arguments import Buffer
-from stasho_wire.nextgraph.blocks import Block, Blocks
 from stasho_wire.nextgraph.documents.results import Problem
 from stasho_wire.nextgraph.documents.saved import Records, decode_record, each_record, first_numbers
+from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import detached, within
-from stasho_wire.nextgraph.events import Event, OutboxRecord, SealedRef, verify_event
 from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.objects import read_header
-from stasho_wire.nextgraph.text import id_to_text
+from stasho_wire.nextgraph.signed.events import Event, OutboxRecord, SealedRef, verify_event
+from stasho_wire.nextgraph.storage.blocks import Block, Blocks
+from stasho_wire.nextgraph.storage.objects import read_header
 
 
 class BlockPool:

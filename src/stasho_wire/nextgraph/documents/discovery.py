@@ -10,18 +10,18 @@ from collections.abc import Iterable, Iterator
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type, check_blocks
-from stasho_wire.nextgraph.blocks import Blocks
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.common import ObjectRef, as_ref
-from stasho_wire.nextgraph.contents import Dialect, check_dialect
-from stasho_wire.nextgraph.documents.content import make_document
+from stasho_wire.nextgraph.documents.assembly import make_document
 from stasho_wire.nextgraph.documents.delivery import Delivery, sort_records
 from stasho_wire.nextgraph.documents.repo import Repo, RepoReader
 from stasho_wire.nextgraph.documents.results import Documents, Problem
 from stasho_wire.nextgraph.documents.saved import Records
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
+from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError, missing_block
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.text import id_to_text
+from stasho_wire.nextgraph.storage.blocks import Blocks
+from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
 
 
 def read_documents(

@@ -10,17 +10,17 @@ from dataclasses import dataclass, field
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.blocks import Blocks, MeteredBlocks
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.certificates import Authority
-from stasho_wire.nextgraph.commits import open_definition
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.contents import Dialect
 from stasho_wire.nextgraph.documents.results import DocumentBranch, Problem
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.errors import detached, missing_block, within
-from stasho_wire.nextgraph.events import SealedRef
-from stasho_wire.nextgraph.history import History, VerifiedCommit, in_force
 from stasho_wire.nextgraph.limits import Allowance, Limits
+from stasho_wire.nextgraph.signed.certificates import Authority
+from stasho_wire.nextgraph.signed.commits import open_definition
+from stasho_wire.nextgraph.signed.events import SealedRef
+from stasho_wire.nextgraph.state.history import History, VerifiedCommit, in_force
+from stasho_wire.nextgraph.storage.blocks import Blocks, MeteredBlocks
+from stasho_wire.nextgraph.storage.dialects import Dialect
 from stasho_wire.nextgraph.walk.branch import walk_branch
 from stasho_wire.nextgraph.walk.gather import Source
 from stasho_wire.nextgraph.walk.trust import Trust

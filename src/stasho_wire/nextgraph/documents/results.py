@@ -6,16 +6,16 @@ from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.nextgraph.arguments import as_key, as_type
-from stasho_wire.nextgraph.blocks import Blocks
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.files import RandomAccessFile
-from stasho_wire.nextgraph.history import File, History
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.encoding.uri import Uri
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import Triple
-from stasho_wire.nextgraph.terms import to_ntriples
-from stasho_wire.nextgraph.text import id_to_text
-from stasho_wire.nextgraph.uri import Uri
+from stasho_wire.nextgraph.state.history import File, History
+from stasho_wire.nextgraph.state.terms import to_ntriples
+from stasho_wire.nextgraph.storage.blocks import Blocks
+from stasho_wire.nextgraph.storage.files import RandomAccessFile
 
 RepoName: TypeAlias = bytes | Uri | str
 HEADER_PREDICATES = {"title": "did:ng:x:ng#n", "about": "did:ng:x:ng#a", "class": "did:ng:x:ng#c"}

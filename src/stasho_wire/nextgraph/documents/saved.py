@@ -14,9 +14,9 @@ from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, UnusableInputError
 from stasho_wire.nextgraph.arguments import Buffer, wrong_type
-from stasho_wire.nextgraph.events import Event, OutboxRecord
+from stasho_wire.nextgraph.encoding.text import ID_PATTERN, id_from_text
 from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.text import ID_PATTERN, id_from_text
+from stasho_wire.nextgraph.signed.events import Event, OutboxRecord
 
 Record: TypeAlias = Buffer | str | OutboxRecord | Event
 Records: TypeAlias = Iterable[Record] | Mapping[str, str] | Buffer

@@ -17,13 +17,13 @@ from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError, UnauthorizedError
 from stasho_wire.nextgraph.arguments import Buffer, as_key, as_tuple, as_type, check_callable
-from stasho_wire.nextgraph.blocks import Blocks, MeteredBlocks
-from stasho_wire.nextgraph.certificates import Authority
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref, as_refs
-from stasho_wire.nextgraph.contents import Dialect, check_dialect
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId, as_ref, as_refs
 from stasho_wire.nextgraph.errors import MissingBlockError
-from stasho_wire.nextgraph.history import Gap, History, VerifiedCommit
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
+from stasho_wire.nextgraph.signed.certificates import Authority
+from stasho_wire.nextgraph.state.history import Gap, History, VerifiedCommit
+from stasho_wire.nextgraph.storage.blocks import Blocks, MeteredBlocks
+from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
 from stasho_wire.nextgraph.walk.choose import choose_branch
 from stasho_wire.nextgraph.walk.copies import merge_copies
 from stasho_wire.nextgraph.walk.dag import Dag, accepted, judging, refuse

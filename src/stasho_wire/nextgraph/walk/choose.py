@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from stasho_wire.errors import UnauthorizedError
 from stasho_wire.nextgraph.bodies import Branch, BranchType, Crdt
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.walk.dag import Dag, accepted
 from stasho_wire.nextgraph.walk.rules import BranchFacts
 from stasho_wire.nextgraph.walk.trust import Trust

@@ -9,7 +9,7 @@ from collections import defaultdict
 
 from stasho_wire.errors import SignatureError
 from stasho_wire.nextgraph.bodies import RemoveFile
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.walk.dag import Dag, Reached, accepted, in_causal_order, past_of, refuse
 from stasho_wire.nextgraph.walk.trust import Trust
 

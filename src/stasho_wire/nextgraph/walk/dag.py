@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.nextgraph.bodies import CommitBody
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.errors import MissingBlockError, detached, within
 from stasho_wire.nextgraph.layouts import Commit, CommitContent, CommitHeader, Signature
 from stasho_wire.nextgraph.rdf import TransactionBody

@@ -10,18 +10,18 @@ from typing import cast
 
 from stasho_wire.errors import HashMismatchError, MalformedError, SignatureError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.blocks import MeteredBlocks
-from stasho_wire.nextgraph.certificates import Authority
-from stasho_wire.nextgraph.commits import by_author, find_signer, open_commit
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.contents import Dialect
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.schema import codec_of
 from stasho_wire.nextgraph.errors import MissingBlockError, detached
 from stasho_wire.nextgraph.keys import author_digest
 from stasho_wire.nextgraph.layouts import Commit
 from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.objects import read_checked, write_object
 from stasho_wire.nextgraph.rdf import TransactionBody
-from stasho_wire.nextgraph.schema import codec_of
+from stasho_wire.nextgraph.signed.certificates import Authority
+from stasho_wire.nextgraph.signed.commits import by_author, find_signer, open_commit
+from stasho_wire.nextgraph.storage.blocks import MeteredBlocks
+from stasho_wire.nextgraph.storage.dialects import Dialect
+from stasho_wire.nextgraph.storage.objects import read_checked, write_object
 from stasho_wire.nextgraph.walk.dag import Dag, Reached, accepted, in_causal_order, judging
 from stasho_wire.nextgraph.walk.trust import DEFINITIONS, Trust
 

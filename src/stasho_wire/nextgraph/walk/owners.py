@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 from stasho_wire.errors import UnauthorizedError
 from stasho_wire.nextgraph.bodies import RootBranch, UpdateRootBranch
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.walk.dag import Dag, Reached, accepted, past_of, refuse
 from stasho_wire.nextgraph.walk.trust import Trust
 

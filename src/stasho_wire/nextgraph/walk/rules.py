@@ -7,9 +7,9 @@ from typing import cast
 from stasho_wire.errors import MalformedError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.commits import open_definition
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.keys import outer_overlay
+from stasho_wire.nextgraph.signed.commits import open_definition
 from stasho_wire.nextgraph.walk.dag import Reached
 from stasho_wire.nextgraph.walk.gather import Source
 from stasho_wire.nextgraph.walk.trust import Trust, store_overlay

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Self, cast
 
 from stasho_wire.errors import MalformedError, UnauthorizedError
-from stasho_wire.nextgraph.blocks import Blocks
 from stasho_wire.nextgraph.bodies import (
     AddBranch,
     Branch,
@@ -18,13 +17,14 @@ from stasho_wire.nextgraph.bodies import (
     RootBranch,
     UpdateRootBranch,
 )
-from stasho_wire.nextgraph.commits import by_author, find_signer, open_definition
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId
 from stasho_wire.nextgraph.errors import MissingBlockError, within
-from stasho_wire.nextgraph.history import History, in_force
 from stasho_wire.nextgraph.keys import outer_overlay
 from stasho_wire.nextgraph.layouts import Commit
 from stasho_wire.nextgraph.limits import Limits
+from stasho_wire.nextgraph.signed.commits import by_author, find_signer, open_definition
+from stasho_wire.nextgraph.state.history import History, in_force
+from stasho_wire.nextgraph.storage.blocks import Blocks
 
 DEFINITIONS = (Repository, RootBranch, Branch)
 

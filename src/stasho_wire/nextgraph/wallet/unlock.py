@@ -16,9 +16,9 @@ from nacl.secret import Aead
 from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, wrong_type
-from stasho_wire.nextgraph.common import CURVE_KEY, ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY, ObjectRef
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.wallet.layouts import Login, LogStart, Sealed, decode_wallet_file
+from stasho_wire.nextgraph.wallet.file import Login, LogStart, Sealed, decode_wallet_file
 
 _WORDS, _PIN_DIGITS = 12, 4
 _DIGITS = {str(digit): digit for digit in range(10)}

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 from stasho_wire.nextgraph import bodies, keys
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.certificates import sign_certificate, sign_commits
-from stasho_wire.nextgraph.commits import open_commit
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.layouts import CertificateContent, QuorumType
-from stasho_wire.nextgraph.objects import write_object
-from stasho_wire.nextgraph.threshold import new_share, threshold_public_key
+from stasho_wire.nextgraph.signed.certificates import sign_certificate, sign_commits
+from stasho_wire.nextgraph.signed.commits import open_commit
+from stasho_wire.nextgraph.signed.threshold import new_share, threshold_public_key
+from stasho_wire.nextgraph.storage.objects import write_object
 from stasho_wire.nextgraph.writing.outbox import OpenBranch, OpenStore, Outbox
 
 NO_CRDT = Crdt("None")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.blocks import Block, Blocks
 from stasho_wire.nextgraph.bodies import CommitBody, Crdt, Store
-from stasho_wire.nextgraph.commits import write_commit
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.contents import Dialect
-from stasho_wire.nextgraph.events import OutboxRecord, write_event
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.rdf import Triple
+from stasho_wire.nextgraph.signed.commits import write_commit
+from stasho_wire.nextgraph.signed.events import OutboxRecord, write_event
+from stasho_wire.nextgraph.storage.blocks import Block, Blocks
+from stasho_wire.nextgraph.storage.dialects import Dialect
 
 
 @dataclass(frozen=True, repr=False)

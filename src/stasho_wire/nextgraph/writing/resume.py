@@ -3,15 +3,15 @@
 from stasho_wire.errors import UnauthorizedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies, keys
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.commits import open_commit, open_definition
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.contents import Dialect, encode_object
 from stasho_wire.nextgraph.documents.repo import last_of_type
 from stasho_wire.nextgraph.documents.results import Document, DocumentBranch, Documents
-from stasho_wire.nextgraph.history import History, graph_of, in_force
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
-from stasho_wire.nextgraph.objects import read_object_bytes
-from stasho_wire.nextgraph.text import id_to_text
+from stasho_wire.nextgraph.signed.commits import open_commit, open_definition
+from stasho_wire.nextgraph.state.history import History, graph_of, in_force
+from stasho_wire.nextgraph.storage.dialects import Dialect, encode_object
+from stasho_wire.nextgraph.storage.objects import read_object_bytes
 from stasho_wire.nextgraph.writing.outbox import OpenBranch, OpenStore
 
 

@@ -17,8 +17,6 @@ from stasho_wire.nextgraph.arguments import (
     check_callable,
 )
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.contents import Dialect, check_dialect
 from stasho_wire.nextgraph.documents.discovery import read_documents
 from stasho_wire.nextgraph.documents.results import (
     HEADER_PREDICATES,
@@ -26,10 +24,12 @@ from stasho_wire.nextgraph.documents.results import (
     RepoName,
     repo_id_of,
 )
-from stasho_wire.nextgraph.files import FileData, write_file
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.uri import Uri
 from stasho_wire.nextgraph.rdf import Discrete, Literal, NamedNode, TransactionBody, Triple
-from stasho_wire.nextgraph.terms import Normalizer, as_triple
-from stasho_wire.nextgraph.uri import Uri
+from stasho_wire.nextgraph.state.terms import Normalizer, as_triple
+from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
+from stasho_wire.nextgraph.storage.files import FileData, write_file
 from stasho_wire.nextgraph.writing.creation import NO_CRDT, create_repo
 from stasho_wire.nextgraph.writing.outbox import OpenBranch, Outbox
 from stasho_wire.nextgraph.writing.resume import dialect_of, resume_branch

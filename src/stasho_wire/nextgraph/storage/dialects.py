@@ -9,8 +9,9 @@ from typing import Literal, TypeAlias, get_args
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
-from stasho_wire.nextgraph.bare import V0, Codec, OneOf
 from stasho_wire.nextgraph.bodies import AddInboxCap, CommitBody
+from stasho_wire.nextgraph.encoding.bare import V0, Codec, OneOf
+from stasho_wire.nextgraph.encoding.schema import codec_of
 from stasho_wire.nextgraph.layouts import (
     Certificate,
     Commit,
@@ -23,7 +24,6 @@ from stasho_wire.nextgraph.layouts import (
     SnapshotContent,
 )  # fmt: skip
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
-from stasho_wire.nextgraph.schema import codec_of
 
 Dialect: TypeAlias = Literal["current", "legacy"]
 _AfterBody: TypeAlias = (

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Annotated, TypeAlias
 
 from stasho_wire.nextgraph.arguments import as_bytes, as_tuple, as_type
-from stasho_wire.nextgraph.bare import V0, Codec, Data, Reader, Uint, Writer
-from stasho_wire.nextgraph.schema import Choice, Struct
+from stasho_wire.nextgraph.encoding.bare import V0, Codec, Data, Reader, Uint, Writer
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct
 
 
 class X25519Key(bytes):

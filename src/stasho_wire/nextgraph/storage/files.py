@@ -10,7 +10,11 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
-from stasho_wire.nextgraph.blocks import (
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
+from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.layouts import FileMeta, SmallFile
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.nextgraph.storage.blocks import (
     BLOCK_OVERHEAD,
     MAX_BLOCK_SIZE,
     REF_SIZE,
@@ -24,11 +28,7 @@ from stasho_wire.nextgraph.blocks import (
     open_block,
     valid_block_size,
 )  # fmt: skip
-from stasho_wire.nextgraph.common import ObjectRef, as_ref
-from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.layouts import FileMeta, SmallFile
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.objects import read_as, write_object
+from stasho_wire.nextgraph.storage.objects import read_as, write_object
 
 _RANDOM_ACCESS = CommitHeaderObject("RandomAccess")
 _STREAM_STEP = 1 << 16  # small enough that the allocator reuses the memory

@@ -28,9 +28,9 @@ from typing import (
     get_type_hints,
 )
 
-from stasho_wire.nextgraph import bare
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
-from stasho_wire.nextgraph.bare import Codec, CodecError, Reader, Writer
+from stasho_wire.nextgraph.encoding import bare
+from stasho_wire.nextgraph.encoding.bare import Codec, CodecError, Reader, Writer
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
 
 

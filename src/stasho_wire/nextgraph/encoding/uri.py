@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type, wrong_type
-from stasho_wire.nextgraph.common import TAGGED_32, ObjectRef, OverlayId, as_ref
-from stasho_wire.nextgraph.text import ID_PATTERN as _ID
-from stasho_wire.nextgraph.text import (
+from stasho_wire.nextgraph.encoding.primitives import TAGGED_32, ObjectRef, OverlayId, as_ref
+from stasho_wire.nextgraph.encoding.text import ID_PATTERN as _ID
+from stasho_wire.nextgraph.encoding.text import (
     encoded_id,
     id_from_text,
     id_to_text,

@@ -9,9 +9,8 @@ from contextlib import suppress
 from stasho_wire.errors import LimitError, SignatureError, UnsupportedSignatureError
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type
-from stasho_wire.nextgraph.blocks import Blocks, metered
 from stasho_wire.nextgraph.bodies import Repository
-from stasho_wire.nextgraph.common import ObjectRef, as_ref
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.layouts import (
     Certificate,
@@ -22,8 +21,9 @@ from stasho_wire.nextgraph.layouts import (
     ThresholdSignature,
 )  # fmt: skip
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.objects import read_as
-from stasho_wire.nextgraph.threshold import threshold_sign, threshold_verify
+from stasho_wire.nextgraph.signed.threshold import threshold_sign, threshold_verify
+from stasho_wire.nextgraph.storage.blocks import Blocks, metered
+from stasho_wire.nextgraph.storage.objects import read_as
 
 
 def sign_certificate(content: CertificateContent, repo_key: bytes) -> Certificate:

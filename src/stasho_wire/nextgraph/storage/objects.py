@@ -10,7 +10,11 @@ from typing import TypeVar, cast
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
-from stasho_wire.nextgraph.blocks import (
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
+from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.layouts import CommitHeader
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.nextgraph.storage.blocks import (
     BLOCK_OVERHEAD,
     MIN_BLOCK_SIZE,
     REF_SIZE,
@@ -27,8 +31,7 @@ from stasho_wire.nextgraph.blocks import (
     open_block,
     valid_block_size,
 )  # fmt: skip
-from stasho_wire.nextgraph.common import ObjectRef, as_ref
-from stasho_wire.nextgraph.contents import (
+from stasho_wire.nextgraph.storage.dialects import (
     KIND_BYTES,
     Dialect,
     ObjectContent,
@@ -38,9 +41,6 @@ from stasho_wire.nextgraph.contents import (
     encode_object,
     kind_of,
 )
-from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.layouts import CommitHeader
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 
 _EMBEDDING_OVERHEAD = 46
 _T = TypeVar("_T")

@@ -9,7 +9,7 @@ from typing import Literal
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph.arguments import as_type
-from stasho_wire.nextgraph.common import CURVE_KEY, ObjectRef, OverlayId, as_ref
+from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY, ObjectRef, OverlayId, as_ref
 
 ID_PATTERN = "([A-Za-z0-9_-]{44})"
 _REF = f"(?:did:ng:)?(?:[jcs]:{ID_PATTERN}:k:{ID_PATTERN}|r:([A-Za-z0-9_-]{{88}}))"

@@ -24,10 +24,9 @@ from stasho_wire.nextgraph.arguments import (
     as_type,
     check_callable,
 )
-from stasho_wire.nextgraph.blocks import Blocks, BlockStore, as_store, metered
 from stasho_wire.nextgraph.bodies import CommitBody
-from stasho_wire.nextgraph.common import ObjectRef, OverlayId, as_ref, as_refs
-from stasho_wire.nextgraph.contents import Dialect
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId, as_ref, as_refs
+from stasho_wire.nextgraph.encoding.timestamps import to_timestamp
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import (
     Commit,
@@ -37,8 +36,9 @@ from stasho_wire.nextgraph.layouts import (
     QuorumType,
 )  # fmt: skip
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.objects import read_as, read_checked, read_header, write_object
-from stasho_wire.nextgraph.timestamps import to_timestamp
+from stasho_wire.nextgraph.storage.blocks import Blocks, BlockStore, as_store, metered
+from stasho_wire.nextgraph.storage.dialects import Dialect
+from stasho_wire.nextgraph.storage.objects import read_as, read_checked, read_header, write_object
 
 _KEYED = ("deps", "acks", "nacks")
 _OPPOSITES = (("deps", "ndeps"), ("acks", "nacks"), ("files", "nfiles"))

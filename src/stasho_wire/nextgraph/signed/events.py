@@ -16,14 +16,22 @@ from stasho_wire.errors import (
 )
 from stasho_wire.nextgraph import bodies, keys
 from stasho_wire.nextgraph.arguments import as_bytes, as_key
-from stasho_wire.nextgraph.blocks import Block, Blocks, metered, tree_ids
-from stasho_wire.nextgraph.commits import OpenedCommit, open_commit, open_definition
-from stasho_wire.nextgraph.common import U64, Digest, ObjectRef, OverlayId, PubKey, Sig, as_ref
+from stasho_wire.nextgraph.encoding.primitives import (
+    U64,
+    Digest,
+    ObjectRef,
+    OverlayId,
+    PubKey,
+    Sig,
+    as_ref,
+)
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import Signature
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.objects import read_as, read_kind
-from stasho_wire.nextgraph.schema import Choice, Struct, Versioned
+from stasho_wire.nextgraph.signed.commits import OpenedCommit, open_commit, open_definition
+from stasho_wire.nextgraph.storage.blocks import Block, Blocks, metered, tree_ids
+from stasho_wire.nextgraph.storage.objects import read_as, read_kind
 
 _COMMIT_KEY = "NextGraph Event Commit ObjectKey ChaCha20 key"
 

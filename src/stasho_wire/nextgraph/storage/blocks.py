@@ -12,11 +12,11 @@ from blake3 import blake3
 
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WrongKeyError
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
-from stasho_wire.nextgraph.common import Digest, ObjectRef, SymKey
+from stasho_wire.nextgraph.encoding.primitives import Digest, ObjectRef, SymKey
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned, codec_of
 from stasho_wire.nextgraph.errors import missing_block, within
 from stasho_wire.nextgraph.keys import chacha20
 from stasho_wire.nextgraph.limits import Allowance, Limits
-from stasho_wire.nextgraph.schema import Choice, Struct, Versioned, codec_of
 
 MIN_BLOCK_SIZE = 4096
 MAX_BLOCK_SIZE = 1 << 20

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from stasho_wire.errors import ContentUnavailableError, MalformedError, StashoWireError
-from stasho_wire.nextgraph.blocks import Blocks, tree_ids
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.repo import Repo, last_of_type
 from stasho_wire.nextgraph.documents.results import HEADER_PREDICATES, Document
+from stasho_wire.nextgraph.encoding.uri import Uri
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.history import History, graph_of, in_force
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import LanguageLiteral, Literal, NamedNode, TypedLiteral
-from stasho_wire.nextgraph.uri import Uri
+from stasho_wire.nextgraph.state.history import History, graph_of, in_force
+from stasho_wire.nextgraph.storage.blocks import Blocks, tree_ids
 from stasho_wire.nextgraph.walk.trust import store_overlay
 
 

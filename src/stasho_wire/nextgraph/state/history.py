@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 from stasho_wire.nextgraph.bodies import AddFile, CommitBody, Crdt, RemoveFile
-from stasho_wire.nextgraph.common import ObjectRef
-from stasho_wire.nextgraph.graph import current_triples
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.rdf import Discrete, TransactionBody, Triple
+from stasho_wire.nextgraph.state.graph import current_triples
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,9 +7,18 @@ the one that fits.
 from typing import Annotated, TypeAlias
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nextgraph.bare import Data, Reader
-from stasho_wire.nextgraph.common import U8, U32, U64, U128, ObjectRef, PrivKey, PubKey, Sig
-from stasho_wire.nextgraph.schema import Choice, Struct, Versioned
+from stasho_wire.nextgraph.encoding.bare import Data, Reader
+from stasho_wire.nextgraph.encoding.primitives import (
+    U8,
+    U32,
+    U64,
+    U128,
+    ObjectRef,
+    PrivKey,
+    PubKey,
+    Sig,
+)
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
 
 _Salt: TypeAlias = Annotated[bytes, Data(16)]
 _Box: TypeAlias = Annotated[bytes, Data(48)]

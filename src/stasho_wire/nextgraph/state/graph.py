@@ -11,9 +11,9 @@ removal is then one operation on two integers, however many commits are concurre
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from stasho_wire.nextgraph.common import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.rdf import GraphTransaction, Triple
-from stasho_wire.nextgraph.terms import Normalizer
+from stasho_wire.nextgraph.state.terms import Normalizer
 
 
 def current_triples(

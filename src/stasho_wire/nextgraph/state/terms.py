@@ -12,6 +12,7 @@ from blake3 import blake3
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph.arguments import as_type
+from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.rdf import (
     BlankNode,
@@ -21,7 +22,6 @@ from stasho_wire.nextgraph.rdf import (
     Triple,
     TypedLiteral,
 )
-from stasho_wire.nextgraph.text import id_to_text
 
 _XSD = "http://www.w3.org/2001/XMLSchema#"
 _REIFIES = "http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies"

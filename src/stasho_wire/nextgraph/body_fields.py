@@ -2,8 +2,8 @@
 
 from enum import Enum
 
-from stasho_wire.nextgraph.common import U8, Data32, Digest, ObjectRef, PubKey
-from stasho_wire.nextgraph.schema import Choice, Struct
+from stasho_wire.nextgraph.encoding.primitives import U8, Data32, Digest, ObjectRef, PubKey
+from stasho_wire.nextgraph.encoding.schema import Choice, Struct
 
 _KEYED_STORES = dict.fromkeys(("PublicStore", "ProtectedStore", "PrivateStore", "Group"), PubKey)
 _CRDTS = dict.fromkeys(("Graph", "YMap", "YArray", "YXml", "YText", "Automerge", "Elmer"), str)

@@ -1,0 +1,1 @@
+"""What carries a signature: commits, events and certificates."""

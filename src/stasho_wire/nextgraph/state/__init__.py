@@ -1,0 +1,1 @@
+"""What a branch's verified commits add up to."""

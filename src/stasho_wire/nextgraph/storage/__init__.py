@@ -1,0 +1,1 @@
+"""Objects and files, cut into encrypted blocks."""
