@@ -1,6 +1,7 @@
 """Walk back from a branch's heads, and keep the commits that are proven to be in force.
 
-    gather    open each commit; check its author's signature and read its body
+    gather    open each commit
+    verify    check its author's signature, and read its body
     choose    settle which branch this is
     rules     refuse what does not belong on that branch
     quorums   find what the threshold signatures cover
@@ -8,10 +9,11 @@
     owners    refuse what a replaced owner signed
     nacks     leave out what a later commit declared invalid
 
-A refusal is reported only at the end, because a commit that is nacked need not be valid.
+Each pass returns what it found, and changes nothing that it was given. A refusal is reported
+only at the end, because a commit that is nacked need not be valid.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -26,12 +28,13 @@ from stasho_wire.nextgraph.storage.blocks import Blocks, MeteredBlocks
 from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
 from stasho_wire.nextgraph.walk.choose import choose_branch
 from stasho_wire.nextgraph.walk.copies import merge_copies
-from stasho_wire.nextgraph.walk.dag import Dag, accepted, judging, refuse
+from stasho_wire.nextgraph.walk.dag import Dag, Refusals
 from stasho_wire.nextgraph.walk.gather import Source, gather
-from stasho_wire.nextgraph.walk.owners import refuse_former_owners
-from stasho_wire.nextgraph.walk.quorums import awaits_quorum, certify
-from stasho_wire.nextgraph.walk.rules import BranchFacts, check_commit
-from stasho_wire.nextgraph.walk.trust import DEFINITIONS, Trust
+from stasho_wire.nextgraph.walk.owners import check_authors, owners_of_content, owners_of_root
+from stasho_wire.nextgraph.walk.quorums import Certifiers, certify, find_pending
+from stasho_wire.nextgraph.walk.rules import check_rules
+from stasho_wire.nextgraph.walk.trust import Trust
+from stasho_wire.nextgraph.walk.verify import Commits, verify_each
 
 OnError: TypeAlias = Callable[[ObjectRef, StashoWireError], object]
 
@@ -97,73 +100,91 @@ def walk_branch(
     trust: Trust,
     on_error: OnError | None,
 ) -> History:
-    dag = gather(heads, source, trust)
+    dag, refused = gather(heads, source, trust)
+    signed, unsound = verify_each(dag, source, trust)
+    refused |= unsound
+
+    def standing() -> Commits:
+        return {ref: signed[ref] for ref in dag if ref not in refused}
+
     try:
-        branch = choose_branch(dag, heads, branch_id, trust)
+        branch = choose_branch(dag, standing(), heads, branch_id, trust)
     except UnauthorizedError:
         # A missing or refused commit is the likely cause, and its error says what to fetch.
-        _report(dag, on_error, erased_too=True)
+        erased = {ref: commit.erased for ref, commit in signed.items() if commit.erased}
+        _report(dag, erased | refused, on_error)
         raise
-    for commit in accepted(dag):
-        with judging(commit):
-            check_commit(commit, branch, source, trust)
-    certify(dag, trust)
-    dag = merge_copies(dag, trust)
-    for commit in accepted(dag):
-        commit.pending = awaits_quorum(commit, trust)
-        if commit.pending and isinstance(commit.body, DEFINITIONS):
-            refuse(commit, UnauthorizedError("the owners have not certified this definition"))
-    refuse_former_owners(dag, branch.id, trust)
-    _apply_nacks(dag)
-    _report(dag, on_error)
-    return _history(dag, branch, trust)
+    refused |= check_rules(standing(), branch, source, trust)
+    certifiers, broken_chains = certify(dag, standing(), signed, trust)
+    refused |= broken_chains
+    dag, certifiers, copies = merge_copies(dag, standing(), certifiers, trust)
+    refused |= copies
+    pending, uncertified = find_pending(standing(), certifiers, trust)
+    refused |= uncertified
+    if branch.id == trust.repo_id:
+        ownership, awaiting, invalid = owners_of_root(dag, standing(), certifiers, pending, trust)
+        pending |= awaiting
+        refused |= invalid
+    else:
+        ownership = owners_of_content(dag, standing(), trust)
+    refused |= check_authors(dag, standing(), ownership)
+    commits = standing()
+    nacked = _find_nacked(dag, commits, certifiers, pending)
 
-
-def _apply_nacks(dag: Dag) -> None:
-    """Latest first, since a commit that is itself nacked can nack nothing."""
-    for commit in reversed(accepted(dag)):
-        if not commit.pending and not commit.nacked:
-            for target in map(dag.__getitem__, commit.nacks):
-                # One author cannot overrule a quorum, nor undo what the branch rests on.
-                is_basis = target.error is None and (target.signature or target.is_definition)
-                target.nacked = not (target.certifiers or is_basis)
-
-
-def _report(dag: Dag, on_error: OnError | None, *, erased_too: bool = False) -> None:
-    for commit in dag.values():
-        error = commit.error or (commit.erased if erased_too else None)
-        if error is not None and not commit.nacked:
-            if on_error is None:
-                raise error from None
-            on_error(commit.ref, error)
-
-
-def _history(dag: Dag, branch: BranchFacts, trust: Trust) -> History:
-    commits, gaps = [], []
-    for commit in dag.values():
-        if commit.nacked:
-            # Its own change is void, but without it the commits before it are out of reach.
-            if commit.commit is None and isinstance(commit.error, MissingBlockError):
-                gaps.append(Gap(commit.ref, commit.error.block_id))
-        elif commit.error is not None:
-            continue
-        elif commit.body is None:
-            gaps.append(Gap(commit.ref, commit.content.body.id))
-        else:
-            commits.append(
-                VerifiedCommit(
-                    ref=commit.ref, signer=commit.signer, timestamp=commit.content.timestamp,
-                    metadata=commit.content.metadata, body=commit.body,
-                    transaction=commit.transaction, acks=commit.acks, deps=commit.deps,
-                    files=commit.files, certified=bool(commit.certifiers), pending=commit.pending,
-                )
-            )  # fmt: skip
+    _report(dag, {ref: error for ref, error in refused.items() if ref not in nacked}, on_error)
+    kept = {ref: commit for ref, commit in commits.items() if ref not in nacked}
     return History(
         trust.repo_id,
         branch.id,
-        tuple(commits),
-        gaps=tuple(gaps),
-        nacked=tuple(ref for ref, commit in dag.items() if commit.nacked),
+        tuple(_verified(dag, kept, certifiers, pending)),
+        gaps=tuple(_gaps(dag, kept, refused, nacked)),
+        nacked=tuple(ref for ref in dag if ref in nacked),
         crdt=branch.crdt,
-        parents={ref: commit.acks + commit.nacks for ref, commit in dag.items()},
+        parents={ref: node.acks + node.nacks for ref, node in dag.items()},
     )
+
+
+def _find_nacked(
+    dag: Dag, commits: Commits, certifiers: Certifiers, pending: Set[ObjectRef]
+) -> set[ObjectRef]:
+    """Latest first, since a commit that is itself nacked can nack nothing."""
+    # One author cannot overrule a quorum, nor undo what the branch rests on.
+    firm = {ref for ref, c in commits.items() if c.signature or dag[ref].is_definition}
+    firm.update(certifiers)
+    nacked: set[ObjectRef] = set()
+    for ref in reversed(list(commits)):
+        if ref not in pending and ref not in nacked:
+            nacked.update(target for target in dag[ref].nacks if target not in firm)
+    return nacked
+
+
+def _report(
+    dag: Dag, refused: Mapping[ObjectRef, StashoWireError], on_error: OnError | None
+) -> None:
+    for ref in filter(refused.__contains__, dag):
+        if on_error is None:
+            raise refused[ref] from None
+        on_error(ref, refused[ref])
+
+
+def _verified(
+    dag: Dag, kept: Commits, certifiers: Certifiers, pending: Set[ObjectRef]
+) -> Iterator[VerifiedCommit]:
+    for ref, commit in kept.items():
+        if commit.body is not None:
+            yield VerifiedCommit(
+                ref=ref, signer=commit.signer, timestamp=commit.content.timestamp,
+                metadata=commit.content.metadata, body=commit.body,
+                transaction=commit.transaction, acks=dag[ref].acks, deps=dag[ref].deps,
+                files=commit.opened.files, certified=ref in certifiers, pending=ref in pending,
+            )  # fmt: skip
+
+
+def _gaps(dag: Dag, kept: Commits, refused: Refusals, nacked: Set[ObjectRef]) -> Iterator[Gap]:
+    for ref, node in dag.items():
+        error: StashoWireError | None = kept[ref].erased if ref in kept else None
+        if node.opened is None and ref in nacked:
+            # Its own change is void, but without it the commits before it are out of reach.
+            error = refused[ref]
+        if isinstance(error, MissingBlockError):
+            yield Gap(ref, error.block_id)

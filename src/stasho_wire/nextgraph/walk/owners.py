@@ -10,64 +10,80 @@ A commit that only publishes a threshold signature always counts, since that pro
 """
 
 from collections import defaultdict
-from typing import TypeAlias
+from collections.abc import Set
+from typing import NamedTuple
 
 from stasho_wire.errors import UnauthorizedError
 from stasho_wire.nextgraph.bodies import RootBranch, UpdateRootBranch
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.walk.dag import Dag, Reached, accepted, past_of, refuse
+from stasho_wire.nextgraph.walk.dag import Dag, Refusals, judging, past_of
+from stasho_wire.nextgraph.walk.quorums import Certifiers
 from stasho_wire.nextgraph.walk.trust import Trust
-
-_Vouched: TypeAlias = dict[bytes, set[ObjectRef]]  # by former owner: the commits that may count
-
-
-def refuse_former_owners(dag: Dag, branch_id: bytes, trust: Trust) -> None:
-    """Raises `UnauthorizedError` if two updates compete, so that the owners are unknown."""
-    if branch_id == trust.repo_id:
-        allowed, vouched = _apply_updates(dag, trust)
-    else:
-        allowed = trust.owners | trust.writers
-        by_owners = (commit for commit in accepted(dag) if commit.signer in trust.owners)
-        seen = past_of(dag, by_owners) if trust.former_owners else set()
-        vouched = dict.fromkeys(trust.former_owners, seen)
-    for commit in accepted(dag):
-        if commit.is_definition or commit.signer in allowed:
-            continue
-        only_certifies = commit.signature is not None and not commit.nacks
-        if commit.signer not in vouched:
-            refuse(commit, UnauthorizedError("its author is not an owner"))
-        elif not only_certifies and commit.ref not in vouched[commit.signer]:
-            refuse(commit, UnauthorizedError("its author has been replaced as an owner"))
+from stasho_wire.nextgraph.walk.verify import Commits
 
 
-def _apply_updates(dag: Dag, trust: Trust) -> tuple[frozenset[bytes], _Vouched]:
+class Ownership(NamedTuple):
+    allowed: frozenset[bytes]  # the keys whose commits all count
+    vouched: dict[bytes, set[ObjectRef]]  # by former owner: the commits that may count
+
+
+def owners_of_content(dag: Dag, commits: Commits, trust: Trust) -> Ownership:
+    """On a branch other than the root."""
+    by_owners = (ref for ref, commit in commits.items() if commit.signer in trust.owners)
+    seen = past_of(dag, by_owners) if trust.former_owners else set()
+    return Ownership(trust.owners | trust.writers, dict.fromkeys(trust.former_owners, seen))
+
+
+def owners_of_root(
+    dag: Dag, commits: Commits, certifiers: Certifiers, pending: Set[ObjectRef], trust: Trust
+) -> tuple[Ownership, set[ObjectRef], Refusals]:
+    """Apply each UpdateRootBranch. Also returns those that await the owners, and the invalid.
+
+    Raises `UnauthorizedError` if two updates compete, so that the owners are unknown.
+    """
     assert isinstance(trust.definition, RootBranch)
     current: RootBranch | UpdateRootBranch = trust.definition
-    latest: Reached | None = None
-    vouched: _Vouched = defaultdict(set)
-    for commit in accepted(dag):
+    latest: ObjectRef | None = None
+    vouched: dict[bytes, set[ObjectRef]] = defaultdict(set)
+    awaiting = set()
+    refused: Refusals = {}
+    for ref, commit in commits.items():
         update = commit.body
-        if not isinstance(update, UpdateRootBranch):
+        if not isinstance(update, UpdateRootBranch) or ref in pending:
             continue
-        if _needs_the_owners(current, update) and "Owners" not in commit.certifiers:
-            commit.pending = True
-        if commit.pending:
+        if _needs_the_owners(current, update) and "Owners" not in certifiers.get(ref, ()):
+            awaiting.add(ref)
             continue
-        past = past_of(dag, [commit])
-        if latest and latest.ref not in past:
+        past = past_of(dag, [ref])
+        if latest and latest not in past:
             raise UnauthorizedError(
-                f"commits {latest.ref.id.hex()} and {commit.ref.id.hex()} both update the root "
-                "branch, and neither follows the other"
+                f"commits {latest.id.hex()} and {ref.id.hex()} both update the root branch, "
+                "and neither follows the other"
             )
-        if commit.signer not in current.owners:
-            refuse(commit, UnauthorizedError("its author was not an owner at that point"))
-        elif (update.id, update.repo) != (current.id, current.repo):
-            refuse(commit, UnauthorizedError("its UpdateRootBranch is not of this repo"))
-        else:
+        with judging(ref, refused):
+            if commit.signer not in current.owners:
+                raise UnauthorizedError("its author was not an owner at that point")
+            if (update.id, update.repo) != (current.id, current.repo):
+                raise UnauthorizedError("its UpdateRootBranch is not of this repo")
             for replaced in set(current.owners) - set(update.owners):
                 vouched[replaced] |= past
-            current, latest = update, commit
-    return frozenset(current.owners), vouched
+            current, latest = update, ref
+    return Ownership(frozenset(current.owners), vouched), awaiting, refused
+
+
+def check_authors(dag: Dag, commits: Commits, ownership: Ownership) -> Refusals:
+    """The commits of keys that are no longer owners, or never became owners."""
+    refused: Refusals = {}
+    for ref, commit in commits.items():
+        if commit.signer in ownership.allowed or dag[ref].is_definition:
+            continue
+        only_certifies = commit.signature is not None and not dag[ref].nacks
+        with judging(ref, refused):
+            if commit.signer not in ownership.vouched:
+                raise UnauthorizedError("its author is not an owner")
+            if not only_certifies and ref not in ownership.vouched[commit.signer]:
+                raise UnauthorizedError("its author has been replaced as an owner")
+    return refused
 
 
 def _needs_the_owners(old: RootBranch | UpdateRootBranch, new: UpdateRootBranch) -> bool:

@@ -7,11 +7,18 @@ The signed bytes do not say whether a signature is sync or async, and any writer
 again. So a chain is covered only if the signature cannot have been an async one.
 """
 
-from stasho_wire.errors import SignatureError
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from stasho_wire.errors import SignatureError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.layouts import QuorumType
-from stasho_wire.nextgraph.walk.dag import Dag, Reached, accepted, judging
+from stasho_wire.nextgraph.walk.dag import Dag, Node, Refusals, judging
 from stasho_wire.nextgraph.walk.trust import DEFINITIONS, Trust
+from stasho_wire.nextgraph.walk.verify import Commits, Signed
+
+Certifiers: TypeAlias = Mapping[ObjectRef, frozenset[str]]  # the threshold sets that signed each
 
 # These need a quorum's signature whatever their author wrote in `quorum`.
 _SIGNED_BY_OWNERS = (*DEFINITIONS, bodies.Delete)
@@ -31,33 +38,42 @@ _SIGNED_ASYNC = (
 )
 
 
-def certify(dag: Dag, trust: Trust) -> None:
-    """Fill in `certifiers`, and refuse each SyncSignature whose chain is broken."""
-    signatures = [(c, c.signature) for c in accepted(dag) if c.signature]
+def certify(
+    dag: Dag, commits: Commits, signed: Commits, trust: Trust
+) -> tuple[Certifiers, Refusals]:
+    """What the signatures in `commits` cover, and each SyncSignature whose chain is broken.
+
+    `signed` also holds the refused commits, since a signature may be of one.
+    """
+    signatures = [(ref, c, c.signature) for ref, c in commits.items() if c.signature]
     known_async = {
         signature.content
-        for commit, signature in signatures
+        for _, commit, signature in signatures
         if isinstance(commit.body, bodies.AsyncSignature)
         and (commit.signer in trust.owners or not trust.owners)
     }
-    for commit, signature in signatures:
-        with judging(commit):
-            covered = [dag[dep] for dep in commit.deps]
+    certifiers: dict[ObjectRef, frozenset[str]] = {}
+    refused: Refusals = {}
+    for ref, commit, signature in signatures:
+        with judging(ref, refused):
+            covered, kind = list(dag[ref].deps), signature.threshold_sig.kind
             if isinstance(commit.body, bodies.SyncSignature):
-                chain = _chain(commit, dag)
+                chain = _chain(dag[ref], dag)
                 # A new repo's chain begins at its RootBranch, which is signed along with it.
-                chain += [dag[ack] for ack in commit.acks if ack in trust.pinned]
+                chain += [ack for ack in dag[ref].acks if ack in trust.pinned]
                 could_be_async = (
-                    isinstance(covered[0].body, _SIGNED_ASYNC)
-                    or signature.threshold_sig.kind == "PartialOrder"
+                    covered[0] not in signed
+                    or isinstance(signed[covered[0]].body, _SIGNED_ASYNC)
+                    or kind == "PartialOrder"
                     or (signature.content in known_async and commit.signer not in trust.owners)
                 )
                 covered += [] if could_be_async else chain
             for each in covered:
-                each.certifiers |= {signature.threshold_sig.kind}
+                certifiers[each] = certifiers.get(each, frozenset()) | {kind}
+    return certifiers, refused
 
 
-def _chain(signature: Reached, dag: Dag) -> list[Reached]:
+def _chain(signature: Node, dag: Dag) -> list[ObjectRef]:
     if len(signature.acks) != 1 or len(signature.deps) != 1:
         raise SignatureError("a SyncSignature must have exactly one ack and one dep")
     chain = [signature]
@@ -65,19 +81,31 @@ def _chain(signature: Reached, dag: Dag) -> list[Reached]:
         if len(chain[-1].deps) != 1 or chain[-1].is_definition:
             raise SignatureError("its chain of single deps does not lead to its ack")
         chain.append(dag[chain[-1].deps[0]])
-    return chain[1:]
+    return [node.ref for node in chain[1:]]
 
 
-def awaits_quorum(commit: Reached, trust: Trust) -> bool:
-    """Whether a commit still needs a threshold signature, given the sets that have signed it."""
+def find_pending(
+    commits: Commits, certifiers: Certifiers, trust: Trust
+) -> tuple[set[ObjectRef], Refusals]:
+    """The commits that still need a threshold signature. A definition that does is refused."""
+    pending = set()
+    refused: Refusals = {}
+    for ref, commit in commits.items():
+        if ref not in trust.pinned and _awaits_quorum(commit, certifiers.get(ref, frozenset())):
+            pending.add(ref)
+            if isinstance(commit.body, DEFINITIONS):
+                with judging(ref, refused):
+                    raise UnauthorizedError("the owners have not certified this definition")
+    return pending, refused
+
+
+def _awaits_quorum(commit: Signed, certifiers: frozenset[str]) -> bool:
     body, quorum = commit.body, commit.content.quorum
-    if commit.ref in trust.pinned:
-        return False
     if isinstance(body, _SIGNED_BY_OWNERS):
         quorum = QuorumType.OWNERS
     elif quorum is not QuorumType.OWNERS and _is_totally_ordered(body):
         quorum = QuorumType.TOTAL_ORDER
-    return quorum in _SETS_THAT_SATISFY and commit.certifiers.isdisjoint(_SETS_THAT_SATISFY[quorum])
+    return quorum in _SETS_THAT_SATISFY and certifiers.isdisjoint(_SETS_THAT_SATISFY[quorum])
 
 
 def _is_totally_ordered(body: bodies.CommitBody | None) -> bool:

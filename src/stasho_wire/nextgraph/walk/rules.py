@@ -10,9 +10,10 @@ from stasho_wire.nextgraph.bodies import BranchType, Crdt
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.keys import outer_overlay
 from stasho_wire.nextgraph.signed.commits import open_definition
-from stasho_wire.nextgraph.walk.dag import Reached
+from stasho_wire.nextgraph.walk.dag import Refusals, judging
 from stasho_wire.nextgraph.walk.gather import Source
 from stasho_wire.nextgraph.walk.trust import Trust, store_overlay
+from stasho_wire.nextgraph.walk.verify import Commits, Signed
 
 _MEMBERSHIP = {bodies.AddMember, bodies.RemoveMember, bodies.AddPermission, bodies.RemovePermission}
 _BEGINNING = {bodies.Branch, bodies.SyncSignature}
@@ -52,8 +53,16 @@ class BranchFacts:
         return kind in _BODIES_BY_TYPE.get(self.type or BranchType.MAIN, _CONTENT_BODIES)
 
 
-def check_commit(commit: Reached, branch: BranchFacts, source: Source, trust: Trust) -> None:
-    """Raise unless this verified commit is valid on this branch."""
+def check_rules(commits: Commits, branch: BranchFacts, source: Source, trust: Trust) -> Refusals:
+    """The commits that are not valid on this branch."""
+    refused: Refusals = {}
+    for ref, commit in commits.items():
+        with judging(ref, refused):
+            _check_commit(commit, branch, source, trust)
+    return refused
+
+
+def _check_commit(commit: Signed, branch: BranchFacts, source: Source, trust: Trust) -> None:
     if commit.content.branch != branch.id:
         raise UnauthorizedError(f"it is not on branch {branch.id.hex()}")
     body = commit.body
@@ -70,11 +79,11 @@ def check_commit(commit: Reached, branch: BranchFacts, source: Source, trust: Tr
         update = None if commit.transaction.graph else commit.transaction.discrete
         if update and update.kind != branch.crdt.kind:
             raise MalformedError(f"its update is {update.kind}, on a {branch.crdt.kind} branch")
-    elif isinstance(body, bodies.AddFile) and len(commit.files) != 1:
-        raise MalformedError(f"an AddFile must have one file, not {len(commit.files)}")
+    elif isinstance(body, bodies.AddFile) and (count := len(commit.opened.files)) != 1:
+        raise MalformedError(f"an AddFile must have one file, not {count}")
     elif isinstance(body, bodies.Branch):
         caps = [added.branch_read_cap for added in trust.added if added.branch_id == branch.id]
-        if caps and commit.ref not in caps:
+        if caps and commit.opened.ref not in caps:
             raise UnauthorizedError("it is not the Branch commit that its AddBranch names")
     # These two name a definition on another branch, whose blocks the caller need not have.
     elif isinstance(body, bodies.AddBranch):
