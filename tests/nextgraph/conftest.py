@@ -52,6 +52,12 @@ def real_documents(real, real_cap):
     return ng.read_documents(real["session_storage"], real_cap)
 
 
+@pytest.fixture(scope="session")
+def online():
+    """An app that was online, was reloaded, and then made one edit offline."""
+    return json.loads(interop("nextgraph/online.json").read_bytes())
+
+
 @pytest.fixture
 def writer():
     return ng.DocumentWriter.in_new_store(OWNER_KEY, random=random.Random(1).randbytes)

@@ -39,6 +39,43 @@ def test_the_real_wallet_opens(real, real_cap):
         unhex(given["file"]), mnemonic=given["mnemonic_words"], pin=given["pin"]
     )
     assert wallet == ng.Wallet(unhex(given["expected"]["user_private_key"]), real_cap)
+    session = given["expected"]["session"]
+    assert wallet.stores == {
+        kind: ng.Uri.parse(session[f"{kind}_store_id"]).repo_id
+        for kind in ("private", "protected", "public")
+    }
+
+
+def test_a_real_wallet_names_its_broker(online):
+    wallet = ng.open_wallet(unhex(online["wallet"]), mnemonic=online["mnemonic"], pin=online["pin"])
+    assert wallet.stores["private"].hex() == online["private_store_id"]
+    assert wallet.brokers == (
+        ng.Broker(unhex(online["broker_peer"]), "localhost:14400", "Localhost"),
+    )
+
+
+@pytest.mark.usefixtures("quick_argon2")
+def test_every_kind_of_address_and_a_log_that_goes_on_in_an_unknown_layout():
+    places = (  # as npm nextgraph 0.1.1-alpha.7 wrote them into a wallet
+        "040e62726f6b65722e6578616d706c65",
+        "0202a005007f00000250000100000000000000000000000000000001",
+        "0101a005007f000002",
+        "0300",
+    )
+    servers = b"".join(
+        bytes(16) + b"\3" + unhex(place) + b"\0\1\0" + bytes([n]) * 32
+        for n, place in enumerate(places)
+    )
+    log = b"\0\x09" + LOG[2:] + bytes(1 + 3 * 34 + 2) + servers
+    for rest in bytes(16) + b"\7" + servers, bytes(16) + b"\3\x09", b"":
+        wallet = ng.open_wallet(wallet_file(log + rest, b"a"), password="a")
+        assert [(b.peer_key[0], b.kind, b.address) for b in wallet.brokers] == [
+            (0, "Domain", "broker.example"),
+            (1, "Public", "127.0.0.2:1440"),
+            (1, "Public", "[::1]:80"),
+            (2, "BoxPrivate", "127.0.0.2:1440"),
+            (3, "BoxPublicDyn", None),
+        ]
 
 
 def test_the_real_wallet_with_a_wrong_secret(real):
@@ -106,7 +143,11 @@ def test_a_damaged_file_is_never_blamed_on_the_secret():
 @pytest.mark.usefixtures("quick_argon2")
 def test_a_signed_wallet_with_a_bad_log(monkeypatch):
     organisation = LOG[:53] + b"\0" + LOG[-33:]
-    for log, fault in (flipped(LOG), "does not match"), (organisation + bytes(50), "organisation"):
+    for log, fault in (
+        (flipped(LOG), "does not match"),
+        (organisation + bytes(50), "organisation"),
+        (LOG[:-1], r"its log\.site_id, at byte"),
+    ):
         with pytest.raises(MalformedError, match=fault):
             ng.open_wallet(wallet_file(log, b"a"), password="a")
     monkeypatch.setattr(SigningKey, "generate", lambda: SigningKey(KEY))

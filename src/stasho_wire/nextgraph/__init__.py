@@ -3,13 +3,13 @@
     wallet = open_wallet(file_bytes, mnemonic=words, pin=digits)
     documents = read_documents(outbox_records, wallet.read_cap)
 
-The names here, and those of `bodies`, `layouts` and `rdf`, are the API: see docs/nextgraph.md.
+The names here, and those of `bodies`, `layouts` and `rdf`, are the API: see docs/nextgraph/.
 """
 
 from importlib import import_module
 
 try:
-    for _module in ("blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pyoxigraph"):
+    for _module in ("blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pycrdt", "pyoxigraph"):
         import_module(_module)
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -61,12 +61,13 @@ from stasho_wire.nextgraph.storage.dialects import decode_object, encode_object
 from stasho_wire.nextgraph.storage.files import RandomAccessFile, write_file
 from stasho_wire.nextgraph.storage.objects import read_object, read_object_bytes, write_object
 from stasho_wire.nextgraph.walk.branch import read_history
-from stasho_wire.nextgraph.wallet.unlock import Wallet, open_wallet
+from stasho_wire.nextgraph.wallet.log import Broker, Wallet
+from stasho_wire.nextgraph.wallet.unlock import open_wallet
 from stasho_wire.nextgraph.writing.writer import DocumentWriter
 
 __all__ = [
-    "Block", "Document", "DocumentBranch", "DocumentWriter", "Documents", "Event", "File", "Gap",
-    "History", "Limits", "MissingBlockError", "ObjectRef", "OpenedCommit", "OutboxRecord",
+    "Block", "Broker", "Document", "DocumentBranch", "DocumentWriter", "Documents", "Event", "File",
+    "Gap", "History", "Limits", "MissingBlockError", "ObjectRef", "OpenedCommit", "OutboxRecord",
     "OverlayId", "Problem", "RandomAccessFile", "Transaction", "Uri", "VerifiedCommit", "Wallet",
     "X25519Key", "author_digest", "bodies", "decode_object", "derive_convergence_key",
     "encode_object", "from_timestamp", "id_from_text", "id_to_text", "inner_overlay", "layouts",

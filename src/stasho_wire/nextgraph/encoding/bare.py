@@ -2,6 +2,7 @@
 
 So the bytes that were hashed or signed are always the bytes that encoding gives back.
 No length or count is believed until that many bytes are seen to remain.
+The two BARE libraries on PyPI do not serve: they collapse variants, or miss trailing bytes.
 """
 
 from abc import ABC, abstractmethod
@@ -29,7 +30,9 @@ class CodecError(Exception):
 class Reader:
     __slots__ = ("data", "depth", "items", "offset", "payloads")
 
-    def __init__(self, data: bytes, borrow: bool, items: int) -> None:
+    def __init__(
+        self, data: bytes, borrow: bool = False, items: int = DEFAULT_LIMITS.items
+    ) -> None:
         self.data, self.offset, self.depth, self.items = data, 0, 0, items
         self.payloads = memoryview(data) if borrow else data
 

@@ -1,4 +1,4 @@
-"""The wallet file's two layouts, and the start of the log that is encrypted inside it.
+"""The wallet file's two layouts.
 
 NextGraph changed the layout during 2025 without a new version number, so a reader takes
 the one that fits.
@@ -7,18 +7,15 @@ the one that fits.
 from typing import Annotated, TypeAlias
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nextgraph.encoding.bare import Data, Reader
+from stasho_wire.nextgraph.encoding.bare import Data
 from stasho_wire.nextgraph.encoding.primitives import (
     U8,
     U32,
     U64,
-    U128,
-    ObjectRef,
-    PrivKey,
     PubKey,
     Sig,
 )
-from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
+from stasho_wire.nextgraph.encoding.schema import Struct
 
 _Salt: TypeAlias = Annotated[bytes, Data(16)]
 _Box: TypeAlias = Annotated[bytes, Data(48)]
@@ -93,41 +90,3 @@ def decode_wallet_file(data: bytes) -> WalletFile | LegacyWalletFile:
         except MalformedError as error:
             faults.append(str(error))
     raise MalformedError(f"file is not a NextGraph wallet in either layout: {'; '.join(faults)}")
-
-
-class _SkippedVarint(Data):
-    def read(self, reader: Reader) -> bytes:
-        reader.varint()
-        return b""
-
-
-class _Rest(Data):
-    def read(self, reader: Reader) -> bytes:
-        return reader.take(len(reader.data) - reader.offset)
-
-
-class Individual(Struct):
-    user_key: PrivKey
-    private_store_read_cap: ObjectRef
-
-
-class SiteKind(Choice, kinds={"Org": None, "Individual": Individual}):
-    """Whose wallet it is."""
-
-
-class Create(Versioned):
-    """A log's first operation. Its tag is 0, so it reads as a version does."""
-
-    wallet_key: PrivKey
-    backup: U8
-    site_kind: SiteKind
-    site_id: PubKey
-
-
-class LogStart(Versioned):
-    """Nothing after the site's ID is needed, and later operations have many layouts."""
-
-    entry_count: Annotated[bytes, _SkippedVarint()]
-    time: U128
-    create: Create
-    rest: Annotated[bytes, _Rest()]

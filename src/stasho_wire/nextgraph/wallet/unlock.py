@@ -4,7 +4,6 @@ secret --Argon2id--> login key --AES-GCM-SIV--> master key --XChaCha20-Poly1305-
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCMSIV
@@ -16,9 +15,10 @@ from nacl.secret import Aead
 from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, wrong_type
-from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY, ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.wallet.file import Login, LogStart, Sealed, decode_wallet_file
+from stasho_wire.nextgraph.wallet.file import Login, Sealed, decode_wallet_file
+from stasho_wire.nextgraph.wallet.log import Wallet, read_log
 
 _WORDS, _PIN_DIGITS = 12, 4
 _DIGITS = {str(digit): digit for digit in range(10)}
@@ -27,14 +27,6 @@ _WHITE_SPACE = (
     "\t\n\v\f\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009"
     "\u200a\u2028\u2029\u202f\u205f\u3000"
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Wallet:
-    """An opened wallet. `read_cap` is for `read_documents`, and `user_key` for `DocumentWriter`."""
-
-    user_key: bytes = field(repr=False)
-    read_cap: ObjectRef
 
 
 def open_wallet(
@@ -73,7 +65,7 @@ def open_wallet(
             master_key = _master_key(secret, login, wallet.id, content.sealed)
         except InvalidTag:
             raise WrongKeyError(f"wrong {way}") from None
-        return _read_log(master_key, wallet.id, content.sealed)
+        return read_log(_decrypt_log(master_key, wallet.id, content.sealed))
 
 
 def _password_secret(password: str) -> bytes:
@@ -115,17 +107,10 @@ def _master_key(secret: bytes, login: Login, wallet_id: bytes, sealed: Sealed) -
     return AESGCMSIV(login_key).decrypt(nonce, login.box, CURVE_KEY.encode(wallet_id, "id"))
 
 
-def _read_log(master_key: bytes, wallet_id: bytes, sealed: Sealed) -> Wallet:
+def _decrypt_log(master_key: bytes, wallet_id: bytes, sealed: Sealed) -> bytes:
     nonce = sealed.peer[:16] + sealed.nonce.to_bytes(8, "big")
     associated = CURVE_KEY.encode(wallet_id, "id") + sealed.timestamp.to_bytes(4, "big")
     try:
-        log = Aead(master_key).decrypt(sealed.log, associated, nonce)
+        return Aead(master_key).decrypt(sealed.log, associated, nonce)
     except (CryptoError, ValueError):
         raise TamperedError("the secret fits, but the log fails authentication") from None
-    create = LogStart.decode(log).create
-    if create.site_kind.kind != "Individual":
-        raise MalformedError("it is an organisation's, and holds no user key")
-    user = create.site_kind.value
-    if keys.public_key(user.user_key) != create.site_id:
-        raise MalformedError("its user key does not match its user's ID")
-    return Wallet(user.user_key, user.private_store_read_cap)
