@@ -2,6 +2,7 @@
 
 import sys
 
+import pycrdt
 import pyoxigraph
 from nextgraph_sample import PASSWORD, sample
 
@@ -25,12 +26,7 @@ for bird, place in store.query("SELECT ?bird ?place { ?bird <urn:seen-at> ?place
 for file in notes.files:
     print(f"{file.name}: {notes.open_file(file).read().decode()}")
 
-try:
-    import pycrdt
-except ModuleNotFoundError:
-    print("To read the diary: pip install pycrdt")
-else:
-    diary = pycrdt.Doc()
-    for update in by_title["Diary"].updates:
-        diary.apply_update(update)
-    print(f"Diary: {diary.get('ng', type=pycrdt.Text)}")  # NextGraph names the shared value "ng".
+diary = pycrdt.Doc()
+for update in by_title["Diary"].updates:
+    diary.apply_update(update)
+print(f"Diary: {diary.get('ng', type=pycrdt.Text)}")  # NextGraph names the shared value "ng".

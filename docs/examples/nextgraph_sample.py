@@ -1,9 +1,10 @@
-"""A sample wallet and outbox for nextgraph_documents.py, in place of a NextGraph app's own.
+"""A sample wallet, outbox and broker's client, in place of a NextGraph user's own.
 
 The wallet holds only what `open_wallet` reads, so the app itself would not open it.
 """
 
 import secrets
+from collections import defaultdict
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCMSIV
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
@@ -39,7 +40,40 @@ def sample():
     diary = writer.create(title="Diary", crdt=Crdt("YText", "post:text"))
     for update in TEXT_UPDATES:
         writer.add_update(diary, update)
-    return wallet_file(wallet_log(user_key, writer.read_cap), PASSWORD.encode()), writer.records
+    store_id = ng.read_documents(writer.records, writer.read_cap)[notes].store_id
+    # The site has no name, only the last of its three stores, and no brokers.
+    site = bytes(1 + 34 + 34) + b"\0" + store_id + b"\2" + bytes(2)
+    log = wallet_log(user_key, writer.read_cap) + site
+    return wallet_file(log, PASSWORD.encode()), writer.records
+
+
+class SampleClient:
+    """Answers as a broker would that had been sent these outbox records."""
+
+    def __init__(self, records):
+        self.events, self.blocks = defaultdict(list), defaultdict(dict)  # each by overlay
+        for record in map(ng.OutboxRecord.decode, records):
+            self._keep(record.event, record.file_blocks, record.overlay)
+
+    def commit_get(self, commit_id, overlay):
+        carried = (event.content.blocks for event in self.events[overlay])
+        return next({b.id: b.encode() for b in each} for each in carried if each[0].id == commit_id)
+
+    def topic_sync(self, topic, overlay):
+        return [event for event in self.events[overlay] if event.content.topic == topic]
+
+    def blocks_get(self, block_id, overlay):
+        block = self.blocks[overlay].get(block_id)
+        return {block_id: block} if block else {}
+
+    def publish(self, event, file_blocks, overlay, topic_key):
+        if ng.public_key(topic_key) != event.content.topic:
+            raise PermissionError("the advert is not signed by the topic's key")
+        self._keep(event, file_blocks, overlay)
+
+    def _keep(self, event, file_blocks, overlay):
+        self.events[overlay].append(event)
+        self.blocks[overlay] |= {b.id: b.encode() for b in event.content.blocks + file_blocks}
 
 
 def wallet_log(user_key, read_cap):

@@ -14,6 +14,9 @@ KEY = bytes(range(32))
 OWNER_KEY, STRANGER_KEY, STORE_SECRET = (bytes([n]) * 32 for n in (1, 2, 3))
 STORE_ID = ng.public_key(bytes([4]) * 32)
 NO_HEADER, RANDOM_ACCESS = b"\2", b"\3"
+# Yjs updates: one inserts "Grey heron", and the next appends ", nesting".
+HERON = b"\1\1\1\0\4\1\2ng\x0aGrey heron\0"
+NESTING = b"\1\1\1\x0a\x84\1\x09\x09, nesting\0"
 LEAF, ARITY = 4084, 61  # of a block of 4096 bytes
 
 

@@ -9,14 +9,8 @@ from stasho_wire import nextgraph as ng
 from stasho_wire.errors import MalformedError, UnusableInputError
 from stasho_wire.nextgraph import bodies, rdf
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from tests.nextgraph.support import KEY, STRANGER_KEY, flipped
-from tests.nextgraph.walking import STRANGER, change, insert, letters, publish, triple
-
-
-def read(writer, records=None, **options):
-    return ng.read_documents(
-        writer.records if records is None else records, writer.read_cap, **options
-    )
+from tests.nextgraph.support import HERON, KEY, STRANGER_KEY, flipped
+from tests.nextgraph.walking import STRANGER, change, insert, letters, publish, read, triple
 
 
 def certify_on_root(writer, repo_id, body):
@@ -47,20 +41,24 @@ def repo_id(writer):
 def test_each_lost_record_is_reported_and_costs_only_what_depends_on_it(writer, repo_id):
     other = writer.create()
     writer.update(other, inserts=[triple("z")])
-    records, outcomes = writer.records, []
+    records, outcomes, unseen = writer.records, [], []
     for lost in range(len(records) - 1):
         try:
             documents = read(writer, records[:lost] + records[lost + 1 :])
         except ng.MissingBlockError:
             outcomes.append("nothing")
             continue
-        assert not documents.complete
+        if documents.complete:
+            unseen.append(ng.OutboxRecord.decode(records[lost]).event.content.blocks[0].id)
         outcomes.append(" ".join(letters(documents[r]) for r in (repo_id, other) if r in documents))
     # The store's RootBranch opens everything, and its root's SyncSignature carries the AddBranch
     # commits. A document needs those two of its own, and its AddRepo.
     assert [outcome for outcome in outcomes if outcome != "abc z"] == [
         *("nothing", ""), *["z"] * 3, *("bc z", "ac z", "ab z"), *["abc"] * 3,
     ]  # fmt: skip
+    # Only the loss of a branch's latest commit can go unseen, since no other names it.
+    branches = [branch for document in read(writer).values() for branch in document.branches]
+    assert set(unseen) < {branch.history.commits[-1].ref.id for branch in branches}
 
 
 def test_a_damaged_record_is_named_and_never_changes_what_is_kept(writer, repo_id):
@@ -99,11 +97,22 @@ def test_a_cut_outbox_file_is_reported(writer, repo_id):
     assert (letters(documents[repo_id]), len(documents.problems)) == ("abc", 1)
 
 
+@pytest.mark.parametrize("width", [4, 8])
+def test_an_outbox_file_and_events_are_read_together(writer, repo_id, width):
+    events = [ng.OutboxRecord.decode(record).event.encode() for record in writer.records[:-2]]
+    file = b"".join(len(r).to_bytes(width, "little") + r for r in writer.records[-2:])
+    documents = read(writer, [file, *events])
+    assert (letters(documents[repo_id]), documents.complete) == ("abc", True)
+    [problem] = read(writer, [events, file[:-1]]).problems
+    assert str(problem).startswith("record 1 of item 1: ")
+
+
 def test_what_is_not_an_outbox(writer):
     for records, error, text in (
         (writer.records[0], UnusableInputError, "pass separate records in a list"),
         (b'{"ng_outboxes": 1}', UnusableInputError, "not an outbox file"),
         ({KEY: b""}, UnusableInputError, "blocks go in blocks="),
+        ([{"outbox": "AA"}, *writer.records], UnusableInputError, "not NextGraph's session"),
         ("outbox.json", MalformedError, "records must be"),
         ([], ng.MissingBlockError, "another wallet's"),
         ([r.hex() for r in writer.records], ng.MissingBlockError, "first problem.*record 0"),
@@ -148,12 +157,12 @@ def test_a_body_on_the_wrong_type_of_branch(writer, repo_id):
 
 def test_what_has_no_effect_is_reported(writer):
     text = writer.create(crdt=Crdt("YText", "post:text"))
-    writer.add_update(text, b"1")
+    writer.add_update(text, HERON)
     both = rdf.TransactionBody.of([triple("a")], discrete=rdf.Discrete("YText", b"2"))
     publish(writer, text, BranchType.MAIN, bodies.AsyncTransaction(both.encode()))
     publish(writer, text, BranchType.MAIN, insert("b"), quorum=ng.layouts.QuorumType.OWNERS)
     document = read(writer)[text]
-    assert (letters(document), document.updates) == ("a", (b"1",))
+    assert (letters(document), document.updates) == ("a", (HERON,))
     pending, ignored = map(str, document.problems)
     assert "awaits its quorum" in pending
     assert "ignores the CRDT update" in ignored
@@ -201,5 +210,7 @@ def test_a_document_is_found_by_id_or_uri(writer, repo_id):
     uri = documents[repo_id].uri
     assert documents[uri] is documents[str(uri)] is documents[bytearray(repo_id)]
     assert KEY not in documents
-    with pytest.raises(MalformedError, match="repo must be a repo's ID, or a URI"):
+    for other in "x", b"x", None, 7, repo_id.hex(), ng.Uri(inbox=KEY):
+        assert (other in documents, documents.get(other)) == (False, None)
+    with pytest.raises(MalformedError, match=r"^repo must be a repo's ID, or a URI"):
         documents[repo_id.hex()]

@@ -3,6 +3,7 @@
 import random
 from base64 import urlsafe_b64encode
 
+import pycrdt
 import pyoxigraph
 import pytest
 
@@ -118,15 +119,26 @@ def test_a_stores_or_a_documents_read_cap_leads_to_less(real, real_records, real
         assert (list(documents.values()), documents.problems) == (expected, ())
 
 
-def test_a_lost_first_record_shows_in_session_storage(real, real_cap, real_documents):
-    storage = {k: v for k, v in real["session_storage"].items() if not k.endswith("@00000")}
-    documents = ng.read_documents(storage, real_cap)
-    assert "between sequence numbers 0 and 2" in str(documents.problems[0])
-    assert [d.triples for d in documents.values()] == [d.triples for d in real_documents.values()]
+@pytest.mark.parametrize("index", [0, 40])
+def test_a_lost_key_shows_in_session_storage(real, real_cap, real_records, real_documents, index):
+    storage = {k: v for k, v in real["session_storage"].items() if not k.endswith(f"@{index:05}")}
+    first, *_ = ng.read_documents(storage, real_cap).problems
+    assert str(first) == f"record {index:05}: its key is missing from the session storage"
+    mended = ng.read_documents([storage, real_records[index]], real_cap)
+    assert (mended, mended.problems) == (real_documents, ())
+
+
+def test_each_document_names_the_kind_of_its_store(real, real_documents):
+    session = real["wallet"]["expected"]["session"]
+    kinds = {
+        ng.Uri.parse(session[f"{kind}_store_id"]).repo_id: kind
+        for kind in ("private", "protected", "public")
+    }
+    assert {d.store_id: d.store_kind for d in real_documents.values()} == kinds
+    assert all(d.store_kind == kinds[d.store_id] for d in real_documents.values())
 
 
 def test_updates_give_the_builds_snapshots(real, real_documents):
-    pycrdt = pytest.importorskip("pycrdt", reason="pycrdt is not installed")
     for label, kind in ("text", pycrdt.Text), ("map", pycrdt.Map):
         entry, value = labelled(real, label), pycrdt.Doc()
         for update in real_documents[entry["uri"]].updates:

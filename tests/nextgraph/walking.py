@@ -78,6 +78,11 @@ def in_force(history):
     return [commit.ref for commit in history.commits if not commit.pending]
 
 
+def read(writer, records=None, **options):
+    records = writer.records if records is None else records
+    return ng.read_documents(records, writer.read_cap, **options)
+
+
 def publish(writer, repo_id, branch_type, body, key=None, **fields):
     """Any commit at all, which the writer's own methods would not make."""
     outbox, branch = writer._outbox, writer._branch(repo_id, branch_type)

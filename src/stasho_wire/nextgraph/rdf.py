@@ -98,6 +98,9 @@ class Triple(Struct):
         return " ".join(f"<<{term}>>" if isinstance(term, Triple) else str(term) for term in terms)
 
 
+Term: TypeAlias = NamedNode | BlankNode | AnonymousNode | Literal | LanguageLiteral | TypedLiteral
+
+
 def _as_triple(value: object, name: str) -> Triple:
     return as_type(value, Triple, name)
 

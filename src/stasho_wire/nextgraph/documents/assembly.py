@@ -7,10 +7,11 @@ from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.repo import Repo, last_of_type
 from stasho_wire.nextgraph.documents.results import HEADER_PREDICATES, Document
 from stasho_wire.nextgraph.encoding.uri import Uri
-from stasho_wire.nextgraph.errors import within
+from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import LanguageLiteral, Literal, NamedNode, TypedLiteral
-from stasho_wire.nextgraph.state.history import History, graph_of, in_force
+from stasho_wire.nextgraph.state.history import File, History, graph_of, in_force
+from stasho_wire.nextgraph.state.updates import new_replay
 from stasho_wire.nextgraph.storage.blocks import Blocks, tree_ids
 from stasho_wire.nextgraph.walk.trust import store_overlay
 
@@ -22,17 +23,13 @@ def make_document(repo: Repo, blocks: Blocks, limits: Limits) -> Document | None
         repo.report(ContentUnavailableError("no record adds its Main branch"))
         return None
     header = last_of_type(repo.branches, BranchType.HEADER)
-    updates, files = tuple(_updates(main.history, repo)), tuple(main.history.files)
-    checked: set[bytes] = set()
-    for file in files:
-        try:
-            with within("file", file.ref.id):
-                list(tree_ids(file.ref.id, blocks, checked))
-        except StashoWireError as error:
-            repo.report(error)
+    updates = tuple(_updates(main.history, main.history.crdt.kind, repo, limits))
+    files = tuple(main.history.files)
+    _check_files(files, repo, blocks)
     return Document(
         repo_id=root.id,
-        store_id=root.id if root.store.kind == "OwnV0" else root.store.value.value,
+        store_id=repo.store_id,
+        store_kind=repo.store_kind,
         uri=Uri(root.id, store_overlay(root)),
         triples=main.history.triples,
         header=_header(header.history) if header else {},
@@ -46,14 +43,36 @@ def make_document(repo: Repo, blocks: Blocks, limits: Limits) -> Document | None
     )
 
 
-def _updates(history: History, repo: Repo) -> Iterator[bytes]:
+def _updates(history: History, kind: str, repo: Repo, limits: Limits) -> Iterator[bytes]:
+    """One that does not apply is reported, but kept: its bytes are the user's."""
+    replay = new_replay(kind, limits)
     for commit in in_force(history):
         if commit.transaction and commit.transaction.discrete:
-            if commit.transaction.graph is None:
-                yield commit.transaction.discrete.value
-            else:
+            place = f"commit {commit.ref.id.hex()}"
+            if commit.transaction.graph is not None:
                 text = "NextGraph applies its triples, and ignores the CRDT update beside them"
-                repo.report(MalformedError(f"commit {commit.ref.id.hex()}: {text}"))
+                repo.report(MalformedError(f"{place}: {text}"))
+                continue
+            try:
+                with within(f"{place}: its update stops NextGraph's sync"):
+                    replay.apply(commit.transaction.discrete.value)
+            except StashoWireError as error:
+                repo.report(error)
+            yield commit.transaction.discrete.value
+
+
+def _check_files(files: tuple[File, ...], repo: Repo, blocks: Blocks) -> None:
+    checked: set[bytes] = set()
+    for file in files:
+        absent: list[MissingBlockError] = []
+        try:
+            with within("file", file.ref.id):
+                list(tree_ids(file.ref.id, blocks, checked, absent))
+                if absent:
+                    raise absent[0]
+        except StashoWireError as error:
+            repo.report(error)
+        repo.missing_blocks |= {each.block_id: repo.store_id for each in absent}
 
 
 def _header(history: History) -> dict[str, str]:

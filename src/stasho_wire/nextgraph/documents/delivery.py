@@ -2,22 +2,22 @@
 
 A block is named by its hash, so even a forged record's blocks can join the pool. But the hash
 leaves out the key to a commit's header, so the pool keeps every variant of such a block.
+
+A peer reserves sequence numbers in batches, and skips the rest of one when it restarts. So a jump
+proves nothing, and a lost record shows only where a commit or a storage's keys name it.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.nextgraph.arguments import Buffer
 from stasho_wire.nextgraph.documents.results import Problem
-from stasho_wire.nextgraph.documents.saved import Records, decode_record, each_record, first_numbers
-from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.documents.saved import Hole, Records, decode_record, each_record
 from stasho_wire.nextgraph.errors import detached, within
 from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.signed.events import Event, OutboxRecord, SealedRef, verify_event
+from stasho_wire.nextgraph.signed.events import Event, SealedRef, verify_event
 from stasho_wire.nextgraph.storage.blocks import Block, Blocks
 from stasho_wire.nextgraph.storage.objects import read_header
 
@@ -68,11 +68,11 @@ class Delivery:
 
 def sort_records(records: Records, blocks: Blocks | None, limits: Limits) -> Delivery:
     delivery = Delivery(BlockPool(blocks, limits))
-    numbers: defaultdict[bytes, set[int]] = defaultdict(set)  # by peer
-    outbox_peers: set[bytes] = set()
-    for peer, first in first_numbers(records):
-        numbers[peer].add(first - 1)
+    holes: dict[Hole, str] = {}
     for place, saved in each_record(records):
+        if isinstance(saved, Hole):
+            holes[saved] = place
+            continue
         try:
             with within(place):
                 record = decode_record(saved, limits)
@@ -85,21 +85,10 @@ def sort_records(records: Records, blocks: Blocks | None, limits: Limits) -> Del
             delivery.problems.append(Problem(detached(error)))
             continue
         delivery.events[event.content.topic].add(sealed)
-        numbers[sealed.publisher].add(sealed.seq)
-        if isinstance(record, OutboxRecord):
-            outbox_peers.add(sealed.publisher)
     delivery.blocks.settle()
-    # An outbox numbers its records without a break. A broker's events, of some topics, do not.
-    for peer in sorted(outbox_peers):
-        delivery.problems += _missing_numbers(peer, numbers[peer])
+    delivered = {(each.publisher, each.seq) for sent in delivery.events.values() for each in sent}
+    for hole, place in holes.items():
+        if hole not in delivered:
+            text = f"{place}: its key is missing from the session storage"
+            delivery.problems.append(Problem(ContentUnavailableError(text)))
     return delivery
-
-
-def _missing_numbers(peer: bytes, numbers: set[int]) -> Iterator[Problem]:
-    for before, after in pairwise(sorted(numbers)):
-        if after > before + 1:
-            text = (
-                f"the outbox of peer {id_to_text(peer)} has no valid record between sequence "
-                f"numbers {before} and {after}"
-            )
-            yield Problem(ContentUnavailableError(text))

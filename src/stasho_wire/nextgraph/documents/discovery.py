@@ -13,9 +13,10 @@ from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type, check_blo
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.assembly import make_document
 from stasho_wire.nextgraph.documents.delivery import Delivery, sort_records
+from stasho_wire.nextgraph.documents.missing import still_missing
 from stasho_wire.nextgraph.documents.repo import Repo, RepoReader
 from stasho_wire.nextgraph.documents.results import Documents, Problem
-from stasho_wire.nextgraph.documents.saved import Records
+from stasho_wire.nextgraph.documents.saved import ONLY_ON_THE_BROKER, Records
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
 from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError, missing_block
@@ -36,14 +37,16 @@ def read_documents(
     """Find and verify every document that `read_cap` leads to. Check `complete` on the result.
 
     `records` is a web app's session storage as a dict, the bytes of a native app's outbox file,
-    or a list of outbox records and events, each as bytes, base64url or a decoded value. Order
-    and repeats do not matter. `blocks` holds further blocks by ID, such as those of files.
+    or a list of outbox records and events, each as bytes, base64url or a decoded value. The list
+    may also hold outboxes and lists, as in `[storage, events]`. Order and repeats do not matter.
+    `blocks` holds further blocks by ID, such as those of files.
     `read_cap` is a wallet's, a store's or one document's. `writers` are public keys that may
     commit besides each repo's owners.
 
     A bad or missing record costs only what depends on it, and is listed in `problems`. Raises a
     `StashoWireError` only for a bad argument, or if the read cap's own repo cannot be opened:
-    `MissingBlockError` if no record holds it.
+    `MissingBlockError` if no record holds it, and `UnusableInputError` for a session storage
+    that has no outbox.
     """
     as_ref(read_cap, "read_cap")
     as_type(limits, Limits, "limits")
@@ -70,13 +73,22 @@ def read_documents(
         *(problem for repo in repos.values() for problem in repo.problems),
         *_not_found(first, repos, reader.unread_topics),
     ]
-    return Documents(documents, tuple(problems), tuple(sorted(removed)), read_cap, delivery.blocks)
+    topics, block_ids = still_missing(repos.values())
+    return Documents(
+        documents,
+        tuple(problems),
+        tuple(sorted(removed)),
+        read_cap,
+        delivery.blocks,
+        missing_topics=topics,
+        missing_blocks=block_ids,
+    )
 
 
 def _likely_cause(delivery: Delivery) -> str:
     if delivery.problems:
         return f"The first problem with the records is: {delivery.problems[0]}"
-    return "The records may be another wallet's, or the oldest ones may have been sent already"
+    return f"The records may be another wallet's. Otherwise, {ONLY_ON_THE_BROKER}"
 
 
 def _discover(first: Repo, reader: RepoReader) -> tuple[dict[bytes, Repo], set[bytes]]:
@@ -99,7 +111,7 @@ def _discover(first: Repo, reader: RepoReader) -> tuple[dict[bytes, Repo], set[b
                     try:
                         found = reader.read(cap)
                     except StashoWireError as error:
-                        repo.report(error)
+                        repo.report(error, _other_store(body))
                         continue
                     ids[cap] = found.root.id
                     if repos.setdefault(found.root.id, found) is found:
@@ -112,12 +124,17 @@ def _discover(first: Repo, reader: RepoReader) -> tuple[dict[bytes, Repo], set[b
     return repos, removed
 
 
+def _other_store(body: bodies.AddRepo | bodies.StoreUpdate) -> bytes | None:
+    if isinstance(body, bodies.AddRepo):
+        return None
+    return bytes(body.store.value.repo if body.store.kind == "Dialog" else body.store.value)
+
+
 def _not_found(
     first: Repo, repos: dict[bytes, Repo], unread_topics: set[bytes]
 ) -> Iterator[Problem]:
     """What a wallet's read cap should have led to. Any other cap is meant to lead to less."""
-    store = first.root.store.value
-    if (store.kind, store.value) != ("PrivateStore", first.root.id):
+    if not first.is_private_store:
         return
     user_bodies = (commit.body for commit in first.commits(BranchType.USER))
     signed_for = {body.cap.repo for body in user_bodies if isinstance(body, bodies.AddSignerCap)}

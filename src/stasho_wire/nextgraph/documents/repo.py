@@ -13,7 +13,8 @@ from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.results import DocumentBranch, Problem
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.errors import detached, missing_block, within
+from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.errors import MissingBlockError, detached, missing_block, within
 from stasho_wire.nextgraph.limits import Allowance, Limits
 from stasho_wire.nextgraph.signed.certificates import Authority
 from stasho_wire.nextgraph.signed.commits import open_definition
@@ -35,9 +36,27 @@ class Repo:
     root: bodies.RootBranch
     branches: list[DocumentBranch] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    missing_topics: list[bytes] = field(default_factory=list)
+    missing_blocks: dict[bytes, bytes] = field(default_factory=dict)  # each with its store's ID
 
-    def report(self, error: StashoWireError) -> None:
+    @property
+    def store_id(self) -> bytes:
+        store = self.root.store
+        return self.root.id if store.kind == "OwnV0" else bytes(store.value.value)
+
+    @property
+    def store_kind(self) -> str:
+        return str(self.root.store.value.kind).removesuffix("Store").lower()
+
+    @property
+    def is_private_store(self) -> bool:
+        return self.store_kind == "private" and self.store_id == self.root.id
+
+    def report(self, error: StashoWireError, store_id: bytes | None = None) -> None:
+        """`store_id` is that of the store with the missing block, if it is not this repo's."""
         self.problems.append(Problem(detached(error), self.root.id))
+        if isinstance(error, MissingBlockError):
+            self.missing_blocks[error.block_id] = store_id or self.store_id
 
     def commits(self, branch_type: BranchType) -> list[VerifiedCommit]:
         """The commits in force on its branch of this type, if it has one."""
@@ -76,10 +95,17 @@ class RepoReader:
             branch_id: bytes, kind: BranchType, caps: list[tuple[bytes, ObjectRef]]
         ) -> History:
             source = Source(self._metered(), authority, self._dialect, self._limits)
-            heads = self._heads(root.id, branch_id, caps)
+            heads, earlier = self._heads(root.id, branch_id, caps), len(repo.problems)
             history = walk_branch(heads, branch_id, source, trust, lambda _, e: repo.report(e))
             repo.branches.append(DocumentBranch(kind, *caps[-1], history))
             _report_what_has_no_effect(history, repo)
+            has_holes = any(isinstance(p.error, MissingBlockError) for p in repo.problems[earlier:])
+            for topic, _ in caps:
+                if topic not in self._events:  # Even a new branch has two.
+                    text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
+                    repo.report(ContentUnavailableError(f"{text} was supplied"))
+                if has_holes or topic not in self._events:
+                    repo.missing_topics.append(topic)
             return history
 
         trust = trust.after(walk(root.id, BranchType.ROOT, [(root.topic, read_cap)]))

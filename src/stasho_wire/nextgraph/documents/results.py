@@ -1,19 +1,19 @@
 """What `read_documents` returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.nextgraph.arguments import as_key, as_type
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId
 from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.encoding.uri import Uri
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import Triple
 from stasho_wire.nextgraph.state.history import File, History
-from stasho_wire.nextgraph.state.terms import to_ntriples
+from stasho_wire.nextgraph.state.ntriples import to_ntriples
 from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.files import RandomAccessFile
 
@@ -50,17 +50,19 @@ class DocumentBranch:
 class Document:
     """A repo's current content, verified. A store is a document too, which lists the others.
 
-    triples   the current graph of its Main branch, sorted by text
-    header    its "title", "about" and "class", where it has them
-    files     its files, in the order added; `open_file` reads one
-    crdt      the kind of its `updates`, such as "YText", and its class
-    updates   its Yjs updates or Automerge changes, in an order in which they apply
-    branches  all of its branches, the root first
-    problems  those known to be its own; only `Documents.complete` says that nothing is lost
+    store_kind  "private", "protected" or "public"; or else "group" or "dialog"
+    triples     the current graph of its Main branch, sorted by text
+    header      its "title", "about" and "class", where it has them
+    files       its files, in the order added; `open_file` reads one
+    crdt        the kind of its `updates`, such as "YText", and its class
+    updates     its Yjs updates or Automerge changes, in order; `problems` names any that fail
+    branches    all of its branches, the root first
+    problems    those known to be its own; only `Documents.complete` says that nothing is lost
     """
 
     repo_id: bytes
     store_id: bytes
+    store_kind: str | None = None
     uri: Uri
     triples: tuple[Triple, ...]
     header: Mapping[str, str] = field(hash=False)
@@ -84,6 +86,8 @@ class Document:
         """The graph as N-Triples, for any RDF store.
 
         A nested triple is written as RDF 1.2 has it: as a blank node that `rdf:reifies` it.
+        The text always parses. An invalid IRI becomes `urn:invalid:` and its percent-encoded text,
+        and an invalid language tag becomes such a datatype. `triples` has them as they are.
         """
         return to_ntriples(self.triples)
 
@@ -92,14 +96,25 @@ class Document:
         return RandomAccessFile(as_type(file, File, "file").ref, self._blocks, limits=self._limits)
 
 
+class _NoRepoNameError(MalformedError, KeyError):
+    """Also a `KeyError`, so that `in` and `get` answer as a dict's do."""
+
+    __str__ = MalformedError.__str__
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Documents(Mapping[bytes, Document]):
     """Each `Document` by its repo ID. A `Uri`, or the text of one, also serves as a key.
 
-    problems  everything that is missing, refused or not in force, the documents' own included
-    removed   the IDs of the repos that were deleted, or taken out of their store
-    read_cap  the read cap that was given
-    blocks    every block that was given, by ID
+    problems        everything that is missing, refused or not in force, the documents' included
+    removed         the IDs of the repos that were deleted, or taken out of their store
+    read_cap        the read cap that was given
+    blocks          every block that was given, by ID
+    missing_topics  the topics of the branches that have no events, or that lack a commit
+    missing_blocks  the IDs of the blocks that something names, but that were not given
+
+    The last two map each ID to the inner overlay of its store, by which a broker finds it. That
+    is None if the read cap does not lead to the store. What is fetched may name more to fetch.
     """
 
     _documents: Mapping[bytes, Document]
@@ -107,14 +122,20 @@ class Documents(Mapping[bytes, Document]):
     removed: tuple[bytes, ...]
     read_cap: ObjectRef
     blocks: Blocks
+    _: KW_ONLY
+    missing_topics: Mapping[bytes, OverlayId | None] = field(default_factory=dict)
+    missing_blocks: Mapping[bytes, OverlayId | None] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
-        """Whether there are no problems. Nothing can show that the very latest records are lost."""
+        """Whether there are no problems. Nothing shows the loss of a branch's latest commits."""
         return not self.problems
 
     def __getitem__(self, repo: RepoName) -> Document:
-        return self._documents[repo_id_of(repo)]
+        try:
+            return self._documents[repo_id_of(repo)]
+        except MalformedError as error:
+            raise _NoRepoNameError(*error.args) from None
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._documents)

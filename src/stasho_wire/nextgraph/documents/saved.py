@@ -5,54 +5,95 @@ the first record's sequence number under `ng_outboxes@PEER@start`. A native app 
 record to one file, after its length as a little-endian machine word.
 """
 
-import re
 from base64 import b64decode
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from io import IOBase
-from typing import TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 from stasho_wire.errors import MalformedError, UnusableInputError
 from stasho_wire.nextgraph.arguments import Buffer, wrong_type
-from stasho_wire.nextgraph.encoding.text import ID_PATTERN, id_from_text
+from stasho_wire.nextgraph.encoding.text import id_from_text
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.signed.events import Event, OutboxRecord
 
 Record: TypeAlias = Buffer | str | OutboxRecord | Event
-Records: TypeAlias = Iterable[Record] | Mapping[str, str] | Buffer
+Outbox: TypeAlias = Mapping[str, str] | Buffer
+Records: TypeAlias = Outbox | Iterable[Record | Outbox | list[Record]]
 
+ONLY_ON_THE_BROKER = (
+    "an app that has been online has sent its records, so its documents are only on its broker. "
+    "This library does not speak to brokers: fetch the events with a client, and pass those"
+)
 _STORAGE_PREFIX = "ng_outboxes@"
 
 
-def each_record(records: Records) -> Iterator[tuple[str, Record]]:
+class Hole(NamedTuple):
+    """The event that belongs under a key which a session storage lacks."""
+
+    peer: bytes
+    seq: int
+
+
+_Found: TypeAlias = Iterator[tuple[str, Record | Hole]]
+
+
+def each_record(records: Records) -> _Found:
     """Each record as it was saved, after the name by which a problem refers to it."""
     if isinstance(records, Mapping):
-        keys = [key for key in records if isinstance(key, str) and key.startswith(_STORAGE_PREFIX)]
-        if not keys:
-            raise UnusableInputError(
-                f"records is a mapping with no {_STORAGE_PREFIX} key, so it is not a session "
-                "storage that holds an outbox; blocks go in blocks="
-            )
-        places = ((key.rpartition("@")[2], records[key]) for key in keys)
-        found: Iterable[tuple[object, object]] = (pair for pair in places if pair[0] != "start")
+        if all(isinstance(key, str) and not key.startswith(_STORAGE_PREFIX) for key in records):
+            raise UnusableInputError(f"the session storage has no outbox: {ONLY_ON_THE_BROKER}")
+        yield from _in_storage(records)
     elif isinstance(records, Buffer):
-        found = enumerate(_split_file(bytes(records)))
+        yield from _named(enumerate(_split_file(bytes(records))))
     elif isinstance(records, Iterable) and not isinstance(records, str | IOBase):
-        found = enumerate(records)
+        for index, item in enumerate(records):
+            yield from _in_item(index, item)
     else:
         raise wrong_type(records, "records", "a list, a session storage or an outbox file's bytes")
-    for place, record in found:
+
+
+def _in_item(index: int, item: object) -> _Found:
+    if isinstance(item, Mapping):
+        found = _in_storage(item)
+    elif isinstance(item, list | tuple):
+        found = _named(enumerate(item))
+    elif isinstance(item, Buffer) and _is_file_among_records(bytes(item[:10])):
+        found = _named(enumerate(_split_file(bytes(item))))
+    else:
+        return _named([(index, item)])
+    return ((f"{place} of item {index}", record) for place, record in found)
+
+
+def _named(records: Iterable[tuple[object, object]]) -> _Found:
+    for place, record in records:
         if not isinstance(record, Record):
             raise wrong_type(record, "each of records", "bytes, text, an OutboxRecord or an Event")
         yield f"record {place}", record
 
 
-def first_numbers(records: Records) -> Iterator[tuple[bytes, int]]:
-    """Each peer whose outbox says at which sequence number it starts, and that number."""
-    for key, value in records.items() if isinstance(records, Mapping) else ():
-        if match := re.fullmatch(f"{_STORAGE_PREFIX}{ID_PATTERN}@start", str(key)):
-            with suppress(MalformedError, ValueError):
-                yield id_from_text(match[1]), int(str(value))
+def _in_storage(storage: Mapping[str, str]) -> _Found:
+    if storage and not any(str(key).startswith("ng_") for key in storage):
+        raise UnusableInputError(
+            "records holds a mapping with no ng_ key, so it is not NextGraph's session storage; "
+            "blocks go in blocks="
+        )
+    outboxes: defaultdict[str, dict[str, str]] = defaultdict(dict)  # by peer
+    for key, value in storage.items():
+        if str(key).startswith(_STORAGE_PREFIX):
+            peer, _, place = key.removeprefix(_STORAGE_PREFIX).rpartition("@")
+            outboxes[peer][place] = value
+    for peer, outbox in outboxes.items():
+        start = outbox.pop("start", None)
+        yield from _named(outbox.items())
+        with suppress(MalformedError, ValueError):
+            # The keys count from 0 without a break, whatever the sequence numbers do.
+            taken = sorted(map(int, outbox))
+            for before, after in pairwise([-1, *(taken or [1])]):
+                if (index := before + 1) < after:
+                    yield f"record {index:05}", Hole(id_from_text(peer), int(str(start)) + index)
 
 
 def decode_record(record: Record, limits: Limits) -> OutboxRecord | Event:
@@ -72,10 +113,21 @@ def decode_record(record: Record, limits: Limits) -> OutboxRecord | Event:
         raise
 
 
-def _split_file(data: bytes) -> Iterator[bytes]:
-    # A record begins with two zero bytes and then a key, which tells the two word sizes apart.
+def _word_size(data: bytes) -> int | None:
+    """Of an outbox file. A record begins with two zero bytes and then a key, which shows it."""
     width = 8 if data[4:10] == bytes(6) else 4
-    if data and (data[width : width + 2] != bytes(2) or data[:4] == bytes(4)):
+    return width if data[width : width + 2] == bytes(2) and data[:4] != bytes(4) else None
+
+
+def _is_file_among_records(start: bytes) -> bool:
+    # One record in 65,536 has a key that makes it look like a file with 4-byte words.
+    width = _word_size(start)
+    return width == 8 or (width == 4 and not start.startswith(bytes(2)))
+
+
+def _split_file(data: bytes) -> Iterator[bytes]:
+    width = _word_size(data) or 0
+    if data and not width:
         raise UnusableInputError(
             "records is bytes, but not an outbox file; pass separate records in a list"
         )

@@ -4,8 +4,8 @@ NextGraph compares literals by value, so `"007"^^xsd:int` and `"7"^^xsd:integer`
 Its store is a fork of Oxigraph, so pyoxigraph's store gives the same canonical spelling.
 """
 
-from collections.abc import Iterable
-from typing import TypeVar, cast
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 import pyoxigraph as ox
 from blake3 import blake3
@@ -19,6 +19,7 @@ from stasho_wire.nextgraph.rdf import (
     LanguageLiteral,
     Literal,
     NamedNode,
+    Term,
     Triple,
     TypedLiteral,
 )
@@ -28,6 +29,16 @@ _REIFIES = "http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies"
 _PLACEHOLDER = "did:ng:_"
 _ANY_NODE = ox.NamedNode("urn:x")
 _Term = TypeVar("_Term")
+
+
+def map_terms(triple: Triple, change: Callable[[Term], Term]) -> Triple:
+    """The triple with each term changed, at any depth. A predicate is passed as a `NamedNode`."""
+
+    def changed(term: Term | Triple) -> Any:
+        return map_terms(term, change) if isinstance(term, Triple) else change(term)
+
+    predicate = changed(NamedNode(triple.predicate)).iri
+    return Triple(changed(triple.subject), predicate, changed(triple.object))
 
 
 class Normalizer:

@@ -14,7 +14,7 @@ from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, Wr
 from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
 from stasho_wire.nextgraph.encoding.primitives import Digest, ObjectRef, SymKey
 from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned, codec_of
-from stasho_wire.nextgraph.errors import missing_block, within
+from stasho_wire.nextgraph.errors import MissingBlockError, missing_block, within
 from stasho_wire.nextgraph.keys import chacha20
 from stasho_wire.nextgraph.limits import Allowance, Limits
 
@@ -139,15 +139,24 @@ def open_block(ref: ObjectRef, blocks: Blocks) -> Node:
         return decrypt(content.encrypted_content, ref.key, content.children)
 
 
-def tree_ids(block_id: bytes, blocks: Blocks, seen: set[bytes]) -> Iterator[bytes]:
+def tree_ids(
+    block_id: bytes, blocks: Blocks, seen: set[bytes], absent: list[MissingBlockError] | None = None
+) -> Iterator[bytes]:
     """The IDs of an object's or a file's blocks, root first, and of a header stored apart.
 
     Each block is checked, but not decrypted. IDs in `seen` are skipped, and the others added.
+    Given `absent`, the error for a missing block goes there, and the rest are still visited.
     """
     unread = [block_id]
     while unread:
         if (block_id := unread.pop()) not in seen:
-            block = fetch_block(block_id, blocks)
+            try:
+                block = fetch_block(block_id, blocks)
+            except MissingBlockError as error:
+                if absent is None:
+                    raise
+                absent.append(error)
+                continue
             seen.add(block_id)
             yield block_id
             if block.content.commit_header.kind == "Id":
