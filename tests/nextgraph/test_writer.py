@@ -7,8 +7,8 @@ from stasho_wire import nextgraph as ng
 from stasho_wire.errors import MalformedError, UnauthorizedError, WriteRefusedError, WrongKeyError
 from stasho_wire.nextgraph import rdf
 from stasho_wire.nextgraph.bodies import Crdt
-from tests.nextgraph.support import KEY, OWNER_KEY, STRANGER_KEY, ref_of, unhex
-from tests.nextgraph.walking import insert, letters, triple
+from tests.nextgraph.support import HERON, KEY, NESTING, OWNER_KEY, STRANGER_KEY, ref_of, unhex
+from tests.nextgraph.walking import insert, letters, read, triple
 
 
 def test_real_events_are_written_again_with_the_same_blocks(vectors, blocks):
@@ -103,21 +103,21 @@ def test_each_real_store_is_written_under_its_own_keys(real, real_records, real_
 
 
 def test_what_is_written_reads_back_and_a_later_writer_goes_on(writer):
-    repo_id = writer.create(title="One", about="Birds", crdt=Crdt("YMap", "data:map"))
+    repo_id = writer.create(title="One", about="Birds", crdt=Crdt("YText", "post:text"))
     writer.update(repo_id, inserts=map(triple, "abc"))
-    writer.add_update(repo_id, b"first")
+    writer.add_update(repo_id, HERON)
     writer.add_file(repo_id, "big", BytesIO(bytes(range(251)) * 5000), "a/b")
     later = ng.DocumentWriter(ng.read_documents(writer.records, writer.read_cap), OWNER_KEY)
     later.update(repo_id, inserts=map(triple, "bd"), removes=map(triple, "ab"))
     later.set_header(repo_id, title="Two")
-    later.add_update(repo_id, b"second")
+    later.add_update(repo_id, NESTING)
 
     documents = ng.read_documents(later.records + writer.records, writer.read_cap)
     document = documents[repo_id]
     assert (documents.complete, letters(document)) == (True, "bcd")
-    assert document.header == {"title": "Two", "about": "Birds", "class": "data:map"}
+    assert document.header == {"title": "Two", "about": "Birds", "class": "post:text"}
     assert len(document.branches[1].history.triples) == 3
-    assert document.updates == (b"first", b"second")
+    assert document.updates == (HERON, NESTING)
     assert document.open_file(document.files[0]).read() == bytes(range(251)) * 5000
     # Older builds would let the removal of "b" win.
     assert document.branches[-1].history.transactions[-2].removes == (triple("a"),)
@@ -138,6 +138,7 @@ def test_a_writer_merges_concurrent_heads(writer):
 
 def test_a_refused_call_writes_nothing(writer):
     repo_id = writer.create()
+    keys = writer.topic_keys
     before, spaced = writer.records, replace(triple("a"), predicate="not an IRI")
     for call, error, text in (
         (lambda: writer.update(repo_id), WriteRefusedError, "both empty"),
@@ -147,14 +148,62 @@ def test_a_refused_call_writes_nothing(writer):
         (lambda: writer.set_header(repo_id), WriteRefusedError, "pass title="),
         (lambda: writer.add_update(repo_id, b""), WriteRefusedError, "takes no CRDT update"),
         (lambda: writer.create(crdt=Crdt("None")), MalformedError, "crdt must be"),
+        (lambda: writer.create(crdt=Crdt("YText", "")), MalformedError, "have a class"),
+        (lambda: writer.create(store="public"), WriteRefusedError, "public store is not among"),
+        (lambda: writer.create(store="Private"), MalformedError, '"private", "protected" or'),
         (lambda: writer.create(store=repo_id), WriteRefusedError, "not among|no Store"),
         (lambda: writer.create(title="\ud800"), MalformedError, "surrogate"),
     ):
         with pytest.raises(error, match=text):
             call()
-        assert writer.records == before
+        assert (writer.records, writer.topic_keys) == (before, keys)
     writer.create()
     assert ng.read_documents(writer.records, writer.read_cap).complete
+
+
+def test_a_store_is_chosen_by_name(real, real_records, real_documents):
+    expected = real["wallet"]["expected"]
+    writer = ng.DocumentWriter(real_documents, unhex(expected["user_private_key"]))
+    made = {kind: writer.create(store=kind) for kind in ("private", "protected", "public")}
+    documents = read(writer, [real_records, writer.records])
+    for kind, repo_id in made.items():
+        store = ng.Uri.parse(expected["session"][f"{kind}_store_id"])
+        assert (documents[repo_id].store_id, documents[repo_id].store_kind) == (store.repo_id, kind)
+
+
+def test_an_empty_title_or_description_removes_the_value(writer):
+    repo_id = writer.create(title="One", about="")
+    assert read(writer)[repo_id].header == {"title": "One", "class": "data:graph"}
+    last = writer.set_header(repo_id, title="", about="Birds")
+    assert read(writer)[repo_id].header == {"about": "Birds", "class": "data:graph"}
+    # A commit without triples would make the others permanent in the April 2025 build.
+    records = writer.records
+    assert (writer.set_header(repo_id, title=""), writer.records) == (last, records)
+
+
+def test_a_branchs_first_change_never_holds_a_removal(writer):
+    repo_id = writer.create()
+    with pytest.raises(WriteRefusedError, match="does not have"):
+        writer.update(repo_id, inserts=[triple("a")], removes=[triple("b")])
+    writer.update(repo_id, inserts=[triple("a")], removes=[triple("a")])
+    [change] = read(writer)[repo_id].branches[-1].history.transactions
+    assert (change.inserts, change.removes) == ((triple("a"),), ())
+
+
+def test_no_document_is_made_in_another_dialect_than_the_accounts():
+    first = ng.DocumentWriter.in_new_store(OWNER_KEY, dialect="legacy")
+    without_signer_cap = read(first, first.records[:-1])
+    for documents, dialect, text in (
+        (read(first), "current", "not the one that the account's app reads"),
+        (without_signer_cap, None, "dialect is unknown"),
+    ):
+        writer = ng.DocumentWriter(documents, OWNER_KEY, dialect=dialect)
+        with pytest.raises(WriteRefusedError, match=text):
+            writer.create()
+        assert writer.records == []
+    writer = ng.DocumentWriter(without_signer_cap, OWNER_KEY, dialect="legacy")
+    repo_id = writer.create()
+    assert repo_id in read(first, [first.records, writer.records], dialect="legacy")
 
 
 def test_a_writer_needs_the_wallets_key_and_read_cap(writer):

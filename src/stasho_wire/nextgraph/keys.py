@@ -110,6 +110,10 @@ def seal_write_cap(write_cap_secret: bytes, owner: bytes) -> bytes:
     return SealedBox(recipient).encrypt(secret)
 
 
+def x25519_public_key(private_key: bytes) -> bytes:
+    return bytes(_signing_key(private_key).verify_key.to_curve25519_public_key())
+
+
 def open_write_cap(sealed: bytes, private_key: bytes) -> bytes:
     """The write cap secret in this owner's entry of `owners_write_cap`.
 

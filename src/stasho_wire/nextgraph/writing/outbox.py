@@ -8,9 +8,11 @@ from typing import Any
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.bodies import CommitBody, Crdt, Store
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.rdf import Triple
+from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.rdf import NamedNode, Triple
 from stasho_wire.nextgraph.signed.commits import write_commit
 from stasho_wire.nextgraph.signed.events import OutboxRecord, write_event
+from stasho_wire.nextgraph.state.updates import Replay
 from stasho_wire.nextgraph.storage.blocks import Block, Blocks
 from stasho_wire.nextgraph.storage.dialects import Dialect
 
@@ -39,6 +41,8 @@ class OpenBranch:
     topic_key: bytes
     heads: list[ObjectRef]
     triples: dict[str, Triple] = field(default_factory=dict)  # by their text
+    updates: list[bytes] = field(default_factory=list)
+    replay: Replay | None = None  # of exactly those updates, once it has been needed
 
 
 class WrittenBlocks(dict[bytes, bytes]):
@@ -63,8 +67,10 @@ class Outbox:
         self.user_key, self.random, self._dialect, self._clock = user_key, random, dialect, clock
         self.blocks = WrittenBlocks(earlier)
         self.records: list[bytes] = []
+        self.topic_keys: list[bytes] = []  # one for each record
         # A new peer each time, so that no sequence number is ever used twice with one key.
         self._peer_key = random(32)
+        self._node_prefix = keys.x25519_public_key(self._peer_key)[:16]
 
     @contextmanager
     def all_or_nothing(self, *branches: OpenBranch) -> Iterator[None]:
@@ -73,10 +79,15 @@ class Outbox:
         try:
             yield
         except BaseException:
-            del self.records[count:]
+            del self.records[count:], self.topic_keys[count:]
             for branch, earlier in zip(branches, heads, strict=True):
                 branch.heads = earlier
             raise
+
+    def new_node(self, repo_id: bytes) -> NamedNode:
+        """An IRI to stand for a blank node, made as NextGraph makes one."""
+        node_id = self._node_prefix + self.random(16)
+        return NamedNode(f"did:ng:o:{id_to_text(repo_id)}:u:{id_to_text(node_id)}")
 
     def commit(
         self, body: CommitBody, key: bytes, store: OpenStore, branch_id: bytes, **fields: Any
@@ -96,6 +107,7 @@ class Outbox:
         )  # fmt: skip
         overlay = keys.inner_overlay(branch.store.store.value, branch.store.secret)
         self.records.append(OutboxRecord(event, overlay, tuple(map(Block.decode, files))).encode())
+        self.topic_keys.append(branch.topic_key)
         branch.heads = [ref]
 
     def append(

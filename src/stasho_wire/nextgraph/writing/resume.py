@@ -4,7 +4,13 @@ from stasho_wire.errors import UnauthorizedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies, keys
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.repo import last_of_type
-from stasho_wire.nextgraph.documents.results import Document, DocumentBranch, Documents
+from stasho_wire.nextgraph.documents.results import (
+    Document,
+    DocumentBranch,
+    Documents,
+    RepoName,
+    repo_id_of,
+)
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
@@ -35,17 +41,27 @@ def resume_branch(
         ),
         heads=_heads(branch.history),
         triples=graph_of(branch.history),
+        updates=list(document.updates) if branch_type is BranchType.MAIN else [],
     )
 
 
-def dialect_of(documents: Documents, private_store: Document) -> Dialect:
+def dialect_of(documents: Documents, private_store: Document) -> Dialect | None:
     """The dialect of the latest AddSignerCap, since the user's app must read the next one too."""
     for commit in reversed(_branch(private_store, BranchType.USER).history.commits):
         if isinstance(commit.body, bodies.AddSignerCap):
             body_ref = open_commit(commit.ref, documents.blocks).commit.content.body
             written = read_object_bytes(body_ref, documents.blocks)
             return "current" if written == encode_object(commit.body) else "legacy"
-    return "current"
+    return None
+
+
+def store_id_of(documents: Documents, store: RepoName) -> bytes:
+    if store not in ("private", "protected", "public"):
+        return repo_id_of(store, 'store, unless it is "private", "protected" or "public",')
+    for document in documents.values():
+        if document.repo_id == document.store_id and document.store_kind == store:
+            return document.repo_id
+    raise WriteRefusedError(f"the {store!s} store is not among the documents")
 
 
 def _document(documents: Documents, repo_id: bytes) -> Document:

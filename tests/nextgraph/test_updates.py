@@ -1,0 +1,159 @@
+"""CRDT updates that NextGraph cannot apply are refused by the writer and reported by the reader."""
+
+import random
+import zlib
+
+import pycrdt
+import pytest
+
+from stasho_wire import nextgraph as ng
+from stasho_wire.errors import LimitError, MalformedError, WriteRefusedError
+from stasho_wire.nextgraph import bodies, rdf
+from stasho_wire.nextgraph.bodies import BranchType, Crdt
+from tests.nextgraph.support import HERON, NESTING, OWNER_KEY, flipped, sized, unhex
+from tests.nextgraph.walking import publish, read
+
+# By Automerge 2.2.9: two changes, the document saved after them, an empty document, and another
+# first change by the same actor. COMPRESSED is FIRST, deflated, which Automerge loads.
+FIRST = unhex(
+    "856f4a831c6eb5d301360010aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa010100000006150634014202560257057002"
+    "7f0462697264017f017f566865726f6e7f00"
+)
+SECOND = unhex(
+    "856f4a83d7b453e30153011c6eb5d3ce74002b24d9a72199b7f8be6c340fe24cdf0cf3ff6f08407dc61f6710aaaa"
+    "aaaaaaaaaaaaaaaaaaaaaaaaaaaa0202000000061507340142025602570170027f05636f756e74017f017f14037f"
+    "00"
+)
+SAVED = unhex(
+    "856f4a836f32249e0082010110aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa01d7b453e3c97100aba80ca02e59cb0e99"
+    "bb5edaa09bda67fe9485ca9b42fad39607010203021302230240034302560208150c210223023401420256035706"
+    "80010202000201020102007e00017f0002077e046269726405636f756e74020002010202017e56146865726f6e03"
+    "020001"
+)
+EMPTY = unhex("856f4a83b81a9544000400000000")
+RIVAL = unhex(
+    "856f4a8339fd37ac01350010aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa010100000006150634014202560257047002"
+    "7f0462697264017f017f46636f6f747f00"
+)
+COMPRESSED = unhex(
+    "856f4a831c6eb5d3022a63105885061819191818d844d94c189d98c298c2590b98ea5992328b5218eb19ebc33252"
+    "8bf2f3ea1900"
+)
+YJS_ENCODING_2 = unhex("00000101000001040a076e676865726f6e02050101000001010000")
+STATE = pycrdt.Doc({"ng": pycrdt.Text("Grey heron")}, client_id=1).get_state()
+
+
+def unchecked(writer, repo_id, kind, update):
+    body = rdf.TransactionBody.of(discrete=rdf.Discrete(kind, update))
+    return publish(writer, repo_id, BranchType.MAIN, bodies.AsyncTransaction(body.encode()))
+
+
+# npm nextgraph 0.1.1-alpha.7 applies each of these sequences.
+@pytest.mark.parametrize(
+    ("kind", "updates"),
+    [
+        ("YText", (HERON, NESTING)),
+        ("YText", (NESTING, HERON)),
+        ("YText", (bytes(2), HERON, bytes(2))),
+        ("Automerge", (FIRST, SECOND)),
+        ("Automerge", (FIRST, FIRST)),
+        ("Automerge", (SECOND + FIRST, SAVED)),
+        ("Automerge", (SAVED, SECOND)),
+        ("Automerge", (COMPRESSED, SECOND)),
+        ("Automerge", (EMPTY, SECOND, FIRST)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_nextgraph_applies_is_written(writer, kind, updates):
+    repo_id = writer.create(crdt=Crdt(kind, "data:any"))
+    for update in updates:
+        writer.add_update(repo_id, update)
+    documents = read(writer)
+    assert (documents[repo_id].updates, documents.problems) == (updates, ())
+
+
+@pytest.mark.parametrize(
+    ("kind", "earlier", "bad", "text"),
+    [
+        *((kind, [], STATE, "get_update") for kind in ("YText", "YMap", "YArray", "YXml")),
+        ("YText", [HERON], b"", "not a Yjs update"),
+        ("YText", [HERON], NESTING[:-1], "not a Yjs update"),
+        ("YText", [HERON], NESTING.replace(b"n", b"\xff"), "not a Yjs update"),
+        ("YText", [], FIRST, "not a Yjs update"),
+        ("Automerge", [], HERON, "magic bytes"),
+        ("Automerge", [FIRST], flipped(SECOND), "checksum"),
+        ("Automerge", [FIRST], SECOND[:-1], "length exceeds"),
+        ("Automerge", [FIRST], SECOND + b"\0", "ends too soon"),
+        ("Automerge", [], COMPRESSED[:10] + b"\xff" * 42, "not an Automerge change"),
+        ("Automerge", [], SECOND, "depends on earlier"),
+        ("Automerge", [FIRST], RIVAL, "same actor and number"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_update_is_refused_reported_and_never_built_on(writer, kind, earlier, bad, text):
+    repo_id = writer.create(crdt=Crdt(kind, "data:any"))
+    for update in earlier:
+        writer.add_update(repo_id, update)
+    records = writer.records
+    with pytest.raises(MalformedError, match=f"^update: .*{text}"):
+        writer.add_update(repo_id, bad)
+    assert writer.records == records
+
+    ref = unchecked(writer, repo_id, kind, bad)
+    documents = read(writer)
+    [problem] = documents[repo_id].problems
+    assert (ref.id.hex() in str(problem), text in str(problem)) == (True, True)
+    assert (documents.complete, documents[repo_id].updates) == (False, (*earlier, bad))
+    good = FIRST if kind == "Automerge" else HERON
+    with pytest.raises(WriteRefusedError, match="an earlier update is bad"):
+        ng.DocumentWriter(documents, OWNER_KEY).add_update(repo_id, good)
+
+
+@pytest.mark.parametrize(
+    ("kind", "update", "text"),
+    [
+        ("YText", HERON + NESTING, "bytes trail"),
+        ("YText", YJS_ENCODING_2, "bytes trail"),
+        ("Automerge", b"", "holds no Automerge change"),
+    ],
+)
+def test_what_nextgraph_would_silently_drop_is_refused(writer, kind, update, text):
+    repo_id = writer.create(crdt=Crdt(kind, "data:any"))
+    with pytest.raises(MalformedError, match=text):
+        writer.add_update(repo_id, update)
+    unchecked(writer, repo_id, kind, update)
+    assert read(writer).complete
+
+
+def test_a_refused_update_leaves_no_trace_for_the_next(writer):
+    repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
+    for bad in RIVAL + FIRST, SECOND:
+        with pytest.raises(MalformedError):
+            writer.add_update(repo_id, bad)
+    writer.add_update(repo_id, FIRST)
+    assert read(writer)[repo_id].updates == (FIRST,)
+
+
+def test_whatever_damaged_update_is_written_also_applies(writer):
+    rng, repo_id = random.Random(0), writer.create(crdt=Crdt("YText", "post:text"))
+    writer.add_update(repo_id, HERON)
+    refused = 0
+    for _ in range(200):
+        damaged = bytearray(NESTING)
+        damaged[rng.randrange(len(damaged))] = rng.randrange(256)
+        try:
+            writer.add_update(repo_id, damaged)
+        except MalformedError:
+            refused += 1
+    documents, value = read(writer), pycrdt.Doc()
+    for update in documents[repo_id].updates:
+        value.apply_update(update)
+    assert (documents.complete, 50 < refused < 200) == (True, True)
+
+
+def test_a_compressed_change_expands_only_so_far(writer):
+    repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
+    bomb = COMPRESSED[:9] + sized(zlib.compress(bytes(100_000), wbits=-zlib.MAX_WBITS))
+    unchecked(writer, repo_id, "Automerge", bomb)
+    [problem] = read(writer, limits=ng.Limits(object_bytes=50_000)).problems
+    assert isinstance(problem.error, LimitError)
