@@ -8,11 +8,11 @@ import pytest
 
 from stasho_wire import nextgraph as ng
 from stasho_wire.nextgraph import bodies, layouts, rdf
-from tests.nextgraph.support import KEY, OWNER_KEY
+from tests.nextgraph.support import HERON, KEY, OWNER_KEY
 from tests.nextgraph.walking import triple
 from tests.support import ROOT
 
-MANUAL = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/nextgraph*.md"))
+MANUAL = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/nextgraph/*.md"))
 
 
 def python(*arguments):
@@ -23,13 +23,11 @@ def python(*arguments):
 def test_the_example_prints_what_the_docs_show(example):
     result = python(f"docs/examples/nextgraph_{example}.py")
     assert result.returncode == 0, result.stderr
-    if example == "documents":
-        pytest.importorskip("pycrdt", reason="the example's last line needs pycrdt")
     assert f"```text\n{result.stdout}```" in MANUAL
 
 
 @pytest.mark.parametrize(
-    "module", ["blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pyoxigraph"]
+    "module", ["blake3", "mnemonic", "nacl", "py_arkworks_bls12381", "pycrdt", "pyoxigraph"]
 )
 def test_a_missing_dependency_names_the_extra(module):
     hidden = f"import sys; sys.modules[{module!r}] = None; import stasho_wire.nextgraph"
@@ -83,7 +81,7 @@ def test_no_repr_holds_a_key_or_plaintext(document):
 def test_no_repr_of_documents_holds_a_key_or_plaintext(writer):
     repo_id = writer.create(title="hush", crdt=bodies.Crdt("YText", "hush"))
     writer.update(repo_id, inserts=[triple("hush")])
-    writer.add_update(repo_id, b"hush")
+    writer.add_update(repo_id, HERON.replace(b"Grey", b"hush"))
     writer.add_file(repo_id, "hush", b"hush")
     documents = ng.read_documents(writer.records, writer.read_cap)
     document, cap = documents[repo_id], writer.read_cap

@@ -7,7 +7,8 @@
     quorums   find what the threshold signatures cover
     copies    count each signed commit once
     owners    refuse what a replaced owner signed
-    nacks     leave out what a later commit declared invalid
+    nacks     leave out what a later commit declared invalid, unless that is a definition, a
+              signature, or signed by a quorum
 
 Each pass returns what it found, and changes nothing that it was given. A refusal is reported
 only at the end, because a commit that is nacked need not be valid.
@@ -55,16 +56,21 @@ def read_history(
 ) -> History:
     """Verify everything that leads to `heads`, and return it in causal order.
 
-    `read_cap` is the repo's; or the branch's, with `overlay` and `writers`. `branch_id` names
-    the branch that you want; without it, that is the branch of the first head that verifies.
-    `root_heads` are the root branch's heads, from which the walk learns of changed owners.
-    `writers` are public keys that may commit besides the owners. `convergence_keys` proves that
-    no commit was given another past, which matters when the heads come from someone untrusted.
+    `read_cap` is the repo's RootBranch; or the branch's Branch, with `writers` and the store's
+    outer `overlay`. `branch_id` names the branch that you want; without it, that is the branch
+    of the first head that verifies, so name it if the heads are untrusted. `root_heads` are the
+    root branch's heads, from which the walk learns of changed owners and of the branch's type.
+    `writers` are public keys that may commit besides the owners, on any branch but the root.
+    `convergence_keys` are the store's, of which its own repo has two. They prove that no commit
+    was given another past, which matters when the heads come from someone untrusted.
 
     The first bad commit raises its `StashoWireError`, unless `on_error(ref, error)` is given:
     then each one is reported and left out. A bad argument, a read cap that does not open, and a
     branch that cannot be proven always raise. A commit whose body is absent is no error, since
     bodies may be erased: see `History.gaps`.
+
+    A missing commit hides those before it. To keep those after it under `on_error`, prove the
+    branch: pass `root_heads`, or add the branch's first SyncSignature to `heads`.
     """
     heads, root_heads = as_refs(heads, "heads"), as_refs(root_heads, "root_heads")
     if not heads:

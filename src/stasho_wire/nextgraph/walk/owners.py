@@ -7,6 +7,7 @@ commit counts only where a later commit vouches for it by having it in its past:
     on any other branch   a commit by one of today's owners
 
 A commit that only publishes a threshold signature always counts, since that proves itself.
+To keep the rest of a replaced owner's content, name that owner in `writers`.
 """
 
 from collections import defaultdict

@@ -4,7 +4,13 @@ A signature covers the deps of the commit that publishes it. A SyncSignature als
 from its one dep, along single deps, up to its one ack, which is not included.
 
 The signed bytes do not say whether a signature is sync or async, and any writer can publish one
-again. So a chain is covered only if the signature cannot have been an async one.
+again. So a chain is covered only if the signature cannot have been an async one. It can have been
+if it signs an AsyncTransaction, a file or a snapshot, if the partial order quorum made it, or if
+a writer wraps one that an owner published as async.
+
+An author can ask for a quorum. The bodies listed below always need one, and so does an AddBranch
+that is not Transactional. An UpdateRootBranch that changes the owners or the inheritance needs
+the owners' own.
 """
 
 from collections.abc import Mapping

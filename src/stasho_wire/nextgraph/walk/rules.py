@@ -1,4 +1,10 @@
-"""Which bodies belong on which branch, and what a body must agree with to be valid."""
+"""Which bodies belong on which branch, and what a body must agree with to be valid.
+
+A private store holds no SyncTransaction, and no change of members or permissions. An AddFile has
+exactly one file. A CRDT update is of the branch's kind; beside triples, one of another kind is
+dropped and the triples count. An AddBranch is not of type Root, and agrees with its Branch. An
+AddRepo names a repo of this store. That Branch or repo is compared only if it was supplied.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
