@@ -54,7 +54,9 @@ def test_stored_records_open_whole(documents):
         }
         for document in documents.values()
     }
-    assert all("stops NextGraph's sync" in str(problem) for problem in documents.problems)
+    assert all(
+        "NextGraph cannot apply its update" in str(problem) for problem in documents.problems
+    )
     titles = [documents[problem.repo_id].header["title"] for problem in documents.problems]
     assert titles == ["Odd text", "Odd text", "Odd Automerge"]
 

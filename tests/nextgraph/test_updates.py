@@ -53,7 +53,6 @@ def unchecked(writer, repo_id, kind, update):
     ("kind", "updates"),
     [
         ("YText", (HERON, NESTING)),
-        ("YText", (NESTING, HERON)),
         ("YText", (bytes(2), HERON, bytes(2))),
         ("Automerge", (FIRST, SECOND)),
         ("Automerge", (FIRST, FIRST)),
@@ -123,6 +122,66 @@ def test_what_nextgraph_would_silently_drop_is_refused(writer, kind, update, tex
         writer.add_update(repo_id, update)
     unchecked(writer, repo_id, kind, update)
     assert read(writer).complete
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        b"\1\1\1\x0b\x84\1\x0a\1!\0",  # follows clock 10, where HERON ends at 9
+        b"\1\1\2\0\x84\3\0\1!\0",  # follows another client's text
+        b"\1\1\1\x0a\x84\1\x16\1!\0",  # follows its own future, at which the build panics
+        b"\0\1\1\1\x08\3",  # deletes one more than there is
+    ],
+)
+def test_an_update_that_builds_on_an_absent_one_is_refused_and_reported(writer, update):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    writer.add_update(repo_id, HERON)
+    with pytest.raises(MalformedError, match="builds on a Yjs update that the document lacks"):
+        writer.add_update(repo_id, update)
+    ref = unchecked(writer, repo_id, "YText", update)
+    [problem] = read(writer).problems
+    assert f"{ref.id.hex()}: its update builds on one that is absent" in str(problem)
+
+
+def test_updates_that_another_writer_put_out_of_order_are_whole(writer):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    for update in NESTING, HERON:
+        unchecked(writer, repo_id, "YText", update)
+    assert read(writer).complete
+
+
+def test_any_editing_session_is_written_and_reads_back(writer):
+    rng, repo_id = random.Random(0), writer.create(crdt=Crdt("YText", "post:text"))
+    devices = [pycrdt.Doc({"ng": pycrdt.Text()}, client_id=n) for n in (1, 2**32 - 1, 2**52)]
+    for _ in range(60):
+        device, other = rng.sample(devices, 2)
+        if rng.random() < 0.3:
+            device.apply_update(other.get_update())
+        before, text = device.get_state(), device["ng"]
+        at = rng.randint(0, len(text))
+        if rng.random() < 0.4:
+            del text[at : min(at + 3, len(text))]
+        else:
+            text.insert(at, "heron", {"bold": rng.random() < 0.5})
+        writer.add_update(repo_id, device.get_update(rng.choice([before, None])))
+    documents, value = read(writer), pycrdt.Doc({"ng": pycrdt.Text()})
+    for update in documents[repo_id].updates:
+        value.apply_update(update)
+    for other in devices[1:]:
+        devices[0].apply_update(other.get_update())
+    assert (str(value["ng"]), documents.problems) == (str(devices[0]["ng"]), ())
+
+
+@pytest.mark.parametrize("edit", [NESTING, b"\0\1\1\1\0\5"], ids=["insert", "deletion"])
+def test_the_apps_edit_under_a_client_id_that_it_cut_short_is_reported(writer, edit):
+    """The April 2025 build holds client 2**32 + 1 as client 1, so its edits name that one."""
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    wide = pycrdt.Doc({"ng": pycrdt.Text("Grey heron")}, client_id=2**32 + 1)
+    writer.add_update(repo_id, wide.get_update())
+    assert read(writer).complete
+    unchecked(writer, repo_id, "YText", edit)
+    [problem] = read(writer).problems
+    assert "client_id NextGraph cut to 32 bits" in str(problem)
 
 
 def test_a_refused_update_leaves_no_trace_for_the_next(writer):

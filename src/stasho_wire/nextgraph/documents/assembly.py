@@ -46,6 +46,7 @@ def make_document(repo: Repo, blocks: Blocks, limits: Limits) -> Document | None
 def _updates(history: History, kind: str, repo: Repo, limits: Limits) -> Iterator[bytes]:
     """One that does not apply is reported, but kept: its bytes are the user's."""
     replay = new_replay(kind, limits)
+    applied: dict[bytes, str] = {}  # each with its place
     for commit in in_force(history):
         if commit.transaction and commit.transaction.discrete:
             place = f"commit {commit.ref.id.hex()}"
@@ -53,12 +54,19 @@ def _updates(history: History, kind: str, repo: Repo, limits: Limits) -> Iterato
                 text = "NextGraph applies its triples, and ignores the CRDT update beside them"
                 repo.report(MalformedError(f"{place}: {text}"))
                 continue
+            update = commit.transaction.discrete.value
             try:
-                with within(f"{place}: its update stops NextGraph's sync"):
-                    replay.apply(commit.transaction.discrete.value)
+                with within(f"{place}: NextGraph cannot apply its update"):
+                    replay.apply(update)
+                applied[update] = place
             except StashoWireError as error:
                 repo.report(error)
-            yield commit.transaction.discrete.value
+            yield update
+    for update in replay.waiting(applied):
+        text = (
+            "its update builds on one that is absent, or whose client_id NextGraph cut to 32 bits"
+        )
+        repo.report(ContentUnavailableError(f"{applied[update]}: {text}"))
 
 
 def _check_files(files: tuple[File, ...], repo: Repo, blocks: Blocks) -> None:

@@ -8,7 +8,7 @@ update, only each chunk's header and checksum are checked, and not its columns o
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from hashlib import sha256
 from typing import Any, NamedTuple
@@ -40,11 +40,35 @@ class YjsReplay:
                 "it is not a Yjs update that applies, such as pycrdt's get_update() gives"
             ) from None
 
+    def waiting(self, applied: Iterable[bytes]) -> Iterator[bytes]:
+        """Those that Yjs has put aside, in whole or part, until what they build on arrives."""
+        state = self._document.get_state()
+        reader = Reader(state)
+        clocks = {reader.varint(): reader.varint() for _ in range(reader.varint())}
+        for update in applied:
+            rest = Reader(pycrdt.get_update(update, state))  # its inserts, then its deletions
+            if rest.varint() or any(end > clocks.get(who, 0) for who, end in _deletions(rest)):
+                yield update
+
     def check_all_counts(self, update: bytes) -> None:
-        """Refuse an update that applies, but only because Yjs ignores what follows its end."""
+        """Refuse an update that applies, but only because Yjs leaves out some of it."""
         with suppress(ValueError):
             pycrdt.get_state(update[:-1])
             raise MalformedError("bytes trail the Yjs update: pass one at a time, in encoding 1")
+        # What pycrdt puts aside is unchecked, and can make NextGraph's older engine panic.
+        if any(self.waiting([update])):
+            raise MalformedError(
+                "it builds on a Yjs update that the document lacks: add that one first, or pass "
+                "the whole of get_update()"
+            )
+
+
+def _deletions(reader: Reader) -> Iterator[tuple[int, int]]:
+    """For each deleted range, the client that wrote it and the clock at its end."""
+    for _ in range(reader.varint()):
+        client = reader.varint()
+        for _ in range(reader.varint()):
+            yield client, reader.varint() + reader.varint()
 
 
 class _Change(NamedTuple):
@@ -73,6 +97,10 @@ class AutomergeReplay:
         for change in changes:
             if self._hashes.setdefault(change.number, change.hash) != change.hash:
                 raise MalformedError("another Automerge change has the same actor and number")
+
+    def waiting(self, applied: Iterable[bytes]) -> Iterator[bytes]:
+        """None is known to wait, since a saved document does not list its changes' hashes."""
+        return iter(())
 
     def check_all_counts(self, update: bytes) -> None:
         if not update:

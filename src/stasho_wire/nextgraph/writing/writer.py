@@ -215,8 +215,9 @@ class DocumentWriter:
     def add_update(self, repo: RepoName, update: Buffer) -> ObjectRef:
         """Add a Yjs update or an Automerge change. Returns the commit's reference.
 
-        Raises `MalformedError` unless it applies after the document's earlier updates. One that
-        builds on an update which the document lacks shows only once that one is added too.
+        Raises `MalformedError` unless it applies after the document's earlier updates. Give a
+        `pycrdt.Doc` a `client_id` below 2**32: NextGraph cuts a longer one short, and pycrdt then
+        cannot place the edits that the app makes to that client's content.
         """
         branch, data = self._branch(repo_id_of(repo), BranchType.MAIN), as_bytes(update, "update")
         if branch.crdt.kind not in KINDS_WITH_UPDATES:
