@@ -6,8 +6,8 @@ import pytest
 
 from docs.examples.nextgraph_sample import SampleClient
 from stasho_wire import nextgraph as ng
-from stasho_wire.errors import UnusableInputError
-from tests.nextgraph.support import ref_of, unhex
+from stasho_wire.errors import UnusableInputError, WriteRefusedError
+from tests.nextgraph.support import OWNER_KEY, ref_of, unhex
 from tests.nextgraph.walking import read, triple
 
 
@@ -74,6 +74,21 @@ def test_a_branch_whose_topic_was_not_fetched_is_not_complete(writer):
     [problem] = documents.problems
     assert "no event of its Main branch" in str(problem)
     assert (list(documents.missing_topics), documents.missing_blocks) == ([topic], {})
+
+
+def test_a_branch_whose_topic_was_not_fetched_is_not_written(writer):
+    repo_id = writer.create(title="Old")
+    whole = read(writer)
+    topic = whole[repo_id].branches[1].topic
+    events = [ng.OutboxRecord.decode(record).event for record in writer.records]
+    others = [event for event in events if event.content.topic != topic]
+    later = ng.DocumentWriter(read(writer, others, blocks=whole.blocks), OWNER_KEY)
+    for title in "", "New":
+        with pytest.raises(WriteRefusedError, match=f"{ng.id_to_text(topic)} has yet to be"):
+            later.set_header(repo_id, title=title)
+    assert later.records == []
+    later.update(repo_id, inserts=[triple("a")])
+    assert read(writer, [events, later.records])[repo_id].triples == (triple("a"),)
 
 
 def test_every_absent_block_of_a_file_is_named_at_once(writer):

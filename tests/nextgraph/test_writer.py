@@ -4,7 +4,13 @@ from io import BytesIO
 import pytest
 
 from stasho_wire import nextgraph as ng
-from stasho_wire.errors import MalformedError, UnauthorizedError, WriteRefusedError, WrongKeyError
+from stasho_wire.errors import (
+    LimitError,
+    MalformedError,
+    UnauthorizedError,
+    WriteRefusedError,
+    WrongKeyError,
+)
 from stasho_wire.nextgraph import rdf
 from stasho_wire.nextgraph.bodies import Crdt
 from tests.nextgraph.support import HERON, KEY, NESTING, OWNER_KEY, STRANGER_KEY, ref_of, unhex
@@ -159,6 +165,14 @@ def test_a_refused_call_writes_nothing(writer):
         assert (writer.records, writer.topic_keys) == (before, keys)
     writer.create()
     assert ng.read_documents(writer.records, writer.read_cap).complete
+
+
+def test_a_change_too_large_to_read_back_is_refused(writer):
+    repo_id = writer.create()
+    before = writer.records
+    with pytest.raises(LimitError, match="readers would refuse it"):
+        writer.add_file(repo_id, "n" * ng.Limits().object_bytes, b"")
+    assert writer.records == before
 
 
 def test_a_store_is_chosen_by_name(real, real_records, real_documents):

@@ -89,7 +89,7 @@ def _in_storage(storage: Mapping[str, str]) -> _Found:
         start = outbox.pop("start", None)
         yield from _named(outbox.items())
         with suppress(MalformedError, ValueError):
-            # The keys count from 0 without a break, whatever the sequence numbers do.
+            # The keys have no break, since a reloaded app sends its outbox before it edits again.
             taken = sorted(map(int, outbox))
             for before, after in pairwise([-1, *(taken or [1])]):
                 if (index := before + 1) < after:

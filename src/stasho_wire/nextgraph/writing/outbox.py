@@ -5,16 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from stasho_wire.errors import LimitError
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.bodies import CommitBody, Crdt, Store
 from stasho_wire.nextgraph.encoding.primitives import ObjectRef
 from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
 from stasho_wire.nextgraph.rdf import NamedNode, Triple
 from stasho_wire.nextgraph.signed.commits import write_commit
 from stasho_wire.nextgraph.signed.events import OutboxRecord, write_event
 from stasho_wire.nextgraph.state.updates import Replay
 from stasho_wire.nextgraph.storage.blocks import Block, Blocks
-from stasho_wire.nextgraph.storage.dialects import Dialect
+from stasho_wire.nextgraph.storage.dialects import Dialect, encode_object
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,6 +120,8 @@ class Outbox:
         file_blocks: Iterable[bytes] = (),
     ) -> ObjectRef:
         """Commit as the user after all of the branch's heads, and publish that."""
+        if len(encode_object(body, dialect=self._dialect)) > DEFAULT_LIMITS.object_bytes:
+            raise LimitError("the change is past Limits.object_bytes, so readers would refuse it")
         ref = self.commit(
             body, self.user_key, branch.store, branch.id, acks=branch.heads, files=files
         )

@@ -30,6 +30,9 @@ def resume_branch(
     definition = open_definition(branch.read_cap, documents.blocks, DEFAULT_LIMITS, *kinds)[1]
     assert isinstance(definition, kinds)
     write_secret = _write_secret(document, user_key)
+    if branch.topic in documents.missing_topics and len(branch.history.commits) < 2:
+        # Only its definition is known, so a change would not replace what the branch holds.
+        raise WriteRefusedError(f"topic {id_to_text(branch.topic)} has yet to be fetched")
     return OpenBranch(
         store=_open_store(_document(documents, document.store_id)),
         repo_id=repo_id,

@@ -60,9 +60,9 @@ class DocumentWriter:
 
     The constructor and every method raise `MalformedError` for a bad argument,
     `UnauthorizedError` if the user does not own the repo, `WriteRefusedError` for a change that
-    could have no effect or would harm the account, and `MissingBlockError` if the branch's
-    definition was lost. A call that raises writes nothing. `repo` is a repo's ID, its `Uri` or
-    the text of that.
+    could have no effect or would harm the account, `LimitError` for one too large to read back,
+    and `MissingBlockError` if the branch's definition was lost. A call that raises writes
+    nothing. `repo` is a repo's ID, its `Uri` or the text of that.
     """
 
     def __init__(
