@@ -2,8 +2,10 @@
 
 import random
 import tracemalloc
+from functools import partial
 from io import BytesIO
 
+import pycrdt
 from blake3 import blake3
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 
@@ -141,8 +143,29 @@ def shuffled_outbox(choose_acks, commits):
     return records, writer.read_cap
 
 
-def reading_times(choose_acks):
-    few, many = (shuffled_outbox(choose_acks, n) for n in (FEW_COMMITS, 10 * FEW_COMMITS))
+def text_outbox(commits):
+    """Each commit types or deletes a word. Every hundredth begins a new editing session."""
+    rng = random.Random(0)
+    writer = ng.DocumentWriter.in_new_store(KEY, random=rng.randbytes)
+    repo_id, value = writer.create(crdt=bodies.Crdt("YText", "post:text")), pycrdt.Doc()
+    for n in range(commits):
+        if n % 100 == 0:
+            earlier, value = value, pycrdt.Doc({"ng": pycrdt.Text()}, client_id=n)
+            value.apply_update(earlier.get_update())
+            value.observe(lambda event: writer.add_update(repo_id, event.update))
+        text = value["ng"]
+        if n % 5 == 4:
+            at = rng.randrange(len(text) - 6)
+            del text[at : at + 6]
+        else:
+            text.insert(rng.randint(0, len(text)), "heron ")
+    documents = ng.read_documents(writer.records, writer.read_cap)
+    assert (documents.complete, len(documents[repo_id].updates)) == (True, commits)
+    return writer.records, writer.read_cap
+
+
+def reading_times(outbox_of):
+    few, many = map(outbox_of, (FEW_COMMITS, 10 * FEW_COMMITS))
 
     def few_ten_times():  # Two runs of equal length meet the same noise from the machine.
         for _ in range(10):
@@ -157,9 +180,11 @@ def reading_times(choose_acks):
 
 
 def document_figures():
-    for shape in one_device, sixteen_devices, all_concurrent:
-        small, large = in_new_process(reading_times, shape)
-        name = f"read_documents, 10x the commits: {shape.__name__.replace('_', ' ')}"
+    shapes = one_device, sixteen_devices, all_concurrent
+    outboxes = {shape.__name__: partial(shuffled_outbox, shape) for shape in shapes}
+    for shape, outbox_of in (outboxes | {"a_Yjs_text": text_outbox}).items():
+        small, large = in_new_process(reading_times, outbox_of)
+        name = f"read_documents, 10x the commits: {shape.replace('_', ' ')}"
         note = f"{small:.2f} s for {FEW_COMMITS}, {large:.2f} s for {10 * FEW_COMMITS}"
         yield Figure(name, large / small, at_most=11.5, note=note)
 
