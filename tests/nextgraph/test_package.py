@@ -31,7 +31,7 @@ def test_the_example_prints_what_the_docs_show(example):
 )
 def test_a_missing_dependency_names_the_extra(module):
     hidden = f"import sys; sys.modules[{module!r}] = None; import stasho_wire.nextgraph"
-    assert f"needs {module}: pip install 'stasho-wire[nextgraph]'" in python("-c", hidden).stderr
+    assert f"needs {module}: in a clone, pip install '.[nextgraph]'" in python("-c", hidden).stderr
 
 
 def test_every_name_is_documented():

@@ -13,7 +13,7 @@ try:
         import_module(_module)
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        f"stasho_wire.nextgraph needs {error.name}: pip install 'stasho-wire[nextgraph]'",
+        f"stasho_wire.nextgraph needs {error.name}: in a clone, pip install '.[nextgraph]'",
         name=error.name,
     ) from None
 
