@@ -5,6 +5,7 @@ Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another
 
 from collections.abc import Iterable
 from itertools import product
+from weakref import WeakKeyDictionary
 
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
 from stasho_wire.keccak import keccak256
@@ -138,11 +139,18 @@ def check_wallet(key: WalletKey | DerivationSignature, wallet: str) -> None:
         raise WrongKeyError(f"the key is {key.address}'s, but the history is {wallet}'s")
 
 
+# Deriving costs several times as much as opening an envelope. An entry goes when its key does.
+_SIGNATURES = WeakKeyDictionary[WalletKey, DerivationSignature]()
+
+
 def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
     """One key for each spelling of `v`, the signature's own first. Raises as `wallet_of`."""
     address = wallet_of(key)
     if isinstance(key, WalletKey):
-        key = DerivationSignature(address, key.personal_sign(derivation_message(address).encode()))
+        if key not in _SIGNATURES:
+            signature = key.personal_sign(derivation_message(address).encode())
+            _SIGNATURES[key] = DerivationSignature(address, signature)
+        key = _SIGNATURES[key]
     return list(key._candidates)
 
 

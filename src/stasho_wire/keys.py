@@ -1,7 +1,7 @@
 """secp256k1 keys and Ethereum addresses, read as people type them and never shown."""
 
 import re
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 from eth_utils.address import to_checksum_address
@@ -32,7 +32,11 @@ def checksum_address(address: str) -> str:
 
     Raises `InvalidKeyError` if it is not 40 hex digits.
     """
-    return to_checksum_address(typed_hex(address, "the address", 20))
+    return _checksummed(typed_hex(address, "the address", 20))
+
+
+# eth-utils takes as long as checking a signature does, and the same few addresses recur.
+_checksummed = lru_cache(1024)(to_checksum_address)
 
 
 def typed_hex(text: str, what: str, *sizes: int) -> bytes:
