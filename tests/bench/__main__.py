@@ -5,7 +5,15 @@ import platform
 import sys
 
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
-for name in sys.argv[1:] or ["startup", "recovery", "streaming", "hostile", "nara", "nextgraph"]:
+for name in sys.argv[1:] or [
+    "startup",
+    "recovery",
+    "log",
+    "streaming",
+    "hostile",
+    "nara",
+    "nextgraph",
+]:
     print(f"\n{name}")
     for figure in importlib.import_module(f"tests.bench.{name}").figures():
         print(figure, flush=True)

@@ -164,6 +164,11 @@ def test_an_empty_listing_is_named(run, tmp_path, path, key):
         assert "channel" not in err
 
 
+def test_an_empty_listing_gets_the_request_for_the_keys_own_address(run):
+    empty = {"messages": [], "pagination_page": 1, "pagination_total": 0, "pagination_per_page": 0}
+    assert f"owners={USER.address}&" in run("recover", "-", stdin=json.dumps(empty).encode())[2]
+
+
 def test_a_copy_whose_quotes_are_not_escaped_is_named(run):
     copy = json.dumps(project(), indent=0).replace('\\"', '"').encode()
     for command in ("recover", "verify"):

@@ -25,6 +25,7 @@ examples:
   stasho-wire recover export.json -o report.json
   stasho-wire show report.json
   stasho-wire env report.json "My site" --format next -o .env
+  stasho-wire log export.json
   stasho-wire recover --help"""
 
 

@@ -6,14 +6,14 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from tempfile import mkstemp
 from typing import TextIO, TypeGuard
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.streams import read_whole
-from stasho_wire.cli.terminal import is_terminal
+from stasho_wire.cli.terminal import escaped, is_terminal
 from stasho_wire.errors import StashoWireError
 from stasho_wire.limits import MIB
 from stasho_wire.sources.decoding import decode
@@ -91,6 +91,13 @@ def write_output(output: str | None, data: bytes) -> None:
     except OSError as error:
         cause = f"cannot write {destination(output)}: {error.strerror}"
         raise CommandError(Exit.WRITE_FAILED, cause) from None
+
+
+def write_lines(lines: Iterable[str]) -> None:
+    """Write text for a person to stdout, in its encoding. Raises as `write_output` does."""
+    text = "".join(f"{escaped(line)}\n" for line in lines)
+    encoding = sys.stdout.encoding if sys.stdout else "utf-8"
+    write_output(None, text.encode(encoding, "backslashreplace"))
 
 
 def _is_stream(path: str) -> bool:

@@ -15,9 +15,10 @@ from stasho_wire.sources.reading import Data, read
 
 
 class Survey(NamedTuple):
-    """`owners` are lowercase addresses. They are claims, good only for trying a key against."""
+    """Lowercase addresses, which are only claims. `wallets` are the `owners` of aggregates."""
 
     owners: list[str]
+    wallets: list[str]
     is_empty_listing: bool
 
 
@@ -28,6 +29,7 @@ def survey(data: Data, channel: str | None) -> Survey:
     """
     on_channel, elsewhere = Counter[str](), Counter[str]()
     kinds: set[type] = set()
+    wallets = set()
     fault = None
     for label, number, entry in read(data, DEFAULT_LIMITS):
         if isinstance(entry, StashoWireError):
@@ -36,9 +38,11 @@ def survey(data: Data, channel: str | None) -> Survey:
         kinds.add(type(entry))
         if isinstance(entry, dict) and (owner := _claimed_owner(entry)):
             (on_channel if entry.get("channel") == channel else elsewhere)[owner] += 1
+            wallets.update([owner] if entry.get("type") == "AGGREGATE" else [])
     if fault and kinds <= {Page}:
         raise fault
-    return Survey([owner for owner, _ in (on_channel or elsewhere).most_common()], kinds == {Page})
+    owners = [owner for owner, _ in (on_channel or elsewhere).most_common()]
+    return Survey(owners, [owner for owner in owners if owner in wallets], kinds == {Page})
 
 
 def _claimed_owner(raw: Raw) -> str | None:

@@ -4,7 +4,7 @@ import argparse
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.paths import one_file
-from stasho_wire.cli.inputs.reports import INCOMPLETE, find_project, read_report
+from stasho_wire.cli.inputs.reports import BEFORE_DELETION, INCOMPLETE, find_project, read_report
 from stasho_wire.cli.output import (
     add_output_argument,
     check_output,
@@ -51,7 +51,8 @@ def run(arguments: argparse.Namespace) -> Exit:
     report = read_report(path)
     project = find_project(report, arguments.project)
     if not isinstance(project, RecoveredProject):
-        raise CommandError(Exit.NOT_IN_REPORT, f"{project.id} is deleted, and has no variables")
+        cause = f"{project.id} is deleted, and has no variables: {BEFORE_DELETION}"
+        raise CommandError(Exit.NOT_IN_REPORT, cause)
     variables, losses = _writable(project, arguments.format)
     for line in losses if report.complete else [INCOMPLETE, *losses]:
         say(line)

@@ -6,7 +6,8 @@ import re
 from functools import partial
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments, address
+from stasho_wire.cli.inputs.histories import add_trust_arguments, history_of, moment
+from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments
 from stasho_wire.cli.inputs.messages import (
     EMPTY_LISTING,
     Messages,
@@ -23,14 +24,13 @@ from stasho_wire.cli.output import (
     would_replace,
     write_output,
 )
-from stasho_wire.cli.terminal import as_argument, say, say_command
+from stasho_wire.cli.terminal import as_argument, counted, say, say_command
+from stasho_wire.cli.views.forgetting import who_forgot
 from stasho_wire.cli.views.summary import summary
+from stasho_wire.cli.views.times import to_the_second
 from stasho_wire.derivation import DerivationSignature
-from stasho_wire.errors import StashoWireError
-from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.recovery.recover import recover
+from stasho_wire.history import History
 from stasho_wire.recovery.report import Report
-from stasho_wire.rules.grants import Trust
 from stasho_wire.sources.entries import CURL_LINE
 
 SUMMARY = "rebuild a wallet's projects from saved messages"
@@ -39,7 +39,8 @@ _EXAMPLES = """\
 examples:
   stasho-wire recover export.ndjson -o report.json
   stasho-wire recover exports/ --key-file keystore.json -o report.json
-  stasho-wire recover export.json --key-file signature.json -o report.json"""
+  stasho-wire recover export.json --key-file signature.json -o report.json
+  stasho-wire recover export.json --as-of "2026-09-21 19:57" -o earlier.json"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,19 +49,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
     add_message_arguments(parser, required=False)
     add_output_argument(parser, "the report")
+    parser.add_argument(
+        "--as-of",
+        type=moment,
+        metavar="TIME",
+        help='read only what was signed by then, such as "2026-09-21 19:57" (UTC)',
+    )
     add_key_arguments(parser)
-    parser.add_argument(
-        "--channel", default=STASHO_CHANNEL, metavar="C", help="the channel to read (%(default)s)"
-    )
-    parser.add_argument(
-        "--trust-sender",
-        action="append",
-        default=[],
-        type=address,
-        metavar="A",
-        help="accept this sender without a grant; can be repeated",
-    )
-    parser.add_argument("--strict", action="store_true", help="drop writes outside a grant's time")
+    add_trust_arguments(parser)
     parser.add_argument("--verbose", action="store_true", help="list every project and warning")
     vendor = parser.add_argument_group("the vendor's spellings")
     vendor.add_argument("--from-export", action="append", default=[], metavar="PATH", help="a PATH")
@@ -76,11 +72,11 @@ def run(arguments: argparse.Namespace) -> Exit:
         stored, channel = stored_contents(contents), arguments.channel
         owners = partial(messages.owners, channel)
         key = key_input.load(arguments.address, Exit.NOT_THE_ADDRESS, owners)
-        trust = Trust(arguments.trust_sender, strict=arguments.strict)
-        try:
-            report = recover(messages.sources(), key, channel=channel, trust=trust, contents=stored)
-        except StashoWireError as error:
-            raise CommandError(Exit.UNREADABLE, str(error)) from None
+        history = history_of(messages, key.address, stored, arguments)
+        if arguments.as_of is not None:
+            messages.progress.clear()
+            history = _as_of(history, arguments.as_of)
+        report = history.report(key)
         failure = _why_nothing_was_read(report)
         if failure and messages.were_an_empty_listing():
             failure = EMPTY_LISTING
@@ -94,9 +90,14 @@ def run(arguments: argparse.Namespace) -> Exit:
     if failure != EMPTY_LISTING:  # The summary would guess at other causes.
         for line in summary(report, verbose=arguments.verbose, by_signature=by_signature):
             say(line)
+        for line in who_forgot(history):
+            say(line)
     if keeps_earlier:
         cause = failure or "nothing was recovered"
         raise CommandError(Exit.UNREADABLE, f"{cause}, so {output} is left as it was")
+    if failure == EMPTY_LISTING:  # Someone who has only a key may not know its address.
+        cause = f"{failure}. For this key, the request is:"
+        raise CommandError(Exit.UNREADABLE, cause, CURL_LINE.replace("ADDRESS", key.address))
     if failure:
         raise CommandError(Exit.UNREADABLE, failure)
     if goes_to_screen(output):
@@ -112,6 +113,18 @@ def run(arguments: argparse.Namespace) -> Exit:
         say(f"The report went to {destination(output)}. To see your projects:")
         say_command("stasho-wire show REPORT")
     return Exit.COMPLETE if report.complete else Exit.INCOMPLETE
+
+
+def _as_of(history: History, time: float) -> History:
+    """Say which moment was taken, since a date alone or a zone can be read in two ways."""
+    times = [entry.message.time for entry in history.log]
+    shown, later = to_the_second(time), sum(signed > time for signed in times)
+    if times and later == len(times):
+        first = to_the_second(min(times))
+        cause = f"nothing was signed by {shown} UTC: the wallet's first message is of {first}"
+        raise CommandError(Exit.UNREADABLE, cause)
+    say(f"As of {shown} UTC, which leaves out {counted(later, 'later message')}:")
+    return history.as_of(time)
 
 
 def _encoded(report: Report, output: str | None) -> bytes:

@@ -5,12 +5,11 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 
 from stasho_wire.cli.exits import Exit
 from stasho_wire.cli.inputs.paths import one_file
-from stasho_wire.cli.inputs.reports import INCOMPLETE, find_project, read_report
-from stasho_wire.cli.output import check_output, write_output
+from stasho_wire.cli.inputs.reports import BEFORE_DELETION, INCOMPLETE, find_project, read_report
+from stasho_wire.cli.output import check_output, write_lines
 from stasho_wire.cli.terminal import columns, counted, escaped, wrapped
 from stasho_wire.cli.views.artifacts import (
     GATEWAY,
@@ -22,6 +21,7 @@ from stasho_wire.cli.views.artifacts import (
 )
 from stasho_wire.cli.views.summary import SERVES_NOTHING
 from stasho_wire.cli.views.tables import table
+from stasho_wire.cli.views.times import to_the_minute
 from stasho_wire.recovery.report import RecoveredDeployment, RecoveredProject, Report
 
 SUMMARY = "list a report's projects, or one project's deployments"
@@ -72,15 +72,13 @@ def run(arguments: argparse.Namespace) -> Exit:
         lines = [*_project(report, arguments.project, path, arguments.gateway, width)]
     if not report.complete:
         lines += ["", *wrapped(INCOMPLETE, width)]
-    text = "".join(f"{escaped(line)}\n" for line in lines)
-    encoding = sys.stdout.encoding if sys.stdout else "utf-8"
-    write_output(None, text.encode(encoding, "backslashreplace"))
+    write_lines(lines)
     return Exit.COMPLETE
 
 
 def _overview(report: Report, width: int | None) -> Iterator[str]:
     yield f"Wallet {report.wallet}"
-    yield f"Recovered {_time(report.recovered_at)} UTC"
+    yield f"Recovered {to_the_minute(report.recovered_at)} UTC"
     yield ""
     rows = [(p.name or "-", p.id, p.deployments, p.serving.deployment_id) for p in report.projects]
     rows += [("(deleted)", p.id, p.deployments, None) for p in report.deleted_projects]
@@ -120,7 +118,8 @@ def _project(
             yield f"{project.name or '-'} ({project.id})"
             yield from _settings(project, width)
         else:
-            yield f"{project.id}, deleted {_time(project.deleted_at)}"
+            yield f"{project.id}, deleted {to_the_minute(project.deleted_at)}"
+            yield from wrapped(f"For its settings, {BEFORE_DELETION}.", width)
     yield ""
     yield from _history(deployments, serving, width)
     yield from _files(deployments, serving, path, gateway, width)
@@ -144,14 +143,14 @@ def _settings(project: RecoveredProject, width: int | None) -> Iterator[str]:
         "Subdomain": project.default_subdomain,
         "Domains": ", ".join(domains),
         "Variables": ", ".join(variable.key for variable in project.env_vars),
-        "Created": project.created_at and _time(project.created_at),
-        "Updated": project.updated_at and _time(project.updated_at),
+        "Created": project.created_at and to_the_minute(project.created_at),
+        "Updated": project.updated_at and to_the_minute(project.updated_at),
         "Serves": SERVES_NOTHING.get(serving.reason, f"{serving.deployment_id} ({serving.reason})"),
     }
     for label, value in settings.items():
         if value:
             line = f"  {label}".ljust(_LABEL_WIDTH) + escaped(value)
-            yield from wrapped(line, width, hang=_LABEL_WIDTH - 2)
+            yield from wrapped(line, width if " " in value else None, hang=_LABEL_WIDTH - 2)
 
 
 def _history(
@@ -197,13 +196,4 @@ def _files(
 
 
 def _marked_time(deployment: RecoveredDeployment, serving: str | None) -> str:
-    return f"{'*' if deployment.id == serving else ' '} {_time(deployment.created_at)}"
-
-
-def _time(text: str | None) -> str:
-    """An ISO 8601 time in UTC, to the minute. One that is unreadable is shown as it is."""
-    try:
-        moment = datetime.fromisoformat(text or "")
-        return f"{moment.astimezone(UTC) if moment.tzinfo else moment:%Y-%m-%d %H:%M}"
-    except (ValueError, OverflowError):
-        return (text or "-")[:16]
+    return f"{'*' if deployment.id == serving else ' '} {to_the_minute(deployment.created_at)}"

@@ -72,6 +72,12 @@ class KeyInput:
         if self.files.count("-") + ("-" in other_inputs) > 1:
             raise CommandError(Exit.USAGE, "stdin cannot carry both a secret and another input")
 
+    @property
+    def is_given(self) -> bool:
+        """Whether an option or a variable offers a key, for a subcommand that can do without."""
+        variables = (os.getenv(name, "").strip() for name in (_KEY_VARIABLE, _SIGNATURE_VARIABLE))
+        return any(self.files) or self._ask_passphrase or any(variables)
+
     def load(
         self, wallet: str | None, mismatch: Exit, owners: _Owners = tuple
     ) -> WalletKey | DerivationSignature:

@@ -83,11 +83,15 @@ class Messages(ExitStack):
         self.progress.show(f"read {self._bytes_read / 1e6:,.0f} MB; finishing", at_once=True)
 
     def owners(self, channel: str) -> list[str]:
+        """The owners in the `survey`."""
+        return self.survey(channel).owners
+
+    def survey(self, channel: str) -> Survey:
         """Read the files through, for the wallets that they name. `sources` can still follow."""
         found = self._survey(channel)
         if found.is_empty_listing:
             raise CommandError(Exit.UNREADABLE, EMPTY_LISTING)
-        return found.owners
+        return found
 
     def were_an_empty_listing(self) -> bool:
         """After `sources`: whether the files held only a node's word that it has no message."""

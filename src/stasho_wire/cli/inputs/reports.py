@@ -1,14 +1,12 @@
 """Read a saved report, this command's or the vendor's, and find a project in it."""
 
 import json
-import re
 from contextlib import suppress
 from typing import Any
-from unicodedata import category, normalize
 
 from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.streams import read_whole
-from stasho_wire.cli.terminal import without_keys
 from stasho_wire.errors import LimitError, StashoWireError
 from stasho_wire.jsjson import parse_json
 from stasho_wire.keys import checksum_address
@@ -17,8 +15,8 @@ from stasho_wire.recovery.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.sources.decoding import decode
 
 INCOMPLETE = "The report is INCOMPLETE, so something may be missing or out of date here."
+BEFORE_DELETION = "run `recover` again with --as-of and a time before its deletion"
 
-_ESCAPE = re.compile(r"\\(?:x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5}|[nrt])")
 _DECRYPTED_FIELDS = ("commit", "commitMessage", "branch", "actionsRunUrl", "error")
 
 
@@ -62,33 +60,9 @@ def _with_text_fields(report: Any) -> Any:
 
 
 def find_project(report: Report, wanted: str) -> RecoveredProject | DeletedProject:
-    """The project with this ID or name, or the name as `show` gave it, or a beginning of either.
-
-    Raises `CommandError` if there is none, or if several fit.
-    """
-    everything: list[RecoveredProject | DeletedProject]
-    everything = [*report.projects, *report.deleted_projects]
-    shown = _folded(_ESCAPE.sub(lambda match: match[0].encode().decode("unicode_escape"), wanted))
-    spellings = tuple({_folded(wanted), shown, shown.removesuffix("...").rstrip()} - {""})
-    named = [(_folded(project.name or ""), project) for project in report.projects]
-    found = (
-        [project for project in everything if project.id == wanted]
-        or [project for project in report.projects if project.name == wanted]
-        or [project for name, project in named if name and name in (_folded(wanted), shown)]
-        or [project for name, project in named if name.startswith(spellings)]
-        or [project for project in everything if _folded(project.id).startswith(spellings)]
-    )
-    name = without_keys(wanted)
-    if not found:
-        cause = f"the report has no project {name}; `stasho-wire show REPORT` lists them"
-        raise CommandError(Exit.NOT_IN_REPORT, cause)
-    if len(found) > 1:
-        ids = ", ".join(project.id for project in found)
-        raise CommandError(Exit.USAGE, f"several projects fit {name}; give an ID: {ids}")
-    return found[0]
-
-
-def _folded(name: str) -> str:
-    """Without what cannot be seen, and so is not typed: joiners, and kinds of space or emoji."""
-    seen = "".join(c for c in name if category(c) != "Cf" and c not in "\ufe0e\ufe0f")
-    return " ".join(normalize("NFKC", seen).casefold().split())
+    """The project that `wanted` names. Raises `CommandError` unless there is exactly one."""
+    projects: dict[str, RecoveredProject | DeletedProject]
+    projects = {p.id: p for p in report.projects} | {p.id: p for p in report.deleted_projects}
+    names = dict.fromkeys(projects) | {project.id: project.name for project in report.projects}
+    if_none = "the report has no project {}; `stasho-wire show REPORT` lists them"
+    return projects[project_named(names, wanted, if_none)]

@@ -1,1 +1,1 @@
-"""A report as people and other tools read it. Nothing here touches a file or a stream."""
+"""A report or a log as people and tools read it. Nothing here touches a file or a stream."""

@@ -1,6 +1,6 @@
 """What to do about a warning. One code can have several causes, which its detail tells apart."""
 
-from stasho_wire.history.warnings import Code, RecoveryWarning
+from stasho_wire.history import Code, RecoveryWarning
 
 _REBUILD = "Build again from the commit in the report."
 
@@ -37,6 +37,9 @@ _ADVICE: dict[str, dict[str, str | None]] = {
     },
     Code.STORE_FORGOTTEN: {"": _REBUILD},
     Code.STORE_REMOVED: {"": _REBUILD},
+    Code.PROJECT_NULLED: {
+        "": "If that was not you, pass --distrust-sender with that address. `log` says when it was."
+    },
     Code.OTHER_CHANNEL: {"": "Pass --channel to read them."},
     Code.OUTSIDE_AUTHORIZATION: {"dropped": None, "": "Look these over; --strict drops them."},
 }

@@ -1,10 +1,10 @@
 """The report in a few lines: what came back, what was lost, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from stasho_wire.cli.terminal import counted
 from stasho_wire.cli.views.advice import advice_for
-from stasho_wire.history.warnings import RecoveryWarning
+from stasho_wire.history import RecoveryWarning
 from stasho_wire.recovery.report import RecoveredProject, Report
 
 _PROJECTS_SHOWN = 20
@@ -35,14 +35,20 @@ def summary(report: Report, *, verbose: bool, by_signature: bool) -> Iterator[st
         yield f"  {name} ({project.id}), {counted(len(project.deployments), 'deployment')}"
         yield f"    serves {_served(project)}"
     yield from _left_out(len(report.projects) - len(projects))
+    yield from warning_lines(report.warnings, verbose=verbose, by_signature=by_signature)
 
+
+def warning_lines(
+    every: Iterable[RecoveryWarning], *, verbose: bool, by_signature: bool
+) -> Iterator[str]:
+    """The warnings under their codes, with advice."""
     by_code: dict[str, list[RecoveryWarning]] = {}
-    for warning in report.warnings:
+    for warning in every:
         by_code.setdefault(warning.code, []).append(warning)
     for code, warnings in by_code.items():
         yield f"{code} ({len(warnings)})"
         shown = warnings if verbose else warnings[:_DETAILS_SHOWN]
-        yield from (f"  {warning.detail}" for warning in shown)
+        yield from dict.fromkeys(f"  {warning.detail}" for warning in shown)
         yield from _left_out(len(warnings) - len(shown))
         advice = dict.fromkeys(advice_for(w, by_signature=by_signature) for w in warnings)
         yield from (f"  -> {sentence}" for sentence in advice if sentence)

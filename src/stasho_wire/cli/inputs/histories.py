@@ -1,0 +1,63 @@
+"""Read saved messages as a wallet's `History`, on the terms that the options set."""
+
+import argparse
+import re
+
+from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.inputs.keys import address
+from stasho_wire.cli.inputs.messages import Messages
+from stasho_wire.cli.terminal import say
+from stasho_wire.errors import StashoWireError
+from stasho_wire.history import History, read_history
+from stasho_wire.models.message import STASHO_CHANNEL
+from stasho_wire.rules.grants import Trust
+from stasho_wire.timestamps import unix_time
+
+
+def add_trust_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that `history_of` reads."""
+    group = parser.add_argument_group("what counts")
+    group.add_argument(
+        "--channel", default=STASHO_CHANNEL, metavar="C", help="the channel to read (%(default)s)"
+    )
+    for option, about in (
+        ("--trust-sender", "accept this sender without a grant"),
+        ("--distrust-sender", "read as if this sender had never written"),
+    ):
+        about += "; can be repeated"
+        group.add_argument(
+            option, action="append", default=[], type=address, metavar="A", help=about
+        )
+    group.add_argument("--strict", action="store_true", help="drop writes outside a grant's time")
+
+
+def moment(text: str) -> float:
+    """An argument as Unix seconds. Raises `ArgumentTypeError` if it is no time, or ambiguous."""
+    if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", text):
+        return float(text)
+    spelled = " ".join(text.upper().split()).removesuffix("UTC").rstrip()
+    if not re.match("[0-9]{4}-", spelled) or (seconds := unix_time(spelled)) is None:
+        raise argparse.ArgumentTypeError(
+            'give the year first, as in 2026-09-21 or "2026-09-21 19:57:30", or Unix seconds'
+        )
+    return seconds
+
+
+def history_of(
+    messages: Messages, wallet: str, contents: dict[str, bytes], arguments: argparse.Namespace
+) -> History:
+    """Read the wallet's history. Raises `CommandError` if the input holds no message."""
+    distrusted = arguments.distrust_sender
+    trust = Trust(arguments.trust_sender, strict=arguments.strict, distrust=distrusted)
+    try:
+        history = read_history(
+            messages.sources(), wallet, channel=arguments.channel, trust=trust, contents=contents
+        )
+    except StashoWireError as error:
+        raise CommandError(Exit.UNREADABLE, str(error)) from None
+    senders = {entry.message.sender.lower() for entry in history.log} if distrusted else set()
+    for sender in distrusted:
+        if sender.lower() not in senders:
+            messages.progress.clear()
+            say(f"The input has nothing from {sender}, so distrusting it changes nothing.")
+    return history
