@@ -62,52 +62,62 @@ def owed_after(writes: list[Write]) -> tuple[Fields, dict[Edit, WriteRefusedErro
 
     `writes` are oldest first, from the first that is dated after the version that was edited.
     """
-    owed: dict[Field, _Change] = {}
-    conflicts: dict[Edit, WriteRefusedError] = {}
-    past = [write.attempt.before for write in writes if write.attempt][:1]
+    attempts = [write.attempt for write in writes if write.attempt]
+    debts = _Debts([attempt.before for attempt in attempts[:1]])
     theirs: Write | None = None
     for write in writes:
-        if attempt := write.attempt:
-            is_unseen = theirs is not None and oldest_first(theirs.message) > attempt.replaces
-            error = clash(attempt, theirs.fields) if theirs and is_unseen else None
-            is_put_back = (
-                DELETED in owed and owed[DELETED].edit is None and not attempt.edit.is_mend
+        if write.attempt:
+            is_unseen = theirs and oldest_first(theirs.message) > write.attempt.replaces
+            debts.take_own(
+                write.attempt, write.fields, theirs.fields if theirs and is_unseen else None
             )
-            if is_put_back and attempt.edit.action != "delete":  # This was made on what gave way.
-                error = error or next(iter(conflicts.values()), None)
-            if theirs and is_unseen and (error or not write.fields.get(DELETED)):
-                lost = differences(write.fields, theirs.fields)
-                if error and attempt.edit.subject.kind != "grants":
-                    lost = theirs.fields if theirs.fields.get(DELETED) else lost | {DELETED: False}
-                    conflicts |= {change.edit: error for change in owed.values() if change.edit}
-                    owed = {}
-                owed = dict.fromkeys(lost, _Change(lost, write.fields, None)) | owed
-            if error and not attempt.edit.is_mend:
-                conflicts[attempt.edit] = error
-            elif not attempt.edit.is_mend:
-                owed = {} if write.fields.get(DELETED) else owed
-                owed |= dict.fromkeys(
-                    attempt.effect, _Change(attempt.effect, attempt.before, attempt.edit)
-                )
         else:
-            theirs = write
-            for name, change in list(owed.items()):
-                if _is_on_purpose(name, change, write.fields, past):
-                    del owed[name]
-                    if change.edit:
-                        conflicts[change.edit] = _overtaken(change.edit, write)
-        past.append(write.fields)
+            debts.take_theirs(theirs := write)
+        debts.past.append(write.fields)
+    owed = {name: change.sets[name] for name, change in debts.owed.items()}
     # An edit that gave way may be back, by a later write of any writer.
-    for attempt in (write.attempt for write in writes if write.attempt):
-        if attempt.edit in conflicts and not unmet(
-            attempt.effect, writes[-1].fields | _values(owed)
-        ):
-            del conflicts[attempt.edit]
-    return _values(owed), conflicts
+    in_force = {a.edit for a in attempts if not unmet(a.effect, writes[-1].fields | owed)}
+    return owed, {edit: error for edit, error in debts.conflicts.items() if edit not in in_force}
 
 
-def _values(owed: dict[Field, _Change]) -> Fields:
-    return {name: change.sets[name] for name, change in owed.items()}
+class _Debts:
+    """What is owed, as one write follows another."""
+
+    def __init__(self, past: list[Fields]) -> None:
+        self.past = past
+        self.owed: dict[Field, _Change] = {}
+        self.conflicts: dict[Edit, WriteRefusedError] = {}
+        self._gave_way: WriteRefusedError | None = None
+
+    def take_own(self, attempt: Attempt, fields: Fields, unseen: Fields | None) -> None:
+        """A write of our own, which replaced the version `unseen` if there is one."""
+        edit = attempt.edit
+        error = clash(attempt, unseen) if unseen else None
+        if unseen and error and edit.subject.kind != "grants":  # Their whole version is put back.
+            whole = unseen if unseen.get(DELETED) else differences(fields, unseen)
+            self.conflicts |= {change.edit: error for change in self.owed.values() if change.edit}
+            self.owed, self._gave_way = dict.fromkeys(whole, _Change(whole, fields, None)), error
+        elif unseen and not fields.get(DELETED):
+            ours = self.owed.keys() | (() if error or edit.is_mend else attempt.effect)
+            lost = {name: v for name, v in differences(fields, unseen).items() if name not in ours}
+            self.owed |= dict.fromkeys(lost, _Change(lost, fields, None))
+        if edit.is_mend:
+            return
+        if error := error or self._gave_way:  # Then this one too was made on what gave way.
+            self.conflicts[edit] = error
+        else:
+            kept = {} if fields.get(DELETED) else self.owed
+            self.owed = kept | dict.fromkeys(
+                attempt.effect, _Change(attempt.effect, attempt.before, edit)
+            )
+
+    def take_theirs(self, write: Write) -> None:
+        """Another writer's version."""
+        for name, change in list(self.owed.items()):
+            if _is_on_purpose(name, change, write.fields, self.past):
+                del self.owed[name]
+                if change.edit:
+                    self.conflicts[change.edit] = _overtaken(change.edit, write)
 
 
 def _is_on_purpose(name: Field, change: _Change, later: Fields, past: list[Fields]) -> bool:
@@ -117,12 +127,18 @@ def _is_on_purpose(name: Field, change: _Change, later: Fields, past: list[Field
         return False
     if later.get(DELETED):
         return True
+    if name[0] == "grant" and (holder := ("holder", name[1])) in change.before.keys() - later:
+        return change.sets.get(holder) is True  # It has revoked the address that was given more.
     if name == DELETED:
         return all(later.get(CREATED) != version.get(CREATED) for version in past)
     is_new = all(version.get(name, UNSET) != value for version in past)
     changed = unmet(change.sets, change.before)
     has_seen_it = len(unmet(changed, later)) < len(changed)
-    return is_new or has_seen_it or later == change.before
+    # That may be a stale write that changed nothing. But a grant must not undo a revocation.
+    is_revoked_at_once = (
+        later == change.before and name[0] in ("grant", "holder") and value is UNSET
+    )
+    return is_new or has_seen_it or is_revoked_at_once
 
 
 def _overtaken(edit: Edit, write: Write) -> WriteRefusedError:

@@ -135,10 +135,11 @@ class Ledger:
     def read(self, entries: Iterable[Placed], contents: Mapping[str, bytes]) -> set[str]:
         """Classify and `add` the entries, and what waited for one of the `contents`."""
         waiting: list[tuple[str, Any]] = []
-        for key, doubt in list(self.doubts.items()) if contents else ():
+        has_any = not isinstance(contents, dict) or bool(contents)  # A lazy one is not counted.
+        for key, doubt in list(self.doubts.items()) if has_any else ():
             if isinstance(doubt.error, ContentUnavailableError) and doubt.item_hash in contents:
                 waiting.append((self.doubts.pop(key).place, json.loads(doubt.text)))
-        for item_hash, claims in list(self.claims.items()) if contents else ():
+        for item_hash, claims in list(self.claims.items()) if has_any else ():
             if claims[0].given.item_content is None and item_hash in contents:
                 waiting += ((c.place, c.given._asdict()) for c in self.claims.pop(item_hash))
         again: Iterator[Any] = ((place, "", raw) for place, raw in waiting)
