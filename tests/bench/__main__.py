@@ -4,8 +4,10 @@ import importlib
 import platform
 import sys
 
+ALL = "startup recovery editing node log streaming hostile nara nextgraph"
+
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
-for name in sys.argv[1:] or [
+for name in sys.argv[1:] or ALL.split():
     "startup",
     "recovery",
     "log",

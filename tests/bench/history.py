@@ -8,6 +8,7 @@ import stasho_wire as sw
 T0 = 1_780_000_000
 WALLET, DELEGATE, NEIGHBOUR = (sw.WalletKey(bytes([byte]) * 32) for byte in (1, 2, 3))
 PROJECTS = 10
+BASE32 = str.maketrans("0189", "wxyz")
 
 
 def compact(value):
@@ -17,7 +18,8 @@ def compact(value):
 class Writer:
     """Quicker than a Composer, and free to write what a node would refuse."""
 
-    def __init__(self, owner=WALLET):
+    def __init__(self, owner=WALLET, projects=PROJECTS):
+        self.projects = projects
         self.owner, self.recipients, self.time = owner, sw.Recipients.of(owner), T0
         self.last_hash = self.last_store = None
 
@@ -64,7 +66,7 @@ class Writer:
         queued |= {"runAttempt": 1, "createdAt": f"2026-06-01T00:00:{number % 60:02}.000Z"}
         return {
             "deploymentId": f"deploy_{number:012}",
-            "projectId": f"proj_{number % PROJECTS:012}",
+            "projectId": f"proj_{number % self.projects:012}",
             "schemaVersion": 4,
             "public": queued | {"finishedAt": None} | public,
             "encrypted": sw.seal(compact(secret).encode(), self.recipients).to_wire(),
@@ -76,7 +78,7 @@ class Writer:
 
     def deployment(self, number):
         """A live deployment's creation, STORE and amend."""
-        cid = f"bafybei{number:a>52}"
+        cid = f"bafybei{number:a>52}".translate(BASE32)
         creation, ref = self.post(self.body(number)), self.last_hash
         store = self.line("STORE", {"item_type": "ipfs", "item_hash": cid}, DELEGATE)
         self.last_store = self.last_hash

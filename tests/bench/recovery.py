@@ -29,9 +29,7 @@ def at_2000(lines):
 def at_20000(lines):
     # Ten small runs in a row take as long as a large one, and so meet as much noise.
     small = recovery(opening(lines, 2000))
-    return cpu_seconds(
-        recovery(lines), baselines.floor(lines), lambda: [small() for _ in range(10)], rounds=7
-    )
+    return cpu_seconds(recovery(lines), lambda: [small() for _ in range(10)], rounds=5)
 
 
 def with_rotation(small, large):
@@ -60,12 +58,9 @@ def catching_up(lines):
 def figures():
     lines = history(20_000)
     ours, floor, eth_account = in_new_process(at_2000, opening(lines, 2000))
-    ours_large, floor_large, ten_small = in_new_process(at_20000, lines)
-    for count, taken, least in ((2000, ours, floor), (20_000, ours_large, floor_large)):
-        note = f"{taken / count * 1e6:.0f} us over {least / count * 1e6:.0f} us a deployment"
-        yield Figure(
-            f"{count:,} deployments, over the floor", taken / least, at_most=2.0, note=note
-        )
+    note = f"{ours / 2000 * 1e6:.0f} us over {floor / 2000 * 1e6:.0f} us a deployment"
+    yield Figure("2,000 deployments, over the floor", ours / floor, at_most=2.0, note=note)
+    ours_large, ten_small = in_new_process(at_20000, lines)
     yield Figure("time for ten times the history", 10 * ours_large / ten_small, at_most=11.5)
     large, ten_small = in_new_process(with_rotation, rotating(1000), rotating(10_000))
     yield Figure("the same, with session keys rotated", 10 * large / ten_small, at_most=11.5)

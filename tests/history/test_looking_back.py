@@ -132,7 +132,7 @@ def test_restore_takes_no_strangers_version_and_guesses_nothing(named):
         named, named
     )
     edits = editor(read([GRANTS, FIRST, forged, TOMBSTONE, project(time=T0 + 200)]))
-    with pytest.raises(sw.WriteRefusedError, match="restore|item_hash"):
+    with pytest.raises(sw.WriteRefusedError, match=r"restore|item_hash"):
         edits.restore("p", item_hash)
 
 

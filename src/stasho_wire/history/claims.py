@@ -13,6 +13,7 @@ from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.entries import Raw
 
+_POSTS = (DEPLOYMENT_TYPE, AMEND_TYPE)
 _ESCAPED_ASCII = re.compile(r"\\u00[3-7]")
 
 
@@ -54,9 +55,8 @@ def claimed_subjects(content: Mapping[str, Any]) -> Iterator[Subject]:
         yield from (Subject("project", id_) for id_ in (*body, *inner) if isinstance(id_, str))
     elif key is not None:
         yield Subject("aggregate", key)
-    elif isinstance(id_ := body.get("deploymentId"), str):
-        if content.get("type") in (DEPLOYMENT_TYPE, AMEND_TYPE):
-            yield Subject("deployment", id_)
+    elif content.get("type") in _POSTS and isinstance(id_ := body.get("deploymentId"), str):
+        yield Subject("deployment", id_)
         if isinstance(public := body.get("public"), Mapping) and public.get("storeRef"):
             yield Subject("artifact", str(public["storeRef"]))
 

@@ -136,12 +136,12 @@ def subjects_of(doubt: Doubt, state: State) -> set[Subject]:
 
 
 def _is_replaced(doubt: Doubt, subject: Subject, state: State) -> bool:
-    """Whether the line is a write that a later version has replaced."""
+    """Whether the line is a write that a later one has replaced. Dates do not order posts."""
     if doubt.time is None or subject not in doubt.subjects:
         return False
     if subject == GRANTS:
         newest = state.grants.message
-    elif subject.kind in ("project", "deployment") and subject.id is not None:
+    elif subject.kind == "project" and subject.id is not None:
         newest = current.message if (current := state.head(subject).current) else None
     else:
         return False
@@ -224,14 +224,13 @@ def _hints(state: State) -> Iterator[Finding]:
 def _forgotten_unseen(state: State) -> Iterator[Finding]:
     """A node lists a FORGET but not its targets. If its sender has no STOREs, they were records."""
     ledger, judge = state.ledger, state.judge
-    forgets = {
-        id(f): f for h in ledger.forgets.keys() - ledger.own.keys() for f in ledger.forgets[h]
-    }
+    unseen = ledger.forgets.keys() - ledger.own.keys() - ledger.claims.keys()
+    forgets = {id(forget): forget for item_hash in unseen for forget in ledger.forgets[item_hash]}
     for forget in forgets.values():
         if isinstance(forget, VerifiedMessage) and judge.knows(forget.sender):
             stores = scope_of(forget)._replace(type="STORE")
             if not judge.grants().ever_admits(forget.sender, stores):
-                count = len(forgotten_hashes(forget.content) - ledger.own.keys())
+                count = len(forgotten_hashes(forget.content) & unseen)
                 detail = (
                     f"{count} messages that only a backup can have: {forget.sender} forgot them"
                 )

@@ -260,9 +260,9 @@ class State:
 
     @property
     def writes_read(self) -> int:
-        """How many writes to those count."""
-        writes = (counted(newest_first(self.judge, found)) for found in self.stasho_aggregates)
-        return sum(1 for _ in chain.from_iterable(writes))
+        """How many writes to those were authorized, whether or not they were forgotten since."""
+        rulings = (r for found in self.stasho_aggregates for r in newest_first(self.judge, found))
+        return sum(ruling.verdict != "dropped" for ruling in rulings)
 
     def record_findings(self) -> Iterator[Finding]:
         """The findings about the messages of the grants, the projects and the deployments."""

@@ -83,7 +83,9 @@ def assemble(
     warnings, counts = tally(findings, state.ledger.unlisted, limits.warnings)
     stats = Stats(
         aggregate_messages_read=state.writes_read,
-        post_messages_read=sum(r.verdict == "counts" for thread in threads for r in thread.rulings),
+        post_messages_read=sum(
+            r.verdict != "dropped" for thread in threads for r in thread.rulings
+        ),
         amend_chains_resolved=sum(thread.chains for thread in threads),
         projects_recovered=len(projects),
         deployments_recovered=sum(len(project.deployments) for project in projects),
