@@ -8,14 +8,6 @@ ALL = "startup recovery editing node log streaming hostile nara nextgraph"
 
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
 for name in sys.argv[1:] or ALL.split():
-    "startup",
-    "recovery",
-    "log",
-    "streaming",
-    "hostile",
-    "nara",
-    "nextgraph",
-]:
     print(f"\n{name}")
     for figure in importlib.import_module(f"tests.bench.{name}").figures():
         print(figure, flush=True)
