@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from tests.nara.network import Network, facts
+from tests.nara.network import LIAR, Network, facts
+from tests.nara.support import peer
 
 SEEDS = int(os.environ.get("NARA_SEEDS", 10))
 # Python naras, Go confidants, and the seed. A small network is quick, and leaves few spare peers.
@@ -42,6 +43,17 @@ def roll(net, owner):
     net.wait(100)
 
 
+def lose_touch(net, owner):
+    """A confidant is replaced while it is away, and comes back with its copy."""
+    node = net.lives[owner].node
+    for name in [each.name for each in node.status.confidants if each.name != LIAR][:1]:
+        net.after(0, owner, lambda node, name=name: node.observe(peer(name, online=False)))
+        net.wait(10)
+        net.reconnect(name)
+        net.wait(15)
+    net.write(owner)
+
+
 @pytest.mark.parametrize(("owners", "gos", "seed"), RUNS)
 def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, seed):
     net = Network(dialect, seed, owners, gos)
@@ -52,6 +64,8 @@ def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, 
     for owner in net.random.sample(net.owners, 3):
         roll(net, owner)
     net.loss = 0
+    for owner in net.random.sample(net.owners, 3):
+        lose_touch(net, owner)
     net.wait(640)  # one maintenance to ask again, and one rate limit
 
     for name in net.owners:
@@ -59,6 +73,10 @@ def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, 
         assert facts(node.data) >= net.promised[name]
         assert [confidant.up_to_date for confidant in node.status.confidants] == [True] * 3
         assert len(net.safe_holders(name)) >= 2
+        copies = [net.held(holder, name) for holder in net.names]
+        assert node.status.up_to_date <= copies.count(node.data) + 1  # and the liar
+        stored_with = net.lives[name].vouched.keys() - {LIAR}
+        assert {net.held(holder, name) for holder in stored_with} <= {node.data, None}
     assert net.counts["restarts"] >= 8
     assert net.counts["repeated hey-theres"] >= 5
     assert net.counts["status 401"] > 0
