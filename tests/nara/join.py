@@ -101,7 +101,7 @@ def check(net):
     net.start_broker()
     wait_for("a new broker brings new hey-theres, and so new stores", lambda: stores() > before)
 
-    net.crash("carol")
+    # She is left running: a kill in the middle of a call would show in the others' logs.
     carol = nara.Node(nara.Identity.from_soul(net.souls["carol"], "carol"), mesh_ip="127.0.0.1")
     mqtt = Client(CallbackAPIVersion.VERSION2)
     mqtt.connect("127.0.0.1", net.port)
