@@ -45,7 +45,7 @@ _GAPS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `run` reads."""
-    parser.usage = "%(prog)s PATH... [--project P] [--sender A] [--key-file F] [options]"
+    parser.usage = "%(prog)s PATH... [--project P] [--sender A] [options]"
     parser.epilog = _EXAMPLES
     add_message_arguments(parser, required=True)
     parser.add_argument("--project", metavar="P", help="only this project: an ID, or a name")
