@@ -8,7 +8,7 @@ import pytest
 from stasho_wire import conformance
 from stasho_wire.conformance import TOPICS, answer, load_cases
 from stasho_wire.conformance.cases import FOLDERS
-from stasho_wire.history.warnings import Code
+from stasho_wire.history import Code
 from tests.support import ROOT
 
 CASES = load_cases()

@@ -21,7 +21,8 @@ _READERS = (
     "recovery-trust", "recovery-forgets", "recovery-oddities", "recovery-gaps",
     "recovery-message", "recovery-permission", "recovery-aggregate", "recovery-amend",
     "recovery-rights", "recovery-security", "recovery-twins", "recovery-orphans",
-    "recovery-listings", "recovery-report", "recovery-stories",
+    "recovery-listings", "recovery-mended", "recovery-distrust", "recovery-report",
+    "recovery-stories",
 )  # fmt: skip
 _WRITERS = ("write-envelope", "write-security", "write-project", "write-deployment", "write-forget")
 TOPICS = _READERS + _WRITERS

@@ -3,7 +3,7 @@
 import json
 
 from stasho_wire.conformance import answer
-from stasho_wire.history.warnings import Code
+from stasho_wire.history import Code
 from tests.conformance.mistakes import mistake, output
 
 FILTERS = ("channels", "types", "post_types", "aggregate_keys")

@@ -58,5 +58,6 @@ export function verify(message, stored) {
   const owner = "address" in content ? content.address : sender;
   need(time >= 0 && time <= 9_223_372_036 && isText(owner), "malformed");
   const [channel, subject] = [message.channel ?? null, subjectOf(type, content)];
-  return { scheme, chain, channel, sender, type, hash, signature, owner, time, subject, content };
+  const proven = { scheme, chain, channel, sender, type, hash, owner, time, subject, content };
+  return { ...proven, line: message };
 }

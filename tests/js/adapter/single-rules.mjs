@@ -1,8 +1,7 @@
 // The operations that try one rule alone, outside a recovery.
-import { names } from "./rules/counting.mjs";
 import { admits, isSecurity, same } from "./rules/grants.mjs";
 import { SHAPES, fits } from "./rules/shapes.mjs";
-import { entriesOf } from "./rules/versions.mjs";
+import { entriesOf, names } from "./rules/versions.mjs";
 
 export const fitsKind = (kind, record) => fits(record, SHAPES[kind]);
 

@@ -5,12 +5,11 @@ import { distinct } from "./lists.mjs";
 import { sha256, textToSign, verify } from "./messages.mjs";
 import { isObject, need, outcome } from "./refusals.mjs";
 import { artifactOf } from "./rules/artifacts.mjs";
-import { isRecordForgotten } from "./rules/counting.mjs";
-import { CREATION } from "./rules/deployments.mjs";
+import { forgetting } from "./rules/counting.mjs";
 import { admits, isKnown, same } from "./rules/grants.mjs";
 import { readHistory } from "./rules/history.mjs";
 import { timeOf } from "./rules/order.mjs";
-import { bodyOf, deploymentIdOf } from "./rules/versions.mjs";
+import { CREATION, bodyOf, deploymentIdOf } from "./rules/versions.mjs";
 import { authorizes, mergeAggregate } from "./single-rules.mjs";
 
 const GAPS = ["ALEPH_MESSAGES_TRUNCATED", "EXPORT_LINE_REJECTED"];
@@ -21,6 +20,7 @@ const EMPTY_ENVELOPE = { v: 3, alg: "aes-256-gcm", ct: "", iv: "", tag: "", deks
 const allow = (condition) => need(condition, "refused");
 const iso = (seconds) => new Date(Math.round(seconds * 1000)).toISOString();
 const secondsOf = (text) => timeOf(text) / 1000 || 0;
+const isForgotten = (history, message) => forgetting(history, message, message).isGone;
 const publicOf = (deployment) => bodyOf(deployment.first).public;
 
 class Writer {
@@ -29,8 +29,10 @@ class Writer {
     const findings = [...this.history.findings.values()];
     allow(!findings.some(({ code, isLoss }) => isLoss && GAPS.includes(code)));
     Object.assign(this, { key, now, signer: walletOf(signer), messages: [] });
-    this.security = mergeAggregate(this.history.security.writes);
-    this.grants = this.security.authorizations ?? [];
+    this.security = this.history.security.find(({ owner }) => owner === this.history.wallet) ?? {
+      writes: [],
+    };
+    this.grants = mergeAggregate(this.security.writes).authorizations ?? [];
   }
 
   /** Now, or just after the latest of `times`. */
@@ -41,7 +43,7 @@ class Writer {
   /** The times of the messages that pass `test` and that a node may be serving. */
   served(test) {
     const { history } = this;
-    const isServed = (one) => isKnown(history, one.sender) && !isRecordForgotten(history, one);
+    const isServed = (one) => isKnown(history, one.sender) && !isForgotten(history, one);
     return history.own.filter((one) => test(one) && isServed(one)).map(({ time }) => time);
   }
 
@@ -60,14 +62,14 @@ class Writer {
 
   get encryptionKey() {
     const derived = this.key && publicKeyOf(encryptionKeys(this.key)[0]);
-    return this.history.security.key?.pubkey ?? derived;
+    return this.security.key?.pubkey ?? derived;
   }
 
   seal(secrets) {
-    const [write] = this.history.security.writes;
+    const [write] = this.security.writes;
     const signed = write && textToSign(write.chain, write.sender, write.type, write.hash);
     const own = this.key?.private_key && publicKeyOf(this.key.private_key);
-    const user = write ? signingKeyOf(signed, write.signature) : own;
+    const user = write ? signingKeyOf(signed, write.line.signature) : own;
     allow(user && this.encryptionKey);
     return seal(Buffer.from(JSON.stringify(secrets)), { user, encryption: this.encryptionKey });
   }
@@ -81,9 +83,11 @@ class Writer {
   }
 
   writeSecurity(authorizations, ...earlier) {
-    const time = this.after(...earlier, ...this.history.security.writes.map((one) => one.time));
+    const isAllOwn = this.history.own.every(({ sender }) => same(sender, this.history.wallet));
+    allow(this.security.writes.length > 0 || isAllOwn);
+    const time = this.after(...earlier, ...this.security.writes.map((one) => one.time));
     const content = { authorizations };
-    if (!this.history.security.key && this.encryptionKey) {
+    if (!this.security.key && this.encryptionKey) {
       const pubkey = this.encryptionKey;
       content.encryptionKey = { pubkey, scheme: "wallet-sig-v1", registeredAt: iso(time) };
     }
@@ -92,7 +96,7 @@ class Writer {
 
   /** The newest version of a project, unless that is a tombstone. */
   project(id) {
-    const body = this.history.projects.get(id)?.[0]?.body;
+    const body = this.history.projects.get(id)?.versions[0]?.body;
     return body?.public?.deleted ? undefined : body;
   }
 
@@ -105,6 +109,8 @@ class Writer {
   writeProject(id, entryAt) {
     const names = (one) => one.subject === "projects" && bodyOf(one)?.[id] !== undefined;
     const time = this.after(...this.served(names));
+    const { head } = this.history.projects.get(id) ?? {};
+    allow(this.served(names).every((served) => served <= head?.time));
     const entry = entryAt(time);
     const dated = { ...entry, id, public: { ...entry.public, updatedAt: iso(time) } };
     this.sign("AGGREGATE", { key: "projects", content: { [id]: dated } }, time);
@@ -219,7 +225,7 @@ const edits = {
   forget(writer, { hashes }) {
     const { history } = writer;
     const targets = hashes.map((name) => history.own.find(({ hash }) => hash === name));
-    allow(targets.every((target) => target && !isRecordForgotten(history, target)));
+    allow(targets.every((target) => target && !isForgotten(history, target)));
     writer.forget(targets);
   },
 };

@@ -140,7 +140,14 @@ def resolve_amends(creation: Verified, amends: list[Verified]) -> Json:
 
 
 @operation
-def recover(key: Key, channel: str, trusted: list[str], strict: bool, lines: list[Any]) -> Json:
+def recover(
+    key: Key,
+    channel: str,
+    trusted: list[str],
+    strict: bool,
+    lines: list[Any],
+    distrusted: list[str] | None = None,
+) -> Json:
     """The report of an export."""
-    trust = sw.Trust(trusted, strict=strict)
+    trust = sw.Trust(trusted, strict=strict, distrust=distrusted or ())
     return sw.recover(export_of(lines), key, channel=channel, trust=trust).to_wire()

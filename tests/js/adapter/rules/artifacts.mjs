@@ -1,8 +1,9 @@
 // From a deployment to its files: rule 31.
 import { ascending, distinct } from "../lists.mjs";
 import { isText } from "../refusals.mjs";
-import { forgetsOfMissing, isForgotten } from "./counting.mjs";
-import { reportNeeded } from "./failures.mjs";
+import { forgetting, forgettingMissing } from "./counting.mjs";
+import { neededFailures } from "./failures.mjs";
+import { loss } from "./findings.mjs";
 import { isKnown, same } from "./grants.mjs";
 import { twinOrder } from "./order.mjs";
 
@@ -15,39 +16,43 @@ export function artifactOf(history, { storeRef, cid, url }) {
   if (!storeRef) {
     return cid ? { ...without("legacy-inline", "LEGACY_SCHEMA"), cid } : without("no-artifact");
   }
-  const artifact = follow(history, storeRef, true);
+  const artifact = follow(history, storeRef, history.note);
   const inUrl = /^https?:\/\/([a-zA-Z0-9]+)\.ipfs\./.exec(url)?.[1];
-  if (artifact.storeStatus !== "forgotten" || !inUrl) return artifact;
-  const others = storesOf(history).filter(({ content }) => content.item_hash === inUrl);
-  for (const { hash } of ascending(others, (store) => [store.hash])) {
-    const other = follow(history, hash, false);
-    if (other.cid) return { ...other, storeStatus: "content-match", code: "STORE_CONTENT_MATCH" };
+  if (!["forgotten", "absent"].includes(artifact.storeStatus)) return artifact;
+  for (const { hash } of ascending(storesOf(history), (store) => [store.hash])) {
+    // No record names these, so their faults cost nothing.
+    const other = follow(history, hash, () => {});
+    if (other.cid === inUrl)
+      return { ...other, storeStatus: "content-match", code: "STORE_CONTENT_MATCH" };
   }
   return artifact;
 }
 
 const storesOf = (history) => history.messages.filter(({ type }) => type === "STORE");
 
-/** `isNamed` says that a deployment names this STORE. */
-function follow(history, ref, isNamed) {
+function follow(history, ref, note) {
   const says = (word) => history.words.some(({ hash, status }) => hash === ref && status === word);
-  const isIt = ({ line }) => line.type === "STORE" && line.item_hash === ref;
-  reportNeeded(history, history.failed.filter(isIt), isNamed);
-  const twins = storesOf(history).filter(({ hash }) => hash === ref);
-  const { store, bySender } = genuine(history, twins);
-  const ignored = isNamed && "STORE_FORGET_IGNORED";
-  const { isGone, mayBeGone } = store
-    ? { isGone: isForgotten(history, store, store, { ignored, bySender }) }
-    : forgetsOfMissing(history, ref, { chain: "ETH", channel: history.channel, type: "STORE" });
+  const { store, bySender } = genuine(
+    history,
+    storesOf(history).filter(({ hash }) => hash === ref),
+  );
+  const { isGone, mayBeGone, findings } = store
+    ? forgetting(history, store, store, "STORE_FORGET_IGNORED", bySender)
+    : forgettingMissing(history, ref, { chain: "ETH", channel: history.channel, type: "STORE" });
+  note(
+    ...findings,
+    ...neededFailures(history, ({ line }) => line.type === "STORE" && line.item_hash === ref),
+  );
 
   if (isGone || says("forgotten")) return without("forgotten", "STORE_FORGOTTEN");
   if (says("removed")) return without("removed", "STORE_REMOVED");
   if (store) {
     const { item_hash: cid, item_type: kind } = store.content;
-    if (!isText(cid) && isNamed) history.lose("MALFORMED_RECORD", store);
+    if (!isText(cid)) note(loss("MALFORMED_RECORD", store));
     if (!isText(cid) || !cid) return ABSENT;
     const artifactKind = KINDS.includes(kind) ? kind : null;
-    return { storeStatus: "resolved", cid, artifactKind, store };
+    const code = says("removing") && "STORE_REMOVING";
+    return { storeStatus: "resolved", code, cid, artifactKind, store };
   }
   if (mayBeGone) return without("forgotten", "STORE_FORGET_UNVERIFIED");
   return says("unreachable") ? without("unreachable", "STORE_FETCH_FAILED") : ABSENT;

@@ -3,6 +3,7 @@ import { secretsOf } from "../envelopes.mjs";
 import { isObject, isText, outcome } from "../refusals.mjs";
 import { artifactOf } from "./artifacts.mjs";
 import { isReadable } from "./deployments.mjs";
+import { loss, warning } from "./findings.mjs";
 import { timeOf } from "./order.mjs";
 import { SHAPES, split } from "./shapes.mjs";
 import { bodyOf } from "./versions.mjs";
@@ -12,7 +13,8 @@ function open(history, { message, body, name }, key) {
   const { value, kind } = outcome(() => secretsOf(body.encrypted, key));
   history.outcomes.add(kind);
   const isUndecrypted = kind === "wrong-key" || kind === "tampered";
-  if (kind) history.lose(isUndecrypted ? "DECRYPT_FAILED" : "MALFORMED_RECORD", message, name);
+  if (kind)
+    history.note(loss(isUndecrypted ? "DECRYPT_FAILED" : "MALFORMED_RECORD", message, name));
   return value;
 }
 
@@ -31,7 +33,7 @@ function fieldsOf(history, { message, body }, secrets, kind) {
   }
   const unknownFields = {};
   for (const [name, part] of Object.entries(parts)) {
-    if (part.odd.length > 0) history.warn("FIELD_IGNORED", message);
+    if (part.odd.length > 0) history.note(warning("FIELD_IGNORED", message));
     if (Object.keys(part.rest).length > 0) unknownFields[name] = part.rest;
   }
   return { ...known, ...parts.encrypted.known, messageHash: message.hash, unknownFields };
@@ -42,7 +44,7 @@ export function openProject(history, versions, key) {
   for (const version of versions) {
     const { message, body, name } = version;
     if (!isObject(body.public)) {
-      history.lose("MALFORMED_RECORD", message, name);
+      history.note(loss("MALFORMED_RECORD", message, name));
       continue;
     }
     const secrets = body.public.deleted === true ? {} : open(history, version, key);
@@ -59,14 +61,14 @@ export function openDeployment(history, versions, key) {
   for (const message of versions) {
     const body = bodyOf(message);
     if (!isReadable(body)) {
-      history.lose("MALFORMED_RECORD", message);
+      history.note(loss("MALFORMED_RECORD", message));
       continue;
     }
     const secrets = open(history, { message, body }, key);
     if (!secrets) continue;
     const fields = fieldsOf(history, { message, body }, secrets, "deployment");
     const { code, store, ...artifact } = artifactOf(history, fields);
-    if (code) (code === "STORE_FETCH_FAILED" ? history.lose : history.warn)(code, message);
+    if (code) history.note((code === "STORE_FETCH_FAILED" ? loss : warning)(code, message));
     const ids = { id: body.deploymentId, projectId: body.projectId };
     return { ...ids, ...fields, status: fields.status ?? "unknown", ...artifact };
   }

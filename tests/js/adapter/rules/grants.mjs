@@ -36,24 +36,24 @@ export const isTrusted = ({ wallet, trusted }, sender) =>
 
 export const isKnown = (history, sender) =>
   isTrusted(history, sender) ||
-  history.lists.some(({ grants }) => grants.some(({ address }) => same(address, sender)));
+  history.security
+    .flatMap(({ lists }) => lists)
+    .some(({ grants }) => grants.some(({ address }) => same(address, sender)));
 
-/** How a message with this sender and time stands, if the filters see `scope`. */
-export function standing(history, { sender, time }, scope) {
+/** The lists of grants under this spelling of the wallet, or else under the first. */
+export const listsUnder = ({ security }, spelling) =>
+  (security.find(({ owner }) => owner === spelling) ?? security[0])?.lists ?? [];
+
+/** How a message with this sender, owner and time stands, if the filters see `scope`. */
+export function standing(history, { sender, owner, time }, scope) {
+  if (isSecurity(scope)) return same(sender, history.wallet) ? IN_FORCE : NEVER;
   if (isTrusted(history, sender)) return IN_FORCE;
-  const admitting = history.lists.filter(({ grants }) => admits(grants, sender, scope));
+  const admitting = listsUnder(history, owner).filter(({ grants }) =>
+    admits(grants, sender, scope),
+  );
   if (admitting.length === 0) return NEVER;
   const [earliest, latest] = [time - CLOCK_SKEW, time + CLOCK_SKEW];
   const wasInForce = (list) => !list.isForgotten && list.start <= latest && earliest < list.end;
   if (admitting.some(wasInForce)) return IN_FORCE;
   return earliest >= admitting.at(-1).end ? REVOKED : OUT_OF_TIME;
-}
-
-/** Whether a message that stands so counts. It warns of any but the best standing. */
-export function counts(history, message, stands) {
-  if (stands === IN_FORCE) return true;
-  if (stands !== NEVER) history.warn("OUTSIDE_AUTHORIZATION", message);
-  if (stands === OUT_OF_TIME && !history.strict) return true;
-  history.lose("UNTRUSTED_MESSAGE", message);
-  return false;
 }

@@ -1,73 +1,69 @@
 // What an export proves of a wallet, with every envelope still sealed.
-import { isObject } from "../refusals.mjs";
-import { admitted, isRecordForgotten } from "./counting.mjs";
-import { CREATION, readDeployments } from "./deployments.mjs";
+import { isProjects, readProjects } from "./aggregates.mjs";
+import { isCreation, readDeployments } from "./deployments.mjs";
 import { reportFailures } from "./failures.mjs";
-import { same } from "./grants.mjs";
+import { loss, warning } from "./findings.mjs";
+import { admits, isKnown, isTrusted, listsUnder, same } from "./grants.mjs";
 import { readInput } from "./input.mjs";
 import { shortListings } from "./listings.mjs";
 import { twinsAmong } from "./order.mjs";
 import { readSecurity } from "./security.mjs";
-import { bodyOf, entriesOf } from "./versions.mjs";
 
-const isProjects = ({ type, subject }) => type === "AGGREGATE" && subject === "projects";
-const isCreation = ({ type, subject }) => type === "POST" && subject === CREATION;
-
-export function readHistory(wallet, { lines, channel, trusted = [], strict }) {
+export function readHistory(wallet, { lines, channel, trusted = [], distrusted = [], strict }) {
   const findings = new Map();
-  const noting = (isLoss) => (code, about, place) => {
-    const key = [code, about?.hash, about?.sender, place, isLoss].join();
-    findings.set(key, { code, isLoss });
-  };
-  const history = { wallet, channel, trusted, strict, ...readInput(lines), findings, lists: [] };
-  Object.assign(history, { warn: noting(false), lose: noting(true) });
+  const note = (...found) => found.forEach((one) => findings.set(`${one.code} ${one.id}`, one));
+  const input = readInput(lines, distrusted);
+  const history = { wallet, channel, trusted, strict, ...input, findings, note };
   history.own = history.messages.filter(({ owner }) => same(owner, wallet));
   history.security = readSecurity(history);
   Object.assign(history, readProjects(history), readDeployments(history));
   reportFailures(history);
   reportListings(history);
+  reportForgottenRecords(history);
   reportHints(history);
   return history;
 }
 
-/** Rule 26. */
-function readProjects(history) {
-  const here = history.own.filter(
-    (write) => isProjects(write) && write.channel === history.channel,
-  );
-  const counted = twinsAmong(here).flatMap((twins) => admitted(history, twins) ?? []);
-  const writes = counted.filter((write) => !isRecordForgotten(history, write));
-  for (const write of writes) if (!isObject(bodyOf(write))) history.lose("MALFORMED_RECORD", write);
-  const projects = new Map();
-  for (const [id, entries] of entriesOf(writes)) {
-    const end = entries.findIndex(({ body }) => body === null);
-    projects.set(id, end < 0 ? entries : entries.slice(0, end));
-  }
-  return { projects, projectWritesRead: counted.length };
-}
+const isHeld = (messages, name) => messages.some(({ hash }) => hash === name);
 
 /** Rule 16. */
 function reportListings(history) {
   const lacksOriginal = ({ creation, versions }) =>
-    !creation && !versions.some(({ content }) => history.hashes.includes(content.ref));
+    !creation && !versions.some(({ content }) => isHeld(history.own, content.ref));
   const hasCursors = history.pages.some((page) => "next_cursor" in page);
   const short =
     shortListings(history.pages) || Number(hasCursors && history.deployments.some(lacksOriginal));
-  for (let hash = 0; hash < short; hash++) history.lose("ALEPH_MESSAGES_TRUNCATED", { hash });
+  for (let at = 0; at < short; at++) history.note(loss("ALEPH_MESSAGES_TRUNCATED", null, at));
+}
+
+/** Rule 25. A sender that could never write a STORE can only have forgotten records. */
+function reportForgottenRecords(history) {
+  for (const forget of history.own.filter(({ type }) => type === "FORGET")) {
+    const { sender, content } = forget;
+    const mayStore = ({ grants }) => admits(grants, sender, { ...forget, type: "STORE" });
+    if (isTrusted(history, sender) || listsUnder(history).some(mayStore)) continue;
+    const isGone =
+      Array.isArray(content.hashes) &&
+      !content.hashes.every((hash) => isHeld(history.messages, hash));
+    if (isGone && isKnown(history, sender)) history.note(warning("RECORD_FORGOTTEN", forget));
+  }
 }
 
 /** Rules 18 and 36. */
 function reportHints(history) {
-  const { wallet, messages, failed, damaged, words, lists } = history;
-  history.warn("EXPORT_COMPLETENESS_UNPROVEN");
-  const records = history.own.filter((message) => isProjects(message) || isCreation(message));
+  const { wallet, verified, failed, damaged, note } = history;
+  note(warning("EXPORT_COMPLETENESS_UNPROVEN"));
+  const isRecord = (one) => same(one.owner, wallet) && (isProjects(one) || isCreation(one));
   const isRead = (twins) => twins.some(({ channel }) => channel === history.channel);
-  if (!twinsAmong(records).every(isRead)) history.warn("OTHER_CHANNEL");
-  if (!isRead(records) && history.deployments.length === 0) history.warn("NO_RECORDS");
-  const hasGranted = lists.some(({ grants }) =>
-    grants.some(({ address }) => !same(address, wallet)),
+  if (!twinsAmong(history.own.filter(isRecord)).every(isRead)) note(warning("OTHER_CHANNEL"));
+  if (!isRead(verified.filter(isRecord)) && history.deployments.length === 0)
+    note(warning("NO_RECORDS"));
+  const grants = listsUnder(history).flatMap((list) => list.grants);
+  const hasGranted = grants.some(({ address }) => !same(address, wallet));
+  const isAllOwn = verified.every(
+    ({ sender, owner }) => same(sender, wallet) && same(owner, wallet),
   );
-  const isAllOwn = messages.every(({ sender }) => same(sender, wallet));
-  if (hasGranted && isAllOwn && failed.length + damaged.length === 0)
-    history.warn("SENDERS_MISSING");
+  if (hasGranted && isAllOwn && failed.length + damaged.length === 0) {
+    note(warning("SENDERS_MISSING"));
+  }
 }

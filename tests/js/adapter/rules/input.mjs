@@ -1,26 +1,35 @@
 // What each line of an export is: rules 14 and 15.
 import { verify } from "../messages.mjs";
 import { isObject, isText, need, outcome, parse } from "../refusals.mjs";
+import { same } from "./grants.mjs";
 
 const WORDS = ["forgotten", "removed", "pending", "rejected", "unreachable"];
 const SERVED = ["processed", "removing"];
+const parsed = (text) => outcome(() => parse(text)).value;
 
-export function readInput(lines) {
+export function readInput(lines, distrusted) {
   const input = { messages: [], failed: [], words: [], pages: [], damaged: [] };
   for (const line of lines) {
     if (!isText(line)) readLine(input, line);
-    else for (const text of line.split("\n")) readLine(input, outcome(() => parse(text)).value);
+    else line.split("\n").forEach((text) => readLine(input, parsed(text) ?? text));
   }
   const found = input.messages.length + input.failed.length + input.words.length;
   need(found > 0 || input.damaged.length === 0, "unusable");
-  return input;
+  const isHeeded = ({ sender }) => !distrusted.some((address) => same(address, sender));
+  return {
+    ...input,
+    messages: input.messages.filter(isHeeded),
+    failed: input.failed.filter(({ line }) => isHeeded(line)),
+    words: input.words.map((word) => ({ ...word, copies: word.copies.filter(isHeeded) })),
+    verified: input.messages,
+  };
 }
 
 function readLine(input, line) {
   if (!isObject(line)) {
-    input.damaged.push(line);
+    input.damaged.push(String(line));
   } else if (wordOf(line)) {
-    const copies = (line.messages ?? [line.message ?? line]).filter(({ sender }) => sender);
+    const copies = (line.messages ?? [line.message ?? {}]).filter(({ sender }) => sender);
     input.words.push({ hash: line.item_hash, status: wordOf(line), copies });
   } else if ("sender" in line) {
     const { value, kind } = outcome(() => verify(line));
@@ -31,8 +40,9 @@ function readLine(input, line) {
     input.pages.push(line);
   } else if (SERVED.includes(line.status)) {
     readLine(input, line.message);
+    input.words.push({ hash: line.item_hash, status: line.status, copies: [] });
   } else {
-    input.damaged.push(line);
+    input.damaged.push("");
   }
 }
 
@@ -43,5 +53,4 @@ function wordOf({ item_hash, status, forgotten_by, item_content }) {
 }
 
 /** What a line says its content is, with no proof. */
-export const claimsOf = (line) =>
-  [outcome(() => parse(line.item_content)).value, line.content].filter(isObject);
+export const claimsOf = (line) => [parsed(line.item_content), line.content].filter(isObject);

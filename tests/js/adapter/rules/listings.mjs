@@ -8,16 +8,29 @@ const neverFalls = (values) => values.every((value, at) => at === 0 || values[at
 
 /** How many listings lack a page. */
 export function shortListings(given) {
-  const pages = distinct(given, (page) => JSON.stringify(page));
-  return shortOfTotal(pages) + withoutLastPage(pages);
+  const contents = (page) => [page.pagination_page, ...page.messages.map((row) => row.item_hash)];
+  const pages = distinct(given, (page) =>
+    [page.pagination_total, page.next_cursor, contents(page)].join(),
+  );
+  const listings = [...byTotal(pages), ...byCursor(pages)];
+  const whole = rowsOf(listings.filter(({ isWhole }) => isWhole).flatMap(({ pages }) => pages));
+  return listings.filter((listing) => !listing.isWhole && !isMadeUpFor(listing, whole)).length;
 }
 
-function shortOfTotal(pages) {
+/** Whether the rows of whole listings hold a short one's, and as many more as it promised. */
+function isMadeUpFor({ pages }, rows) {
+  const hashes = new Set(rows.map((row) => row.item_hash));
+  const promised = pages[0].pagination_total ?? hashCount(pages) + 1;
+  const isEnough = hashes.size >= promised || rows.some(({ type }) => type === "FORGET");
+  return isEnough && rowsOf(pages).every((row) => hashes.has(row.item_hash));
+}
+
+function byTotal(pages) {
   const counted = pages.filter((page) => page.pagination_total > 0 && page.messages.length > 0);
-  const short = [...grouped(counted, (page) => page.pagination_total).values()].filter(
-    (group) => hashCount(group) < group[0].pagination_total,
-  );
-  return short.length > 0 && isOneThatGrew(short.flat()) ? 0 : short.length;
+  const groups = [...grouped(counted, (page) => page.pagination_total).values()];
+  const short = groups.filter((group) => hashCount(group) < group[0].pagination_total);
+  const isWhole = (group) => !short.includes(group) || isOneThatGrew(short.flat());
+  return groups.map((group) => ({ pages: group, isWhole: isWhole(group) }));
 }
 
 function isOneThatGrew(given) {
@@ -30,16 +43,17 @@ function isOneThatGrew(given) {
   );
 }
 
-function withoutLastPage(given) {
+function byCursor(given) {
   const pages = given.filter((page) => "next_cursor" in page && page.messages.length > 0);
   const isOfOneType = (page) => distinct(page.messages, (row) => row.type).length === 1;
   const byType = pages.every(isOfOneType) && pages.some((page) => page.messages.length > 1);
   const listings = grouped(pages, (page) => byType && page.messages[0].type);
-  return [...listings.values()].filter((listing) => {
+  return [...listings.values()].map((listing) => {
     const last = listing.filter((page) => page.next_cursor === null);
     const canEnd = (page) => last.some((end) => canFollow(page, end));
-    return !listing.filter((page) => isText(page.next_cursor)).every(canEnd);
-  }).length;
+    const isWhole = listing.filter((page) => isText(page.next_cursor)).every(canEnd);
+    return { pages: listing, isWhole };
+  });
 }
 
 function canFollow({ messages }, end) {

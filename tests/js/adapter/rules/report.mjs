@@ -2,6 +2,7 @@
 import { addressOf, checksum, encryptionKeys, publicKeyOf } from "../keys.mjs";
 import { descending, grouped } from "../lists.mjs";
 import { openDeployment, openProject, serving } from "./entries.mjs";
+import { warning } from "./findings.mjs";
 import { readHistory } from "./history.mjs";
 import { byDate } from "./order.mjs";
 
@@ -19,14 +20,14 @@ export function recover({ key, ...input }) {
   const history = readHistory(checksum(addressOf(key)), input);
   history.outcomes = new Set();
   const opened = [...history.projects.values()].flatMap(
-    (versions) => openProject(history, versions, key) ?? [],
+    ({ versions }) => openProject(history, versions, key) ?? [],
   );
   const [placed, orphans] = [[], []];
   for (const { creation, versions } of history.deployments) {
     const entry = openDeployment(history, versions, key);
     if (!entry) continue;
     const hasPlace = creation && opened.some(({ id }) => id === entry.projectId);
-    if (!hasPlace) history.warn("ORPHANED_DEPLOYMENT", { hash: entry.messageHash });
+    if (!hasPlace) history.note(warning("ORPHANED_DEPLOYMENT", { hash: entry.messageHash }));
     (hasPlace ? placed : orphans).push(entry);
   }
 
@@ -39,13 +40,14 @@ export function recover({ key, ...input }) {
     else projects.push({ ...project, serving: serving(project, deployments), deployments });
   }
 
-  const registered = history.security.key;
-  if (isMismatch(registered, key, history.outcomes)) history.warn("ENCRYPTION_KEY_MISMATCH");
+  const registered = history.security[0]?.key ?? null;
+  if (isMismatch(registered, key, history.outcomes))
+    history.note(warning("ENCRYPTION_KEY_MISMATCH"));
   const findings = [...history.findings.values()];
   const byCode = grouped(findings, ({ code }) => code);
   const listed = [...byCode.values()].flatMap((found) => found.slice(0, MOST_WARNINGS));
   if (listed.length < findings.length) listed.push({ code: "WARNINGS_TRUNCATED" });
-  const lines = [...history.messages, ...history.failed.map(({ line }) => line)];
+  const lines = [...history.verified, ...history.failed.map(({ line }) => line)];
   const counters = Object.entries(COUNTERS).map(([name, code]) => [
     name,
     byCode.get(code)?.length ?? 0,
@@ -59,7 +61,8 @@ export function recover({ key, ...input }) {
     complete: !findings.some(({ isLoss }) => isLoss),
     encryptionKey: registered && { pubkey: registered.pubkey, scheme: registered.scheme ?? null },
     stats: {
-      aggregateMessagesRead: history.security.read + history.projectWritesRead,
+      aggregateMessagesRead:
+        history.security.flatMap(({ read }) => read).length + history.projectWritesRead,
       postMessagesRead: history.postsRead,
       amendChainsResolved: history.chainsRead,
       projectsRecovered: projects.length,
@@ -72,7 +75,7 @@ export function recover({ key, ...input }) {
     },
     projects: descending(projects, byDate("createdAt")),
     deletedProjects: descending(deleted, byDate("deletedAt")),
-    orphanedDeployments: descending(orphans, byDate("createdAt")),
+    orphanedDeployments: descending(orphans.toReversed(), byDate("createdAt")),
     warnings: listed.map(({ code }) => ({ code, detail: "" })),
   };
 }

@@ -1,62 +1,72 @@
 // The wallet's grants over time, and its registered key: rule 19.
-import { ascending } from "../lists.mjs";
+import { ascending, distinct } from "../lists.mjs";
 import { isObject } from "../refusals.mjs";
-import { forgetsOf } from "./counting.mjs";
+import { hasBody, readAggregate, withEntry } from "./aggregates.mjs";
+import { counted, isRead } from "./counting.mjs";
+import { loss, warning } from "./findings.mjs";
 import { isSecurity, same } from "./grants.mjs";
-import { oldestFirst, twinsAmong } from "./order.mjs";
 import { SHAPES, fits, split } from "./shapes.mjs";
 import { bodyOf } from "./versions.mjs";
 
-/** It adds each list of grants to `history.lists`, oldest first. */
+/** One aggregate for each spelling that the wallet has written, EIP-55 first. */
 export function readSecurity(history) {
-  const isOwn = ({ sender }) => same(sender, history.wallet);
   const all = history.own.filter(isSecurity);
-  for (const write of all) if (!isOwn(write)) history.lose("UNTRUSTED_MESSAGE", write);
-  const own = twinsAmong(all.filter(isOwn)).map(([write]) => write);
-
-  const writes = [];
-  let key = null;
-  for (const write of ascending(own, oldestFirst)) {
-    const body = bodyOf(write);
-    if (!isObject(body)) {
-      history.lose("MALFORMED_RECORD", write);
-      continue;
-    }
-    const isForgotten = forgetsOf(history, write.hash).some(isOwn);
-    if ("authorizations" in body) addList(history, write, isForgotten);
-    const given = body.encryptionKey ?? null;
-    const read = given !== null && readPart(history, write, given, SHAPES.key, "encryptionKey");
-    if (isForgotten) {
-      history.warn("RECORD_FORGOTTEN", write);
-      continue;
-    }
-    writes.push(write);
-    key = read || key;
-  }
-  if (writes.length > 0 && !key) history.warn("ENCRYPTION_KEY_MISSING");
-  return { writes, key, read: own.length };
+  const spellings = distinct(all.map(({ owner }) => owner));
+  const aggregates = ascending(spellings, (owner) => [owner !== history.wallet, owner])
+    .map((owner) => [
+      owner,
+      readAggregate(
+        history,
+        all.filter((write) => write.owner === owner),
+      ),
+    ])
+    .filter(([, rulings]) => rulings.some(({ message }) => same(message.sender, history.wallet)))
+    .map(([owner, rulings]) => ({
+      owner,
+      lists: listsIn(history, rulings),
+      writes: counted(rulings),
+      read: rulings.filter(isRead),
+      key: keyIn(history, rulings),
+    }));
+  const [first] = aggregates;
+  if (first?.writes.some(hasBody) && !first.key) history.note(warning("ENCRYPTION_KEY_MISSING"));
+  return aggregates;
 }
 
-function addList(history, write, isForgotten) {
-  let entries = bodyOf(write).authorizations ?? [];
-  if (!Array.isArray(entries)) {
-    history.lose("MALFORMED_RECORD", write);
-    entries = [];
+/** Each list of grants, oldest first, with when it was in force. */
+function listsIn(history, rulings) {
+  const lists = [];
+  let end = Infinity;
+  for (const ruling of withEntry(rulings, "authorizations").filter(isRead)) {
+    const { message, counts, isForgotten } = ruling;
+    const given = bodyOf(message).authorizations ?? [];
+    const entries = Array.isArray(given) ? given : [null];
+    const parts = entries.map((entry, at) => readPart(message, entry, SHAPES.grant, at));
+    if (counts && end === Infinity) history.note(...parts.flatMap(({ findings }) => findings));
+    const grants = parts.flatMap(({ part }) => part ?? []);
+    lists.unshift({ start: message.time, end, isForgotten, grants });
+    if (counts) end = message.time;
   }
-  const grants = entries.map((entry, at) => readPart(history, write, entry, SHAPES.grant, at));
-  for (const list of history.lists) if (!isForgotten) list.end = Math.min(list.end, write.time);
-  const period = { start: write.time, end: Infinity };
-  history.lists.push({ ...period, isForgotten, grants: grants.filter(Boolean) });
+  return lists;
+}
+
+function keyIn(history, rulings) {
+  for (const write of counted(withEntry(rulings, "encryptionKey"))) {
+    const given = bodyOf(write).encryptionKey;
+    if (given === null) continue;
+    const { part, findings } = readPart(write, given, SHAPES.key, "encryptionKey");
+    history.note(...findings);
+    if (part) return part;
+  }
+  return null;
 }
 
 /** A grant or the key, less any label of the wrong type. */
-function readPart(history, write, value, shape, place) {
-  if (isObject(value)) {
-    const labels = split(value, shape).odd.filter((name) => shape.labels.includes(name));
-    if (labels.length > 0) history.warn("FIELD_IGNORED", write);
-    const part = { ...value, ...Object.fromEntries(labels.map((name) => [name, null])) };
-    if (fits(part, shape)) return part;
-  }
-  history.lose("MALFORMED_RECORD", write, place);
-  return null;
+function readPart(write, value, shape, place) {
+  const malformed = loss("MALFORMED_RECORD", write, place);
+  if (!isObject(value)) return { findings: [malformed] };
+  const labels = split(value, shape).odd.filter((name) => shape.labels.includes(name));
+  const findings = labels.map(() => warning("FIELD_IGNORED", write));
+  const part = { ...value, ...Object.fromEntries(labels.map((name) => [name, null])) };
+  return fits(part, shape) ? { part, findings } : { findings: [...findings, malformed] };
 }

@@ -3,6 +3,9 @@ import { ascending, descending, distinct, grouped } from "../lists.mjs";
 import { isObject, isText } from "../refusals.mjs";
 import { oldestFirst } from "./order.mjs";
 
+export const CREATION = "aleph-cloud-deployment";
+
+export const names = ({ hashes }, hash) => Array.isArray(hashes) && hashes.includes(hash);
 export const bodyOf = (message) => message.content.content;
 
 export function deploymentIdOf(post) {

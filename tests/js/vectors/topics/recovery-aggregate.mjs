@@ -30,6 +30,7 @@ export default again(aggregateCases, {
   }),
   "null-is-a-value": recovers([OLD, holding(1, { [SHOP]: null }), write(2, "New", { id: BLOG })], {
     projects: [{ id: BLOG }],
+    may: ["PROJECT_NULLED"],
     deletedProjects: [],
   }),
   "fractions-of-a-second": recovers(

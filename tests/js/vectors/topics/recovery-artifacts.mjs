@@ -1,5 +1,5 @@
-import { network, spec } from "../cases.mjs";
-import { at, creation, deployed, live, nodeReply, project, recovers } from "../histories.mjs";
+import { network, policy, spec } from "../cases.mjs";
+import { at, creation, deployed, live, lost, nodeReply, project, recovers } from "../histories.mjs";
 import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
 import { CID, contentOf, forget, sha256, store } from "../messages.mjs";
 
@@ -11,6 +11,10 @@ const FORGET = forget([STORE], OWN);
 const BUNDLE = sha256("a bundle");
 const BUNDLE_STORE = store({ ...OWN, cid: BUNDLE, kind: "storage" });
 const PAID_STORE = store({ owner: DELEGATE.address, channel: "OTHER" });
+const AT_GATEWAY = live(STORE, { ...OWN, fields: { url: `https://${CID}.ipfs.example` } });
+const AGAIN = store({ ...OWN, time: at(2) });
+const ODD_STORE = store({ ...OWN, kind: "inline" });
+const NO_CID = store({ ...OWN, cid: 7 });
 const FORGED_STORE = { ...STORE, content: { ...contentOf(STORE), item_hash: BUNDLE } };
 
 function resolves(lines, artifact, warning) {
@@ -124,5 +128,60 @@ export default [
       without("forgotten"),
       "STORE_FORGET_UNVERIFIED",
     ),
+  ),
+  policy(
+    "being-removed",
+    "Saying nothing while funds would still save an artifact.",
+    resolves(
+      [LIVE, { status: "removing", item_hash: STORE.item_hash, message: STORE }],
+      RESOLVED,
+      "STORE_REMOVING",
+    ),
+  ),
+  policy(
+    "absent-and-pinned-again",
+    "Looking for the CID in url only when a STORE is forgotten.",
+    resolves(
+      [AT_GATEWAY, BUNDLE_STORE, AGAIN],
+      { storeStatus: "content-match", cid: CID, artifactKind: "ipfs" },
+      "STORE_CONTENT_MATCH",
+    ),
+  ),
+  policy(
+    "pinned-twice",
+    "Reporting another pin when the deployment's own resolves.",
+    resolves([AT_GATEWAY, STORE, AGAIN], RESOLVED),
+  ),
+  policy(
+    "pinned-again-and-forgotten",
+    "Taking a forgotten STORE, or one of another CID, for another pin.",
+    resolves(
+      [AT_GATEWAY, AGAIN, BUNDLE_STORE, forget([AGAIN], OWN)],
+      without("absent"),
+      "STORE_ABSENT",
+    ),
+  ),
+  policy(
+    "store-ref-and-inline-cid",
+    "Preferring an inline CID to the STORE.",
+    resolves([live(STORE, { ...OWN, fields: { cid: BUNDLE } }), STORE], RESOLVED),
+  ),
+  policy(
+    "store-of-an-unknown-kind",
+    "Reporting any item_type as a kind.",
+    resolves([live(ODD_STORE, OWN), ODD_STORE], { ...RESOLVED, artifactKind: null }),
+  ),
+  policy(
+    "store-without-a-cid",
+    "Saying nothing of a STORE that names no file.",
+    recovers([project("Shop"), live(NO_CID, OWN), NO_CID], {
+      ...deployed(without("absent")),
+      ...lost("MALFORMED_RECORD", "STORE_ABSENT"),
+    }),
+  ),
+  policy(
+    "word-about-another",
+    "Applying a node's word about one STORE to all.",
+    resolves([LIVE, STORE, nodeReply("removed", BUNDLE_STORE)], RESOLVED),
   ),
 ];

@@ -1,7 +1,7 @@
 import { network, policy } from "../cases.mjs";
 import { GRANT, at, creation, deployed, finish, live, named } from "../histories.mjs";
-import { project, recovers } from "../histories.mjs";
-import { STRANGER, WALLET } from "../keys.mjs";
+import { project, recovers, security } from "../histories.mjs";
+import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
 import { CID, forget, signedAgain, store, twin } from "../messages.mjs";
 
 const OWN = { by: WALLET };
@@ -11,6 +11,7 @@ const QUEUED = creation(OWN);
 const BUILDING = finish(QUEUED, { status: "building" }, OWN);
 const FAILED = finish(QUEUED, { status: "failed" }, { ...OWN, time: at(2) });
 const STORE = store();
+const PAID = store({ owner: STRANGER.address });
 const LIVE = live(STORE, OWN);
 
 const byStranger = (target) => forget([target], { by: STRANGER, owner: STRANGER.address });
@@ -96,5 +97,23 @@ export default [
       ...deployed({ status: "failed" }),
       warnings: ["RECORD_FORGET_IGNORED"],
     }),
+  ),
+  policy(
+    "record-already-gone",
+    "Saying nothing when a key that writes no STOREs forgot what the input lacks.",
+    recovers(
+      [security([{ address: DELEGATE.address, types: ["AGGREGATE"] }]), SHOP, forget([RENAMED])],
+      { ...named("Shop"), warnings: ["RECORD_FORGOTTEN"] },
+    ),
+  ),
+  policy(
+    "store-of-another-owner",
+    "Letting only a STORE's owner forget it, when the wallet may too.",
+    recovers([SHOP, live(PAID, OWN), PAID, forget([PAID], OWN)], GONE),
+  ),
+  network(
+    "store-by-its-owner",
+    "Needing the wallet's grant of a STORE's own owner.",
+    recovers([SHOP, live(PAID, OWN), PAID, byStranger(PAID)], GONE),
   ),
 ];

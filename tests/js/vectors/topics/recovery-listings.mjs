@@ -1,7 +1,7 @@
 import { network, policy } from "../cases.mjs";
 import { GRANT, at, creation, finish, lost, project, recovers } from "../histories.mjs";
 import { WALLET } from "../keys.mjs";
-import { aggregate, post } from "../messages.mjs";
+import { aggregate, forget, post } from "../messages.mjs";
 
 // Other apps' rows count in a listing as any do, and are short.
 const [A, B, C, D] = [1, 2, 3, 4].map((hours) => aggregate("profile", {}, { time: at(hours) }));
@@ -128,5 +128,35 @@ export default [
     "orphan-on-a-last-page",
     "Taking a deployment without a project for a missing page.",
     recovers([last(GRANT, QUEUED, FAILED)], ORPHANED),
+  ),
+  policy(
+    "short-and-then-whole",
+    "Still missing a page after a whole listing has brought its rows.",
+    whole(page(1, 3, A, B), last(A, B, C)),
+  ),
+  policy(
+    "cut-and-then-whole",
+    "Still missing a last page after a whole listing has brought it.",
+    whole(more(A, B), page(1, 3, A, B, C)),
+  ),
+  policy(
+    "short-and-whole-without-its-rows",
+    "Letting any whole listing make up for a short one.",
+    short(page(1, 3, A, B), last(B, C, D)),
+  ),
+  policy(
+    "short-and-whole-but-smaller",
+    "Letting a listing make up for one that promised more.",
+    short(page(1, 4, A, B), last(A, B, C)),
+  ),
+  policy(
+    "cut-and-whole-but-no-longer",
+    "Letting a listing make up for one whose cursor promised more.",
+    short(more(A, B), page(1, 2, A, B)),
+  ),
+  policy(
+    "short-and-whole-after-a-forget",
+    "Waiting for rows that a FORGET took away.",
+    whole(page(1, 4, A, B), last(A, B, forget([C, D], { by: WALLET }))),
   ),
 ];

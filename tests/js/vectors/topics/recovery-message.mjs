@@ -185,4 +185,14 @@ export default [
       UNCHECKED,
     ),
   ),
+  policy(
+    "another-apps-post-unchecked",
+    "Taking any post with a storeRef for a deployment.",
+    unread([smart(post("blog", contentOf(live(PAID)).content))]),
+  ),
+  policy(
+    "nothing-verifies",
+    "Saying that the channel was not seen when a damaged line is on it.",
+    recovers([damaged(SHOP)], { projects: [], stats: { channelSeen: true }, ...REJECTED }),
+  ),
 ];

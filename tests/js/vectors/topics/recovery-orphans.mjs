@@ -14,13 +14,14 @@ import {
   recovers,
 } from "../histories.mjs";
 import { STRANGER, WALLET } from "../keys.mjs";
-import { aggregate, amend, forget } from "../messages.mjs";
+import { CREATION, aggregate, amend, forget, post } from "../messages.mjs";
 import { altered, sealJson } from "../sealing.mjs";
 
 const START = [GRANT, project("Shop")];
 const QUEUED = creation();
 const BUILDING = finish(QUEUED, { status: "building" });
 const FAILED = finish(QUEUED, { status: "failed" }, { time: at(2) });
+const NAMELESS = post(CREATION, {}, { time: at(1) });
 const TAMPERED = altered(sealJson({}), "ct");
 const created = (hours, status, options) =>
   creation({ time: at(hours), fields: { status }, ...options });
@@ -91,7 +92,7 @@ export default [
     recovers([...START, QUEUED, aggregate("projects", { [SHOP]: null }, { time: at(2) })], {
       projects: [],
       orphanedDeployments: [{ id: FIRST }],
-      warnings: ["ORPHANED_DEPLOYMENT"],
+      warnings: ["ORPHANED_DEPLOYMENT", "PROJECT_NULLED"],
     }),
   ),
   policy(
@@ -173,5 +174,27 @@ export default [
       from(QUEUED),
       { warnings: ["AMEND_IGNORED"] },
     ),
+  ),
+  policy(
+    "later-of-two-amends",
+    "Ranking the amends of a missing creation as if each were a creation.",
+    orphaned([FAILED, finish(QUEUED, { status: "building" }, { time: at(3) })], "building"),
+  ),
+  policy(
+    "creation-without-an-id",
+    "Losing an amend's deployment with a creation that cannot be read.",
+    orphaned([NAMELESS, amend(NAMELESS, deploymentBody())], "queued", {
+      ...lost("MALFORMED_RECORD"),
+      may: ["AMEND_IGNORED"],
+    }),
+  ),
+  policy(
+    "beside-its-namesake",
+    "Letting a stray amend replace a deployment whose creation is there.",
+    recovers([...START, QUEUED, finish(created(2, "queued"), { status: "failed" })], {
+      ...deployed({ status: "queued" }),
+      orphanedDeployments: [{ status: "failed" }],
+      warnings: ["ORPHANED_DEPLOYMENT"],
+    }),
   ),
 ];

@@ -69,7 +69,10 @@ export default [
   policy(
     "set-to-null",
     "Crashing on an entry that is null, or keeping the one before it.",
-    recovers([CREATED, aggregate("projects", { [SHOP]: null }, { time: at(1) })], { projects: [] }),
+    recovers([CREATED, aggregate("projects", { [SHOP]: null }, { time: at(1) })], {
+      projects: [],
+      may: ["PROJECT_NULLED"],
+    }),
   ),
   network(
     "other-wallets",

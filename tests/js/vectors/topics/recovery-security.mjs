@@ -21,6 +21,7 @@ const REVOKED = write(2, { authorizations: [] });
 const LATE_GRANT = security([BACKEND], { time: at(2) });
 const OTHER_KEY = write(1, { encryptionKey: registration(ENCRYPTION_LOW_V) });
 
+const LOWER = { owner: WALLET.address.toLowerCase() };
 const STRICT = { strict: true };
 const KEPT = named("Store");
 const DOUBTED = { ...KEPT, warnings: ["OUTSIDE_AUTHORIZATION"] };
@@ -268,5 +269,34 @@ export default [
       ...registered(ENCRYPTION),
       ...FORGOTTEN,
     }),
+  ),
+  network(
+    "in-lower-case",
+    "Letting security under another spelling, which is another aggregate, replace the wallet's.",
+    renaming(at(3), [GRANT, security([], { ...LOWER, key: STRANGER, time: at(2) })], {
+      ...KEPT,
+      ...registered(ENCRYPTION),
+    }),
+  ),
+  network(
+    "grant-in-lower-case",
+    "Letting a grant under another spelling admit a write under this one.",
+    renaming(at(3), [security([]), security([BACKEND], { ...LOWER, time: at(2) })], {
+      ...named("Shop"),
+      ...lost("UNTRUSTED_MESSAGE"),
+    }),
+  ),
+  network(
+    "both-in-lower-case",
+    "Judging every spelling's writes by the grants of one.",
+    recovers(
+      [security([]), security([BACKEND], LOWER), project("Store", { by: DELEGATE, ...LOWER })],
+      KEPT,
+    ),
+  ),
+  policy(
+    "only-in-lower-case",
+    "Losing the grants and the key of a wallet that has no others.",
+    renaming(at(1), [security([BACKEND], LOWER)], { ...KEPT, ...registered(ENCRYPTION) }),
   ),
 ];

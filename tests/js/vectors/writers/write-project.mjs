@@ -93,13 +93,13 @@ export default [
   ),
   network(
     "update-builds-on-the-newest",
-    "Building on the last version listed, or on a stranger's.",
+    "Building on the last version listed, or on another wallet's.",
     updates(asking({ framework: "vite" }), project("Shop", { time: at(2) }), {
       lines: [
         GRANT,
         project("Shop", { time: at(2) }),
         project("Old"),
-        project("Forged", { by: STRANGER, time: at(3) }),
+        project("Theirs", { by: STRANGER, owner: STRANGER.address, time: at(3) }),
       ],
     }),
   ),
@@ -250,5 +250,21 @@ export default [
       key: byEncryptionKey(),
       after: T0,
     }),
+  ),
+  policy(
+    "update-over-a-dropped-write",
+    "Erasing a write that a node serves and readers drop.",
+    refuses("update_project", RENAME, {
+      lines: [
+        ...START,
+        security([], { time: at(1) }),
+        project("Late", { by: DELEGATE, time: at(2) }),
+      ],
+    }),
+  ),
+  policy(
+    "update-beside-a-loss",
+    "Refusing an edit for a loss that is another project's.",
+    updates(RENAME, CREATED, { lines: [...START, project("Blog", { id: BLOG, by: STRANGER })] }),
   ),
 ];

@@ -1,6 +1,6 @@
 import { network, policy, spec } from "../cases.mjs";
 import { GRANT, project, registration, security } from "../histories.mjs";
-import { DELEGATE, ENCRYPTION, ENCRYPTION_LOW_V, SESSION } from "../keys.mjs";
+import { DELEGATE, ENCRYPTION, ENCRYPTION_LOW_V, SESSION, WALLET } from "../keys.mjs";
 import { CHANNEL, T0, aggregate } from "../messages.mjs";
 import { NOW, THEN, refuses, writes } from "../writing.mjs";
 
@@ -110,5 +110,18 @@ export default [
     "grant-on-a-partial-history",
     "Writing a list of grants when the newest may be on a missing page.",
     refuses("grant", ADD, { lines: [{ messages: [GRANT], pagination_total: 2 }] }),
+  ),
+  policy(
+    "grant-with-security-missing",
+    "Writing a first list of grants when others have written under one that is missing.",
+    refuses("grant", ADD, { lines: [project("Shop", { by: DELEGATE })] }),
+  ),
+  network(
+    "grant-beside-another-spelling",
+    "Building on security under the lower-case address, which is another aggregate.",
+    writes("grant", ADD, listing([BACKEND, BROWSER]), {
+      lines: [GRANT, security([], { owner: WALLET.address.toLowerCase(), time: T0 + 1 })],
+      after: T0,
+    }),
   ),
 ];

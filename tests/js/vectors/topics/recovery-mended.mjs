@@ -1,0 +1,238 @@
+// A fault that cost nothing is no loss. Beside each such case is one in which it did cost.
+import { policy } from "../cases.mjs";
+import {
+  BLOG,
+  GRANT,
+  SHOP,
+  at,
+  creation,
+  deployed,
+  deploymentBody,
+  finish,
+  live,
+  lost,
+  named,
+  project,
+  projectEntry,
+  recovers,
+  registration,
+  security,
+} from "../histories.mjs";
+import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
+import { aggregate, amend, forget, signedAgain, store } from "../messages.mjs";
+
+const OWN = { by: WALLET };
+const write = (hours, name, options) => project(name, { time: at(hours), ...options });
+const holding = (hours, content, options) =>
+  aggregate("projects", content, { time: at(hours), ...options });
+const NEW = write(5, "New");
+const OLD = write(0, "Old");
+const TEXT = JSON.stringify(NEW);
+const REVOCATION = [GRANT, security([], { time: at(2) })];
+const LATE = write(3, "Late", { by: DELEGATE });
+const QUEUED = creation(OWN);
+const FAILED = finish(QUEUED, { status: "failed" }, { ...OWN, time: at(5) });
+const BUILDING = finish(QUEUED, { status: "building" }, { time: at(3) });
+const STORE = store(OWN);
+
+const smart = (message) => ({ ...message, signature: message.signature + "6492".repeat(16) });
+const keeps = (lines, report) => recovers([...lines, NEW], { ...named("New"), ...report });
+const ends = (lines, status, report) =>
+  recovers([OLD, ...lines], { ...deployed({ status }), ...report });
+const SKIPPED = { warnings: ["EXPORT_LINE_SKIPPED"] };
+const UNCHECKED = lost("EXPORT_LINE_SKIPPED");
+const REJECTED = lost("EXPORT_LINE_REJECTED");
+const DOUBTED = { warnings: ["OUTSIDE_AUTHORIZATION"] };
+const DROPPED = lost("UNTRUSTED_MESSAGE", "OUTSIDE_AUTHORIZATION");
+
+export default [
+  policy(
+    "cut-short-and-whole",
+    "Still missing a line whose intact copy was added.",
+    keeps([TEXT.slice(0, -200)], SKIPPED),
+  ),
+  policy(
+    "cut-before-its-hash",
+    "Knowing a damaged line only by its hash.",
+    keeps([TEXT.slice(0, TEXT.indexOf('"item_hash"'))], SKIPPED),
+  ),
+  policy(
+    "only-its-end",
+    "Knowing a damaged line only by its content.",
+    keeps([TEXT.slice(TEXT.indexOf('"signature"'))], SKIPPED),
+  ),
+  policy(
+    "cut-to-its-date",
+    "Taking a line for a copy of any message of its date.",
+    keeps([TEXT.slice(0, TEXT.indexOf('"item_content"'))], REJECTED),
+  ),
+  policy(
+    "another-with-its-envelope",
+    "Taking a line for a copy of any message with its envelope.",
+    keeps([JSON.stringify(write(6, "New")).slice(0, -260)], REJECTED),
+  ),
+  policy(
+    "two-lines-run-together",
+    "Letting one intact message answer for the remains of two.",
+    keeps([TEXT.slice(0, -2) + JSON.stringify(OLD).slice(-230)], REJECTED),
+  ),
+  policy(
+    "signature-damaged-and-whole",
+    "Still missing a message whose intact copy was added.",
+    keeps([signedAgain(NEW, STRANGER)], SKIPPED),
+  ),
+  policy(
+    "hash-damaged-and-whole",
+    "Matching a damaged message by its hash alone.",
+    keeps([{ ...NEW, item_hash: "0".repeat(64) }], SKIPPED),
+  ),
+  policy(
+    "damaged-and-replaced",
+    "Believing the date of a line that fails its signature.",
+    keeps([signedAgain(OLD, STRANGER)], REJECTED),
+  ),
+  policy(
+    "unchecked-and-replaced",
+    "Missing a write that a later version has replaced.",
+    keeps([smart(OLD)], SKIPPED),
+  ),
+  policy(
+    "unchecked-of-the-same-date",
+    "Calling a write replaced by one that is not later.",
+    keeps([smart(write(5, "Other"))], UNCHECKED),
+  ),
+  policy(
+    "unchecked-and-half-replaced",
+    "Letting one entry's later version answer for a write of two.",
+    keeps([smart(holding(1, { [SHOP]: null, [BLOG]: null }))], UNCHECKED),
+  ),
+  policy(
+    "unchecked-grants-replaced",
+    "Missing a security write that a later one has replaced.",
+    keeps([smart(GRANT), security([], { time: at(2) })], SKIPPED),
+  ),
+  policy(
+    "unchecked-grants",
+    "Passing over the newest security write, which may revoke.",
+    keeps([GRANT, smart(security([], { time: at(2) }))], UNCHECKED),
+  ),
+  policy(
+    "unchecked-amend-dated-earlier",
+    "Calling an amend replaced by its creation, which it outranks whatever their dates.",
+    ends(
+      [QUEUED, smart(finish(QUEUED, { status: "failed" }, { ...OWN, time: at(0) }))],
+      "queued",
+      UNCHECKED,
+    ),
+  ),
+  policy(
+    "unchecked-creation",
+    "Calling a creation replaced by the amend that needs it.",
+    recovers([OLD, smart(QUEUED), FAILED], {
+      ...deployed(),
+      ...lost("EXPORT_LINE_SKIPPED", "ORPHANED_DEPLOYMENT"),
+    }),
+  ),
+  policy(
+    "revoked-and-replaced",
+    "Staying incomplete for a revoked key's write that cost nothing.",
+    keeps([...REVOCATION, LATE], DOUBTED),
+  ),
+  policy(
+    "revoked-and-half-replaced",
+    "Letting one project's later version answer for another's.",
+    keeps(
+      [
+        ...REVOCATION,
+        holding(3, { [SHOP]: null, [BLOG]: projectEntry("Late", { id: BLOG }) }, { by: DELEGATE }),
+      ],
+      DROPPED,
+    ),
+  ),
+  policy(
+    "revoked-and-forgotten",
+    "Staying incomplete for a dropped write that the wallet forgot.",
+    recovers([...REVOCATION, OLD, LATE, forget([LATE], OWN)], {
+      ...named("Old"),
+      may: ["RECORD_FORGOTTEN", "OUTSIDE_AUTHORIZATION"],
+    }),
+  ),
+  policy(
+    "revoked-amend-replaced",
+    "Staying incomplete for a revoked key's amend that cost nothing.",
+    ends([...REVOCATION, QUEUED, BUILDING, FAILED], "failed", DOUBTED),
+  ),
+  policy(
+    "revoked-amend",
+    "Dropping a revoked key's newest amend in silence.",
+    ends([...REVOCATION, QUEUED, BUILDING], "queued", DROPPED),
+  ),
+  policy(
+    "revoked-amend-of-a-forgotten-creation",
+    "Missing an amend of a deployment that is gone.",
+    recovers([...REVOCATION, OLD, QUEUED, BUILDING, forget([QUEUED], OWN)], {
+      ...deployed(),
+      warnings: ["RECORD_FORGOTTEN", "OUTSIDE_AUTHORIZATION"],
+    }),
+  ),
+  policy(
+    "revoked-forget",
+    "Dropping a revoked key's FORGET in silence.",
+    keeps([...REVOCATION, forget([NEW])], DROPPED),
+  ),
+  policy(
+    "revoked-forget-of-a-store",
+    "Dropping a revoked key's FORGET of a STORE in silence.",
+    ends([...REVOCATION, STORE, live(STORE, OWN), forget([STORE])], "live", DROPPED),
+  ),
+  policy(
+    "revoked-forget-after-the-wallets",
+    "Letting a FORGET that is dropped undo one that counts.",
+    ends(
+      [
+        ...REVOCATION,
+        STORE,
+        live(STORE, OWN),
+        forget([STORE]),
+        forget([STORE], { ...OWN, time: at(3) }),
+      ],
+      "live",
+      {
+        ...deployed({ storeStatus: "forgotten" }),
+        warnings: ["STORE_FORGOTTEN"],
+        may: ["OUTSIDE_AUTHORIZATION"],
+      },
+    ),
+  ),
+  policy(
+    "ungranted-and-replaced",
+    "Passing over a sender with no grant, which shows that one may be missing.",
+    keeps([LATE], lost("UNTRUSTED_MESSAGE")),
+  ),
+  policy(
+    "unreadable-and-replaced",
+    "Staying incomplete for an entry that was written again.",
+    keeps([holding(1, { [SHOP]: 7 }), holding(2, [])]),
+  ),
+  policy(
+    "unreadable-amend-replaced",
+    "Staying incomplete for an amend that was written again.",
+    ends(
+      [
+        QUEUED,
+        amend(QUEUED, { ...deploymentBody(), public: 7 }, OWN),
+        amend(QUEUED, {}, OWN),
+        FAILED,
+      ],
+      "failed",
+    ),
+  ),
+  policy(
+    "unreadable-grants-replaced",
+    "Staying incomplete for grants and a key that were written again.",
+    keeps([
+      aggregate("security", { authorizations: [7], encryptionKey: {} }),
+      aggregate("security", { authorizations: [], encryptionKey: registration() }, { time: at(1) }),
+    ]),
+  ),
+];
