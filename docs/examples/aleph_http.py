@@ -7,7 +7,7 @@ from http.client import HTTPException
 from urllib import request as urllib
 from urllib.error import HTTPError
 
-from stasho_wire import Broadcast, NodeFetch, Request
+from stasho_wire import Broadcast, NodeFetch, NodeWrite, Request
 
 LONGEST_REPLY = 256 << 20
 
@@ -28,7 +28,7 @@ def send(node_url: str, request: Request) -> tuple[int | None, bytes]:
         return None, b""
 
 
-def run(planner: NodeFetch | Broadcast, node_url: str) -> None:
+def run(planner: NodeFetch | NodeWrite | Broadcast, node_url: str) -> None:
     """Drive a planner until it is done, eight requests at a time."""
     with ThreadPoolExecutor(8) as pool:
         while requests := planner.next_requests():

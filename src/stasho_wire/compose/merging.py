@@ -5,6 +5,7 @@ answers for two things: its own edits, and whatever it replaced without having s
 those values until another writer changes one on purpose.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from stasho_wire.compose.edits import (
@@ -100,7 +101,8 @@ class _Debts:
         elif unseen and not fields.get(DELETED):
             ours = self.owed.keys() | (() if error or edit.is_mend else attempt.effect)
             lost = {name: v for name, v in differences(fields, unseen).items() if name not in ours}
-            self.owed |= dict.fromkeys(lost, _Change(lost, fields, None))
+            for sets in self._by_origin(lost):
+                self.owed |= dict.fromkeys(sets, _Change(sets, fields, None))
         if edit.is_mend:
             return
         if error := error or self._gave_way:  # Then this one too was made on what gave way.
@@ -110,6 +112,14 @@ class _Debts:
             self.owed = kept | dict.fromkeys(
                 attempt.effect, _Change(attempt.effect, attempt.before, edit)
             )
+
+    def _by_origin(self, values: Fields) -> Iterable[Fields]:
+        """The values that first came in one write belong together."""
+        groups: dict[int, Fields] = {}
+        for name, value in values.items():
+            having = (n for n, fields in enumerate(self.past) if fields.get(name, UNSET) == value)
+            groups.setdefault(next(having), {})[name] = value
+        return groups.values()
 
     def take_theirs(self, write: Write) -> None:
         """Another writer's version."""
@@ -130,7 +140,8 @@ def _is_on_purpose(name: Field, change: _Change, later: Fields, past: list[Field
     if name[0] == "grant" and (holder := ("holder", name[1])) in change.before.keys() - later:
         return change.sets.get(holder) is True  # It has revoked the address that was given more.
     if name == DELETED:
-        return all(later.get(CREATED) != version.get(CREATED) for version in past)
+        is_created_anew = all(later.get(CREATED) != version.get(CREATED) for version in past)
+        return is_created_anew or later in past  # A stale edit would have changed something.
     is_new = all(version.get(name, UNSET) != value for version in past)
     changed = unmet(change.sets, change.before)
     has_seen_it = len(unmet(changed, later)) < len(changed)

@@ -110,13 +110,13 @@ class Rebase:
             left = [item_hash for item_hash in hashes if not desk.state.is_gone(item_hash)]
             edit = replace(edit, arguments=(left, reason))
         elif edit.subject.kind in _MENDS:
-            newest = desk.state.newest_on_node(edit.subject)
-            if newest and oldest_first(newest) != earlier.replaces:
-                current = desk.current(edit.subject)
-                if self._is_in_force(edit, wanted, current):
-                    return
-                if error := clash(earlier, current):
-                    raise error
+            newest, current = desk.state.newest_on_node(edit.subject), desk.current(edit.subject)
+            has_changed = newest is not None and oldest_first(newest) != earlier.replaces
+            # An edit that sets nothing asks for the record to be written again.
+            if (has_changed or edit.sets) and self._is_in_force(edit, wanted, current):
+                return
+            if has_changed and (error := clash(earlier, current)):
+                raise error
         attempt = replace(desk.draft(edit), edit=earlier.edit)
         # The same message can be sent twice with no harm, and others may name it by its hash.
         dates = (draft.content["time"] for draft in earlier.drafts)
@@ -157,21 +157,26 @@ class Rebase:
             return
         owed, conflicts = owed_after(writes[::-1])
         self.conflicts |= conflicts
-        lost = unmet(owed, writes[0].fields)
-        if lost or subject in self._stale:
-            edit = Edit(
-                _MENDS[subject.kind],
-                subject,
-                any(a.edit.force for a in own),
-                lost or owed,
-                is_mend=True,
-            )
-            if (writes[0].fields | lost).get(DELETED):
-                edit = replace(edit, action="delete", sets={})
+        if edit := self._repair(subject, writes, owed, force=any(a.edit.force for a in own)):
             try:
                 desk.record(desk.draft(edit))
             except WriteRefusedError as error:
                 self.conflicts |= {a.edit: error for a in own if not a.edit.is_mend}
+
+    def _repair(
+        self, subject: Subject, writes: list[Write], owed: Fields, *, force: bool
+    ) -> Edit | None:
+        """The mend that gives the newest of `writes` what is owed, if it needs one."""
+        lost, newest = unmet(owed, writes[0].fields), writes[0].fields
+        meant = next((w for w in writes if not (w.attempt and w.attempt.edit.is_mend)), writes[0])
+        if newest.get(DELETED) and not (owed.get(DELETED) or meant.fields.get(DELETED)):
+            # The deletion that was put back had been undone since.
+            return Edit("restore", subject, force, arguments=(meant.message,), is_mend=True)
+        if not (lost or subject in self._stale):
+            return None
+        if (newest | lost).get(DELETED):
+            return Edit("delete", subject, force, is_mend=True)
+        return Edit(_MENDS[subject.kind], subject, force, lost or owed, is_mend=True)
 
     def _keep_last_writes(self, revocation: Attempt) -> None:
         """Readers drop what a key with a fast clock wrote while its revocation was on the way."""
