@@ -257,3 +257,17 @@ def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(seed):
             assert current(held) == current(fresh) or (lost_grant and not held.complete)
             compared += 1
     assert compared
+
+
+def test_another_apps_posts_are_counted_but_not_read():
+    note = signed(
+        "POST", {"address": USER.address, "type": "note", "content": {}, "time": T0 + 999}
+    )
+    node = node_with([*OPENING, note])
+
+    def unsigned(request):  # Nodes serve some old messages with no signature.
+        status, body = node.answer(request)
+        return status, body.replace(b'"%s"' % note["signature"].encode(), b"null")
+
+    held = fetched(node, answer=unsigned)
+    assert (fetched(node, held, unsigned).warnings, len(node.log)) == ([], 5)

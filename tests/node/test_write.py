@@ -19,6 +19,7 @@ from tests.support import (
     forget,
     interop,
     live,
+    post,
     project,
     security,
     store,
@@ -372,3 +373,22 @@ def test_a_wrong_or_async_signer_is_refused_before_any_request(node):
         sw.NodeWrite(editor, Remote())
     with pytest.raises(sw.SignatureError):
         sw.NodeWrite(editor, STRANGER.key)
+
+
+def test_what_a_revoked_key_slipped_in_is_not_signed_again(node):
+    wallet, thief = editor_on(node), editor_on(node, SESSION, offset=420)
+    wallet.revoke(SESSION.address)
+    thief.set_env("p", {"A": "planted"})
+    history = written(node, wallet, before=signed(thief, SESSION)).history()
+    assert (history.complete, len(history.versions("p"))) == (False, 1)
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_two_amends_of_one_date_end_with_the_node_and_readers_agreed(node, when):
+    node.seed([creation := post("new", time=T0 + 2000)])
+    edits = [lambda e, url=url: e.finish_deployment("new", "failed", url=url) for url in "ab"]
+    history = race(node, *edits, when, 0).history()
+    assert (
+        node.post(creation["item_hash"])["item_hash"]
+        == history.deployment_messages["new"].item_hash
+    )

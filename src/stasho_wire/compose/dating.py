@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import WriteRefusedError
-from stasho_wire.history import State, Subject
+from stasho_wire.history import Holdings, State, Subject
 from stasho_wire.models.message import MAX_TIME
 
 _TICK = 0.001
@@ -72,7 +72,7 @@ class Dater:
     ) -> float:
         """A date after what a node holds of `subject`, the sender's grant, and other `floors`."""
         floors = list(floors)
-        if replaced := state.newest_on_node(subject):
+        if replaced := Holdings(state).newest(subject):
             floors.append((replaced.time, f"message {replaced.item_hash}, which it replaces"))
         if sender != state.settings.wallet:
             granted = state.judge.grants().granted_since(sender)
@@ -85,7 +85,7 @@ class Dater:
 
     def is_free(self, state: State, subject: Subject, date: float) -> bool:
         """A node can reject a write that has the date of another to its aggregate."""
-        return date not in self.spent and not state.has_write_at(subject, date)
+        return date not in self.spent and not Holdings(state).has_write_at(subject, date)
 
     def after(self, floor: float, earliest: float, what: str, *, force: bool) -> float:
         """`earliest`, or else just after `floor`, which is the date of `what`."""

@@ -25,7 +25,7 @@ from stasho_wire.compose.edits import (
 from stasho_wire.compose.guard import FORCE, Guard
 from stasho_wire.compose.sealing import Secrets
 from stasho_wire.errors import StashoWireError, WriteRefusedError
-from stasho_wire.history import State, Subject, body_of
+from stasho_wire.history import Holdings, State, Subject, body_of
 from stasho_wire.rules.permissions import scope_of
 from stasho_wire.timestamps import iso_time, unix_time
 from stasho_wire.verified import VerifiedMessage, oldest_first
@@ -44,6 +44,7 @@ class Desk:
 
     def __init__(self, state: State, drafter: Drafter, secrets: Secrets, dater: Dater) -> None:
         self.state = state.copy()
+        self.held = Holdings(self.state)
         self.drafter, self.secrets, self.dater = drafter, secrets, dater
         self.guard = Guard(self.state, drafter.sender)
         self.attempts: list[Attempt] = []
@@ -64,7 +65,7 @@ class Desk:
     def fields(self, subject: Subject, message: VerifiedMessage) -> Fields | None:
         """The version that `message` wrote, field by field; None if it cannot be read."""
         if subject.kind == "grants":
-            return security_fields(self.state.security_after(message))
+            return security_fields(self.state.security_after(message).to_wire())
         try:
             return record_fields(*self._read(subject, message))
         except StashoWireError:
@@ -103,7 +104,7 @@ class Desk:
         like: VerifiedMessage | None = None,
     ) -> Attempt:
         """Finish an edit of one record. A node judges an amend `like` its creation."""
-        message, newest = _as_message(draft), self.state.newest_on_node(edit.subject)
+        message, newest = _as_message(draft), self.held.newest(edit.subject)
         self.guard.check_admitted(scope_of(like or message))
         replaces = oldest_first(newest) if newest else (-1, "")
         after = self.fields(edit.subject, message) or {}
@@ -120,7 +121,7 @@ class Desk:
             detail = "only the wallet itself writes its security aggregate"
             raise WriteRefusedError(detail, code="unauthorized")
         self.guard.check_record(edit.subject, force=edit.force)
-        current, newest = state.grants_under(owner), state.newest_on_node(edit.subject)
+        current, newest = state.grants_under(owner), self.held.newest(edit.subject)
         # A revocation must always be possible, above all against a key that wrote here.
         if newest and newest.sender.lower() != owner.lower() and not (revoked or edit.force):
             raise WriteRefusedError(

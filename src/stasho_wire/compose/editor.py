@@ -121,20 +121,18 @@ class Editor:
         the other writer's version must be put back first, it returns that draft, and raises the
         next time.
         """
-        rebase = self._rebase(history)
+        editor, rebase = self._rebased(history, (), ())
         if rebase.conflicts and not rebase.mends:
             raise next(iter(rebase.conflicts.values()))
-        return self._after(rebase, history)
+        return editor
 
-    def _rebase(
-        self, history: History, stale: Iterable[Subject] = (), given_up: Iterable[Edit] = ()
-    ) -> Rebase:
-        return Rebase(self._desk, self._attempts(), state_of(history), stale, given_up)
-
-    def _after(self, rebase: Rebase, history: History) -> Self:
+    def _rebased(
+        self, history: History, stale: Iterable[Subject], given_up: Iterable[Edit]
+    ) -> tuple[Self, Rebase]:
+        rebase = Rebase(self._desk, self._attempts(), state_of(history), stale, given_up)
         other = copy(self)
         other._history, other._desk, other._earlier = history, rebase.desk, self._attempts()
-        return other
+        return other, rebase
 
     def _attempts(self) -> list[Attempt]:
         return [*self._earlier, *self._desk.attempts]
@@ -338,7 +336,7 @@ class Editor:
             if (holder := ("holder", revoked.lower())) in granted:
                 raise WriteRefusedError("the new key is the one that is being revoked")
             # On a node, each spelling of the wallet's address has grants of its own.
-            if not (spellings := desk.state.granting(revoked)):
+            if not (spellings := list(desk.held.granting(revoked))):
                 desk.guard.check_record(Subject("grants", wallet), force=force)
                 raise no_grant(revoked)
             sets |= {owner: sets.get(owner, {}) | {holder: UNSET} for owner in spellings}

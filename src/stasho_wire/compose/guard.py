@@ -1,24 +1,25 @@
 """Say what an edit may touch, and refuse it if something that bears on it is lost."""
 
-from bisect import insort
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from stasho_wire.compose.index import Index
 from stasho_wire.errors import RefusalCode, WriteRefusedError, quoted
 from stasho_wire.history import (
     ANYTHING,
+    GRANTS,
     Deployment,
     Finding,
+    Holdings,
     State,
     Subject,
     Version,
     body_of,
     input_findings,
 )
+from stasho_wire.rules.grants import Standing
 from stasho_wire.rules.permissions import Scope, refusal, scope_of
-from stasho_wire.timestamps import unix_time
 from stasho_wire.verified import VerifiedMessage
 
 FORCE = "pass force=True to go ahead all the same"
@@ -28,7 +29,7 @@ class Guard:
     """Watches a state that grows by one sender's drafts. Each check raises `WriteRefusedError`."""
 
     def __init__(self, state: State, sender: str) -> None:
-        self._state, self._sender = state, sender
+        self._state, self._sender, self._held = state, sender, Holdings(state)
         self._losses: dict[Subject, Finding] = {}
         for finding in input_findings(state):
             for subject in finding.affects if finding.kind.refusal else ():
@@ -44,16 +45,19 @@ class Guard:
 
     def check_record(self, subject: Subject, *, force: bool) -> None:
         """Nor may the record have a newer version than the one that readers take."""
-        self.check_input(
-            subject._replace(id=None) if subject.kind == "grants" else subject, force=force
-        )
-        for finding in () if force else self._state.obstacles(subject):
+        self.check_input(GRANTS if subject.kind == "grants" else subject, force=force)
+        for finding in () if force else self.obstacles(subject):
             raise _refusal(finding, subject)
+
+    def obstacles(self, subject: Subject) -> Iterator[Finding]:
+        """Those that stand. A write that was forgotten has been discarded."""
+        findings = self._state.obstacles(subject)
+        return (finding for finding in findings if not self._held.has_forgotten(finding.item_hash))
 
     def check_admitted(self, scope: Scope) -> None:
         """The sender's grant must admit a message of this scope."""
         if cause := self._why_not_admitted(self._state.settings.wallet, scope):
-            self.check_input(Subject("grants"), force=False)  # Its grant may be what is lost.
+            self.check_input(GRANTS, force=False)  # Its grant may be what is lost.
             detail = f"{self._sender} may not write this {scope.type}: {cause}"
             raise WriteRefusedError(detail, code="unauthorized")
 
@@ -88,19 +92,14 @@ class Guard:
     ) -> VerifiedMessage:
         """The write of the version to restore. A stranger's never is one."""
         state = self._state
-        if item_hash is None and self.is_live(project) and not any(state.obstacles(project)):
+        if item_hash is None and self.is_live(project) and not any(self.obstacles(project)):
             detail = f"{project.name} is not deleted: give the item_hash of one of its versions"
             raise WriteRefusedError(detail, code="exists")
         rulings = [r for r in state.rulings(project) if item_hash in (None, r.message.item_hash)]
         for verdict in ("counts", "forgotten", "dropped") if item_hash else ("counts", "forgotten"):
             for message in (ruling.message for ruling in rulings if ruling.verdict == verdict):
-                entry = body_of(project, message)
-                public = entry.get("public") if isinstance(entry, dict) else None
-                if (
-                    isinstance(public, dict)
-                    and public.get("deleted") is not True
-                    and state.was_granted(message)
-                ):
+                standing = state.judge.standing(message, scope_of(message)).standing
+                if standing is not Standing.NEVER and _is_live_entry(body_of(project, message)):
                     return message
         self.check_input(project, force=force)
         which = f"in message {quoted(item_hash)}" if item_hash else "from before a deletion"
@@ -181,11 +180,11 @@ class Guard:
             if fault := self._why_not_forget(item_hash):
                 detail = f"message {item_hash} cannot be forgotten: {fault[1]}"
                 raise WriteRefusedError(detail, code=fault[0])
-        for message in () if force else self._state.resting_on(hashes):
+        for message in () if force else self._held.resting_on(set(hashes)):
             raise WriteRefusedError(
                 f"that would forget the grant that {message.sender} wrote message "
                 f"{message.item_hash} under, and a fresh fetch would drop it. Write that record "
-                f"again first, or {FORCE}",
+                f"again and forget that message too, or {FORCE}",
                 code="harmful",
             )
 
@@ -195,14 +194,14 @@ class Guard:
             return "unknown", "the history does not have it"
         if target.type == "FORGET":
             return "invalid", "it is a FORGET"
-        if self._state.is_gone(item_hash):
+        if self._held.has_forgotten(item_hash):
             return "deleted", "it is forgotten already"
         cause = self._why_not_admitted(target.address, scope_of(target))
         return ("unauthorized", cause) if cause else None
 
     @cached_property
-    def index(self) -> "Index":
-        """The deployments by project, so that no edit goes through them all."""
+    def index(self) -> Index:
+        """The deployments by project."""
         return Index(self._state.deployments)
 
     def notice(self, message: VerifiedMessage) -> None:
@@ -217,29 +216,9 @@ class Guard:
         return message is not None and message.type == "STORE"
 
 
-class Index:
-    """Each project's deployments, and the projects that each STORE serves."""
-
-    def __init__(self, deployments: Iterable[Deployment]) -> None:
-        self.by_project: defaultdict[str | None, dict[str, None]] = defaultdict(dict)
-        self.users: defaultdict[str, set[str | None]] = defaultdict(set)
-        self._dates: defaultdict[str | None, list[tuple[float, bool]]] = defaultdict(list)
-        self.add(deployments)
-
-    def add(self, deployments: Iterable[Deployment]) -> None:
-        """Take in deployments that are new, or have a new version."""
-        for deployment in deployments:
-            record = deployment.current.record
-            self.by_project[record.project_id][record.deployment_id] = None
-            if deployment.artifact.store:
-                self.users[deployment.artifact.store.item_hash].add(record.project_id)
-            date = unix_time(record.public.created_at) or -1
-            insort(self._dates[record.project_id], (date, record.public.status == "live"))
-
-    def last_created(self, project_id: str | None, horizon: float) -> float:
-        """The latest `createdAt` among its deployments. Past `horizon`, only a live one counts."""
-        dates = reversed(self._dates[project_id])
-        return next((date for date, is_live in dates if is_live or date < horizon), -1)
+def _is_live_entry(entry: object) -> bool:
+    public = entry.get("public") if isinstance(entry, dict) else None
+    return isinstance(public, dict) and public.get("deleted") is not True
 
 
 def _refusal(finding: Finding, subject: Subject) -> WriteRefusedError:

@@ -5,6 +5,7 @@ says what a race has lost, and a mend puts that back.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 from stasho_wire.compose.desk import Desk
@@ -17,13 +18,14 @@ from stasho_wire.compose.edits import (
     Attempt,
     Edit,
     Fields,
+    part_of,
     revoked_by,
     unmet,
 )
 from stasho_wire.compose.merging import Write, clash, owed_after
 from stasho_wire.compose.sealing import recipients_of
 from stasho_wire.errors import MalformedError, WriteRefusedError
-from stasho_wire.history import State, Subject, records_in
+from stasho_wire.history import Holdings, State, Subject, records_in
 from stasho_wire.timestamps import unix_time
 from stasho_wire.verified import oldest_first
 
@@ -50,23 +52,25 @@ class Rebase:
             raise MalformedError(f"that is not the history of {drafter.owner} on this channel")
         self._earlier, self._state, self._stale = earlier, state, set(stale)
         self._latest = {a.edit: a for a in attempts if not a.edit.is_mend}
-        self._landed = [attempt for attempt in dict.fromkeys(attempts) if self._has_landed(attempt)]
         self._given_up = set(given_up)
-        drafts = (
-            draft for attempt in attempts for draft in attempt.drafts if draft.type != "STORE"
-        )
-        earlier.dater.spent.update(
-            d.content["time"] for d in drafts if state.is_rejected(d.item_hash)
-        )
+        self._landed: list[Attempt] = []
+        held = Holdings(state)
+        for attempt in dict.fromkeys(attempts):
+            if attempt.drafts and all(held.has_taken(d.item_hash) for d in attempt.drafts):
+                self._landed.append(attempt)
+            elif attempt.edit.action != "store":  # The caller has a STORE's hash, so that stays.
+                rejected = (d for d in attempt.drafts if held.has_rejected(d.item_hash))
+                earlier.dater.spent.update(draft.content["time"] for draft in rejected)
+
         self.conflicts: dict[Edit, WriteRefusedError] = {}
         self._draft_all()
         # Files that nothing will point to would only cost money.
         refs = {edit.sets.get(STORE_REF): error for edit, error in self.conflicts.items()}
-        stores = (a for a in self.desk.attempts if a.edit.action == "store")
-        if idle := {
-            a.edit: refs[a.drafts[0].item_hash] for a in stores if a.drafts[0].item_hash in refs
-        }:
-            self.conflicts |= idle
+        stores: dict[object, Edit] = {
+            d.item_hash: a.edit for a in self.desk.attempts for d in a.drafts
+        }
+        if idle := refs.keys() & stores.keys():
+            self.conflicts |= {stores[ref]: refs[ref] for ref in idle}
             self._draft_all()
 
     @property
@@ -74,16 +78,15 @@ class Rebase:
         """The attempts that put back what a race has lost."""
         return [attempt for attempt in self.desk.attempts if attempt.edit.is_mend]
 
-    def _has_landed(self, attempt: Attempt) -> bool:
-        return bool(attempt.drafts) and all(
-            self._state.has_taken(d.item_hash) for d in attempt.drafts
-        )
+    @property
+    def written(self) -> set[Subject]:
+        """The records that a draft has reached, whether or not its edit stands."""
+        return {attempt.edit.subject for attempt in self._landed}
 
     def _draft_all(self) -> None:
         earlier = self._earlier
-        drafter = replace(
-            earlier.drafter, recipients=recipients_of(self._state, earlier.secrets.key)
-        )
+        recipients = recipients_of(self._state, earlier.secrets.key)
+        drafter = replace(earlier.drafter, recipients=recipients)
         self.desk = Desk(self._state, drafter, earlier.secrets, earlier.dater)
         self.desk.guard.minted = earlier.guard.minted
         by_record: dict[Subject, list[Attempt]] = {}
@@ -107,10 +110,10 @@ class Rebase:
         desk, edit = self.desk, earlier.edit
         if edit.action == "forget":
             hashes, reason = edit.arguments
-            left = [item_hash for item_hash in hashes if not desk.state.is_gone(item_hash)]
+            left = [item_hash for item_hash in hashes if not desk.held.has_forgotten(item_hash)]
             edit = replace(edit, arguments=(left, reason))
         elif edit.subject.kind in _MENDS:
-            newest, current = desk.state.newest_on_node(edit.subject), desk.current(edit.subject)
+            newest, current = desk.held.newest(edit.subject), desk.current(edit.subject)
             has_changed = newest is not None and oldest_first(newest) != earlier.replaces
             # An edit that sets nothing asks for the record to be written again.
             if (has_changed or edit.sets) and self._is_in_force(edit, wanted, current):
@@ -127,7 +130,7 @@ class Rebase:
         state, subject = self.desk.state, edit.subject
         if subject in self._stale or not current or unmet(wanted, current):
             return False
-        newest = state.newest_on_node(subject)
+        newest = self.desk.held.newest(subject)
         if newest is None or newest not in state.counted(subject)[:1]:
             return False
         if isinstance(edit.sets.get(PINNED), str) and (head := state.head(subject).current):
@@ -138,12 +141,8 @@ class Rebase:
     def _mend(self, subject: Subject, own: list[Attempt]) -> None:
         desk, by_hash = self.desk, {attempt.drafts[0].item_hash: attempt for attempt in own}
         since, writes = min(attempt.replaces for attempt in own), []
-        forgotten = {
-            h
-            for a in self._latest.values()
-            if a.edit.action == "forget"
-            for h in a.edit.arguments[0]
-        }
+        forgets = (edit for edit in self._latest if edit.action == "forget")
+        forgotten = {item_hash for edit in forgets for item_hash in edit.arguments[0]}
         for message, verdict, reason, _ in self._state.rulings(subject):
             if oldest_first(message) <= since:
                 break
@@ -178,26 +177,22 @@ class Rebase:
             return Edit("delete", subject, force, is_mend=True)
         return Edit(_MENDS[subject.kind], subject, force, lost or owed, is_mend=True)
 
-    def _keep_last_writes(self, revocation: Attempt) -> None:
-        """Readers drop what a key with a fast clock wrote while its revocation was on the way."""
-        state = self.desk.state
-        for address in revoked_by(revocation.edit.sets):
-            date = revocation.drafts[0].content["time"]
-            for message in [
-                m
-                for m in state.sent_by(address)
-                if date < m.time < date + self.desk.dater.max_ahead
-            ]:
-                for subject in (s for s in records_in(message.content) if s.kind == "project"):
-                    is_dropped = any(
-                        f.item_hash == message.item_hash for f in state.obstacles(subject)
-                    )
-                    if is_dropped and state.newest_on_node(subject) == message:
+    def _keep_last_writes(self, rotation: Attempt) -> None:
+        """Readers drop what a fast clock wrote while its key's rotation was on the way.
+
+        A key that is only revoked may be a thief's, so nothing of that one is signed again.
+        """
+        desk, sets = self.desk, rotation.edit.sets
+        for address in revoked_by(sets) if part_of(sets, "grant") else ():
+            date = rotation.drafts[0].content["time"]
+            sent = desk.state.sent_by(address)
+            for message in [m for m in sent if date < m.time < date + desk.dater.max_ahead]:
+                for subject in records_in(message.content):
+                    is_newest = subject.kind == "project" and desk.held.newest(subject) == message
+                    if is_newest and any(desk.guard.obstacles(subject)):
                         edit = Edit("restore", subject, False, arguments=(message,), is_mend=True)
-                        try:
-                            self.desk.record(self.desk.draft(edit))
-                        except WriteRefusedError:
-                            continue  # The history goes on saying that this write is dropped.
+                        with suppress(WriteRefusedError):  # Then the history says it is dropped.
+                            desk.record(desk.draft(edit))
 
 
 def _lasting_effects(attempts: list[Attempt]) -> list[Fields]:

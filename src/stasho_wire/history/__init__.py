@@ -5,11 +5,12 @@
 `lines` classifies each line once, and the `ledger` files the result. The `judge` rules on one
 message. `aggregates`, `deployments` and `artifacts` rank a record's messages into its `versions`.
 Each step returns its `findings`, and `losses` adds those about what the input lacks. A `state`
-asks them all; `log` lists its entries, and `backup` writes it out again.
+asks them all; `log` lists its entries, and `backup` writes it out again. `holdings` says what a
+node has of it, and `visits` takes in a node's word.
 """
 
 from stasho_wire.history.artifacts import Artifact, StoreStatus, cid_in_url
-from stasho_wire.history.claims import records_in
+from stasho_wire.history.claims import is_other_apps, records_in
 from stasho_wire.history.deployments import Deployment, orphan_finding
 from stasho_wire.history.findings import (
     ANYTHING,
@@ -23,6 +24,7 @@ from stasho_wire.history.findings import (
     note,
 )
 from stasho_wire.history.history import History, checked_settings, read_history, state_of
+from stasho_wire.history.holdings import Holdings
 from stasho_wire.history.joining import joined
 from stasho_wire.history.ledger import NodeView
 from stasho_wire.history.log import Entry
@@ -37,7 +39,13 @@ from stasho_wire.history.versions import (
     passed_over,
     version_of,
 )
-from stasho_wire.history.visits import awaited_contents, before_visit, hear
+from stasho_wire.history.visits import (
+    awaited_records,
+    awaited_stores,
+    before_visit,
+    hear,
+    unaccounted,
+)
 from stasho_wire.history.warnings import Code, RecoveryWarning, tally
 
 __all__ = [
@@ -54,6 +62,7 @@ __all__ = [
     "Finding",
     "Head",
     "History",
+    "Holdings",
     "NodeView",
     "OddParts",
     "RecoveryWarning",
@@ -61,7 +70,8 @@ __all__ = [
     "StoreStatus",
     "Subject",
     "Version",
-    "awaited_contents",
+    "awaited_records",
+    "awaited_stores",
     "before_visit",
     "body_of",
     "checked_settings",
@@ -69,6 +79,7 @@ __all__ = [
     "common_findings",
     "hear",
     "input_findings",
+    "is_other_apps",
     "joined",
     "note",
     "odd_fields",
@@ -78,5 +89,6 @@ __all__ = [
     "records_in",
     "state_of",
     "tally",
+    "unaccounted",
     "version_of",
 ]

@@ -43,6 +43,17 @@ def claims_owner(wallet: str, raw: Raw, contents: list[Mapping[str, Any]]) -> bo
     return wallet in str(raw.get("item_content")).lower() or _same(wallet, raw["sender"]) or None
 
 
+def is_other_apps(raw: Raw) -> bool:
+    """Whether a line is plainly none of Stasho's: a program, say, or a post of another type."""
+    if raw.get("type") != "POST":
+        return raw.get("type") in ("PROGRAM", "INSTANCE")
+    copy = raw.get("content")
+    contents = (
+        [copy] if isinstance(copy, dict) and copy.get("type") in _POSTS else claimed_contents(raw)
+    )
+    return bool(contents) and all(content.get("type") not in _POSTS for content in contents)
+
+
 def claimed_subjects(content: Mapping[str, Any]) -> Iterator[Subject]:
     """The records that this content writes, whatever type its message claims."""
     body = content.get("content")

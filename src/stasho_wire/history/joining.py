@@ -19,7 +19,12 @@ def joined(first: State, second: State) -> State:
     ledger.unlisted += second.ledger.unlisted
     ledger.is_saved |= second.ledger.is_saved
     if node.served:
-        state.see(node, ledger.statuses)
+        # Either may be the later. What was forgotten stays so, and what has arrived has.
+        served, absent = ledger.node.served | node.served, {**ledger.node.absent, **node.absent}
+        absent = {
+            h: s for h, s in absent.items() if s in ("forgotten", "removed") or h not in served
+        }
+        state.see(node._replace(absent=absent), ledger.statuses)
     return state
 
 

@@ -83,7 +83,11 @@ class Judge:
 
     def _grant_lists(self, owner: str) -> Iterator[GrantList]:
         writes = self.ledger.writes.get((SECURITY_KEY, owner), ())
-        signed = (write for write in writes if write.sender.lower() == self._wallet.lower())
+        signed = (
+            w
+            for w in writes
+            if w.sender.lower() == self._wallet.lower() and not self.distrusts(w.sender)
+        )
         for write in {w.item_hash: w for w in signed if w.item_hash not in self._without}.values():
             forgotten = self.forgetting(write, scope_of(write))[0] is not None
             grants = read_security(write)[0].get("authorizations", False)
@@ -280,39 +284,6 @@ class Judge:
 
     def _is_wallets(self, forget: VerifiedMessage) -> bool:
         return forget.sender.lower() == self._wallet.lower() and self._is_heeded(forget)
-
-    def is_on_node(self, message: VerifiedMessage, scope: Scope | None = None) -> bool:
-        """Whether the input shows a node to hold it, even if readers drop it.
-
-        A node goes by the grants as a message arrives, and lets a grant admit `security`.
-        """
-        item_hash, ledger = message.item_hash, self.ledger
-        if item_hash in ledger.node.absent or self.is_gone(message, scope):
-            return False
-        is_listed = item_hash in ledger.node.served or item_hash in ledger.listed
-        return is_listed or self._could_write(message.sender, message, scope)
-
-    def is_gone(self, message: VerifiedMessage, scope: Scope | None = None) -> bool:
-        """Whether a node has forgotten or removed it, by its own word or by a FORGET."""
-        if not {"forgotten", "removed"}.isdisjoint(self.ledger.statuses.get(message.item_hash, ())):
-            return True
-        return any(
-            forget.item_hash not in self.ledger.node.absent
-            and self._could_write(forget.sender, message, scope)
-            and not self.grants().is_revoked(forget.sender, scope or scope_of(message), forget.time)
-            for forget in self.forgets(message.item_hash)[0]
-        )
-
-    def _could_write(self, sender: str, message: VerifiedMessage, scope: Scope | None) -> bool:
-        if sender.lower() == message.address.lower():
-            return True
-        return self.grants(message.address).ever_admits(sender, scope or scope_of(message))
-
-    @property
-    def forgotten_grants(self) -> set[str]:
-        """The security writes that a fresh fetch would not get."""
-        writes = (w for owner in self.spellings for w in self.ledger.writes[SECURITY_KEY, owner])
-        return {write.item_hash for write in writes if not self.is_on_node(write)}
 
 
 def _described(message: VerifiedMessage) -> str:

@@ -9,7 +9,6 @@ from stasho_wire.history.aggregates import counted, newest_first
 from stasho_wire.history.judge import DISTRUSTED, Ruling
 from stasho_wire.history.lines import Claim
 from stasho_wire.history.state import State
-from stasho_wire.history.versions import Head
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import forgotten_hashes, scope_of
 from stasho_wire.verified import VerifiedMessage, oldest_first
@@ -30,51 +29,47 @@ class Entry:
 
 
 def log_of(state: State) -> list[Entry]:
-    """Every entry, oldest first, with other owners' FORGETs that count against one of them."""
-    ledger, judge = state.ledger, state.judge
-    rulings = {id(r.message): r for thread in state.threads.values() for r in thread.rulings}
-    current, unreadable = _current(state)
-    named = {v.record.public.store_ref for d in state.deployments for v in [d.current]}
-    claims = {
-        id(f): f for h in ledger.own for f in ledger.forgets.get(h, ()) if isinstance(f, Claim)
-    }
-    results = (claim.result(state.settings) for claim in claims.values())
-    foreign = [f for f in results if isinstance(f, VerifiedMessage) and judge.knows(f.sender)]
-    entries = []
-    for message in sorted(
-        [*ledger.messages(), *foreign], key=lambda m: (oldest_first(m), m.sender)
-    ):
-        ruling = rulings.get(id(message)) or _rule(message, state, message.item_hash in named)
-        if ruling.message is not message:
-            reason = judge.standing(message, scope_of(message)).reason
-            entries.append(Entry(message, "dropped", reason or "it is a copy of another entry"))
-        elif ruling.verdict != "counts":
-            entries.append(Entry(message, ruling.verdict, ruling.reason))
-        elif message.item_hash in current or not (
-            id(message) in rulings or message.type == "AGGREGATE"
-        ):
-            entries.append(Entry(message, "current", ruling.reason))
-        elif message.item_hash in unreadable:
-            entries.append(Entry(message, "dropped", unreadable[message.item_hash]))
-        else:
-            entries.append(Entry(message, "replaced", "a later version stands"))
-    return entries
+    """Every entry, oldest first, with the FORGETs that its keys sent under their own addresses."""
+    posts = {r.message: r for thread in state.threads.values() for r in thread.rulings}
+    refs = {found.current.record.public.store_ref for found in state.deployments}
+    findings = state.record_findings()
+    unreadable = {f.item_hash: f.detail for f in findings if f.kind.refusal == "unreadable"}
+    standing = set(_standing(state, unreadable))
+
+    def entry(message: VerifiedMessage) -> Entry:
+        ruling = posts.get(message) or _rule(message, state, message.item_hash in refs)
+        if ruling.message != message:
+            reason = state.judge.standing(message, scope_of(message)).reason
+            return Entry(message, "dropped", reason or "it is a copy of another entry")
+        if ruling.verdict != "counts":
+            return Entry(message, ruling.verdict, ruling.reason)
+        has_versions = message in posts or message.type == "AGGREGATE"
+        if message.item_hash in standing or not has_versions:
+            return Entry(message, "current", ruling.reason)
+        if message.item_hash in unreadable:
+            return Entry(message, "dropped", unreadable[message.item_hash])
+        return Entry(message, "replaced", "a later version stands")
+
+    messages = dict.fromkeys([*state.ledger.messages(), *_others_forgets(state)])
+    return list(map(entry, sorted(messages, key=lambda m: (oldest_first(m), m.sender))))
 
 
-def _current(state: State) -> tuple[set[str], dict[str, str]]:
-    """The hashes of the versions that stand, and why each newer one that counts cannot."""
-    heads: list[Head] = list(state.projects.values())
-    current = {head.current.message.item_hash for head in heads if head.current}
-    current |= {found.current.message.item_hash for found in state.deployments}
-    unreadable = {
-        f.item_hash: f.detail for f in state.record_findings() if f.kind.refusal == "unreadable"
-    }
+def _others_forgets(state: State) -> Iterator[VerifiedMessage]:
+    named = (f for item_hash in state.ledger.own for f in state.ledger.forgets.get(item_hash, ()))
+    for result in (claim.result(state.settings) for claim in named if isinstance(claim, Claim)):
+        if isinstance(result, VerifiedMessage) and state.judge.grants().knows(result.sender):
+            yield result
+
+
+def _standing(state: State, unreadable: dict[str, str]) -> Iterator[str]:
+    """The hashes of the versions that stand, in any aggregate or deployment."""
+    yield from (head.current.message.item_hash for head in state.projects.values() if head.current)
+    yield from (found.current.message.item_hash for found in state.deployments)
     for aggregate, names in state.ledger.entries.items():
         for name in names:
             newest = next(counted(newest_first(state.judge, aggregate, name)), None)
             if newest and not (aggregate[0] == PROJECTS_KEY and newest.item_hash in unreadable):
-                current.add(newest.item_hash)
-    return current, unreadable
+                yield newest.item_hash
 
 
 def _rule(message: VerifiedMessage, state: State, is_named: bool) -> Ruling:
@@ -87,39 +82,39 @@ def _rule(message: VerifiedMessage, state: State, is_named: bool) -> Ruling:
     if message.type == "FORGET":
         return _rule_forget(message, state)
     if message.type == "STORE" and (is_named or judge.is_allowed(message, scope_of(message))):
-        artifact = state.artifacts.store(message.item_hash)  # A named STORE needs no grant.
-        if artifact.status == "forgotten":
-            return Ruling(message, "forgotten", judge.rule(message).reason or "a node says so")
-        if artifact.store:
-            return Ruling(artifact.store)
-        return Ruling(message, "dropped", f"its artifact is {artifact.status}")
+        return _rule_store(message, state)  # A named one needs no grant.
     ruling = judge.rule(message)
-    if message.type == "POST" and message.deployment_id and ruling.verdict == "counts":
-        is_stashos = message in ledger.posts.get(message.deployment_id, ())
-        if is_stashos and ruling.message is message:
-            return Ruling(message, "dropped", "it amends no version of its own deployment")
+    if ruling.verdict == "counts" and ruling.message in ledger.posts.get(message.deployment_id, ()):
+        return Ruling(ruling.message, "dropped", "it amends no version of its own deployment")
     return ruling
 
 
+def _rule_store(store: VerifiedMessage, state: State) -> Ruling:
+    artifact = state.artifacts.store(store.item_hash)
+    if artifact.status == "forgotten":
+        forget = state.judge.forgetting(store, scope_of(store))[0]
+        reason = (
+            f"{forget.sender} forgot it, with {forget.item_hash}" if forget else "a node says so"
+        )
+        return Ruling(store, "forgotten", reason)
+    if artifact.store:
+        return Ruling(artifact.store)
+    return Ruling(store, "dropped", f"its artifact is {artifact.status}")
+
+
 def _rule_forget(forget: VerifiedMessage, state: State) -> Ruling:
-    judge = state.judge
-    for counts in _against_each_target(forget, state):
-        if counts:
-            return Ruling(forget)
-    absent = state.ledger.node.absent.get(forget.item_hash)
-    reason = judge.standing(forget, scope_of(forget)._replace(type="POST")).reason
-    return Ruling(
-        forget,
-        "dropped",
-        f"it is {absent} on the node" if absent else reason or "it counts against no target",
-    )
+    if status := state.ledger.node.absent.get(forget.item_hash):
+        return Ruling(forget, "dropped", f"it is {status} on the node")
+    if any(_counts_against(h, forget, state) for h in forgotten_hashes(forget.content)):
+        return Ruling(forget)
+    reason = state.judge.standing(forget, scope_of(forget)._replace(type="POST")).reason
+    return Ruling(forget, "dropped", reason or "it counts against no target")
 
 
-def _against_each_target(forget: VerifiedMessage, state: State) -> Iterator[bool]:
+def _counts_against(item_hash: str, forget: VerifiedMessage, state: State) -> bool:
     judge = state.judge
-    for item_hash in forgotten_hashes(forget.content):
-        if copies := state.ledger.own.get(item_hash):
-            yield judge.forgetting(copies[0], scope_of(copies[0]))[0] == forget
-        else:  # Nothing says what the target was, so any grant of the time may have covered it.
-            scopes = (scope_of(forget)._replace(type=kind) for kind in ("STORE", "POST"))
-            yield any(judge.is_allowed(forget, scope) for scope in scopes)
+    if copies := state.ledger.own.get(item_hash):
+        return judge.forgetting(copies[0], scope_of(copies[0]))[0] == forget
+    # Nothing says what the target was, so any grant of the time may have covered it.
+    scopes = (scope_of(forget)._replace(type=kind) for kind in ("STORE", "POST"))
+    return any(judge.is_allowed(forget, scope) for scope in scopes)

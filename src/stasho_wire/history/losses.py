@@ -20,6 +20,7 @@ from stasho_wire.history.findings import (
     Subject,
     note,
 )
+from stasho_wire.history.holdings import Holdings
 from stasho_wire.history.lines import Doubt, as_text
 from stasho_wire.history.state import State
 from stasho_wire.models.deployment import DEPLOYMENT_TYPE
@@ -163,7 +164,7 @@ def _missing_senders(state: State) -> Iterator[Finding]:
             message.time > newest.time
             and not judge.knows(message.sender)
             and message.type != "STORE"
-            and judge.is_on_node(message)
+            and Holdings(state).holds(message)
         )
         if is_ungranted and message.address == wallet:
             detail = f"{message.sender} has written for the wallet, but its grant is not there"

@@ -1,10 +1,8 @@
 """The questions that the layers above put to a ledger. Each is worked out when first asked."""
 
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
 from typing import Any, Self
 
 from stasho_wire.errors import MalformedError
@@ -16,12 +14,9 @@ from stasho_wire.history.findings import GRANTS, Finding, Subject
 from stasho_wire.history.judge import Judge, Ruling
 from stasho_wire.history.ledger import PINS, Aggregate, Ledger, NodeView
 from stasho_wire.history.lines import Line, Settings
-from stasho_wire.history.security import read_security
 from stasho_wire.history.versions import Head, Version, head_of, version_of
 from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.models.security import SECURITY_KEY, Authorization
-from stasho_wire.rules.grants import Standing
-from stasho_wire.rules.permissions import scope_of
+from stasho_wire.models.security import SECURITY_KEY, Security
 from stasho_wire.sources.reading import Placed
 from stasho_wire.verified import VerifiedMessage, oldest_first
 
@@ -57,9 +52,8 @@ class State:
     def see(self, node: NodeView, statuses: dict[str, list[str]]) -> None:
         """Take a node's word about what it holds, in place of what one said before."""
         ledger = self.ledger
-        touched = {
-            h for h in ledger.statuses | statuses if statuses.get(h) != ledger.statuses.get(h)
-        }
+        old = ledger.statuses
+        touched = {h for h in old | statuses if statuses.get(h) != old.get(h)}
         if node.absent != ledger.node.absent:
             self.judge, self._threads = Judge(ledger), {}
             touched.add(PINS)
@@ -89,7 +83,7 @@ class State:
     @cached_property
     def projects(self) -> dict[str, Head]:
         """Every project that was ever written, by ID."""
-        ids = sorted(self.ledger.entries.get(self._aggregate(PROJECTS_KEY), ()))
+        ids = sorted(self.ledger.entries.get(self.aggregate_of(Subject("project")), ()))
         return {id_: self.head(Subject("project", id_)) for id_ in ids}
 
     @cached_property
@@ -111,7 +105,7 @@ class State:
         """Every deployment, whether or not its project or its creation was found."""
         return [found for thread in self.threads.values() for found in thread.deployments]
 
-    def deployment(self, deployment_id: str) -> Deployment | None:
+    def deployment(self, deployment_id: str | None) -> Deployment | None:
         """The deployment that stands for this ID."""
         return next(iter(self.thread(deployment_id).deployments), None)
 
@@ -120,9 +114,10 @@ class State:
         if subject.kind == "deployment":
             rulings = self.thread(subject.id).rulings
             return iter(sorted(rulings, key=lambda r: oldest_first(r.message), reverse=True))
-        if subject.kind == "grants":
-            return newest_first(self.judge, (SECURITY_KEY, subject.id or self.settings.wallet))
-        return newest_first(self.judge, self._aggregate(PROJECTS_KEY), subject.id)
+        if subject.kind == "artifact":
+            return iter(())
+        name = subject.id if subject.kind == "project" else None
+        return newest_first(self.judge, self.aggregate_of(subject), name)
 
     def head(self, subject: Subject) -> Head:
         """The version of a project or a deployment that readers take."""
@@ -137,105 +132,20 @@ class State:
             findings, subject = self.grants_under(str(subject.id)).findings, GRANTS
         else:
             findings = self.head(subject).findings
-        refusing = (f for f in findings if f.kind.refusal and subject in f.affects)
-        return (finding for finding in refusing if not self.is_gone(finding.item_hash))
-
-    def on_node(self, subject: Subject) -> Iterator[VerifiedMessage]:
-        """A record's messages that a node holds, newest first, even those that readers drop."""
-        found = self.deployment(subject.id or "") if subject.kind == "deployment" else None
-        scope = scope_of(found.creation) if found and found.creation else None
-        rulings = () if subject.kind == "artifact" else self.rulings(subject)
-        return (r.message for r in rulings if self.judge.is_on_node(r.message, scope))
-
-    def newest_on_node(self, subject: Subject) -> VerifiedMessage | None:
-        """The first of those, which a new write must be dated after."""
-        return next(self.on_node(subject), None)
-
-    def has_write_at(self, subject: Subject, time: float) -> bool:
-        """Whether the aggregate that holds this record has a write of that very date."""
-        if subject.kind not in ("grants", "project"):
-            return False
-        key = (
-            (SECURITY_KEY, str(subject.id))
-            if subject.kind == "grants"
-            else self._aggregate(PROJECTS_KEY)
-        )
-        writes = self.ledger.writes.get(key, [])
-        at = bisect_left(writes, time, key=lambda write: write.time)
-        return at < len(writes) and writes[at].time == time
+        return (f for f in findings if f.kind.refusal and subject in f.affects)
 
     def message(self, item_hash: str) -> VerifiedMessage | None:
         """The wallet's message with this hash, or a STORE of any owner."""
-        return self.artifacts.store(item_hash).store or next(
-            iter(self.ledger.own.get(item_hash, ())), None
-        )
+        copies = self.ledger.own.get(item_hash)
+        return self.artifacts.store(item_hash).store or (copies[0] if copies else None)
 
     def sent_by(self, sender: str) -> Sequence[VerifiedMessage]:
         """What one address has signed for the wallet, oldest first."""
         return self.ledger.by_sender.get(sender.lower(), ())
 
-    def is_rejected(self, item_hash: str) -> bool:
-        """Whether a node has said that it rejected the message."""
-        return "rejected" in self.ledger.statuses.get(item_hash, ())
-
-    def stores_named(self) -> set[str | None]:
-        """The hashes that the deployments rest on, their STOREs' among them."""
-        return {name for thread in self.threads.values() for name in thread.rests_on}
-
-    def is_store_gone(self, item_hash: str) -> bool:
-        """Whether a STORE is known to be forgotten or removed, so a node has no more to say."""
-        return self.artifacts.is_gone(item_hash)
-
-    def has_taken(self, item_hash: str) -> bool:
-        """Whether the message is one that was sent, and that no node is known to lack."""
-        return item_hash in self.ledger.own and self.ledger.node.absent.get(item_hash) in (
-            None,
-            "forgotten",
-            "removed",
-        )
-
-    def is_gone(self, item_hash: str) -> bool:
-        """Whether a node has forgotten or removed the message, or the one that it amends."""
-        copies = self.ledger.own.get(item_hash, ())
-        originals = (m for copy in copies for m in self.ledger.own.get(copy.ref or "", ()))
-        return any(map(self.judge.is_gone, chain(copies, originals)))
-
-    def was_granted(self, message: VerifiedMessage) -> bool:
-        """Whether its sender is not distrusted, and was at some time allowed to write it."""
-        return self.judge.standing(message, scope_of(message)).standing is not Standing.NEVER
-
-    def granting(self, address: str) -> list[str]:
-        """The spellings of the wallet under which `address` holds a grant, here or on a node."""
-
-        def grants(owner: str) -> Iterator[Authorization]:
-            current, newest = (
-                self.grants_under(owner).current,
-                self.newest_on_node(Subject("grants", owner)),
-            )
-            yield from (current.authorizations if current else None) or ()
-            yield from (read_security(newest)[0].get("authorizations") if newest else None) or ()
-
-        held = address.lower()
-        return [
-            o for o in self.judge.spellings if any(g.address.lower() == held for g in grants(o))
-        ]
-
-    def security_after(self, write: VerifiedMessage) -> dict[str, Any]:
-        """The wire form of the `security` aggregate, just after one write to it."""
-        return aggregates.security_after(self.judge, write).to_wire()
-
-    def resting_on(self, hashes: Iterable[str]) -> Iterator[VerifiedMessage]:
-        """The messages in force that would lose their grant without these security writes."""
-        gone = {
-            h for h in hashes if any(m.subject == SECURITY_KEY for m in self.ledger.own.get(h, ()))
-        }
-        if gone:
-            fresh, judge = Judge(self.ledger, gone | self.judge.forgotten_grants), self.judge
-            for message in self.ledger.messages():
-                scope = scope_of(message)
-                is_lost = judge.is_allowed(message, scope) and not fresh.is_allowed(message, scope)
-                if is_lost and message.item_hash not in {*hashes} and not judge.is_gone(message):
-                    yield from [message] if message.type != "STORE" else ()
+    def security_after(self, write: VerifiedMessage) -> Security:
+        """The `security` aggregate, just after one write to it."""
+        return aggregates.security_after(self.judge, write)
 
     def counted(self, subject: Subject) -> list[VerifiedMessage]:
         """A record's messages that count: the one that stands, and then those behind it."""
@@ -250,8 +160,11 @@ class State:
             with suppress(MalformedError):
                 yield from filter(None, [version_of(subject, message)])
 
-    def _aggregate(self, key: str) -> Aggregate:
-        return self.ledger.aggregate(key, self.settings.wallet)
+    def aggregate_of(self, subject: Subject) -> Aggregate:
+        """The key and the owner of the aggregate that holds a record. No key means none does."""
+        if subject.kind == "grants":
+            return SECURITY_KEY, subject.id or self.settings.wallet
+        return PROJECTS_KEY if subject.kind == "project" else None, self.settings.wallet
 
     @property
     def stasho_aggregates(self) -> list[Aggregate]:

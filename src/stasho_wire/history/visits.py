@@ -1,12 +1,17 @@
 """What a visit to a node changes in a state, beside the messages that it brings."""
 
 from collections.abc import Iterator, Mapping
+from typing import TypeAlias
 
-from stasho_wire.history.findings import TRUNCATED, Finding, Subject
+from stasho_wire.history.findings import Subject
 from stasho_wire.history.ledger import NodeView
 from stasho_wire.history.lines import Claim, Doubt
 from stasho_wire.history.losses import subjects_of
 from stasho_wire.history.state import State
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
+
+# The hash of a message whose content a node holds apart, and the records that it bears on.
+Awaited: TypeAlias = tuple[str, tuple[Subject, ...]]
 
 _FINAL = ("forgotten", "removed")
 _SERVED = ("processed", "removing")
@@ -25,55 +30,57 @@ def before_visit(held: State) -> State:
     return state
 
 
-def hear(state: State, view: NodeView, said: Mapping[str, str], *, has_records: bool) -> None:
-    """Take what a node lists, and the status that it gave for each of some hashes.
-
-    If `view` `has_records`, the node has no record that it leaves out.
-    """
+def unaccounted(state: State, view: NodeView) -> Iterator[str]:
+    """The held messages that a node should list and does not, for no lasting reason."""
     ledger = state.ledger
-    served = view.served | {h for h, status in said.items() if status in _SERVED}
+    for item_hash in sorted(set(ledger.own).difference(view.served, *view.gone.values())):
+        message = ledger.own[item_hash][0]
+        is_post = message.subject in (DEPLOYMENT_TYPE, AMEND_TYPE)
+        is_listed = view.is_whole or is_post or message.type in ("AGGREGATE", "FORGET")
+        if is_listed and ledger.node.absent.get(item_hash, "pending") in _PASSING:
+            yield item_hash
+
+
+def hear(state: State, view: NodeView | None, said: Mapping[str, str]) -> None:
+    """Take a node's listing, if it gave all its records, and its status for each of some hashes."""
+    ledger = state.ledger
+    served = {h for h, status in said.items() if status in _SERVED}.union(
+        view.served if view else ()
+    )
     statuses = {h: earlier for h, earlier in ledger.statuses.items() if h not in served}
-    statuses |= {
-        h: [status] for h, status in said.items() if status not in ("processed", "unknown")
-    }
-    absent = {h: status for h, status in ledger.node.absent.items() if h not in served}
-    for item_hash, status in said.items():
-        if status == "unreachable" and item_hash in ledger.own and item_hash not in view.asked:
-            detail = "the node does not list a message, and did not say why"
-            absent[item_hash] = "pending"  # So it is asked about again.
-            state.add([Finding(TRUNCATED, detail, "", ())])
-        elif status not in (*_SERVED, "unreachable") and (
-            item_hash in ledger.own or item_hash in ledger.claims
-        ):
-            absent[item_hash] = status
+    statuses |= {h: [s] for h, s in said.items() if s not in ("processed", "unknown")}
+
+    absent = {h: s for h, s in said.items() if h in ledger.own or h in ledger.claims}
+    absent = {h: s for h, s in (dict(ledger.node.absent) | absent).items() if h not in served}
     for target in ledger.forgets.keys() & served:  # The node cannot have taken these FORGETs.
         others = (forget for forget in ledger.forgets[target] if isinstance(forget, Claim))
         absent |= {str(forget.given.item_hash): "unknown" for forget in others}
-    if has_records:
-        ledger.doubts = {
-            k: d for k, d in ledger.doubts.items() if d.fault == "damaged" or d.item_hash in served
-        }
-    # A row that came damaged must be listed again.
-    is_whole = view.is_whole and not any(d.fault == "damaged" for d in ledger.doubts.values())
-    passing = frozenset(h for h in view.asked if said.get(h) in _PASSING)
+
+    damaged = {key: doubt for key, doubt in ledger.doubts.items() if doubt.fault == "damaged"}
+    if view:
+        ledger.doubts = {k: d for k, d in ledger.doubts.items() if d.item_hash in served} | damaged
+    view = view or ledger.node
     view = view._replace(
         served=view.served | (served & ledger.own.keys()),
-        is_whole=is_whole,
+        is_whole=view.is_whole and not damaged,  # A row that came damaged must be listed again.
         absent=absent,
-        passing=passing,
+        passing=frozenset(h for h in view.asked if said.get(h) in _PASSING),
     )
     state.see(view, statuses)
 
 
-def awaited_contents(state: State, *, of_stores: bool) -> Iterator[tuple[str, tuple[Subject, ...]]]:
-    """The messages whose content a node holds apart, and what each bears on."""
-    ledger = state.ledger
-    if not of_stores:
-        waiting = {d.item_hash: d for d in ledger.doubts.values() if d.awaits_content}
-        yield from ((h, tuple(subjects_of(waiting[h], state))) for h in sorted(waiting))
-        return
-    apart = {h for h, claims in ledger.claims.items() if claims[0].given.item_content is None}
-    for item_hash in sorted(apart and apart & state.stores_named()):
-        results = (claim.result(state.settings) for claim in ledger.claims[item_hash])
+def awaited_records(state: State) -> list[Awaited]:
+    """The wallet's messages that lack only their content."""
+    waiting = {d.item_hash: d for d in state.ledger.doubts.values() if d.awaits_content}
+    return [(h, tuple(subjects_of(waiting[h], state))) for h in sorted(waiting)]
+
+
+def awaited_stores(state: State) -> Iterator[Awaited]:
+    """The same for the STOREs that a deployment rests on."""
+    claims = state.ledger.claims
+    apart = {item_hash for item_hash in claims if claims[item_hash][0].given.item_content is None}
+    named = (name for thread in state.threads.values() for name in thread.rests_on)
+    for item_hash in sorted(apart and apart.intersection(named)):
+        results = (claim.result(state.settings) for claim in claims[item_hash])
         if any(isinstance(result, Doubt) and result.awaits_content for result in results):
             yield item_hash, (Subject("artifact", item_hash),)

@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from stasho_wire.errors import MalformedError, OutOfTurnError
-from stasho_wire.history import History, State, Subject, records_in, state_of
+from stasho_wire.history import History, Holdings, State, Subject, records_in, state_of
 from stasho_wire.node.delivery import AGAIN, Delivery
 from stasho_wire.node.exchange import Planner, Stages, checked_patience
-from stasho_wire.node.fetch import Visit
 from stasho_wire.node.outgoing import Outgoing, by_hash, prepared
 from stasho_wire.node.verdicts import Outcome, with_verdicts
+from stasho_wire.node.visit import Visit
 from stasho_wire.verified import VerifiedMessage, oldest_first
 
 
@@ -98,14 +98,14 @@ class Broadcast(Planner):
         visit = Visit(held, self._patience)
         yield from visit.run()
         self._history = with_verdicts(visit.history, self._delivery.outcomes.values())
-        return state_of(self._history) if visit.listings.has_records else None
+        return state_of(self._history) if visit.is_current else None
 
     def _conflicts(
         self, base: State, now: State, hashes: Iterable[str]
     ) -> Iterator[tuple[str, Outcome]]:
         for item_hash in hashes:
             for subject, other in self._crossed(self._messages[item_hash], base, now):
-                did = "was written" if now.has_taken(item_hash) else "is held back"
+                did = "was written" if Holdings(now).has_taken(item_hash) else "is held back"
                 reason = (
                     f"it {did}, and {subject.name} has changed since base, by message {other}: "
                     "send the drafts of editor.rebased(broadcast.history())"
@@ -114,30 +114,24 @@ class Broadcast(Planner):
 
     def _crossed(self, message: Outgoing, base: State, now: State) -> Iterator[tuple[Subject, str]]:
         """The records that `message` rests on, each with a write that its maker had not seen."""
+        held = Holdings(now)
         for subject in records_in(message.content):
-            seen = base.newest_on_node(subject)
-            if (
-                seen
-                and not now.judge.is_on_node(seen)
-                and not self._delivery.forgets(seen.item_hash)
-            ):
+            seen = Holdings(base).newest(subject)
+            if seen and not (held.holds(seen) or self._delivery.forgets(seen.item_hash)):
                 yield subject, seen.item_hash  # Building on it would bring back what was forgotten.
-            for other in now.on_node(subject):
+            for other in held.versions(subject):
                 if seen and oldest_first(other) <= oldest_first(seen):
                     break
                 if other.item_hash not in self._messages:
                     yield subject, other.item_hash
-        body = message.content.get("content")
-        if (
-            message.type == "POST"
-            and isinstance(body, dict)
-            and not now.has_taken(message.item_hash)
-        ):
-            project = Subject("project", str(body.get("projectId")))
-            was, head = base.head(project).current, now.head(project).current
-            if was and head and head.record.public.deleted and not was.record.public.deleted:
-                yield from (
-                    [(project, head.message.item_hash)]
-                    if head.message.item_hash not in self._messages
-                    else ()
-                )
+        if message.project_id and not held.has_taken(message.item_hash):
+            project = Subject("project", message.project_id)
+            head = now.head(project).current
+            is_new = head and head.message not in base.counted(project)
+            if (
+                head
+                and is_new
+                and head.record.public.deleted
+                and head.message.item_hash not in self._messages
+            ):
+                yield project, head.message.item_hash

@@ -17,7 +17,7 @@ from stasho_wire.node.exchange import (
 )
 from stasho_wire.node.ordering import Step, order_of
 from stasho_wire.node.outgoing import Outgoing
-from stasho_wire.node.verdicts import FORGOTTEN_COPY, Outcome, rejection
+from stasho_wire.node.verdicts import FORGOTTEN_COPY, Outcome, Status, rejection
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.rules.sending import URL_ESCAPE
 
@@ -30,6 +30,7 @@ class Delivery:
     def __init__(self, messages: Sequence[Outgoing], patience: float) -> None:
         self._messages, self._patience = messages, patience
         self.outcomes: dict[str, Outcome] = {}
+        self.held_back: set[str] = set()  # those that were not sent, for another's sake
         self._unsettled: set[str] = set()  # Another run may yet bring these to the node.
         forgets = (message for message in messages if message.type == "FORGET")
         self._to_forget = {target for m in forgets for target in forgotten_hashes(m.content)}
@@ -49,15 +50,8 @@ class Delivery:
 
     def _deliver(self, step: Step) -> Task[Outcome]:
         message, item_hash = step.message, step.message.item_hash
-        # Sent now, it could arrive before one that is still on its way, and do lasting harm.
-        awaited = sorted((step.needs | step.follows) & self._unsettled)
-        failed = [h for h in sorted(step.needs) if self.outcomes[h].status != "processed"]
-        for other in (self.outcomes[h] for h in (*failed, *awaited)):
-            self._unsettled.update([item_hash] if awaited else ())
-            relation = "needs" if other.item_hash in step.needs else "must follow"
-            reason = f"it {relation} message {other.item_hash}, which is {other.status}"
-            return Outcome(item_hash, "not_sent", reason=f"{reason}: see to that one first")
-
+        if held := self._hold_back(step):
+            return held
         # Sending what a node has makes it wait 30 seconds, and charge for an upload again.
         asked, answer = yield from self._ask(message)
         verdict = self._verdict(message, asked, answer)
@@ -75,6 +69,21 @@ class Delivery:
             if told.get("message_status") == "processed":
                 return _processed(message)
         return (yield from self._await_verdict(message, sent))
+
+    def _hold_back(self, step: Step) -> Outcome | None:
+        item_hash = step.message.item_hash
+        # Sent now, it could arrive before one that is still on its way, and do lasting harm.
+        awaited = sorted((step.needs | step.follows) & self._unsettled)
+        failed = [h for h in sorted(step.needs) if self.outcomes[h].status != "processed"]
+        if not (failed or awaited):
+            return None
+        self.held_back.add(item_hash)
+        self._unsettled.update([item_hash] if awaited else ())
+        other = self.outcomes[(failed or awaited)[0]]
+        relation = "needs" if other.item_hash in step.needs else "must follow"
+        reason = f"it {relation} message {other.item_hash}, which is {other.status}"
+        status: Status = "conflict" if other.status == "conflict" else "not_sent"
+        return Outcome(item_hash, status, reason=f"{reason}: see to that one first")
 
     def _ask(self, message: Outgoing, delay: float = 0) -> Task[tuple[Reply, Mapping[str, Any]]]:
         request = Request(f"/api/v0/messages/{message.item_hash}", delay=delay)

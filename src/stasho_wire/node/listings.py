@@ -126,7 +126,7 @@ class Listings:
         """Rows carry no status, so only this shows which STOREs are about to go."""
         page = yield from self._newest(",".join(self._owners), 0, msgStatuses="removing")
         for row in page.rows if page else ():
-            self._session.note(row.item_hash, "removing")
+            self._session.said[row.item_hash] = "removing"
         return True
 
     def _lost(self, detail: str, *, bears_on_edits: bool = True) -> None:

@@ -113,7 +113,7 @@ def _named_hashes(message: Outgoing) -> set[str]:
 
 def _add_record_needs(own: list[Outgoing], all_needs: _Needs) -> None:
     """A deployment needs its new project, a pin its deployment, and a FORGET the tombstone."""
-    created: dict[str, str] = {}
+    created: dict[str | None, str] = {}
     posts, tombstones = defaultdict(set), []
     for message in own:
         if isinstance(deployment_id := _at(message.content, "content", "deploymentId"), str):
@@ -125,9 +125,8 @@ def _add_record_needs(own: list[Outgoing], all_needs: _Needs) -> None:
                 created.setdefault(project_id, message.item_hash)
     for message in own:
         needs = all_needs[message.item_hash]
-        deployed = _at(message.content, "content", "projectId")
-        if isinstance(deployed, str) and deployed in created:
-            needs.add(created[deployed])
+        if message.project_id in created:
+            needs.add(created[message.project_id])
         for _, public in _projects(message):
             if isinstance(pinned := public.get("currentDeploymentId"), str):
                 needs |= posts.get(pinned, set())

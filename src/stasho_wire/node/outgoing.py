@@ -94,6 +94,13 @@ class Outgoing(NamedTuple):
         return str(self.content.get("address", self.sender)).lower()
 
     @property
+    def project_id(self) -> str | None:
+        """A deployment's project."""
+        body = self.content.get("content")
+        project_id = body.get("projectId") if isinstance(body, dict) else None
+        return project_id if isinstance(project_id, str) else None
+
+    @property
     def time(self) -> float:
         """The signed time, or 0 if it is unreadable."""
         time = self.content.get("time")

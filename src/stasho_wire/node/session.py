@@ -1,10 +1,9 @@
 """Ask a node questions, and add what it says to a state. Each reply is verified as an export is."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from hashlib import sha256
-from typing import NamedTuple
 
-from stasho_wire.history import LOOK_UP_FAILED, Finding, State, Subject
+from stasho_wire.history import LOOK_UP_FAILED, Finding, State, Subject, is_other_apps
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH
 from stasho_wire.node.exchange import Request, Task, with_retries
 from stasho_wire.node.paging import Listing, listing_path
@@ -15,23 +14,14 @@ from stasho_wire.sources.reading import Placed, read
 _BATCH = 100  # hashes in one request
 
 
-class Said(NamedTuple):
-    """A node's status for one message: also "unknown" to it, or "unreachable" if it did not say."""
-
-    status: str
-    forgotten_by: tuple[str, ...] = ()
-
-
 class Session:
-    """One visit to a node. `said` gathers the status of each message that it has mentioned."""
+    """Each method that returns a `Task` makes one kind of request."""
 
-    def __init__(self, state: State, patience: float) -> None:
-        self.state, self._patience = state, patience
-        self.said: dict[str, Said] = {}
-
-    def note(self, item_hash: str, status: str) -> None:
-        """Record a status that a listing implies."""
-        self.said[item_hash] = Said(status)
+    def __init__(self, state: State, patience: float, delay: float) -> None:
+        self.state, self._patience, self._delay = state, patience, delay
+        # By hash: a node's status, "unknown" to it, or "unreachable" if it did not say.
+        self.said: dict[str, str] = {}
+        self.forgets: set[str] = set()  # the FORGETs that it has named as a cause
 
     def page(self, path: str, name: str) -> Task[Page | str]:
         """Take in the rows of one page, and return the page, or why there is none."""
@@ -41,7 +31,8 @@ class Session:
             entries[:] = read(body, self.state.settings.limits, name)
             return last if entries and isinstance(last := entries[-1][2], Page) else None
 
-        reply, page = yield from with_retries(Request(path), read_page, self._patience)
+        request, self._delay = Request(path, delay=self._delay), 0
+        reply, page = yield from with_retries(request, read_page, self._patience)
         # Of a page that failed, the rows that are whole still count.
         self._take(entries[:-1] if page else [p for p in entries if isinstance(p[2], dict)])
         return page or reply.failure
@@ -77,7 +68,7 @@ class Session:
         reply, entries = yield from with_retries(request, about_it, self._patience)
         # 404 is an unknown hash. A forgotten one gives 200.
         status = "processed" if entries else {404: "unknown", 410: "removed"}.get(reply.status or 0)
-        self.said[item_hash] = Said(status or "unreachable")
+        self.said[item_hash] = status or "unreachable"
         self._take(entries or ())
 
     def content(self, item_hash: str, affects: tuple[Subject, ...]) -> Task[None]:
@@ -94,14 +85,14 @@ class Session:
             self.state.add([Finding(LOOK_UP_FAILED, detail, item_hash, affects)])
 
     def _take(self, entries: Iterable[Placed]) -> None:
-        self.state.read(list(self._without_notices(entries)), {})
-
-    def _without_notices(self, entries: Iterable[Placed]) -> Iterator[Placed]:
+        kept = []
         for placed in entries:
-            if isinstance(notice := placed[2], Notice):
-                self.said[notice.item_hash] = Said(notice.status, notice.forgotten_by)
-            else:
-                yield placed
+            if isinstance(entry := placed[2], Notice):
+                self.said[entry.item_hash] = entry.status
+                self.forgets.update(entry.forgotten_by)
+            elif not (isinstance(entry, dict) and is_other_apps(entry)):  # That is only counted.
+                kept.append(placed)
+        self.state.read(kept, {})
 
 
 def node_takes(name: str | None) -> bool:
