@@ -13,7 +13,9 @@ demo: $(DEMO)/.installed
 	$(DEMO)/bin/stasho-wire recover test-vectors/demo/export.ndjson \
 		--key-file test-vectors/demo/wallet.key --output $(DEMO)/report.json
 	$(DEMO)/bin/stasho-wire show $(DEMO)/report.json "Corner Café"
-	@echo "The full report is in $(DEMO)/report.json"
+	@echo "The full report is in $(DEMO)/report.json. Here is another wallet, whose key was stolen:"
+	$(DEMO)/bin/stasho-wire log test-vectors/lookback/export.ndjson \
+		--key-file test-vectors/lookback/wallet.key
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -q
