@@ -70,7 +70,7 @@ def test_errors_compare_by_kind(given, wrong_at):
 
 
 REPORT = json.loads((SAMPLE / "report.json").read_bytes())
-PROJECT = REPORT["projects"][0] | {"id": "p"}
+PROJECT = REPORT["projects"][0] | {"id": "p", "unknownFields": {}}
 A, B, C = ({"code": code, "detail": "free"} for code in "ABC")
 
 
@@ -87,11 +87,19 @@ A, B, C = ({"code": code, "detail": "free"} for code in "ABC")
         ({"projects": [PROJECT | {"id": "q"}]}, ["output.projects[0].id"]),
         ({"projects": [PROJECT | {"rootDir": None}]}, ["output.projects[0].rootDir"]),
         ({"stats": REPORT["stats"] | {"warnings": "1"}}, ["output.stats.warnings"]),
+        (
+            {"projects": [PROJECT | {"unknownFields": {"a": 1}}]},
+            ["output.projects[0].unknownFields.a"],
+        ),
         ({"complete": 1}, ["output.complete"]),
     ],
 )
 def test_reports_are_judged_on_the_named_keys_and_the_schema(changes, wrong_at):
-    named = {"complete": True, "projects": [{"id": "p"}], "warnings": [{"code": "A"}]}
+    named = {
+        "complete": True,
+        "projects": [{"id": "p", "unknownFields": {}}],
+        "warnings": [{"code": "A"}],
+    }
     report = REPORT | {"complete": True, "projects": [PROJECT], "warnings": [A]} | changes
     assert paths({"output": named}, {"output": report}, "recover", forbidden=["C"]) == wrong_at
 

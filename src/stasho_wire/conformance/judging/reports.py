@@ -28,8 +28,13 @@ def report_differences(
 
 
 def _cut_down(value: Any, expected: Any) -> Any:
+    """The parts of `value` that are judged. All of `unknownFields` is, since that is data."""
     if isinstance(expected, dict) and isinstance(value, Mapping):
-        return {name: _cut_down(value[name], expected[name]) for name in expected if name in value}
+        return {
+            name: value[name] if name == "unknownFields" else _cut_down(value[name], expected[name])
+            for name in expected
+            if name in value
+        }
     return list(map(_cut_down, value, expected)) if lists_of_one_length(expected, value) else value
 
 

@@ -2,7 +2,7 @@ import { network, policy } from "../cases.mjs";
 import { GRANT, at, creation, deployed, finish, live, named } from "../histories.mjs";
 import { project, recovers, security } from "../histories.mjs";
 import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
-import { CID, forget, signedAgain, store, twin } from "../messages.mjs";
+import { CID, CREATION, forget, signedAgain, store, twin } from "../messages.mjs";
 
 const OWN = { by: WALLET };
 const SHOP = project("Shop");
@@ -14,6 +14,7 @@ const STORE = store();
 const PAID = store({ owner: STRANGER.address });
 const LIVE = live(STORE, OWN);
 
+const only = (filters) => security([{ address: DELEGATE.address, ...filters }]);
 const byStranger = (target) => forget([target], { by: STRANGER, owner: STRANGER.address });
 const GONE = {
   ...deployed({ storeStatus: "forgotten", cid: null }),
@@ -101,10 +102,10 @@ export default [
   policy(
     "record-already-gone",
     "Saying nothing when a key that writes no STOREs forgot what the input lacks.",
-    recovers(
-      [security([{ address: DELEGATE.address, types: ["AGGREGATE"] }]), SHOP, forget([RENAMED])],
-      { ...named("Shop"), warnings: ["RECORD_FORGOTTEN"] },
-    ),
+    recovers([only({ types: ["AGGREGATE"] }), SHOP, forget([RENAMED])], {
+      ...named("Shop"),
+      warnings: ["RECORD_FORGOTTEN"],
+    }),
   ),
   policy(
     "store-of-another-owner",
@@ -115,5 +116,41 @@ export default [
     "store-by-its-owner",
     "Needing the wallet's grant of a STORE's own owner.",
     recovers([SHOP, live(PAID, OWN), PAID, byStranger(PAID)], GONE),
+  ),
+  network(
+    "amend-by-its-creations-scope",
+    "Judging the FORGET of an amend by the word amend.",
+    recovers([only({ post_types: [CREATION] }), SHOP, QUEUED, FAILED, forget([FAILED])], {
+      ...deployed({ status: "queued" }),
+      ...FORGOTTEN,
+    }),
+  ),
+  network(
+    "creation-with-an-amend-elsewhere",
+    "Needing the right to forget each amend of a forgotten creation.",
+    recovers(
+      [
+        only({ chain: "ETH" }),
+        SHOP,
+        QUEUED,
+        finish(QUEUED, { status: "failed" }, { ...OWN, chain: "BASE" }),
+        forget([QUEUED]),
+      ],
+      { ...deployed(), orphanedDeployments: [], ...FORGOTTEN },
+    ),
+  ),
+  policy(
+    "amend-in-a-chain",
+    "Losing the amends below a forgotten one.",
+    recovers(
+      [
+        SHOP,
+        QUEUED,
+        BUILDING,
+        finish(BUILDING, { status: "failed" }, OWN),
+        forget([BUILDING], OWN),
+      ],
+      { ...deployed({ status: "failed" }), ...FORGOTTEN },
+    ),
   ),
 ];

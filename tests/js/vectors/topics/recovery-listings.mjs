@@ -159,4 +159,11 @@ export default [
     "Waiting for rows that a FORGET took away.",
     whole(page(1, 4, A, B), last(A, B, forget([C, D], { by: WALLET }))),
   ),
+  policy("short-by-one-row", "Passing over a page of a single row.", short(page(1, 2, A))),
+  policy("cut-after-one-row", "Passing over a cursor on a page of a single row.", short(more(A))),
+  policy(
+    "short-and-two-whole",
+    "Letting only one listing make up for a short one.",
+    whole(page(1, 3, A, P), page(1, 2, A, B), page(1, 1, P)),
+  ),
 ];

@@ -33,6 +33,7 @@ const LATE = write(3, "Late", { by: DELEGATE });
 const QUEUED = creation(OWN);
 const FAILED = finish(QUEUED, { status: "failed" }, { ...OWN, time: at(5) });
 const BUILDING = finish(QUEUED, { status: "building" }, { time: at(3) });
+const UNREADABLE = [holding(6, { [SHOP]: 7 }), security([7], { time: at(6) })];
 const STORE = store(OWN);
 
 const smart = (message) => ({ ...message, signature: message.signature + "6492".repeat(16) });
@@ -234,5 +235,36 @@ export default [
       aggregate("security", { authorizations: [7], encryptionKey: {} }),
       aggregate("security", { authorizations: [], encryptionKey: registration() }, { time: at(1) }),
     ]),
+  ),
+  policy(
+    "ungranted-and-forgotten",
+    "Letting a FORGET hide that a grant may be missing.",
+    keeps([LATE, forget([LATE], OWN)], lost("UNTRUSTED_MESSAGE")),
+  ),
+  policy(
+    "unreadable-and-forgotten",
+    "Staying incomplete for an entry or grants that the wallet forgot.",
+    keeps([GRANT, ...UNREADABLE, forget(UNREADABLE, OWN)], { warnings: ["RECORD_FORGOTTEN"] }),
+  ),
+  policy(
+    "revoked-behind-an-unreadable",
+    "Letting a version that cannot be read replace a dropped one.",
+    recovers([...REVOCATION, OLD, LATE, holding(6, { [SHOP]: 7 })], {
+      ...named("Old"),
+      ...lost("MALFORMED_RECORD", "UNTRUSTED_MESSAGE", "OUTSIDE_AUTHORIZATION"),
+    }),
+  ),
+  policy(
+    "grants-damaged-and-whole",
+    "Needing a ciphertext to know a damaged line.",
+    keeps([signedAgain(GRANT, STRANGER), GRANT], SKIPPED),
+  ),
+  policy(
+    "another-with-its-envelope-and-date",
+    "Taking a line for a copy when its hash and signature both differ.",
+    keeps(
+      [JSON.stringify(write(5, "New", { fields: { framework: "vite" } })).slice(0, -1)],
+      REJECTED,
+    ),
   ),
 ];

@@ -2,22 +2,26 @@ import { network, policy } from "../cases.mjs";
 import {
   GRANT,
   at,
+  creation,
   deployed,
+  finish,
   live,
   lost,
   named,
   nodeReply,
   project,
   recovers,
+  security,
 } from "../histories.mjs";
 import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
-import { aggregate, contentOf, forget, post, signedAgain, store } from "../messages.mjs";
+import { aggregate, amend, contentOf, forget, post, signedAgain, store } from "../messages.mjs";
 
 const OWN = { by: WALLET };
 const THEIRS = { by: STRANGER, owner: STRANGER.address };
 const SHOP = project("Shop");
 const rename = (options) => project("Store", { time: at(1), ...options });
 const RENAMED = rename();
+const PROFILE = aggregate("profile", {});
 const PAID = store({ owner: DELEGATE.address });
 
 const apart = (message) => ({ ...message, item_type: "storage", item_content: null });
@@ -194,5 +198,45 @@ export default [
     "nothing-verifies",
     "Saying that the channel was not seen when a damaged line is on it.",
     recovers([damaged(SHOP)], { projects: [], stats: { channelSeen: true }, ...REJECTED }),
+  ),
+  policy(
+    "another-store-unchecked",
+    "Blaming a deployment for a STORE that it does not name.",
+    serving(PAID, [PAID, smart(store())], "resolved"),
+  ),
+  policy(
+    "forget-stored-apart",
+    "Passing over a FORGET whose targets cannot be seen.",
+    unread([apart(forget([SHOP], OWN))], UNCHECKED),
+  ),
+  policy(
+    "forget-of-grants-unchecked",
+    "Saying nothing of a FORGET of grants that cannot be checked.",
+    unread([smart(forget([GRANT], OWN))], UNCHECKED),
+  ),
+  policy(
+    "forget-of-another-apps-unchecked",
+    "Calling a wallet incomplete for a FORGET that names no record.",
+    unread([PROFILE, smart(forget([PROFILE], OWN))]),
+  ),
+  policy(
+    "amend-unchecked",
+    "Passing over an amend that cannot be checked, and whose creation is missing.",
+    unread([smart(finish(creation(), { status: "failed" }))], UNCHECKED),
+  ),
+  policy(
+    "amend-without-an-id-unchecked",
+    "Knowing what an amend bears on only by its ID.",
+    unread([creation(), smart(amend(creation(), {}))], UNCHECKED),
+  ),
+  policy(
+    "write-of-nothing-unchecked",
+    "Crashing on a write that cannot be checked and has no entries.",
+    unread([smart(aggregate("projects", null))]),
+  ),
+  policy(
+    "smart-wallet-since-revoked",
+    "Knowing only the senders of today's grants.",
+    unread([security([], { time: at(2) }), smart(rename({ by: DELEGATE }))], UNCHECKED),
   ),
 ];

@@ -1,7 +1,17 @@
 import { network, policy } from "../cases.mjs";
-import { FIRST, GRANT, SECOND, at, creation, deployed, deploymentBody } from "../histories.mjs";
+import {
+  FIRST,
+  GRANT,
+  SECOND,
+  SHOP,
+  at,
+  creation,
+  deployed,
+  deploymentBody,
+  projectEntry,
+} from "../histories.mjs";
 import { finish, live, named, project, projectSecrets, recovers } from "../histories.mjs";
-import { CID, amend, store } from "../messages.mjs";
+import { CID, aggregate, amend, store } from "../messages.mjs";
 import { sealJson } from "../sealing.mjs";
 
 const START = [GRANT, project("Shop")];
@@ -85,6 +95,62 @@ export default [
     recovers([...START, live(EMPTY), EMPTY], {
       ...deployed({ storeStatus: "absent", cid: null }),
       may: ["STORE_ABSENT"],
+    }),
+  ),
+  policy(
+    "nothing-unknown",
+    "Putting known fields, or empty parts, under unknownFields.",
+    recovers([...START, QUEUED], {
+      projects: [{ unknownFields: {}, deployments: [{ unknownFields: {} }] }],
+    }),
+  ),
+  policy(
+    "unknown-fields",
+    "Losing what a newer writer added, or calling it odd.",
+    recovers(
+      [
+        aggregate("projects", {
+          [SHOP]: {
+            ...projectEntry("", { fields: { cdn: 1 }, encrypted: sealJson({ region: "eu" }) }),
+            tag: 2,
+          },
+        }),
+      ],
+      {
+        projects: [
+          {
+            unknownFields: { record: { tag: 2 }, public: { cdn: 1 }, encrypted: { region: "eu" } },
+          },
+        ],
+      },
+    ),
+  ),
+  policy(
+    "odd-items-kept",
+    "Losing the items of the wrong type, or keeping the good ones with them.",
+    recovers(
+      [
+        project("", {
+          fields: { customDomains: ["a.example", 7] },
+          encrypted: sealJson({ envVars: [VARIABLE, 8] }),
+        }),
+      ],
+      {
+        projects: [
+          { unknownFields: { public: { customDomains: [7] }, encrypted: { envVars: [8] } } },
+        ],
+        warnings: ["FIELD_IGNORED"],
+      },
+    ),
+  ),
+  policy(
+    "list-for-text-and-text-for-a-list",
+    "Reading a value item by item when only one side is a list.",
+    recovers([withSecrets({ envVars: "A=1", repo: ["a"] })], {
+      projects: [
+        { envVars: [], repo: null, unknownFields: { encrypted: { envVars: "A=1", repo: ["a"] } } },
+      ],
+      warnings: ["FIELD_IGNORED"],
     }),
   ),
 ];

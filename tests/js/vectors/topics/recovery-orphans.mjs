@@ -22,6 +22,8 @@ const QUEUED = creation();
 const BUILDING = finish(QUEUED, { status: "building" });
 const FAILED = finish(QUEUED, { status: "failed" }, { time: at(2) });
 const NAMELESS = post(CREATION, {}, { time: at(1) });
+const OTHER = creation({ id: SECOND });
+const THEIRS = finish(QUEUED, { status: "building" }, { by: STRANGER });
 const TAMPERED = altered(sealJson({}), "ct");
 const created = (hours, status, options) =>
   creation({ time: at(hours), fields: { status }, ...options });
@@ -194,6 +196,89 @@ export default [
     recovers([...START, QUEUED, finish(created(2, "queued"), { status: "failed" })], {
       ...deployed({ status: "queued" }),
       orphanedDeployments: [{ status: "failed" }],
+      warnings: ["ORPHANED_DEPLOYMENT"],
+    }),
+  ),
+  network(
+    "another-apps-post",
+    "Taking any post with a deploymentId for an amend.",
+    none([post("blog", deploymentBody())]),
+  ),
+  network(
+    "creation-with-no-id",
+    "Reporting a deployment that has no ID.",
+    none(
+      [post(CREATION, { ...deploymentBody(), deploymentId: undefined })],
+      lost("MALFORMED_RECORD"),
+    ),
+  ),
+  network(
+    "creation-with-no-public",
+    "Reporting a deployment whose public part is no object.",
+    none([post(CREATION, { ...deploymentBody(), public: 7 })], lost("MALFORMED_RECORD")),
+  ),
+  network(
+    "nothing-opens",
+    "Crashing on a deployment that has no version to report.",
+    none([creation({ encrypted: TAMPERED })], lost("DECRYPT_FAILED")),
+  ),
+  policy(
+    "chain-that-ends-unfinished",
+    "Ranking the amends of one chain as if each were a creation.",
+    orphaned([FAILED, finish(FAILED, { status: "building" })], "building"),
+  ),
+  policy(
+    "chain-dated-backwards",
+    "Starting anywhere but at the oldest amend.",
+    orphaned([FAILED, finish(FAILED, { status: "building" }, { time: at(1) })], "failed"),
+  ),
+  policy(
+    "beside-another-deployment",
+    "Stopping at the first amend that has its creation.",
+    orphaned(
+      [OTHER, finish(OTHER, { status: "failed" }), FAILED],
+      "failed",
+      deployed({ id: SECOND }),
+    ),
+  ),
+  policy(
+    "below-a-dropped-amend",
+    "Following a chain through an amend that does not count.",
+    orphaned([QUEUED, THEIRS, finish(THEIRS, { status: "failed" })], "failed", {
+      ...deployed({ status: "queued" }),
+      ...lost("UNTRUSTED_MESSAGE"),
+    }),
+  ),
+  policy(
+    "siblings-of-other-ids",
+    "Holding amends to the ID of a creation that is not there.",
+    none(
+      [
+        BUILDING,
+        amend(QUEUED, deploymentBody({ id: SECOND }), { time: at(2) }),
+        amend(QUEUED, {}, { time: at(3) }),
+      ],
+      { orphanedDeployments: [{ id: SECOND }, { id: FIRST }], warnings: ["ORPHANED_DEPLOYMENT"] },
+    ),
+  ),
+  policy(
+    "ranked-by-what-is-readable",
+    "Ranking a creation by an amend that cannot be read.",
+    stands(
+      [
+        QUEUED,
+        amend(QUEUED, { ...deploymentBody({ fields: { status: "live" } }), projectId: 7 }),
+        created(2, "failed"),
+      ],
+      { status: "failed" },
+      lost("MALFORMED_RECORD", "DUPLICATE_DEPLOYMENT"),
+    ),
+  ),
+  policy(
+    "two-orphans-of-one-id",
+    "Leaving the order of namesakes to the input.",
+    recovers([GRANT, FAILED, created(1, "building")], {
+      orphanedDeployments: [{ status: "building" }, { status: "failed" }],
       warnings: ["ORPHANED_DEPLOYMENT"],
     }),
   ),

@@ -7,6 +7,7 @@ import { altered, seal, sealJson } from "../sealing.mjs";
 
 const CREATED = project("Shop");
 const RENAMED = project("Store", { time: at(1) });
+const NULLED = aggregate("projects", { [SHOP]: null }, { time: at(0.5) });
 const blog = (options) =>
   project("Blog", { id: BLOG, time: at(2), fields: { createdAt: iso(at(2)) }, ...options });
 
@@ -143,6 +144,34 @@ export default [
     fails("recover")("unusable", {
       ...DEFAULTS,
       lines: [{ address: WALLET.address, data: { projects: {} } }],
+    }),
+  ),
+  policy(
+    "written-after-a-null",
+    "Making a null final.",
+    recovers([CREATED, NULLED, RENAMED], named("Store")),
+  ),
+  policy(
+    "damaged-after-a-null",
+    "Going back past a null for a version that opens.",
+    recovers([CREATED, NULLED, project("", { time: at(1), encrypted: TAMPERED })], {
+      projects: [],
+      ...lost("DECRYPT_FAILED"),
+    }),
+  ),
+  policy(
+    "newest-version-unreadable",
+    "Losing a project, or saying nothing, when its newest entry has no public part.",
+    recovers([CREATED, aggregate("projects", { [SHOP]: {} }, { time: at(1) })], {
+      ...named("Shop"),
+      ...lost("MALFORMED_RECORD"),
+    }),
+  ),
+  policy(
+    "key-without-a-scheme",
+    "Leaving out a field of the key that is absent.",
+    recovers([aggregate("security", { encryptionKey: { pubkey: registration().pubkey } })], {
+      encryptionKey: { scheme: null },
     }),
   ),
 ];
