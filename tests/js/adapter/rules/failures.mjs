@@ -8,7 +8,7 @@ import { isCopy } from "./marks.mjs";
 import { CREATION, bodyOf, names } from "./versions.mjs";
 
 const UNCHECKABLE = ["unsupported", "content-unavailable"];
-const DAMAGED = ["hash-mismatch", "bad-signature"];
+export const DAMAGED = ["hash-mismatch", "bad-signature"];
 const codeOf = (kind) =>
   UNCHECKABLE.includes(kind) ? "EXPORT_LINE_SKIPPED" : "EXPORT_LINE_REJECTED";
 

@@ -1,7 +1,7 @@
 // What an export proves of a wallet, with every envelope still sealed.
 import { isProjects, readProjects } from "./aggregates.mjs";
 import { isCreation, readDeployments } from "./deployments.mjs";
-import { reportFailures } from "./failures.mjs";
+import { DAMAGED, reportFailures } from "./failures.mjs";
 import { loss, warning } from "./findings.mjs";
 import { admits, isKnown, isTrusted, listsUnder, same } from "./grants.mjs";
 import { readInput } from "./input.mjs";
@@ -24,12 +24,13 @@ export function readHistory(wallet, { lines, channel, trusted = [], distrusted =
   return history;
 }
 
-const isHeld = (messages, name) => messages.some(({ hash }) => hash === name);
+const isHeld = ({ verified, wallet }, name) =>
+  verified.some(({ hash, owner }) => hash === name && same(owner, wallet));
 
 /** Rule 16. */
 function reportListings(history) {
   const lacksOriginal = ({ creation, versions }) =>
-    !creation && !versions.some(({ content }) => isHeld(history.own, content.ref));
+    !creation && !versions.some(({ content }) => isHeld(history, content.ref));
   const hasCursors = history.pages.some((page) => "next_cursor" in page);
   const short =
     shortListings(history.pages) || Number(hasCursors && history.deployments.some(lacksOriginal));
@@ -38,13 +39,15 @@ function reportListings(history) {
 
 /** Rule 25. A sender that could never write a STORE can only have forgotten records. */
 function reportForgottenRecords(history) {
+  const unchecked = history.failed.filter(({ kind }) => !DAMAGED.includes(kind));
+  const lines = [...history.verified, ...unchecked].map(({ line }) => line);
+  const isStore = (hash) => lines.some((line) => line.type === "STORE" && line.item_hash === hash);
+  const isThere = (hash) => isHeld(history, hash) || isStore(hash);
   for (const forget of history.own.filter(({ type }) => type === "FORGET")) {
     const { sender, content } = forget;
     const mayStore = ({ grants }) => admits(grants, sender, { ...forget, type: "STORE" });
     if (isTrusted(history, sender) || listsUnder(history).some(mayStore)) continue;
-    const isGone =
-      Array.isArray(content.hashes) &&
-      !content.hashes.every((hash) => isHeld(history.messages, hash));
+    const isGone = Array.isArray(content.hashes) && !content.hashes.every(isThere);
     if (isGone && isKnown(history, sender)) history.note(warning("RECORD_FORGOTTEN", forget));
   }
 }

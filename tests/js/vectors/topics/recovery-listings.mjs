@@ -166,4 +166,14 @@ export default [
     "Letting only one listing make up for a short one.",
     whole(page(1, 3, A, P), page(1, 2, A, B), page(1, 1, P)),
   ),
+  policy(
+    "a-row-a-page-cut",
+    "Reading a page's type from any row but its first.",
+    short(more(A, B), more(C), last(P, Q)),
+  ),
+  policy(
+    "last-page-of-one-row",
+    "Losing a last page that has a single row.",
+    whole(more(A, B), last(C)),
+  ),
 ];

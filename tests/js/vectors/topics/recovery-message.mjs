@@ -239,4 +239,9 @@ export default [
     "Knowing only the senders of today's grants.",
     unread([security([], { time: at(2) }), smart(rename({ by: DELEGATE }))], UNCHECKED),
   ),
+  policy(
+    "strangers-forget-unchecked",
+    "Letting a stranger's FORGET that cannot be checked make a wallet incomplete.",
+    unread([smart(forget([GRANT], { by: STRANGER }))], SKIPPED),
+  ),
 ];

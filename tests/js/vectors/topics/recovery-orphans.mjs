@@ -282,4 +282,13 @@ export default [
       warnings: ["ORPHANED_DEPLOYMENT"],
     }),
   ),
+  policy(
+    "twice-and-one-forgotten",
+    "Ranking a creation that is forgotten.",
+    stands(
+      [QUEUED, created(2, "live"), forget([created(2, "live")])],
+      { status: "queued" },
+      { warnings: ["RECORD_FORGOTTEN"] },
+    ),
+  ),
 ];
