@@ -8,3 +8,7 @@ conformance() { "$python" -m stasho_wire conformance "$@"; }
 node tests/js/vectors/generate.mjs --check
 conformance cases | node tests/js/adapter.mjs | conformance check
 "$python" -m tests.conformance.write_fresh | node tests/js/open-fresh.mjs
+
+node tests/js/generated/write.mjs 0 1000 >"$scratch/histories.jsonl"
+node tests/js/adapter.mjs <"$scratch/histories.jsonl" >"$scratch/answers.jsonl"
+"$python" -m tests.conformance.compare_reports "$scratch/histories.jsonl" "$scratch/answers.jsonl"
