@@ -77,15 +77,20 @@ class Dater:
         if sender != state.settings.wallet:
             granted = state.judge.grants().granted_since(sender)
             floors.append((granted - state.settings.trust.clock_skew, "the sender's grant"))
-        floor, what = max(floors, default=(-1, ""))
+        floor, what = max([*floors, (self._tie(state, subject), "two writes of one date")])
         date = self.after(floor, self._now, what, force=force)
         while not self.is_free(state, subject, date):
             date = later_than(date, date)
         return date
 
     def is_free(self, state: State, subject: Subject, date: float) -> bool:
-        """A node can reject a write that has the date of another to its aggregate."""
-        return date not in self.spent and not Holdings(state).has_write_at(subject, date)
+        """A node can reject a write that ties with another to its aggregate, or precedes a tie."""
+        is_taken = date in self.spent or Holdings(state).has_write_at(subject, date)
+        return not is_taken and date > self._tie(state, subject)
+
+    def _tie(self, state: State, subject: Subject) -> float:
+        date = Holdings(state).tied_at(subject)
+        return date if date < self.horizon() - 1 else -1
 
     def after(self, floor: float, earliest: float, what: str, *, force: bool) -> float:
         """`earliest`, or else just after `floor`, which is the date of `what`."""

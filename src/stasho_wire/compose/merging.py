@@ -145,11 +145,11 @@ def _is_on_purpose(name: Field, change: _Change, later: Fields, past: list[Field
     is_new = all(version.get(name, UNSET) != value for version in past)
     changed = unmet(change.sets, change.before)
     has_seen_it = len(unmet(changed, later)) < len(changed)
-    # That may be a stale write that changed nothing. But a grant must not undo a revocation.
-    is_revoked_at_once = (
-        later == change.before and name[0] in ("grant", "holder") and value is UNSET
-    )
-    return is_new or has_seen_it or is_revoked_at_once
+    # An exact change back may be a stale write that changed nothing, so our own edits are made
+    # again. But a grant must not undo a revocation.
+    gives_way = value is UNSET if name[0] in ("grant", "holder") else change.edit is None
+    is_undone = gives_way and later == change.before
+    return is_new or has_seen_it or is_undone
 
 
 def _overtaken(edit: Edit, write: Write) -> WriteRefusedError:

@@ -52,40 +52,45 @@ class _Chain(NamedTuple):
 def resolve_thread(deployment_id: str | None, judge: Judge, artifacts: Artifacts) -> Thread:
     """Resolve a deployment's posts, and any other amend of one of them."""
     subject, posts = Subject("deployment", deployment_id), judge.ledger.posts.get(deployment_id, ())
-    creations = judge.rulings(post for post in posts if post.subject != AMEND_TYPE)
-    chains = [_created(subject, creation, judge) for creation in creations]
-    reached = {ruling.message.item_hash for chain in chains for ruling in chain.rulings}
+    created, loose, refs, reached = [], [], [], set[str]()
+    for creation in judge.rulings([post for post in posts if post.subject != AMEND_TYPE]):
+        created.append(_created(subject, creation, judge))
+        reached.update([ruling.message.item_hash for ruling in created[-1].rulings])
     for post in posts if deployment_id is not None else ():
-        if post.subject == AMEND_TYPE and post.item_hash not in reached:
-            chains.append(_loose(subject, post, judge, reached))
-            reached.update(ruling.message.item_hash for ruling in chains[-1].rulings)
+        if post.item_hash not in reached and post.subject == AMEND_TYPE:
+            loose.append(_loose(subject, post, judge, reached))
+            reached.update(ruling.message.item_hash for ruling in loose[-1].rulings)
+            refs.append(post.ref)
 
-    rulings = [ruling for chain in chains for ruling in chain.rulings]
-    findings = [finding for chain in chains for finding in chain.head.findings]
-    findings += (f for ruling in rulings if ruling.findings for f in once_replaced(ruling.findings))
-    rests_on = [deployment_id, *reached, *(post.ref for post in posts)]
-    deployments = []
-    for is_created in (True, False):
-        rivals = [c for c in chains if c.head.current and bool(c.creation) == is_created]
-        # The most finished stands, and then the newest. The rest stand in if it does not open.
-        rivals.sort(key=_rank, reverse=True)
-        if rivals and (current := rivals[0].head.current):
+    rulings: list[Ruling] = []
+    findings: list[Finding] = []
+    deployments, rests_on, count = [], [deployment_id, *refs, *reached], 0
+    for chains in filter(None, (created, loose)):
+        if len(chains) > 1:  # The most finished stands. The rest stand in if it does not open.
+            chains.sort(key=_rank, reverse=True)
+            findings += _duplicates(subject, chains[1:]) if chains is created else ()
+        counted: list[VerifiedMessage] = []
+        for chain in chains:
+            own = [ruling.message for ruling in chain.rulings if ruling.verdict == "counts"]
+            count += bool(own)
+            counted += own if chain.head.current else ()
+            rulings += chain.rulings
+            findings += chain.head.findings
+        if current := chains[0].head.current:
             artifact, about, names = artifacts.of(current)
-            counted = [r.message for c in rivals for r in c.rulings if r.verdict == "counts"]
-            deployments.append(Deployment(rivals[0].creation, current, counted, artifact, about))
+            deployments.append(Deployment(chains[0].creation, current, counted, artifact, about))
             rests_on += names
-            findings += _duplicates(subject, rivals[1:]) if is_created else ()
-    count = sum(any(r.verdict == "counts" for r in chain.rulings) for chain in chains)
+    for ruling in rulings:
+        findings += once_replaced(ruling.findings) if ruling.findings else ()
     return Thread(deployments, rulings, count, tuple(findings), tuple(rests_on))
 
 
 def _created(subject: Subject, creation: Ruling, judge: Judge) -> _Chain:
-    message = creation.message
-    if creation.verdict == "dropped":  # Then its amends are loose.
-        return _Chain(message, [creation], head_of(subject, [creation]))
-    amends = list(_amends(message.item_hash, message, scope_of(message), judge))
-    rulings = _ranked(message.item_hash, amends, creation)
-    return _Chain(message, [*rulings, creation], head_of(subject, [*rulings, creation]))
+    message, rulings = creation.message, [creation]
+    if creation.verdict != "dropped":  # Else its amends are loose.
+        amends = list(_amends(message.item_hash, message, scope_of(message), judge))
+        rulings = [*_ranked(message.item_hash, amends, creation), creation]
+    return _Chain(message, rulings, head_of(subject, rulings))
 
 
 def _loose(subject: Subject, amend: VerifiedMessage, judge: Judge, reached: set[str]) -> _Chain:
@@ -109,8 +114,8 @@ def _loose(subject: Subject, amend: VerifiedMessage, judge: Judge, reached: set[
 def _amends(ref: str | None, root: VerifiedMessage, scope: Scope, judge: Judge) -> Iterator[Ruling]:
     """The rulings on the amends below `ref`, which must continue `root`."""
     refs = [ref]
-    for parent in refs:
-        for ruling in judge.rulings(judge.ledger.amends.get(parent, ()), scope):
+    for parent in filter(judge.ledger.amends.__contains__, refs):
+        for ruling in judge.rulings(judge.ledger.amends[parent], scope):
             amend = ruling.message
             if continues(root, amend) or ruling.verdict == "dropped":
                 yield ruling
@@ -147,8 +152,8 @@ def _ignored(amend: VerifiedMessage) -> Ruling:
 
 
 def _rank(chain: _Chain) -> tuple[int, tuple[float, str]]:
-    version = chain.head.current
-    assert version
+    if (version := chain.head.current) is None:
+        return -1, (0, "")
     return _HOW_FINISHED.get(version.record.public.status, 0), oldest_first(version.message)
 
 

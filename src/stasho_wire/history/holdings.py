@@ -61,10 +61,18 @@ class Holdings:
 
     def has_write_at(self, subject: Subject, time: float) -> bool:
         """Whether the aggregate that holds this record has a write of that very date."""
-        aggregate = self._state.aggregate_of(subject)
-        writes = self._ledger.writes.get(aggregate, []) if aggregate[0] else []
+        writes = self._writes(subject)
         at = bisect_left(writes, time, key=lambda write: write.time)
         return at < len(writes) and writes[at].time == time
+
+    def tied_at(self, subject: Subject) -> float:
+        """The date of that aggregate's two newest writes, if it is one date; else -1."""
+        last = self._writes(subject)[-2:]
+        return last[0].time if len(last) == 2 and last[0].time == last[1].time else -1
+
+    def _writes(self, subject: Subject) -> list[VerifiedMessage]:
+        aggregate = self._state.aggregate_of(subject)
+        return self._ledger.writes.get(aggregate, []) if aggregate[0] else []
 
     def granting(self, address: str) -> Iterator[str]:
         """The spellings of the wallet under which readers or a node give `address` a grant."""

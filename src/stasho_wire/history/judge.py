@@ -128,10 +128,15 @@ class Judge:
     def rule(self, message: VerifiedMessage, scope: Scope | None = None) -> Ruling:
         """Rule on an aggregate write or a post. A node judges an amend by its original's scope."""
         findings: tuple[Finding, ...] = ()
-        if len(self.ledger.own[message.item_hash]) > 1:
+        ledger, item_hash = self.ledger, message.item_hash
+        if len(ledger.own[item_hash]) > 1:
             message, findings = self._best_copy(message, scope)
         scope = scope or scope_of(message)
         verdict = self.standing(message, scope)
+        if verdict is ALLOWED and not (
+            item_hash in ledger.forgets or item_hash in ledger.node.absent
+        ):
+            return Ruling(message, "counts", "", findings)
         if verdict.reason == DISTRUSTED:
             return Ruling(message, "dropped", DISTRUSTED)
         is_kept, doubts = self._weigh(message, verdict)
@@ -140,9 +145,7 @@ class Judge:
             reason = f"{forget.sender} forgot it, with {forget.item_hash}"
             if not is_kept:
                 return Ruling(message, "dropped", f"{verdict.reason}. {reason}", findings)
-            gone = note(
-                Code.RECORD_FORGOTTEN, f"{_described(message)}: {reason}", message.item_hash
-            )
+            gone = note(Code.RECORD_FORGOTTEN, f"{_described(message)}: {reason}", item_hash)
             return Ruling(message, "forgotten", reason, (*findings, *doubts, *ignored, gone))
         if absent := self._absence(message, is_kept):
             return absent

@@ -226,7 +226,11 @@ class Ledger:
 
 
 def _file(index: Index, key: object, message: VerifiedMessage) -> None:
-    insort(index.setdefault(key, []), message, key=oldest_first)
+    listed = index.setdefault(key, [])
+    if listed and listed[-1].time >= message.time:
+        insort(listed, message, key=oldest_first)
+    else:
+        listed.append(message)
 
 
 def _copied(value: Any) -> Any:

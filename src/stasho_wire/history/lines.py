@@ -156,9 +156,9 @@ def _likely(
     """Verify a line that may be the wallet's, so that any damage to it is reported."""
     given = Unproven.of(raw)
     copies = known.get(given.item_hash, ()) if isinstance(given.item_hash, str) else ()
-    if any(is_repeat(given, copy) for copy in copies):  # Exports overlap.
+    if copies and any(is_repeat(given, copy) for copy in copies):  # Exports overlap.
         return
-    stored = _stored(given, contents)
+    stored = _stored(given, contents) if given.item_content is None else None
     result = _attempt(given, stored, settings.limits)
     if isinstance(result, VerifiedMessage):
         is_own = result.address.lower() == settings.wallet.lower()
@@ -243,7 +243,7 @@ def _doubt(
 
 def _stored(given: Unproven, contents: Mapping[str, bytes]) -> bytes | None:
     """The content of a message that is not inline, if `contents` has it."""
-    item_hash = if_hash(given.item_hash) if given.item_content is None else ""
+    item_hash = if_hash(given.item_hash)
     if not item_hash or (stored := contents.get(item_hash)) is None:
         return None
     require_bytes(stored, "each of contents")

@@ -38,7 +38,8 @@ class State:
         other.ledger = self.ledger.copy()
         other.judge = self.judge.over(other.ledger)
         other.artifacts = Artifacts(other.judge)
-        other._threads, other._touched = dict(self._threads), set(self._touched)
+        # In this order, since another thread may be setting both in `threads`.
+        other._touched, other._threads = set(self._touched), dict(self._threads)
         return other
 
     def read(self, entries: Iterable[Placed], contents: Mapping[str, bytes]) -> None:
