@@ -3,6 +3,8 @@
 import hashlib
 import json
 import pickle
+import random
+from contextlib import suppress
 
 import pytest
 
@@ -392,3 +394,58 @@ def test_two_amends_of_one_date_end_with_the_node_and_readers_agreed(node, when)
         node.post(creation["item_hash"])["item_hash"]
         == history.deployment_messages["new"].item_hash
     )
+
+
+STEPS = [
+    lambda e: e.set_env("p", {"A": "1"}),
+    lambda e: e.set_env("p", {"A": None, "B": "1"}),
+    lambda e: e.set_env("p", {"B": None}),
+    lambda e: e.update_project("p", env_vars=[{"key": "C", "value": "1"}]),
+    lambda e: e.pin("p", "d"),
+    lambda e: e.unpin("p"),
+    lambda e: e.create_project("z", name="z"),
+    lambda e: e.delete_project("z"),
+    lambda e: e.restore("z"),
+    lambda e: e.forget(draft.item_hash for draft in e.drafts[-1:]),
+    lambda e: e.grant(sw.delegate_grant(DELEGATE.address)),
+    lambda e: e.revoke(DELEGATE.address),
+]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_alone_it_ends_where_sending_every_draft_would(node, seed):
+    def state(history):
+        stamps = {"created_at", "updated_at", "current_deployment_set_at", "message_hash"}
+        return {p.id: p.model_dump(exclude=stamps) for p in history.report(USER.key).projects}
+
+    rng, editor = random.Random(seed), editor_on(node)
+    for step in rng.choices(STEPS, k=6):
+        with suppress(sw.WriteRefusedError):
+            step(editor)
+    plain = node_with(WALLET)
+    plain.seed(signed(editor))
+    for _ in range(2):
+        write = written(node, editor)
+        assert write.all_processed, write.outcomes
+        assert (state(write.history()), granted(node)) == (state(fetched(plain)), granted(plain))
+
+
+def test_a_write_made_on_a_rejected_draft_answers_for_what_that_one_replaced(node):
+    mine, theirs = editor_on(node, offset=5), editor_on(node)
+    mine.set_env("p", {"A": "1"})
+    mine.set_env("p", {"B": "1"})
+    theirs.set_env("p", {"C": "1"})
+    node.seed([*signed(theirs), signed(mine)[1]])
+    assert (written(node, mine).all_processed, variables(node).keys()) == (True, {*"ABC"})
+
+
+@pytest.mark.parametrize("is_deleted_meanwhile", [False, True])
+def test_old_versions_are_forgotten_only_once_they_are_replaced(node, is_deleted_meanwhile):
+    mine, theirs = editor_on(node), editor_on(node)
+    mine.update_project("q", name="site")  # It has that name already.
+    mine.forget([WALLET[2]["item_hash"]])
+    theirs.delete_project("q")
+    node.seed(signed(theirs) if is_deleted_meanwhile else [])
+    write = written(node, mine)
+    assert statuses(write) == ["conflict" if is_deleted_meanwhile else "processed"] * 2
+    assert write.history().versions("q")[-1].secrets(USER.key).name == "site"

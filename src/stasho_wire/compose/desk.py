@@ -48,6 +48,7 @@ class Desk:
         self.drafter, self.secrets, self.dater = drafter, secrets, dater
         self.guard = Guard(self.state, drafter.sender)
         self.attempts: list[Attempt] = []
+        self._latest = -1.0  # the date of their drafts
 
     def draft(self, edit: Edit) -> Attempt:
         """The drafts that make `edit`. Nothing changes until they are recorded."""
@@ -60,6 +61,7 @@ class Desk:
         for message in map(_as_message, attempt.drafts):
             self.state.add([message])
             self.guard.notice(message)
+            self._latest = max(self._latest, message.time)
         self.attempts.append(attempt)
 
     def fields(self, subject: Subject, message: VerifiedMessage) -> Fields | None:
@@ -260,7 +262,8 @@ class Desk:
     def _forget(self, edit: Edit) -> Attempt:
         hashes, reason = edit.arguments
         self.guard.check_can_forget(hashes, force=edit.force)
-        return self._forgetting(edit, hashes, reason, self._date(edit))
+        # It must not be sent before the drafts that replace what it forgets.
+        return self._forgetting(edit, hashes, reason, later_than(self._latest, self._date(edit)))
 
     def _forget_artifacts(self, edit: Edit) -> Attempt:
         project = Subject("project", edit.arguments[0])

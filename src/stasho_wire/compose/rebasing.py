@@ -4,7 +4,7 @@ An edit that was not sent is drafted again on the newest version. For those that
 says what a race has lost, and a mend puts that back.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from stasho_wire.compose.edits import (
     Action,
     Attempt,
     Edit,
+    Field,
     Fields,
     part_of,
     revoked_by,
@@ -53,14 +54,13 @@ class Rebase:
         self._earlier, self._state, self._stale = earlier, state, set(stale)
         self._latest = {a.edit: a for a in attempts if not a.edit.is_mend}
         self._given_up = set(given_up)
-        self._landed: list[Attempt] = []
-        held = Holdings(state)
-        for attempt in dict.fromkeys(attempts):
-            if attempt.drafts and all(held.has_taken(d.item_hash) for d in attempt.drafts):
-                self._landed.append(attempt)
-            elif attempt.edit.action != "store":  # The caller has a STORE's hash, so that stays.
-                rejected = (d for d in attempt.drafts if held.has_rejected(d.item_hash))
-                earlier.dater.spent.update(draft.content["time"] for draft in rejected)
+        forgets = (edit for edit in self._latest if edit.action == "forget")
+        self._to_forget = {item_hash for edit in forgets for item_hash in edit.arguments[0]}
+        self._landed = list(_landed(attempts, Holdings(state)))
+        # A rejected message stays so, and needs another date. But the caller has a STORE's hash.
+        drafts = (d for attempt in attempts for d in attempt.drafts if d.type != "STORE")
+        rejected = (d for d in drafts if Holdings(state).has_rejected(d.item_hash))
+        earlier.dater.spent.update(draft.content["time"] for draft in rejected)
 
         self.conflicts: dict[Edit, WriteRefusedError] = {}
         self._draft_all()
@@ -98,27 +98,63 @@ class Rebase:
         for attempt in self._landed:
             self._keep_last_writes(attempt)
 
-        done = {attempt.edit for attempt in self._landed} | self.conflicts.keys() | self._given_up
-        pending = [attempt for edit, attempt in self._latest.items() if edit not in done]
-        for attempt, wanted in zip(pending, _lasting_effects(pending), strict=True):
+        for attempt in self._pending():
             try:
-                self._make_again(attempt, wanted)
+                self._make_again(attempt)
             except WriteRefusedError as error:
-                self.conflicts[attempt.edit] = error
+                if attempt.drafts or error.code != "exists":  # Else there was nothing to forget.
+                    self.conflicts[attempt.edit] = error
 
-    def _make_again(self, earlier: Attempt, wanted: Fields) -> None:
+    def _pending(self) -> list[Attempt]:
+        """The edits that need a draft. One that landed has those before it to the same record."""
+        landed = {attempt.edit for attempt in self._landed}
+        failed = self.conflicts.keys() | self._given_up
+        by_record: dict[object, list[Attempt]] = {}
+        for edit, attempt in self._latest.items():
+            record = edit.subject if edit.subject.kind in _MENDS else edit
+            if edit in landed:
+                by_record[record] = []
+            elif edit not in failed:
+                by_record.setdefault(record, []).append(attempt)
+        needed = {a for own in by_record.values() for a in own[self._count_in_force(own) :]}
+        return [attempt for attempt in self._latest.values() if attempt in needed]
+
+    def _count_in_force(self, attempts: list[Attempt]) -> int:
+        """How many of one record's edits, from the first, its newest version shows already."""
+        desk, count, names = self.desk, 0, set[Field]()
+        if not attempts or (subject := attempts[0].edit.subject) in self._stale:
+            return 0
+        newest = desk.held.newest(subject)
+        if newest is None or newest not in desk.state.counted(subject)[:1]:
+            return 0
+        hashes = [newest.item_hash, *(attempt.drafts[0].item_hash for attempt in attempts)]
+        if not self._to_forget.isdisjoint(hashes):
+            return 0  # What shows them now is about to go.
+        current = desk.current(subject)
+        for number, attempt in enumerate(attempts, 1):
+            if not attempt.edit.sets and oldest_first(newest) == attempts[0].replaces:
+                break  # It asks for the record to be written again.
+            names.update(attempt.effect)
+            if not unmet({name: attempt.after.get(name, UNSET) for name in names}, current):
+                is_pinned = PINNED in names and isinstance(current.get(PINNED), str)
+                count = count if is_pinned and self._is_superseded(subject) else number
+        return count
+
+    def _is_superseded(self, project: Subject) -> bool:
+        head = self.desk.state.head(project).current
+        set_at = unix_time(head.record.public.current_deployment_set_at) if head else None
+        return (set_at or -1) < self.desk.guard.index.last_created(project.id, -1)
+
+    def _make_again(self, earlier: Attempt) -> None:
         desk, edit = self.desk, earlier.edit
         if edit.action == "forget":
             hashes, reason = edit.arguments
             left = [item_hash for item_hash in hashes if not desk.held.has_forgotten(item_hash)]
             edit = replace(edit, arguments=(left, reason))
+            self._check_replaced(left)
         elif edit.subject.kind in _MENDS:
-            newest, current = desk.held.newest(edit.subject), desk.current(edit.subject)
-            has_changed = newest is not None and oldest_first(newest) != earlier.replaces
-            # An edit that sets nothing asks for the record to be written again.
-            if (has_changed or edit.sets) and self._is_in_force(edit, wanted, current):
-                return
-            if has_changed and (error := clash(earlier, current)):
+            current = desk.current(edit.subject)
+            if current and current != earlier.before and (error := clash(earlier, current)):
                 raise error
         attempt = replace(desk.draft(edit), edit=earlier.edit)
         # The same message can be sent twice with no harm, and others may name it by its hash.
@@ -126,31 +162,27 @@ class Rebase:
         is_free = all(desk.dater.is_free(desk.state, edit.subject, date) for date in dates)
         desk.record(earlier if is_free and attempt.basis == earlier.basis else attempt)
 
-    def _is_in_force(self, edit: Edit, wanted: Fields, current: Fields) -> bool:
-        state, subject = self.desk.state, edit.subject
-        if subject in self._stale or not current or unmet(wanted, current):
-            return False
-        newest = self.desk.held.newest(subject)
-        if newest is None or newest not in state.counted(subject)[:1]:
-            return False
-        if isinstance(edit.sets.get(PINNED), str) and (head := state.head(subject).current):
-            latest = self.desk.guard.index.last_created(subject.id, -1)
-            return (unix_time(head.record.public.current_deployment_set_at) or -1) >= latest
-        return True
+    def _check_replaced(self, hashes: list[str]) -> None:
+        """A record's old versions must stay, if the edit that was to replace them has failed."""
+        failed = {edit.subject for edit in self.conflicts.keys() | self._given_up}
+        for message in filter(None, map(self._state.message, hashes if failed else ())):
+            for subject in failed.intersection(records_in(message.content)):
+                detail = f"an edit of {subject.name} has failed, so its versions are not forgotten"
+                raise WriteRefusedError(detail, code="harmful")
 
     def _mend(self, subject: Subject, own: list[Attempt]) -> None:
         desk, by_hash = self.desk, {attempt.drafts[0].item_hash: attempt for attempt in own}
         since, writes = min(attempt.replaces for attempt in own), []
-        forgets = (edit for edit in self._latest if edit.action == "forget")
-        forgotten = {item_hash for edit in forgets for item_hash in edit.arguments[0]}
+        reasons = dict.fromkeys(by_hash, "it has been forgotten")
         for message, verdict, reason, _ in self._state.rulings(subject):
             if oldest_first(message) <= since:
                 break
-            attempt = by_hash.get(message.item_hash)
+            reasons[message.item_hash] = "" if verdict == "counts" else reason
             if verdict == "counts" and (fields := desk.fields(subject, message)):
-                writes.append(Write(message, fields, attempt))
-            elif attempt and not attempt.edit.is_mend and message.item_hash not in forgotten:
-                detail = f"the write of {subject.name} does not count: {reason}"
+                writes.append(Write(message, fields, by_hash.get(message.item_hash)))
+        for item_hash, attempt in by_hash.items():
+            if reasons[item_hash] and not (attempt.edit.is_mend or item_hash in self._to_forget):
+                detail = f"the write of {subject.name} does not count: {reasons[item_hash]}"
                 self.conflicts[attempt.edit] = WriteRefusedError(detail, code="unauthorized")
         if not writes:
             return
@@ -195,7 +227,13 @@ class Rebase:
                             desk.record(desk.draft(edit))
 
 
-def _lasting_effects(attempts: list[Attempt]) -> list[Fields]:
-    """For each attempt, the fields that it sets, with the values that the last one leaves."""
-    final = {attempt.edit.subject: attempt.after for attempt in attempts}
-    return [{name: final[a.edit.subject].get(name, UNSET) for name in a.effect} for a in attempts]
+def _landed(attempts: list[Attempt], held: Holdings) -> Iterator[Attempt]:
+    """Those that a node has taken. One that was made on a draft that it has not stands for both."""
+    unsent: dict[str, Attempt] = {}
+    for attempt in dict.fromkeys(attempts):
+        if base := unsent.get(attempt.replaces[1]):
+            attempt = replace(attempt, replaces=base.replaces, before=base.before)
+        if not all(held.has_taken(draft.item_hash) for draft in attempt.drafts):
+            unsent[attempt.drafts[0].item_hash] = attempt
+        elif attempt.drafts:
+            yield attempt

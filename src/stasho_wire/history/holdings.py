@@ -45,8 +45,9 @@ class Holdings:
 
     def has_taken(self, item_hash: str) -> bool:
         """Whether the message reached a node, whatever has become of it since."""
-        status = self._ledger.node.absent.get(item_hash)
-        return item_hash in self._ledger.own and (status is None or status in _GONE)
+        ledger = self._ledger
+        is_gone = not _GONE.isdisjoint(ledger.statuses.get(item_hash, ()))
+        return is_gone or (item_hash in ledger.own and item_hash not in ledger.node.absent)
 
     def has_rejected(self, item_hash: str) -> bool:
         """Whether a node has said that it rejected the message."""
