@@ -1,8 +1,6 @@
 import base64
 import gzip
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -221,14 +219,3 @@ def test_any_jumble_gives_a_key_or_our_error(pieces):
     except InvalidKeyError as error:
         outcome = str(error)
     assert HEX[4:12] not in outcome
-
-
-def test_a_plain_key_loads_no_code_for_other_forms():
-    script = (
-        f"import sys; from stasho_wire.wallets import read_key; read_key('0x{HEX}\\n')\n"
-        "print(*sys.modules)"
-    )
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    unwanted = {f"stasho_wire.wallets.{name}" for name in ("keystore", "pem")}
-    assert "stasho_wire.wallets.reading" in loaded
-    assert not unwanted & set(loaded)

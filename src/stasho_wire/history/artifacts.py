@@ -43,8 +43,8 @@ _EXPLANATIONS = {
     Code.STORE_FORGET_UNVERIFIED: "its STORE is missing, and a FORGET from an unknown signer "
     "names it; the artifact may still exist",
     Code.STORE_CONTENT_MATCH: "its STORE is gone, but another pins the CID in its url",
-    Code.STORE_REMOVING: "the owner's funds have run out, so the node removes its STORE within "
-    "25 hours of when it said so. Adding funds before then saves it",
+    Code.STORE_REMOVING: "the owner's funds have run out, and at most 25 hours are left until the "
+    "node removes its STORE. Adding funds before then saves it",
     Code.STORE_REMOVED: "the node removed its STORE for lack of funds",
     Code.STORE_ABSENT: "its STORE was not found, which says nothing about the artifact's bytes",
     Code.STORE_FETCH_FAILED: "a look-up of its STORE failed; try again, or try another node",

@@ -62,9 +62,8 @@ def input_findings(state: State) -> Iterator[Finding]:
 def gaps(state: State) -> Iterator[Finding]:
     """Failed requests, missing pages, and the losses that a backup carried over."""
     ledger = state.ledger
-    is_relisted = bool(ledger.gaps) and holds_all(
-        ledger.pages, ledger.own.keys() - ledger.forgets.keys()
-    )
+    standing = ledger.own.keys() - ledger.forgets.keys() if ledger.gaps else ()
+    is_relisted = bool(ledger.gaps) and holds_all(ledger.pages, standing)
     for gap in ledger.gaps:
         if not (gap.item_hash in ledger.own or (gap.kind == TRUNCATED and is_relisted)):
             yield gap
@@ -96,13 +95,12 @@ def doubts(state: State) -> Iterator[tuple[Doubt, Finding]]:
         detail, subjects = f"{doubt.place}: {doubt.error}", subjects_of(doubt, state)
         affects = tuple(s for s in subjects if not _is_replaced(doubt, s, state))
         is_stashos = any(subject.kind != "aggregate" for subject in subjects)
+        proven = (copy.sender.lower() for copy in ledger.own.get(doubt.item_hash, ()))
         if doubt.fault == "damaged":  # Nothing in it can be believed, so it is a loss until cured.
             kind = DAMAGED
             if any(is_copy(doubt.marks, of) for mark in doubt.marks for of in intact.get(mark, ())):
                 kind, detail = _SKIPPED, f"{detail}; an intact copy of it was read"
-        elif any(
-            m.sender.lower() == doubt.sender for m in ledger.own.get(doubt.item_hash, ())
-        ) and (doubt.fault != "unreadable"):
+        elif doubt.fault != "unreadable" and doubt.sender in proven:
             continue
         elif doubt.fault == "refused" or not (affects and judge.knows(doubt.sender)):
             kind = _SKIPPED if is_stashos else Kind(None)

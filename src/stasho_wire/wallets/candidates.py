@@ -13,6 +13,7 @@ from enum import IntEnum
 
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.keys import parse_public_key
+from stasho_wire.wallets.pem import PEM_BLOCK, pem_secrets
 from stasho_wire.wallets.phrases import phrases_in
 
 # Lengths in hex digits.
@@ -65,9 +66,6 @@ def candidates_in(text: str) -> list[Candidate]:
     text = without_comments(text)
     found = []
     if "-----BEGIN" in text:
-        # Loading this would add over 5% to a usual recovery.
-        from stasho_wire.wallets.pem import PEM_BLOCK, pem_secrets
-
         found += [Candidate(Kind.PRIVATE_KEY, s, _line(text, at)) for at, s in pem_secrets(text)]
         text = _without(PEM_BLOCK, text)
     if re.search(_R, text) or re.search(_S, text):

@@ -15,6 +15,7 @@ from stasho_wire.wallets.accounts import SEARCHED, accounts_of
 from stasho_wire.wallets.candidates import Candidate, Kind, candidates_in, stated_addresses
 from stasho_wire.wallets.diagnosis import diagnose, keyless_file
 from stasho_wire.wallets.errors import AddressNeededError
+from stasho_wire.wallets.keystore import open_keystore
 from stasho_wire.wallets.text import password_spellings, raw_candidates, text_of
 
 _KEYSTORE_FIELD = re.compile(r'"(?:ciphertext|kdfparams|mac)\\?"', re.IGNORECASE)
@@ -72,9 +73,6 @@ def find_key(
         raise InvalidKeyError(cause)
     owners = cache(owners)
     if _KEYSTORE_FIELD.search(text):
-        # Loading this would add over 5% to a usual recovery.
-        from stasho_wire.wallets.keystore import open_keystore
-
         secret = open_keystore(text, password)
         if isinstance(secret, WalletKey):
             return FoundKey(_belonging_to(address, secret))
