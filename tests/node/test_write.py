@@ -18,6 +18,7 @@ from tests.support import (
     STRANGER,
     T0,
     USER,
+    amend,
     forget,
     interop,
     live,
@@ -449,3 +450,13 @@ def test_old_versions_are_forgotten_only_once_they_are_replaced(node, is_deleted
     write = written(node, mine)
     assert statuses(write) == ["conflict" if is_deleted_meanwhile else "processed"] * 2
     assert write.history().versions("q")[-1].secrets(USER.key).name == "site"
+
+
+def test_a_backend_keeps_the_fields_that_it_sealed_when_it_finishes_again(node):
+    backend = editor_on(node, DELEGATE)
+    backend.create_deployment("p", "new", commit="9fceb02")
+    node.seed(creation := signed(backend, DELEGATE))
+    backend.finish_deployment("new", "failed", error="exit 1")
+    node.seed([amend(creation[0].to_wire(), "building", time=node.now + 1)])
+    found = written(node, backend, DELEGATE).history().report(USER.key).find_deployment("new")
+    assert (found.status, found.commit, found.error) == ("failed", "9fceb02", "exit 1")

@@ -12,6 +12,7 @@ from stasho_wire.compose.desk import Desk
 from stasho_wire.compose.edits import (
     DELETED,
     PINNED,
+    SEALED,
     STORE_REF,
     UNSET,
     Action,
@@ -21,6 +22,7 @@ from stasho_wire.compose.edits import (
     Fields,
     part_of,
     revoked_by,
+    sets_of,
     unmet,
 )
 from stasho_wire.compose.merging import Write, clash, owed_after
@@ -156,6 +158,10 @@ class Rebase:
             current = desk.current(edit.subject)
             if current and current != earlier.before and (error := clash(earlier, current)):
                 raise error
+            if SEALED in current and (given := part_of(edit.sets, "secret")):
+                # With no key it must seal every field anew, so it keeps those that it knew.
+                known = part_of(earlier.after, "secret")
+                edit = replace(edit, sets=edit.sets | sets_of({}, known | given))
         attempt = replace(desk.draft(edit), edit=earlier.edit)
         # The same message can be sent twice with no harm, and others may name it by its hash.
         dates = (draft.content["time"] for draft in earlier.drafts)
