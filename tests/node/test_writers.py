@@ -146,7 +146,9 @@ def may_have_changed(other, edit, name):
     return other is not edit and is_same and is_later
 
 
-@pytest.mark.parametrize("seed", [*range(30), 111, 135, 297, 918, 1255])  # The last are hard ones.
+@pytest.mark.parametrize(
+    "seed", [*range(30), 111, 135, 297, 829, 918, 1255]
+)  # The last are hard ones.
 def test_every_edit_reported_in_force_is_there_unless_a_later_one_changed_that_field(seed):
     node, edits = race(seed)
     final = served(node)

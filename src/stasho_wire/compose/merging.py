@@ -76,6 +76,8 @@ def owed_after(writes: list[Write]) -> tuple[Fields, dict[Edit, WriteRefusedErro
             debts.take_theirs(theirs := write)
         debts.past.append(write.fields)
     owed = {name: change.sets[name] for name, change in debts.owed.items()}
+    # Whether an address holds a grant follows from its grants, so only a revocation owes that.
+    owed = {name: value for name, value in owed.items() if (name[0], value) != ("holder", True)}
     # An edit that gave way may be back, by a later write of any writer.
     in_force = {a.edit for a in attempts if not unmet(a.effect, writes[-1].fields | owed)}
     return owed, {edit: error for edit, error in debts.conflicts.items() if edit not in in_force}
@@ -137,7 +139,7 @@ def _is_on_purpose(name: Field, change: _Change, later: Fields, past: list[Field
         return False
     if later.get(DELETED):
         return True
-    if name[0] == "grant" and (holder := ("holder", name[1])) in change.before.keys() - later:
+    if name[0] == "grant" and (holder := ("holder", name[1])) in past[0].keys() - later:
         return change.sets.get(holder) is True  # It has revoked the address that was given more.
     if name == DELETED:
         is_created_anew = all(later.get(CREATED) != version.get(CREATED) for version in past)
