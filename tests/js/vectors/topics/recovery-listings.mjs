@@ -176,4 +176,11 @@ export default [
     "Losing a last page that has a single row.",
     whole(more(A, B), last(C)),
   ),
+  policy(
+    "original-on-another-channel",
+    "Seeing a missing page when an orphan's original is listed.",
+    recovers([last(GRANT, { ...QUEUED, channel: "OTHER" }, FAILED)], {
+      warnings: ["ORPHANED_DEPLOYMENT", "OTHER_CHANNEL"],
+    }),
+  ),
 ];

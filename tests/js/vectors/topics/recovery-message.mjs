@@ -244,4 +244,21 @@ export default [
     "Letting a stranger's FORGET that cannot be checked make a wallet incomplete.",
     unread([smart(forget([GRANT], { by: STRANGER }))], SKIPPED),
   ),
+  policy(
+    "named-store-unchecked-and-here",
+    "Missing a STORE of which another copy verifies.",
+    serving(PAID, [smart(PAID), PAID], "resolved"),
+  ),
+  policy(
+    "known-in-lower-case",
+    "Knowing a sender only as its grant spells it.",
+    recovers(
+      [
+        security([{ address: DELEGATE.address.toLowerCase() }]),
+        SHOP,
+        smart(rename({ by: DELEGATE })),
+      ],
+      UNCHECKED,
+    ),
+  ),
 ];

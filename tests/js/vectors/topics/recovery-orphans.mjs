@@ -291,4 +291,17 @@ export default [
       { warnings: ["RECORD_FORGOTTEN"] },
     ),
   ),
+  network(
+    "one-of-three-does-not-open",
+    "Stopping at a deployment that does not open.",
+    recovers(
+      [
+        ...START,
+        QUEUED,
+        creation({ id: "deploy_third0000003", time: at(2), encrypted: TAMPERED }),
+        creation({ id: SECOND, time: at(3) }),
+      ],
+      { ...deployed({ id: SECOND }, { id: FIRST }), ...lost("DECRYPT_FAILED") },
+    ),
+  ),
 ];
