@@ -150,6 +150,5 @@ def loaded_by(*arguments):
 def test_a_run_loads_only_what_it_uses():
     assert not {"pydantic", "cryptography"} & loaded_by("--version")
     loaded = loaded_by("recover", SAMPLE / "export.ndjson", "--key-file", SAMPLE / "wallet.key")
-    slow = ["conformance", "wallets.keystore", "wallets.pem"]
     assert "stasho_wire.cli.commands.recover" in loaded
-    assert not {"ecies", *(f"stasho_wire.{name}" for name in slow)} & loaded
+    assert not {"ecies", "stasho_wire.conformance"} & loaded

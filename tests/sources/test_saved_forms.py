@@ -243,8 +243,8 @@ def test_an_empty_input_gives_an_empty_report(data):
     assert codes(recovered(data)) == ["NO_RECORDS"]
 
 
-def test_the_error_for_unusable_input_gives_the_readmes_query():
-    [line] = re.findall("^curl .*", (ROOT / "README.md").read_text("utf-8"), re.M)
+def test_the_error_for_unusable_input_gives_the_guides_query():
+    [line] = re.findall("^curl .*", (ROOT / "docs/guide.md").read_text("utf-8"), re.M)
     for data in (b"<html>", b"junk", b'{"posts": []}'):
         with pytest.raises(sw.UnusableInputError, match=re.escape(line)):
             recovered(data)

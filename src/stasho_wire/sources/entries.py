@@ -10,7 +10,8 @@ from stasho_wire.sources.listings import Page, Row
 Raw: TypeAlias = dict[str, Any]
 
 CURL_LINE = (
-    'curl -o export.json "https://api2.aleph.im/api/v0/messages.json?owners=ADDRESS&pagination=0"'
+    "curl -f -o export.json "
+    '"https://api2.aleph.im/api/v0/messages.json?owners=ADDRESS&pagination=0"'
 )
 GAP_KEY = "stasho_wire_gap"
 

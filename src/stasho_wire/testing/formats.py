@@ -7,10 +7,14 @@ from typing import Annotated, Any, Literal, NoReturn, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from stasho_wire.errors import LimitError
+from stasho_wire.jsjson import check_nesting
+from stasho_wire.limits import Limits
 from stasho_wire.signing import EVM_CHAINS, network_payload, signed_by
 
 Json: TypeAlias = dict[str, Any]
 
+_DEEPEST = Limits(nesting=1000)  # where Python stops on a node
 HASH = re.compile(r"[0-9a-f]{64}|Qm\w{42,44}|bafy\w{55}")
 
 _Hash = Annotated[str, Field(pattern=f"^({HASH.pattern})$")]
@@ -112,8 +116,9 @@ def parse_content(message_type: str, text: str) -> Json:
 def parse_json(text: str | bytes) -> Any:
     """Raises `ValueError`, for NaN and for nesting that is too deep as well."""
     try:
+        check_nesting(text if isinstance(text, str) else text.decode(), _DEEPEST)
         return json.loads(text, parse_constant=_not_json)
-    except RecursionError:
+    except (LimitError, RecursionError):
         raise ValueError("the JSON is nested too deep") from None
 
 
