@@ -27,7 +27,8 @@ def test_it_borrows_no_rule_from_the_library():
         if isinstance(statement, ast.ImportFrom) and statement.module.startswith("stasho_wire")
     }
     outside = {module for module in modules if not module.startswith("testing.")}
-    assert outside == {"arguments", "errors", "models.message", "node.exchange", "signing"}
+    primitives = {"arguments", "errors", "jsjson", "limits", "signing"}
+    assert outside == primitives | {"models.message", "node.exchange"}
 
 
 def test_it_runs_planners_and_keeps_count():
