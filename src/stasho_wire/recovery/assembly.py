@@ -119,11 +119,12 @@ def _place_deployments(state: State, keyring: Keyring, projects: Container[str])
         current = deployment.current
         subject = Subject("deployment", current.record.deployment_id)
         placed.attempts.append(open_record(subject, current, deployment.posts, keyring, limits))
-        if not (opened := placed.attempts[-1].opened):
+    for deployment, attempt in zip(state.deployments, placed.attempts, strict=True):
+        if not (opened := attempt.opened):
             continue
         version, project_id = opened.version, opened.version.record.project_id
         artifact, findings = deployment.artifact, deployment.artifact_findings
-        if version is not current:
+        if version is not deployment.current:
             artifact, findings, _ = state.artifacts.of(version)
         placed.findings.extend(findings)
         entry = deployment_entry(opened, artifact)
