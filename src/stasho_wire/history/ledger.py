@@ -5,7 +5,7 @@ from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from stasho_wire.errors import ContentUnavailableError, LimitError
@@ -31,9 +31,6 @@ Index: TypeAlias = dict[Any, list[VerifiedMessage]]
 _BOUND_TO_CHANNEL = {("AGGREGATE", PROJECTS_KEY), ("POST", DEPLOYMENT_TYPE)}
 _GAP_KINDS = {str(kind.code): kind for kind in (TRUNCATED, LOOK_UP_FAILED)}
 _LONGEST_GAP = 500
-# Lines that are verified before any is filed. Curve arithmetic empties the processor's caches, so
-# each step is quicker if it does not take turns with that.
-_RUN = 256
 # What any new STORE touches: a deployment whose own STORE is gone may find another of its CID.
 PINS = "pins"
 
@@ -146,9 +143,7 @@ class Ledger:
             if claims[0].given.item_content is None and item_hash in contents:
                 waiting += ((c.place, c.given._asdict()) for c in self.claims.pop(item_hash))
         again: Iterator[Any] = ((place, "", raw) for place, raw in waiting)
-        lines = classify(chain(again, entries), contents, self.settings, self.own)
-        runs = iter(lambda: list(islice(lines, _RUN)), [])
-        return self.add(chain.from_iterable(runs))
+        return self.add(classify(chain(again, entries), contents, self.settings, self.own))
 
     def add(self, lines: Iterable[Line | Finding]) -> set[str]:
         """File the lines. Returns the hashes and the deployment IDs that they bear on."""

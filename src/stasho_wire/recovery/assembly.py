@@ -119,12 +119,11 @@ def _place_deployments(state: State, keyring: Keyring, projects: Container[str])
         current = deployment.current
         subject = Subject("deployment", current.record.deployment_id)
         placed.attempts.append(open_record(subject, current, deployment.posts, keyring, limits))
-    for deployment, attempt in zip(state.deployments, placed.attempts, strict=True):
-        if not (opened := attempt.opened):
+        if not (opened := placed.attempts[-1].opened):
             continue
         version, project_id = opened.version, opened.version.record.project_id
         artifact, findings = deployment.artifact, deployment.artifact_findings
-        if version is not deployment.current:
+        if version is not current:
             artifact, findings, _ = state.artifacts.of(version)
         placed.findings.extend(findings)
         entry = deployment_entry(opened, artifact)

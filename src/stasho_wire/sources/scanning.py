@@ -90,20 +90,18 @@ class Scanner:
             yield self._line, error
 
     def _whole_lines(self) -> Iterator[Found]:
-        """The usual case, kept tight: a message on each line. A run of them is parsed at once."""
+        """The usual case, kept tight: a message on each line."""
         text, at, line = self._text, self._at, self._line
-        longest, found = min(_WINDOW, self._limits.message_bytes), []
-        last = at + 4 * _WINDOW
-        while at < last and (end := text.find("\n", at, at + longest)) > 0:
+        longest = min(_WINDOW, self._limits.message_bytes)
+        while (end := text.find("\n", at, at + longest)) > 0:
             try:
                 value = from_json(text[at:end], cache_strings="keys")
             except (ValueError, TypeError):
                 break
             if type(value) is not dict or "sender" not in value:
                 break
-            found.append((line, value))
+            yield line, value
             at, line = end + 1, line + 1
-        yield from found
         cost = _STEP_COST * (line - self._line) - _CREDIT * (at - self._at)
         self._at, self._line = at, line
         self._charge(cost)
