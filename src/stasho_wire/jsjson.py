@@ -43,7 +43,8 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
     try:
         text = data if isinstance(data, str) else data.decode()
         check_nesting(text, limits)
-        return capped_decoder(limits, parse_constant=_refuse_constant).decode(text)
+        parse_int = partial(_parse_int, limits.number_digits)
+        return json.JSONDecoder(parse_int=parse_int, parse_constant=_refuse_constant).decode(text)
     except UnicodeDecodeError as error:
         raise MalformedError(f"{what} is not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -79,11 +80,6 @@ def flattened(text: str, depth: int) -> str:
         elif not level:
             break
     return "".join(pieces) + (text[kept:] if level <= depth else " " * (len(text) - kept))
-
-
-def capped_decoder(limits: Limits, **options: Any) -> json.JSONDecoder:
-    """The standard decoder with `options`. It raises `LimitError` for too long an integer."""
-    return json.JSONDecoder(parse_int=partial(_parse_int, limits.number_digits), **options)
 
 
 def _parse_int(limit: int, text: str) -> int:

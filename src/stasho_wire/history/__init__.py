@@ -31,7 +31,6 @@ from stasho_wire.history.log import Entry
 from stasho_wire.history.losses import common_findings, input_findings
 from stasho_wire.history.state import State
 from stasho_wire.history.versions import (
-    Head,
     OddParts,
     Version,
     body_of,
@@ -60,7 +59,6 @@ __all__ = [
     "Deployment",
     "Entry",
     "Finding",
-    "Head",
     "History",
     "Holdings",
     "NodeView",
