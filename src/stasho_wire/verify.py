@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 
@@ -34,8 +34,11 @@ from stasho_wire.signing import (
     network_payload,
     parse_signature,
     signed_by,
+    signers_of,
 )
 from stasho_wire.verified import VerifiedMessage, plain_form, wire_form
+
+Proof: TypeAlias = VerifiedMessage | StashoWireError
 
 _TEXT_OR_NONE = frozenset({str, type(None)})
 _ANY_SIZE = Limits(message_bytes=1 << 40)
@@ -58,8 +61,15 @@ class Unproven(NamedTuple):
     @classmethod
     def of(cls, raw: Mapping[str, Any]) -> "Unproven":
         """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
-        *outer, copy = map(raw.get, cls._fields)
-        return cls._make((*outer, copy if raw.get("item_content") is None else None))
+        get, text = raw.get, raw.get("item_content")
+        outer = get("chain"), get("sender"), get("type"), get("channel"), get("item_type")
+        copy = get("content") if text is None else None
+        return cls(*outer, get("item_hash"), text, get("signature"), get("time"), copy)
+
+
+# A message whose hash holds: the payload of a network signature, the parsed signature, the
+# message, its text if that is at hand, and its hash.
+_Bound: TypeAlias = tuple[bytes, bytes, Unproven, bytes | None, str]
 
 
 def verify_message(
@@ -82,7 +92,11 @@ def verify_message(
         _check_size(message, limits)
     if not isinstance(message, Message):
         message = Message.parse(plain_form(message), limits=limits)
-    return prove(Unproven.of(vars(message)), None if content is None else bytes(content), limits)
+    stored = None if content is None else bytes(content)
+    [proof] = prove_each([(Unproven.of(vars(message)), stored)], limits)
+    if isinstance(proof, StashoWireError):
+        raise proof
+    return proof
 
 
 def as_if_signed(message: Unproven) -> VerifiedMessage:
@@ -91,42 +105,57 @@ def as_if_signed(message: Unproven) -> VerifiedMessage:
     return _verified("network", message, message.item_hash, message.item_content, content)
 
 
-def prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedMessage:
-    """`verify_message`, for fields that are already picked out."""
+def prove_each(messages: Iterable[tuple[Unproven, bytes | None]], limits: Limits) -> list[Proof]:
+    """`verify_message` for fields that are picked out, and stored bytes. Errors are returned."""
+    bound = [_bind(message, stored, limits) for message, stored in messages]
+    signers = iter(signers_of([b[:2] for b in bound if isinstance(b, tuple)]))
+    return [_prove(b, next(signers), limits) if isinstance(b, tuple) else b for b in bound]
+
+
+def _about(message: Unproven, error: StashoWireError) -> StashoWireError:
+    """A new error, since a traceback would keep the caller's objects alive."""
+    return type(error)(f"message {quoted(message.item_hash)}: {error}")
+
+
+def _bind(message: Unproven, stored: bytes | None, limits: Limits) -> _Bound | StashoWireError:
     try:
         if not (
             message.sender and message.type and _TEXT_OR_NONE.issuperset(map(type, message[:7]))
         ):
             # The model names the bad field, or makes plain text of an enum.
             message = Unproven.of(vars(Message.parse(message._asdict())))
-        return _prove(message, stored, limits)
+        if (chain := message.chain or "ETH") not in EVM_CHAINS:
+            raise UnsupportedSignatureError(f"chain {quoted(chain)} does not sign as Ethereum does")
+        signature = parse_signature(message.signature)
+        text, item_hash = _bound_content(message, stored, limits)
     except StashoWireError as error:
-        raise type(error)(f"message {quoted(message.item_hash)}: {error}") from None
+        return _about(message, error)
+    payload = network_payload(chain, message.sender, message.type, item_hash)
+    return payload, signature, message, text, item_hash
 
 
-def _prove(message: Unproven, stored: bytes | None, limits: Limits) -> VerifiedMessage:
-    chain, sender = message.chain or "ETH", message.sender
-    if chain not in EVM_CHAINS:
-        raise UnsupportedSignatureError(f"chain {quoted(chain)} does not sign as Ethereum does")
-    signature = parse_signature(message.signature)
-    text, item_hash = _bound_content(message, stored, limits)
-
-    if signed_by(sender, network_payload(chain, sender, message.type, item_hash), signature):
-        if text is None:
-            raise ContentUnavailableError(_why_unavailable(message))
-        scheme, signed_text = "network", text
-    elif text and (covered := _covered_by_digest(message, text, signature, limits)):
-        # The digest covers neither the chain nor the outer time.
-        message = message._replace(chain="ETH", time=None)
-        scheme, signed_text = "digest", covered
-    else:
-        raise SignatureError(f"the signature is not that of its sender {quoted(sender)}")
-
-    content = _parse_content(signed_text, limits)
-    if message.item_content is None:
-        message = message._replace(item_content=text.decode(), content=None)
-    kept = message.item_content if scheme == "network" else signed_text
-    return _verified(scheme, message, item_hash, kept, content)
+def _prove(bound: _Bound, signer: str | None, limits: Limits) -> Proof:
+    _, signature, message, text, item_hash = bound
+    try:
+        if signer == message.sender.lower():
+            if text is None:
+                raise ContentUnavailableError(_why_unavailable(message))
+            scheme, signed_text = "network", text
+        elif text and (covered := _covered_by_digest(message, text, signature, limits)):
+            # The digest covers neither the chain nor the outer time.
+            message = message._replace(chain="ETH", time=None)
+            scheme, signed_text = "digest", covered
+        else:
+            raise SignatureError(
+                f"the signature is not that of its sender {quoted(message.sender)}"
+            )
+        content = _parse_content(signed_text, limits)
+        if message.item_content is None:
+            message = message._replace(item_content=text.decode(), content=None)
+        kept = message.item_content if scheme == "network" else signed_text
+        return _verified(scheme, message, item_hash, kept, content)
+    except StashoWireError as error:
+        return _about(message, error)
 
 
 def _verified(
@@ -137,24 +166,25 @@ def _verified(
         raise MalformedError("content.address is not text")
     body, ref = content.get("content"), content.get("ref")
     deployment_id = body.get("deploymentId") if isinstance(body, dict) else None
+    fields = {
+        "scheme": scheme,
+        "chain": given.chain or "ETH",
+        "sender": given.sender,
+        "type": given.type,
+        "item_hash": item_hash,
+        "channel": given.channel,
+        "address": address,
+        "time": _seconds(content.get("time", given.time)),
+        "subject": subject_of(given.type, content),
+        "ref": ref if isinstance(ref, str) else None,
+        "deployment_id": deployment_id if isinstance(deployment_id, str) else None,
+        "_text": text,
+        "_item_type": given.item_type,
+        "_item_content": given.item_content,
+        "_signature": given.signature,
+    }
     message = object.__new__(VerifiedMessage)
-    vars(message).update(
-        scheme=scheme,
-        chain=given.chain or "ETH",
-        sender=given.sender,
-        type=given.type,
-        item_hash=item_hash,
-        channel=given.channel,
-        address=address,
-        time=_seconds(content.get("time", given.time)),
-        subject=subject_of(given.type, content),
-        ref=ref if isinstance(ref, str) else None,
-        deployment_id=deployment_id if isinstance(deployment_id, str) else None,
-        _text=text,
-        _item_type=given.item_type,
-        _item_content=given.item_content,
-        _signature=given.signature,
-    )
+    object.__setattr__(message, "__dict__", fields)
     return message
 
 

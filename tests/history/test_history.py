@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stasho_wire as sw
-from stasho_wire import verify
+from stasho_wire import signing
 from tests.support import (
     CID,
     DELEGATE,
@@ -174,8 +174,8 @@ def test_extended_one_message_at_a_time_from_either_end():
 
 
 def test_extended_verifies_only_what_is_new(monkeypatch):
-    checked, signed_by = [], verify.signed_by
-    monkeypatch.setattr(verify, "signed_by", lambda *a: checked.append(a) or signed_by(*a))
+    checked, recover = [], signing.recover
+    monkeypatch.setattr(signing, "recover", lambda *a: checked.append(a) or recover(*a))
     extended = HISTORY.extended(ndjson([*MESSAGES, security(time=T0 + 99_999)]))
     assert (len(checked), extended.security.authorizations) == (1, [])
 
@@ -205,8 +205,8 @@ def test_a_copy_on_the_channel_counts_after_one_that_is_off_it():
 def test_a_copy_with_another_outer_time_is_a_repeat_only_if_the_content_is_dated(monkeypatch):
     dated = project()
     undated = signed("AGGREGATE", {k: v for k, v in dated["content"].items() if k != "time"})
-    checked, signed_by = [], verify.signed_by
-    monkeypatch.setattr(verify, "signed_by", lambda *a: checked.append(a) or signed_by(*a))
+    checked, recover = [], signing.recover
+    monkeypatch.setattr(signing, "recover", lambda *a: checked.append(a) or recover(*a))
     for write, checks, time in ((dated, 1, T0), (undated, 2, T0 - 9)):
         checked.clear()
         history = read([write, write, write | {"time": T0 - 9}])
@@ -293,3 +293,18 @@ def test_it_pickles_so_that_wallets_map_over_processes():
 def test_an_argument_of_the_wrong_type_is_named(call, named):
     with pytest.raises(sw.StashoWireError, match=named):
         call()
+
+
+def test_lines_that_are_verified_together_each_get_their_own_verdict_and_place():
+    writes = [project(f"p{n}", time=T0 + n) for n in range(100)]
+    faults = [
+        {"signature": "0x00"},
+        {"item_hash": "0" * 64},
+        {"signature": "0x" + "00" * 65},
+        {"signature": writes[0]["signature"]},
+    ]
+    spoiled = {n: faults[n % 4] for n in range(1, 100, 3)}
+    history = read(ndjson(write | spoiled.get(n, {}) for n, write in enumerate(writes)))
+    assert set(history.projects) == {f"p{n}" for n in range(100) if n not in spoiled}
+    rejected = [w.detail for w in history.warnings if w.code == "EXPORT_LINE_REJECTED"]
+    assert {detail.split(":")[0] for detail in rejected} == {f"line {n + 1}" for n in spoiled}

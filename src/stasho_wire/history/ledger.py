@@ -19,7 +19,7 @@ from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.budget import AbandonedError
 from stasho_wire.sources.entries import Gap, Notice
 from stasho_wire.sources.listings import Page
-from stasho_wire.sources.reading import Placed
+from stasho_wire.sources.reading import Run
 from stasho_wire.verified import VerifiedMessage, oldest_first, wire_form
 
 # An aggregate's key. On a node each spelling of the owner has its own, which matters to `security`.
@@ -132,7 +132,7 @@ class Ledger:
             index[str(content.get("item_hash"))].add(item_hash)
         return index
 
-    def read(self, entries: Iterable[Placed], contents: Mapping[str, bytes]) -> set[str]:
+    def read(self, runs: Iterable[Run], contents: Mapping[str, bytes]) -> set[str]:
         """Classify and `add` the entries, and what waited for one of the `contents`."""
         waiting: list[tuple[str, Any]] = []
         has_any = not isinstance(contents, dict) or bool(contents)  # A lazy one is not counted.
@@ -142,8 +142,9 @@ class Ledger:
         for item_hash, claims in list(self.claims.items()) if has_any else ():
             if claims[0].given.item_content is None and item_hash in contents:
                 waiting += ((c.place, c.given._asdict()) for c in self.claims.pop(item_hash))
-        again: Iterator[Any] = ((place, "", raw) for place, raw in waiting)
-        return self.add(classify(chain(again, entries), contents, self.settings, self.own))
+        again: list[Any] = [(place, "", raw) for place, raw in waiting]
+        lines = (classify(run, contents, self.settings, self.own) for run in chain([again], runs))
+        return self.add(chain.from_iterable(lines))
 
     def add(self, lines: Iterable[Line | Finding]) -> set[str]:
         """File the lines. Returns the hashes and the deployment IDs that they bear on."""

@@ -5,7 +5,7 @@ it; a `Doubt`, which may be the wallet's but is not proven; or of no concern.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -30,11 +30,10 @@ from stasho_wire.rules.grants import Trust
 from stasho_wire.sources.entries import Gap, Notice, Raw
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.marks import Marks, marks_in
-from stasho_wire.sources.reading import Placed
+from stasho_wire.sources.reading import Run
 from stasho_wire.verified import VerifiedMessage
-from stasho_wire.verify import Unproven, hash_fails, is_repeat, is_signed, prove
+from stasho_wire.verify import Proof, Unproven, hash_fails, is_repeat, is_signed, prove_each
 
-Result: TypeAlias = VerifiedMessage | StashoWireError
 # Damaged: its hash or signature fails. Unreadable: both hold, but its content cannot be used.
 # Unchecked: its content or its kind of signature is out of reach. Refused: a node says so.
 Fault: TypeAlias = Literal["damaged", "unreadable", "unchecked", "refused"]
@@ -105,7 +104,7 @@ class Claim:
     def result(self, settings: Settings) -> VerifiedMessage | Doubt:
         """The verified message, or why there is none."""
         if self._result is None:
-            found = _attempt(self.given, self.stored, settings.limits)
+            [found] = prove_each([(self.given, self.stored)], settings.limits)
             self._result = (
                 found
                 if isinstance(found, VerifiedMessage)
@@ -124,46 +123,65 @@ Line: TypeAlias = VerifiedMessage | Claim | Doubt | Stranger | Notice | Page | G
 
 
 def classify(
-    entries: Iterable[Placed],
+    run: Run,
     contents: Mapping[str, bytes],
     settings: Settings,
     known: Mapping[str, list[VerifiedMessage]],
-) -> Iterator[Line]:
-    """What each entry is. A repeat of a message in `known`, by hash, is not verified again."""
+) -> list[Line]:
+    """What each entry is. A repeat of a message in `known`, by hash, is not verified again.
+
+    Every other line that may be the wallet's is verified, so that any damage to it is reported.
+    """
     wallet = settings.wallet.lower()
-    for label, number, entry in entries:
-        if isinstance(entry, dict):
-            if may_belong_to(wallet, entry):
-                yield from _likely(f"{label}{number}", entry, contents, settings, known)
-            else:
-                yield from _unlikely(f"{label}{number}", entry, contents, settings)
-        elif isinstance(entry, StashoWireError):
-            yield Doubt(f"{label}{number}", entry, marks=getattr(entry, "marks", frozenset()))
+    likely = {
+        index: Unproven.of(entry)
+        for index, (_, _, entry) in enumerate(run)
+        if isinstance(entry, dict) and may_belong_to(wallet, entry)
+    }
+    new = {
+        index: (given, _stored(given, contents) if given.item_content is None else None)
+        for index, given in likely.items()
+        if not _is_known(given, known)
+    }
+    proofs = dict(zip(new, prove_each(new.values(), settings.limits), strict=True))
+    lines: list[Line] = []
+    for index, (label, number, entry) in enumerate(run):
+        proof = proofs.get(index)
+        if isinstance(proof, VerifiedMessage) and proof.address.lower() == wallet:
+            lines.append(proof)
+            continue
+        place = f"{label}{number}"
+        if isinstance(entry, StashoWireError):
+            lines.append(Doubt(place, entry, marks=getattr(entry, "marks", frozenset())))
         elif isinstance(entry, Notice):
-            yield entry._replace(copies=[])
-            yield from _refused(f"{label}{number}", entry, settings)
-        else:
-            yield entry
+            lines += entry._replace(copies=[]), *_refused(place, entry, settings)
+        elif not isinstance(entry, dict):
+            lines.append(entry)
+        elif proof:
+            lines += _not_own(place, entry, new[index][1], proof, contents, settings)
+        elif index not in likely:
+            lines += _unlikely(place, entry, contents, settings)
+    return lines
 
 
-def _likely(
+def _is_known(given: Unproven, known: Mapping[str, list[VerifiedMessage]]) -> bool:
+    copies = known.get(given.item_hash) if isinstance(given.item_hash, str) else None
+    return copies is not None and any(is_repeat(given, copy) for copy in copies)
+
+
+def _not_own(
     place: str,
     raw: Raw,
+    stored: bytes | None,
+    result: Proof,
     contents: Mapping[str, bytes],
     settings: Settings,
-    known: Mapping[str, list[VerifiedMessage]],
 ) -> Iterator[Line]:
-    """Verify a line that may be the wallet's, so that any damage to it is reported."""
-    given = Unproven.of(raw)
-    copies = known.get(given.item_hash, ()) if isinstance(given.item_hash, str) else ()
-    if copies and any(is_repeat(given, copy) for copy in copies):  # Exports overlap.
-        return
-    stored = _stored(given, contents) if given.item_content is None else None
-    result = _attempt(given, stored, settings.limits)
+    """A line that looked like the wallet's, and is another's or is not proven."""
     if isinstance(result, VerifiedMessage):
-        is_own = result.address.lower() == settings.wallet.lower()
-        yield from [result] if is_own else _other(place, raw, stored, settings)
+        yield from _other(place, raw, stored, settings)
         return
+    given = Unproven.of(raw)
     doubt = _doubt(place, raw, stored, result, settings)
     owner = claims_owner(settings.wallet.lower(), raw, claimed_contents(raw))
     if owner is False:
@@ -248,13 +266,6 @@ def _stored(given: Unproven, contents: Mapping[str, bytes]) -> bytes | None:
         return None
     require_bytes(stored, "each of contents")
     return bytes(stored)
-
-
-def _attempt(given: Unproven, stored: bytes | None, limits: Limits) -> Result:
-    try:
-        return prove(given, stored, limits)
-    except StashoWireError as error:
-        return type(error)(*error.args)  # A traceback would keep the caller's objects alive.
 
 
 def as_text(value: Mapping[str, Any]) -> str:

@@ -17,7 +17,7 @@ from stasho_wire.history.lines import Line, Settings
 from stasho_wire.history.versions import Head, Version, head_of, version_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY, Security
-from stasho_wire.sources.reading import Placed
+from stasho_wire.sources.reading import Run
 from stasho_wire.verified import VerifiedMessage, oldest_first
 
 
@@ -42,9 +42,9 @@ class State:
         other._touched, other._threads = set(self._touched), dict(self._threads)
         return other
 
-    def read(self, entries: Iterable[Placed], contents: Mapping[str, bytes]) -> None:
+    def read(self, runs: Iterable[Run], contents: Mapping[str, bytes]) -> None:
         """Add what an input holds."""
-        self._changed(self.ledger.read(entries, contents))
+        self._changed(self.ledger.read(runs, contents))
 
     def add(self, lines: Iterable[Line | Finding]) -> None:
         """Add lines that are classified already."""

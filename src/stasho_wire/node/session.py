@@ -92,7 +92,7 @@ class Session:
                 self.forgets.update(entry.forgotten_by)
             elif not (isinstance(entry, dict) and is_other_apps(entry)):  # That is only counted.
                 kept.append(placed)
-        self.state.read(kept, {})
+        self.state.read([kept], {})
 
 
 def node_takes(name: str | None) -> bool:

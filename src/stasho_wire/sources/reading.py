@@ -32,6 +32,8 @@ Data: TypeAlias = "_Item | IO[bytes] | IO[str] | Iterable[_Item]"
 
 # A place is a label and a number, such as "a.ndjson line " and 3, joined only when shown.
 Placed: TypeAlias = tuple[str, int, Entry]
+# Entries that are in memory together anyway: a page's rows, or a few short lines.
+Run: TypeAlias = list[Placed]
 
 _DEEPEST_ARCHIVE = 3
 
@@ -59,6 +61,29 @@ def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
 
     Raises `UnusableInputError` for a text file that was opened in the wrong encoding.
     """
+    return chain.from_iterable(_runs(data, limits, name))
+
+
+def read_usable(data: Data, limits: Limits, *, is_more: bool) -> Iterator[Run]:
+    """`read` in runs. It raises at the end if there were faults and no message.
+
+    If this `is_more` of an input that had messages, it raises only for an object of a wrong type.
+    """
+    fault, any_message = None, False
+    for run in _runs(data, limits, ""):
+        for label, number, entry in () if any_message else run:
+            if not isinstance(entry, StashoWireError):
+                any_message |= not isinstance(entry, Page)
+            elif is_more and not isinstance(entry, WrongTypeError):
+                pass
+            elif fault is None or isinstance(entry, AbandonedError):
+                fault = nothing_usable(f"{label}{number}", entry)
+        yield run
+    if fault and not any_message:
+        raise fault
+
+
+def _runs(data: Data, limits: Limits, name: str) -> Iterator[Run]:
     try:
         yield from _read(data, limits, name, None)
     except UnicodeError:
@@ -67,25 +92,7 @@ def read(data: Data, limits: Limits, name: str = "") -> Iterator[Placed]:
         ) from None
 
 
-def read_usable(data: Data, limits: Limits, *, is_more: bool) -> Iterator[Placed]:
-    """`read`, which raises at the end if there were faults and no message.
-
-    If this `is_more` of an input that had messages, it raises only for an object of a wrong type.
-    """
-    fault, any_message = None, False
-    for label, number, entry in read(data, limits):
-        if not isinstance(entry, StashoWireError):
-            any_message |= not isinstance(entry, Page)
-        elif is_more and not isinstance(entry, WrongTypeError):
-            pass
-        elif fault is None or isinstance(entry, AbandonedError):
-            fault = nothing_usable(f"{label}{number}", entry)
-        yield label, number, entry
-    if fault and not any_message:
-        raise fault
-
-
-def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> Iterator[Placed]:
+def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> Iterator[Run]:
     """`strays` is None for a file that the caller chose, which is never a stray."""
     label = _label(name, "message")
     items = iter(_items(data))
@@ -101,15 +108,15 @@ def _read(data: Data, limits: Limits, name: str, strays: list[str] | None) -> It
                 yield from _read_file(in_pieces(chunks, budget), budget, name, strays)
             return
         elif isinstance(value := plain_form(item), Mapping):
-            yield from ((label, number, entry) for entry in unwrap(value))
+            yield [(label, number, entry) for entry in unwrap(value)]
         else:
             cause = f"cannot read a {type(item).__name__}: pass bytes, an open file or messages"
-            yield label, number, WrongTypeError(cause)
+            yield [(label, number, WrongTypeError(cause))]
 
 
 def _read_file(
     pieces: Iterator[bytes], budget: Budget, name: str, strays: list[str] | None, depth: int = 0
-) -> Iterator[Placed]:
+) -> Iterator[Run]:
     head, pieces = inflated(pieces, budget)
     kind = archive_format(head)
     if kind not in ("zip", "tar") or depth == _DEEPEST_ARCHIVE:
@@ -124,59 +131,59 @@ def _read_file(
     try:
         for inner, contents in members(kind, pieces, budget):
             path = f"{name}/{inner}" if name else inner
-            for placed in _read_file(contents, budget, path, passed_over, depth + 1):
+            for run in _read_file(contents, budget, path, passed_over, depth + 1):
                 is_empty = False
-                yield placed
+                yield run
             if budget.exhausted:  # The member has said so.
                 return
         if is_empty and strays is None:
             raise UnusableInputError(f"this {kind} archive holds no message")
     except StashoWireError as error:
-        yield _label(name, "line"), 1, error
+        yield [(_label(name, "line"), 1, error)]
 
 
-def _read_found(
-    text: Iterator[str], budget: Budget, name: str, strays: list[str]
-) -> Iterator[Placed]:
+def _read_found(text: Iterator[str], budget: Budget, name: str, strays: list[str]) -> Iterator[Run]:
     """Hold back a file's faults until it is known not to be a stray."""
     check = StrayCheck(name)
-    entries = _read_text(map(check.watch, text), budget, name)
-    held: list[Placed] = []
-    faults = []
-    for placed in entries:
-        held.append(placed)
-        if not isinstance(placed[2], StashoWireError):
+    runs = _read_text(map(check.watch, text), budget, name)
+    held: Run = []
+    for run in runs:
+        held += run
+        if not all(isinstance(entry, StashoWireError) for _, _, entry in run):
             break
-        faults.append(placed[2])
     else:
-        if check.is_stray(faults):
+        if check.is_stray([entry for _, _, entry in held if isinstance(entry, StashoWireError)]):
             strays.append(name)
             return
-    yield from chain(held, entries)
+    yield from chain([held] if held else [], runs)
 
 
-def _read_text(text: Iterator[str], budget: Budget, name: str) -> Iterator[Placed]:
+def _read_text(text: Iterator[str], budget: Budget, name: str) -> Iterator[Run]:
     label = _label(name, "line")
     status: str | None = None  # what the aleph CLI said of the next message
     rows: list[Row] | None = None  # those of a page that is being read a row at a time
-    for line, found in Scanner(text, budget):
-        if isinstance(found, dict):
-            if status in NOT_SERVED:
-                found = found | {"status": status}
-            status = None
-            if rows is not None and "sender" in found:
-                rows.append(Row.of(found))
-            if is_message(found):
-                yield label, line, found
-                continue
-            yield from ((label, line, entry) for entry in unwrap(found, rows or ()))
-            rows = None if "messages" in found else rows
-        elif isinstance(found, StatusLine):
-            status = found.status
-        elif isinstance(found, PageOpens):
-            rows = []
-        else:
-            yield label, line, found
+    for scanned in Scanner(text, budget):
+        run: Run = []
+        for line, found in scanned:
+            if isinstance(found, dict):
+                if status in NOT_SERVED:
+                    found = found | {"status": status}
+                status = None
+                if rows is not None and "sender" in found:
+                    rows.append(Row.of(found))
+                if is_message(found):
+                    run.append((label, line, found))
+                    continue
+                run += ((label, line, entry) for entry in unwrap(found, rows or ()))
+                rows = None if "messages" in found else rows
+            elif isinstance(found, StatusLine):
+                status = found.status
+            elif isinstance(found, PageOpens):
+                rows = []
+            else:
+                run.append((label, line, found))
+        if run:
+            yield run
 
 
 def _label(name: str, unit: str) -> str:
