@@ -17,11 +17,11 @@ from stasho_wire.history.findings import (
 )
 from stasho_wire.history.judge import Judge, copy_order, unproven_findings
 from stasho_wire.history.ledger import PINS
-from stasho_wire.history.lines import Doubt
+from stasho_wire.history.lines import Claim, Doubt
 from stasho_wire.history.versions import Version
 from stasho_wire.models.deployment import DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
-from stasho_wire.rules.permissions import Scope, scope_of
+from stasho_wire.rules.permissions import Scope
 from stasho_wire.verified import VerifiedMessage
 
 StoreStatus: TypeAlias = Literal[
@@ -65,10 +65,8 @@ class Artifact(NamedTuple):
     store: VerifiedMessage | None = None
 
 
-class _Outcome(NamedTuple):
-    artifact: Artifact
-    code: Code | None = None  # the warning for a deployment that has this artifact
-    findings: tuple[Finding, ...] = ()  # what came up on the way
+# An artifact, the warning for a deployment that has it, and what came up on the way.
+_Outcome: TypeAlias = tuple[Artifact, Code | None, tuple[Finding, ...]]
 
 
 def cid_in_url(url: str | None) -> str | None:
@@ -82,26 +80,24 @@ class Artifacts:
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
-        self._by_cid: dict[str, _Outcome | None] = {}
+        self._by_cid: dict[str, Artifact | None] = {}
 
     def of(
         self, version: Version[DeploymentRecord]
     ) -> tuple[Artifact, tuple[Finding, ...], list[str]]:
         """A deployment's artifact, the findings about it, and the names that it rests on."""
         public = version.record.public
-        if not (ref := public.store_ref):
-            if not public.cid:
-                return Artifact("no-artifact"), (), []
-            outcome, names = _Outcome(Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA), []
+        if ref := public.store_ref:
+            (artifact, code, findings), names = self._resolve(ref), [ref]
+        elif public.cid:
+            artifact, code = Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA
+            findings, names = (), []
         else:
-            outcome, names = self._resolve(ref), [ref]
-            if outcome.artifact.status in ("forgotten", "absent") and (
-                cid := cid_in_url(public.url)
-            ):
-                names += [PINS, *self.stores_by_cid.get(cid, ())]
-                if other := self._other_pin(cid):
-                    outcome = other._replace(findings=outcome.findings)
-        artifact, code, findings = outcome
+            return Artifact("no-artifact"), (), []
+        if artifact.status in ("forgotten", "absent") and (cid := cid_in_url(public.url)):
+            names += [PINS, *self.stores_by_cid.get(cid, ())]
+            if other := self._other_pin(cid):
+                artifact, code = other, Code.STORE_CONTENT_MATCH
         if code:
             detail = f"deployment {quoted(version.record.deployment_id)}: {_EXPLANATIONS[code]}"
             kind = LOOK_UP_FAILED if code is Code.STORE_FETCH_FAILED else Kind(code)
@@ -112,60 +108,54 @@ class Artifacts:
 
     def store(self, ref: str) -> Artifact:
         """What the STORE with this hash pins, or why it pins nothing."""
-        return self._resolve(ref).artifact
+        return self._resolve(ref)[0]
 
     def is_gone(self, ref: str) -> bool:
         """Whether that STORE is forgotten or removed, beyond doubt."""
-        return self._resolve(ref).code in (Code.STORE_FORGOTTEN, Code.STORE_REMOVED)
+        return self._resolve(ref)[1] in (Code.STORE_FORGOTTEN, Code.STORE_REMOVED)
 
     @cached_property
     def stores_by_cid(self) -> Mapping[str, set[str]]:
         """For each CID, the hashes of the STOREs that claim to pin it."""
         return self._judge.ledger.stores_by_cid()
 
-    def _other_pin(self, cid: str) -> _Outcome | None:
+    def _other_pin(self, cid: str) -> Artifact | None:
         """No record names these STOREs, so their faults are no loss."""
         if cid not in self._by_cid:
             pins = map(self.store, sorted(self.stores_by_cid.get(cid, ())))
-            found = next(
-                (pin._replace(status="content-match") for pin in pins if pin.cid == cid), None
-            )
-            self._by_cid[cid] = found and _Outcome(found, Code.STORE_CONTENT_MATCH)
+            matches = (pin._replace(status="content-match") for pin in pins if pin.cid == cid)
+            self._by_cid[cid] = next(matches, None)
         return self._by_cid[cid]
 
     def _resolve(self, ref: str) -> _Outcome:
         judge = self._judge
         said = judge.ledger.statuses.get(ref, ())
-        store, sender_is_certain, findings = self._genuine(ref)
+        store, is_certain, findings = self._genuine(ref)
         if store:
-            forget, more = judge.forgetting(
-                store, scope_of(store), Code.STORE_FORGET_IGNORED, by_sender=sender_is_certain
-            )
+            forget, more = judge.forgetting(store, None, Code.STORE_FORGET_IGNORED, is_certain)
             forgotten, maybe_forgotten = forget is not None, False
         else:
             scope = Scope("ETH", judge.ledger.settings.channel or STASHO_CHANNEL, "STORE", None)
             forgotten, maybe_forgotten, more = judge.forgetting_unseen(ref, scope)
         findings += more
         if forgotten or "forgotten" in said:
-            return _Outcome(Artifact("forgotten"), Code.STORE_FORGOTTEN, findings)
+            return Artifact("forgotten"), Code.STORE_FORGOTTEN, findings
         if "removed" in said:
-            return _Outcome(Artifact("removed"), Code.STORE_REMOVED, findings)
+            return Artifact("removed"), Code.STORE_REMOVED, findings
         if store and ref not in judge.ledger.node.absent:
             content = store.content
             cid, kind = content.get("item_hash"), content.get("item_type")
-            if cid and isinstance(cid, str):
-                artifact = Artifact("resolved", cid, kind if kind in _KINDS else None, store)
-                return _Outcome(
-                    artifact, Code.STORE_REMOVING if "removing" in said else None, findings
-                )
             if not isinstance(cid, str):
                 detail = "a STORE has no item_hash, so it names no artifact"
                 findings += (Finding(UNREADABLE, detail, ref),)
+            elif cid:
+                artifact = Artifact("resolved", cid, kind if kind in _KINDS else None, store)
+                return artifact, Code.STORE_REMOVING if "removing" in said else None, findings
         elif maybe_forgotten:
-            return _Outcome(Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED, findings)
+            return Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED, findings
         elif "unreachable" in said:
-            return _Outcome(Artifact("unreachable"), Code.STORE_FETCH_FAILED, findings)
-        return _Outcome(Artifact("absent"), Code.STORE_ABSENT, findings)
+            return Artifact("unreachable"), Code.STORE_FETCH_FAILED, findings
+        return Artifact("absent"), Code.STORE_ABSENT, findings
 
     def _genuine(self, ref: str) -> tuple[VerifiedMessage | None, bool, tuple[Finding, ...]]:
         """The likeliest real copy of a STORE, and whether its sender is beyond doubt.
@@ -173,16 +163,17 @@ class Artifacts:
         Anyone can sign a copy. That must not give a stranger the right to forget it.
         """
         judge, ledger = self._judge, self._judge.ledger
-        results = [
-            *ledger.own.get(ref, ()),
-            *(c.result(ledger.settings) for c in ledger.claims.get(ref, ())),
-        ]
-        results = [result for result in results if not judge.distrusts(result.sender)]
-        copies = [r for r in results if isinstance(r, VerifiedMessage) and r.type == "STORE"]
-        if len(copies) == 1:
-            return copies[0], True, ()
-        if not copies:
-            return None, True, unproven_findings((r for r in results if isinstance(r, Doubt)), ())
+        copies, failed = [], []
+        for copy in (*ledger.own.get(ref, ()), *ledger.claims.get(ref, ())):
+            result = copy.result(ledger.settings) if isinstance(copy, Claim) else copy
+            if judge.distrusts(result.sender):
+                continue
+            if isinstance(result, Doubt):
+                failed.append(result)
+            elif result.type == "STORE":
+                copies.append(result)
+        if len(copies) < 2:
+            return (copies[0], True, ()) if copies else (None, True, unproven_findings(failed, ()))
         likely = [
             c for c in copies if c.sender.lower() == c.address.lower() or judge.knows(c.sender)
         ]

@@ -52,44 +52,45 @@ class _Chain(NamedTuple):
 def resolve_thread(deployment_id: str | None, judge: Judge, artifacts: Artifacts) -> Thread:
     """Resolve a deployment's posts, and any other amend of one of them."""
     subject, posts = Subject("deployment", deployment_id), judge.ledger.posts.get(deployment_id, ())
-    created, loose, refs, reached = [], [], [], set[str]()
+    reached: set[str] = set()
+    created, loose, rests_on = [], [], [deployment_id]
     for creation in judge.rulings([post for post in posts if post.subject != AMEND_TYPE]):
         created.append(_created(subject, creation, judge))
         reached.update([ruling.message.item_hash for ruling in created[-1].rulings])
     for post in posts if deployment_id is not None else ():
         if post.item_hash not in reached and post.subject == AMEND_TYPE:
             loose.append(_loose(subject, post, judge, reached))
-            reached.update(ruling.message.item_hash for ruling in loose[-1].rulings)
-            refs.append(post.ref)
+            reached.update([ruling.message.item_hash for ruling in loose[-1].rulings])
+            rests_on.append(post.ref)
 
     rulings: list[Ruling] = []
     findings: list[Finding] = []
-    deployments, rests_on, count = [], [deployment_id, *refs, *reached], 0
-    for chains in filter(None, (created, loose)):
+    deployments, count = [], 0
+    for chains in (created, loose):
         if len(chains) > 1:  # The most finished stands. The rest stand in if it does not open.
             chains.sort(key=_rank, reverse=True)
             findings += _duplicates(subject, chains[1:]) if chains is created else ()
         counted: list[VerifiedMessage] = []
-        for chain in chains:
-            own = [ruling.message for ruling in chain.rulings if ruling.verdict == "counts"]
-            count += bool(own)
-            counted += own if chain.head.current else ()
-            rulings += chain.rulings
-            findings += chain.head.findings
-        if current := chains[0].head.current:
+        for _, own, (current, about) in chains:
+            messages = [ruling.message for ruling in own if ruling.verdict == "counts"]
+            count += bool(messages)
+            counted += messages if current else ()
+            rulings += own
+            findings += about
+        if chains and (current := chains[0].head.current):
             artifact, about, names = artifacts.of(current)
             deployments.append(Deployment(chains[0].creation, current, counted, artifact, about))
             rests_on += names
     for ruling in rulings:
         findings += once_replaced(ruling.findings) if ruling.findings else ()
-    return Thread(deployments, rulings, count, tuple(findings), tuple(rests_on))
+    return Thread(deployments, rulings, count, tuple(findings), (*rests_on, *reached))
 
 
 def _created(subject: Subject, creation: Ruling, judge: Judge) -> _Chain:
     message, rulings = creation.message, [creation]
     if creation.verdict != "dropped":  # Else its amends are loose.
-        amends = list(_amends(message.item_hash, message, scope_of(message), judge))
-        rulings = [*_ranked(message.item_hash, amends, creation), creation]
+        amends = _amends(message.item_hash, message, scope_of(message), judge)
+        rulings = _ranked(message.item_hash, amends, creation) + rulings
     return _Chain(message, rulings, head_of(subject, rulings))
 
 
@@ -111,18 +112,20 @@ def _loose(subject: Subject, amend: VerifiedMessage, judge: Judge, reached: set[
     return _Chain(None, rulings, Head(current, about + findings))
 
 
-def _amends(ref: str | None, root: VerifiedMessage, scope: Scope, judge: Judge) -> Iterator[Ruling]:
+def _amends(ref: str | None, root: VerifiedMessage, scope: Scope, judge: Judge) -> list[Ruling]:
     """The rulings on the amends below `ref`, which must continue `root`."""
-    refs = [ref]
-    for parent in filter(judge.ledger.amends.__contains__, refs):
-        for ruling in judge.rulings(judge.ledger.amends[parent], scope):
+    refs, rulings, amends = [ref], [], judge.ledger.amends
+    for parent in refs:
+        for ruling in judge.rulings(amends[parent], scope) if parent in amends else ():
             amend = ruling.message
-            if continues(root, amend) or ruling.verdict == "dropped":
-                yield ruling
-                if ruling.verdict != "dropped":
-                    refs.append(amend.item_hash)
+            if ruling.verdict == "dropped":
+                rulings.append(ruling)
+            elif continues(root, amend):
+                rulings.append(ruling)
+                refs.append(amend.item_hash)
             elif root.subject != AMEND_TYPE or parent != ref:
-                yield _ignored(amend) if ruling.verdict == "counts" else ruling
+                rulings.append(_ignored(amend) if ruling.verdict == "counts" else ruling)
+    return rulings
 
 
 def _ranked(ref: str | None, amends: list[Ruling], creation: Ruling | None) -> list[Ruling]:
@@ -159,7 +162,7 @@ def _rank(chain: _Chain) -> tuple[int, tuple[float, str]]:
 
 def _duplicates(subject: Subject, losers: list[_Chain]) -> Iterator[Finding]:
     detail = f"{subject.name} was created twice; the one that got further is kept"
-    for version in (chain.head.current for chain in losers):
+    for version in (head.current for _, _, head in losers):
         if version:
             yield note(Code.DUPLICATE_DEPLOYMENT, detail, version.message.item_hash)
 

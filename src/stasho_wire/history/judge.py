@@ -89,7 +89,7 @@ class Judge:
             if w.sender.lower() == self._wallet.lower() and not self.distrusts(w.sender)
         )
         for write in {w.item_hash: w for w in signed if w.item_hash not in self._without}.values():
-            forgotten = self.forgetting(write, scope_of(write))[0] is not None
+            forgotten = self.forgetting(write)[0] is not None
             grants = read_security(write)[0].get("authorizations", False)
             if grants is not False and (
                 forgotten or write.item_hash not in self.ledger.node.absent
@@ -212,7 +212,7 @@ class Judge:
         originals = self.ledger.own.get(message.ref or "", ())
         if status == "forgotten" and (
             any(self.distrusts(forget.sender) for forget in forgets)
-            or any(self.forgetting(original, scope_of(original))[0] for original in originals)
+            or any(self.forgetting(original)[0] for original in originals)
         ):
             return None
         reason = f"the node does not serve it: it is {status} there"
@@ -227,9 +227,8 @@ class Judge:
     def forgetting(
         self,
         target: VerifiedMessage,
-        scope: Scope,
+        scope: Scope | None = None,
         ignored: Code | None = None,
-        *,
         by_sender: bool = True,
     ) -> tuple[VerifiedMessage | None, tuple[Finding, ...]]:
         """The FORGET that counts against `target`. Any that cannot is reported as `ignored`.
@@ -238,7 +237,7 @@ class Judge:
         """
         if target.item_hash not in self.ledger.forgets:
             return None, ()
-        if is_security(scope):  # No grant bears on this aggregate.
+        if is_security(scope := scope or scope_of(target)):  # No grant bears on this aggregate.
             own = (f for f in self._naming(target.item_hash) if isinstance(f, VerifiedMessage))
             return next((f for f in own if self._is_wallets(f)), None), ()
         forgets, findings = self.forgets(target.item_hash)

@@ -92,7 +92,7 @@ def _rule(message: VerifiedMessage, state: State, is_named: bool) -> Ruling:
 def _rule_store(store: VerifiedMessage, state: State) -> Ruling:
     artifact = state.artifacts.store(store.item_hash)
     if artifact.status == "forgotten":
-        forget = state.judge.forgetting(store, scope_of(store))[0]
+        forget = state.judge.forgetting(store)[0]
         reason = (
             f"{forget.sender} forgot it, with {forget.item_hash}" if forget else "a node says so"
         )
@@ -114,7 +114,7 @@ def _rule_forget(forget: VerifiedMessage, state: State) -> Ruling:
 def _counts_against(item_hash: str, forget: VerifiedMessage, state: State) -> bool:
     judge = state.judge
     if copies := state.ledger.own.get(item_hash):
-        return judge.forgetting(copies[0], scope_of(copies[0]))[0] == forget
+        return judge.forgetting(copies[0])[0] == forget
     # Nothing says what the target was, so any grant of the time may have covered it.
     scopes = (scope_of(forget)._replace(type=kind) for kind in ("STORE", "POST"))
     return any(judge.is_allowed(forget, scope) for scope in scopes)

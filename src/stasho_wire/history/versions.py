@@ -26,6 +26,8 @@ from stasho_wire.verified import VerifiedMessage
 _Model = TypeVar("_Model", bound=WireModel)
 _Record = TypeVar("_Record", bound=ProjectRecord | DeploymentRecord)
 
+_IDS = ("deploymentId", "projectId")
+
 # The values that did not fit, by wire name. For a list, the items that did not.
 Odd: TypeAlias = dict[str, Any]
 # The same for each part of a record: "record", "public" and "encrypted".
@@ -48,8 +50,8 @@ class Version(Generic[_Record]):
         return self._opened(Keyring(key), DEFAULT_LIMITS)[0]
 
     def _opened(self, keyring: Keyring, limits: Limits) -> tuple[Any, Odd]:
-        is_project = isinstance(self.record, ProjectRecord)
-        if isinstance(self.record, ProjectRecord) and self.record.public.deleted:
+        is_project = self.message.type == "AGGREGATE"
+        if is_project and getattr(self.record.public, "deleted", None):
             return ProjectSecrets(), {}
         plaintext = keyring.unseal(self.record.encrypted, lenient=True)
         model = ProjectSecrets if is_project else DeploymentSecrets
@@ -93,12 +95,26 @@ def version_of(subject: Subject, message: VerifiedMessage) -> Version[Any] | Non
     Raises `MalformedError` if it lacks `public`, or a deployment lacks an ID.
     """
     body = body_of(subject, message)
-    if subject.kind == "project":
-        read = None if body is None else _read(ProjectRecord, body, ProjectPublic, {}, ())
-        return read and Version(message, *read)
-    ids = "deploymentId", "projectId"
-    stand_ins = {"status": "unknown"}
-    return Version(message, *_read(DeploymentRecord, body, DeploymentPublic, stand_ins, ids))
+    is_project = subject.kind == "project"
+    if is_project and body is None:
+        return None
+    model = ProjectRecord if is_project else DeploymentRecord
+    try:
+        return Version(message, model._from_value(body), {})
+    except MalformedError:
+        if not isinstance(body, dict) or not isinstance(body.get("public"), dict):
+            raise
+    public: WireModel
+    if is_project:
+        public, odd_public = salvage(ProjectPublic, body["public"])
+    else:
+        public, odd_public = salvage(DeploymentPublic, body["public"], {"status": "unknown"})
+    frame = {name: body.get(name) for name in (() if is_project else _IDS)}
+    frame["public"] = public.to_wire()
+    model._from_value(frame)  # Without its IDs, nothing says what the record is.
+    record, odd_record = salvage(model, body | frame, frame)
+    parts = {"record": odd_record, "public": odd_public}
+    return Version(message, record, {part: odd for part, odd in parts.items() if odd})
 
 
 def salvage(
@@ -135,26 +151,6 @@ def salvage(
         else:
             odd[name] = item
     return model._from_value(base | kept), odd
-
-
-def _read(
-    model: type[_Model],
-    value: object,
-    public_model: type[WireModel],
-    stand_ins: Mapping[str, Any],
-    ids: Iterable[str],
-) -> tuple[_Model, OddParts]:
-    try:
-        return model._from_value(value), {}
-    except MalformedError:
-        if not isinstance(value, dict) or not isinstance(value.get("public"), dict):
-            raise
-    public, odd_public = salvage(public_model, value["public"], stand_ins)
-    frame = {name: value.get(name) for name in ids} | {"public": public.to_wire()}
-    model._from_value(frame)  # Without its IDs, nothing says what the record is.
-    record, odd_record = salvage(model, value | frame, frame)
-    parts = {"record": odd_record, "public": odd_public}
-    return record, {part: odd for part, odd in parts.items() if odd}
 
 
 def passed_over(kind: Kind, subject: Subject, message: VerifiedMessage, cause: object) -> Finding:

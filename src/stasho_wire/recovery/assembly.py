@@ -22,7 +22,7 @@ from stasho_wire.history import (
 from stasho_wire.keys import WalletKey
 from stasho_wire.models.security import RegisteredKey
 from stasho_wire.recovery.entries import deployment_entry, newest_first, project_entry
-from stasho_wire.recovery.opening import Attempt, open_record
+from stasho_wire.recovery.opening import open_record
 from stasho_wire.recovery.report import (
     DeletedProject,
     RecoveredDeployment,
@@ -47,7 +47,7 @@ _COUNTERS = {
 class _Placed(NamedTuple):
     by_project: defaultdict[str, list[RecoveredDeployment]]
     orphans: list[RecoveredDeployment]
-    attempts: list[Attempt]
+    key_fits: set[bool | None]
     findings: list[Finding]
 
 
@@ -76,11 +76,12 @@ def assemble(
     deleted = [entry for entry in entries if isinstance(entry, DeletedProject)]
 
     registered = history.security.encryption_key if history.security else None
-    attempts, threads = [*tried.values(), *placed.attempts], state.threads.values()
+    key_fits = placed.key_fits.union(attempt.key_fits for attempt in tried.values())
     findings = [*common_findings(state), *placed.findings]
-    findings += (finding for attempt in attempts for finding in attempt.findings)
-    findings += _key_mismatch(registered, keyring, attempts)
+    findings += (finding for attempt in tried.values() for finding in attempt.findings)
+    findings += _key_mismatch(registered, keyring, key_fits)
     warnings, counts = tally(findings, state.ledger.unlisted, limits.warnings)
+    threads = state.threads.values()
     stats = Stats(
         aggregate_messages_read=state.writes_read,
         post_messages_read=sum(
@@ -114,12 +115,14 @@ def assemble(
 
 
 def _place_deployments(state: State, keyring: Keyring, projects: Container[str]) -> _Placed:
-    placed, limits = _Placed(defaultdict(list), [], [], []), state.settings.limits
+    placed, limits = _Placed(defaultdict(list), [], set(), []), state.settings.limits
     for deployment in state.deployments:
         current = deployment.current
         subject = Subject("deployment", current.record.deployment_id)
-        placed.attempts.append(open_record(subject, current, deployment.posts, keyring, limits))
-        if not (opened := placed.attempts[-1].opened):
+        opened, about, fits = open_record(subject, current, deployment.posts, keyring, limits)
+        placed.findings.extend(about)
+        placed.key_fits.add(fits)
+        if not opened:
             continue
         version, project_id = opened.version, opened.version.record.project_id
         artifact, findings = deployment.artifact, deployment.artifact_findings
@@ -136,23 +139,14 @@ def _place_deployments(state: State, keyring: Keyring, projects: Container[str])
 
 
 def _key_mismatch(
-    registered: RegisteredKey | None, keyring: Keyring, attempts: list[Attempt]
+    registered: RegisteredKey | None, keyring: Keyring, key_fits: Container[bool | None]
 ) -> Iterator[Finding]:
     derived = {key.public_key.hex() for key in keyring.encryption_keys}
     if registered and registered.pubkey.lower().removeprefix("0x") not in derived:
         failure = "derives the registered encryptionKey"
-    elif (
-        not registered
-        and any(a.met_other_key for a in attempts)
-        and not any(map(_was_unsealed, attempts))
-    ):
+    elif not registered and False in key_fits and True not in key_fits:
         failure = "gives a key that opens any record"
     else:
         return
     detail = f"neither spelling of the derivation signature {failure}. {KEY_MISMATCH_CAUSES}"
     yield note(Code.ENCRYPTION_KEY_MISMATCH, detail)
-
-
-def _was_unsealed(attempt: Attempt) -> bool:
-    """A tombstone opens with no key."""
-    return bool(attempt.opened and attempt.opened.secrets.model_fields_set)

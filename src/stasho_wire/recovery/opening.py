@@ -17,7 +17,6 @@ from stasho_wire.history import (
     version_of,
 )
 from stasho_wire.limits import Limits
-from stasho_wire.models.project import ProjectRecord
 from stasho_wire.verified import VerifiedMessage
 
 
@@ -34,7 +33,7 @@ class Attempt(NamedTuple):
 
     opened: Opened | None
     findings: list[Finding]
-    met_other_key: bool
+    key_fits: bool | None  # None if no envelope showed whether it does
 
 
 def open_record(
@@ -45,7 +44,7 @@ def open_record(
     limits: Limits,
 ) -> Attempt:
     """Try `current`, and then each of the `counted` messages behind it."""
-    findings, met_other_key = [], False
+    findings, key_fits = [], None
     for message in islice(counted, counted.index(current.message), None):
         try:
             version = current if message is current.message else version_of(subject, message)
@@ -53,20 +52,21 @@ def open_record(
                 break
             secrets, odd = version._opened(keyring, limits)
         except StashoWireError as error:
-            met_other_key |= isinstance(error, WrongKeyError)
+            key_fits = False if isinstance(error, WrongKeyError) else key_fits
             kind = UNOPENED if isinstance(error, WrongKeyError | TamperedError) else UNREADABLE
             findings.append(passed_over(kind, subject, message, error))
         else:
             parts = _odd_parts(version) | {"encrypted": odd} if odd else _odd_parts(version)
             findings += odd_fields(subject, message, parts) if parts else ()
-            return Attempt(Opened(version, secrets, parts), findings, met_other_key)
-    return Attempt(None, findings, met_other_key)
+            key_fits = True if secrets.model_fields_set else key_fits  # A tombstone needs no key.
+            return Attempt(Opened(version, secrets, parts), findings, key_fits)
+    return Attempt(None, findings, key_fits)
 
 
 def _odd_parts(version: Version[Any]) -> OddParts:
     """The model takes any item in `customDomains`, but a report lists only names."""
     record, parts = version.record, version._odd
-    if isinstance(record, ProjectRecord) and not record.public.deleted:
+    if version.message.type == "AGGREGATE" and not record.public.deleted:
         odd = [item for item in record.public.custom_domains or [] if not isinstance(item, str)]
         if odd:
             return parts | {"public": parts.get("public", {}) | {"customDomains": odd}}
