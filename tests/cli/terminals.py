@@ -11,7 +11,9 @@ pty = pytest.importorskip("pty", reason="this system has no pseudo-terminals")
 termios = pytest.importorskip("termios")
 
 _TAKE_THE_TERMINAL = (
-    "import fcntl, sys, termios; fcntl.ioctl(2, termios.TIOCSCTTY, 0)\n"
+    "import fcntl, signal, sys, termios; fcntl.ioctl(2, termios.TIOCSCTTY, 0)\n"
+    # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
+    "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     "from stasho_wire.cli import main; sys.exit(main())"
 )
 
