@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterable
 
 from stasho_wire.arguments import require
+from stasho_wire.compose.guard import FORCE
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import Holdings, State, Subject
 from stasho_wire.models.message import MAX_TIME
@@ -99,7 +100,7 @@ class Dater:
             raise WriteRefusedError(
                 f"the draft must be dated after {what}, and that is {date - self._now:,.0f} "
                 "seconds ahead of the clock. Set the clock right, forget a message whose date is "
-                "wrong, or pass force=True to go ahead all the same",
+                f"wrong, or {FORCE}",
                 code="ahead",
             )
         return date
