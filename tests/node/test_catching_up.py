@@ -186,6 +186,26 @@ def test_a_store_that_is_being_removed_gives_a_warning_until_it_is_saved_or_gone
     assert codes(fetched(node, held)) == ["STORE_REMOVED"]
 
 
+@pytest.mark.parametrize("is_catching_up", [False, True])
+def test_no_failed_request_hides_that_a_store_is_being_removed(is_catching_up):
+    node = node_with([*OPENING, *(m for n in range(1, 30) for m in deployed(n))])
+    held = fetched(node) if is_catching_up else None
+    node.set_status(PIN["item_hash"], "removing")
+    paths = []
+    fetched(node, held, lambda request: paths.append(request.path) or node.answer(request))
+    assert any("removing" in path for path in paths)
+    for path in paths:
+
+        def failing(request, path=path):
+            return (503, b"") if request.path == path else node.answer(request)
+
+        history = fetched(node, held, failing)
+        assert "STORE_REMOVING" in codes(history) or not history.complete, path
+        if "removing" in path:
+            sw.Editor(history, USER.key).set_env("p", {"A": "1"})
+        assert codes(fetched(node, history)) == ["STORE_REMOVING"]
+
+
 def test_an_absent_store_is_looked_for_by_its_cid():
     absent = live(store(time=1), url=f"https://{CID}.ipfs.aleph.sh")
     node = node_with([*OPENING[:2], *absent, store(by=DROP, owner=DROP)])

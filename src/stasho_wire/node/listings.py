@@ -5,7 +5,7 @@ Counting does. A node's total for one owner is live. If the messages known befor
 few, less those that it has forgotten or removed, come to that total, then none is missing.
 """
 
-from stasho_wire.history import ANYTHING, TRUNCATED, Finding, NodeView
+from stasho_wire.history import ANYTHING, LOOK_UP_FAILED, TRUNCATED, Finding, NodeView
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.node.exchange import Stages, Task, together
 from stasho_wire.node.paging import Listing, listing_path
@@ -72,7 +72,9 @@ class Listings:
                 self._lost(f"{cause}: {listing.shortfall}", bears_on_edits=listing in needed)
         self.reached = any(listing.pages for listing in needed)
         self.has_records = not any(listing.shortfall for listing in needed)
-        return all(listing.has_cursors and not listing.shortfall for listing in listings)
+        return all(
+            each.has_cursors and not each.shortfall for each in listings if each is not stores
+        )
 
     def _list_everything(self) -> Stages[None]:
         listing = self._listing()
@@ -85,7 +87,10 @@ class Listings:
         """Set `is_whole` if the totals add up."""
         for size in looks:
             self._total = None
-            pages = yield from together([self._newest(owner, size) for owner in self._owners])
+            tasks = [self._newest(owner, size) for owner in self._owners]
+            # Rows carry no status, so only this shows which STOREs are about to go.
+            removing = [self._list_removing()] if size == looks[0] else []
+            pages = (yield from together([*tasks, *removing]))[: len(tasks)]
             if None in pages:
                 return
             self.reached, self._total = True, sum(page.total for page in pages if page)
@@ -94,8 +99,7 @@ class Listings:
                     self.served.update(row.item_hash for row in page.rows)
                     self.gone = {(owner, status): frozenset[str]() for status in _GONE} | self.gone
             # This comes after the totals, so that a FORGET in between cannot hide a new message.
-            tasks = [self._list_gone(*which) for which in self.gone]
-            are_known = yield from together([*tasks, self._list_removing()])
+            are_known = yield from together([self._list_gone(*which) for which in self.gone])
             self.served.difference_update(*self.gone.values())
             self.is_whole = all(are_known) and len(self.served) == self._total
             if self.is_whole or not (
@@ -122,12 +126,13 @@ class Listings:
             size += max(page.total - len(known), 0)
         return False
 
-    def _list_removing(self) -> Task[bool]:
-        """Rows carry no status, so only this shows which STOREs are about to go."""
+    def _list_removing(self) -> Task[None]:
         page = yield from self._newest(",".join(self._owners), 0, msgStatuses="removing")
-        for row in page.rows if page else ():
-            self._session.said[row.item_hash] = "removing"
-        return True
+        if page is None:
+            detail = "the node did not say which STOREs it is about to remove for lack of funds"
+            self._session.state.add([Finding(LOOK_UP_FAILED, detail)])
+        else:
+            self._session.said.update((row.item_hash, "removing") for row in page.rows)
 
     def _lost(self, detail: str, *, bears_on_edits: bool = True) -> None:
         affects = (ANYTHING,) if bears_on_edits else ()
