@@ -25,7 +25,6 @@ _FROM_BASE64URL = str.maketrans("-_", "+/", "= \t\r\n")
 
 DecryptionKey: TypeAlias = WalletKey | DerivationSignature | EncryptionKey
 RandomBytes: TypeAlias = Callable[[int], bytes]
-_Decoder: TypeAlias = Callable[[Any], bytes]
 
 
 @dataclass(frozen=True, init=False)
@@ -117,11 +116,10 @@ class Keyring:
         absent, not text or in capitals, and base64url. The IV and tag must keep their lengths.
         """
         fields = _lenient_fields(envelope) if lenient else _strict_fields(envelope)
-        decoder = _from_any_base64 if lenient else _from_base64
-        iv = _decode(decoder, fields.get("iv"), "iv", _IV_SIZE)
-        ciphertext = _decode(decoder, fields.get("ct"), "ct")
-        tag = _decode(decoder, fields.get("tag"), "tag", _TAG_SIZE)
-        data_key = self._unwrap(fields["deks"], decoder)
+        iv = _decode(fields.get("iv"), "iv", lenient, _IV_SIZE)
+        ciphertext = _decode(fields.get("ct"), "ct", lenient)
+        tag = _decode(fields.get("tag"), "tag", lenient, _TAG_SIZE)
+        data_key = self._unwrap(fields["deks"], lenient)
         try:
             return AESGCM(data_key).decrypt(iv, ciphertext + tag, None)
         except InvalidTag:
@@ -135,13 +133,13 @@ class Keyring:
             return attempts
         return (("user", wallet_key), *attempts, *((slot, wallet_key) for slot in _SLOTS[1:]))
 
-    def _unwrap(self, deks: Mapping[str, object], decoder: _Decoder) -> bytes:
+    def _unwrap(self, deks: Mapping[str, object], lenient: bool) -> bytes:
         attempts, malformed = self._attempts, None
         for index, (slot, key) in enumerate(attempts):
             if not (wrapped := deks.get(slot)):
                 continue
             try:
-                data_key = unwrap(_decode(decoder, wrapped, "deks"), key)
+                data_key = unwrap(_decode(wrapped, "deks", lenient), key)
             except WrongKeyError:
                 continue
             except MalformedError as error:
@@ -195,24 +193,15 @@ def _encode(data: bytes) -> str:
     return b2a_base64(data, newline=False).decode()
 
 
-def _decode(decoder: _Decoder, text: object, field: str, size: int | None = None) -> bytes:
+def _decode(text: Any, field: str, lenient: bool, size: int | None = None) -> bytes:
+    """`lenient` reads as Node does: either alphabet, with or without padding and white space."""
     try:
-        data = decoder(text)
+        data = a2b_base64(text, strict_mode=True)
     except (ValueError, TypeError):
-        raise MalformedError(f"Envelope.{field} is not base64") from None
+        if not (lenient and isinstance(text, str)):
+            raise MalformedError(f"Envelope.{field} is not base64") from None
+        digits = text.translate(_FROM_BASE64URL)
+        return _decode(digits + "=" * (-len(digits) % 4), field, False, size)
     if size is not None and len(data) != size:
         raise MalformedError(f"Envelope.{field} has {len(data)} bytes, not {size}")
     return data
-
-
-def _from_base64(text: str) -> bytes:
-    return a2b_base64(text, strict_mode=True)
-
-
-def _from_any_base64(text: str) -> bytes:
-    """As Node reads it: in either alphabet, with or without padding and white space."""
-    try:
-        return a2b_base64(text, strict_mode=True)
-    except ValueError:
-        digits = text.translate(_FROM_BASE64URL)
-        return _from_base64(digits + "=" * (-len(digits) % 4))
