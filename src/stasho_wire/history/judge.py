@@ -52,6 +52,7 @@ class Judge:
     def __init__(self, ledger: Ledger, without: Iterable[str] = ()) -> None:
         self.ledger = ledger
         self._wallet, _, self._trust, _ = ledger.settings
+        self._own = self._wallet.lower()
         self._without = frozenset(without)
         self._grants: dict[str, GrantHistory] = {}
 
@@ -64,11 +65,10 @@ class Judge:
     @cached_property
     def spellings(self) -> list[str]:
         """Those of the wallet's address under which it has signed `security`, EIP-55 first."""
-        wallet = self._wallet.lower()
         found = [
             owner
             for (key, owner), writes in self.ledger.writes.items()
-            if key == SECURITY_KEY and any(write.sender.lower() == wallet for write in writes)
+            if key == SECURITY_KEY and any(write.sender.lower() == self._own for write in writes)
         ]
         return sorted(found, key=lambda owner: (owner != self._wallet, owner))
 
@@ -84,9 +84,7 @@ class Judge:
     def _grant_lists(self, owner: str) -> Iterator[GrantList]:
         writes = self.ledger.writes.get((SECURITY_KEY, owner), ())
         signed = (
-            w
-            for w in writes
-            if w.sender.lower() == self._wallet.lower() and not self.distrusts(w.sender)
+            w for w in writes if w.sender.lower() == self._own and not self.distrusts(w.sender)
         )
         for write in {w.item_hash: w for w in signed if w.item_hash not in self._without}.values():
             forgotten = self.forgetting(write)[0] is not None
@@ -108,11 +106,11 @@ class Judge:
 
     def standing(self, message: VerifiedMessage, scope: Scope) -> Verdict:
         """How a message stands with the grants."""
-        if self._trust.distrust and self.distrusts(message.sender):
+        if (sender := message.sender.lower()) in self._trust.distrust:
             return Verdict(Standing.NEVER, DISTRUSTED)
-        if message.sender.lower() == self._wallet.lower():
+        if sender == self._own:
             return ALLOWED
-        return self.grants(message.address).judge(message.sender, scope, message.time)
+        return self.grants(message.address).judge(sender, scope, message.time)
 
     def rulings(
         self, messages: Iterable[VerifiedMessage], scope: Scope | None = None
@@ -120,10 +118,10 @@ class Judge:
         """A ruling for each of the messages, in their order, with one for all copies of a hash."""
         by_hash: dict[str, Ruling] = {}
         for message in messages:
-            if message.item_hash not in by_hash:
-                by_hash[message.item_hash] = self.rule(message, scope)
-            if by_hash[message.item_hash].message is message:
-                yield by_hash[message.item_hash]
+            if (ruling := by_hash.get(message.item_hash)) is None:
+                ruling = by_hash[message.item_hash] = self.rule(message, scope)
+            if ruling.message is message:
+                yield ruling
 
     def rule(self, message: VerifiedMessage, scope: Scope | None = None) -> Ruling:
         """Rule on an aggregate write or a post. A node judges an amend by its original's scope."""
@@ -285,7 +283,7 @@ class Judge:
         return not (self.distrusts(forget.sender) or forget.item_hash in self.ledger.node.absent)
 
     def _is_wallets(self, forget: VerifiedMessage) -> bool:
-        return forget.sender.lower() == self._wallet.lower() and self._is_heeded(forget)
+        return forget.sender.lower() == self._own and self._is_heeded(forget)
 
 
 def _described(message: VerifiedMessage) -> str:

@@ -27,7 +27,7 @@ from stasho_wire.history.findings import ANYTHING, GRANTS, Subject
 from stasho_wire.limits import Limits
 from stasho_wire.models.message import if_hash
 from stasho_wire.rules.grants import Trust
-from stasho_wire.sources.entries import Gap, Notice, Raw
+from stasho_wire.sources.entries import Entry, Gap, Notice, Raw
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.marks import Marks, marks_in
 from stasho_wire.sources.reading import Run
@@ -127,69 +127,54 @@ def classify(
     contents: Mapping[str, bytes],
     settings: Settings,
     known: Mapping[str, list[VerifiedMessage]],
-) -> list[Line]:
+) -> Iterator[Line]:
     """What each entry is. A repeat of a message in `known`, by hash, is not verified again.
 
-    Every other line that may be the wallet's is verified, so that any damage to it is reported.
+    Any other line that may be the wallet's is verified, so that damage to it is reported.
     """
-    wallet = settings.wallet.lower()
-    likely = {
-        index: Unproven.of(entry)
-        for index, (_, _, entry) in enumerate(run)
-        if isinstance(entry, dict) and may_belong_to(wallet, entry)
-    }
-    new = {
-        index: (given, _stored(given, contents) if given.item_content is None else None)
-        for index, given in likely.items()
-        if not _is_known(given, known)
-    }
-    proofs = dict(zip(new, prove_each(new.values(), settings.limits), strict=True))
-    lines: list[Line] = []
+    wallet, repeats, likely = settings.wallet.lower(), set(), {}
+    for index, (_, _, entry) in enumerate(run):
+        if isinstance(entry, dict) and may_belong_to(wallet, entry):
+            given = Unproven.of(entry)
+            copies = known.get(given.item_hash) if isinstance(given.item_hash, str) else None
+            if copies and any(is_repeat(given, copy) for copy in copies):  # Exports overlap.
+                repeats.add(index)
+            else:
+                likely[index] = given, _stored(given, contents)
+    proofs = dict(zip(likely, prove_each(likely.values(), settings.limits), strict=True))
     for index, (label, number, entry) in enumerate(run):
         proof = proofs.get(index)
         if isinstance(proof, VerifiedMessage) and proof.address.lower() == wallet:
-            lines.append(proof)
-            continue
-        place = f"{label}{number}"
-        if isinstance(entry, StashoWireError):
-            lines.append(Doubt(place, entry, marks=getattr(entry, "marks", frozenset())))
-        elif isinstance(entry, Notice):
-            lines += entry._replace(copies=[]), *_refused(place, entry, settings)
-        elif not isinstance(entry, dict):
-            lines.append(entry)
-        elif proof:
-            lines += _not_own(place, entry, new[index][1], proof, contents, settings)
-        elif index not in likely:
-            lines += _unlikely(place, entry, contents, settings)
-    return lines
-
-
-def _is_known(given: Unproven, known: Mapping[str, list[VerifiedMessage]]) -> bool:
-    copies = known.get(given.item_hash) if isinstance(given.item_hash, str) else None
-    return copies is not None and any(is_repeat(given, copy) for copy in copies)
+            yield proof
+        elif index not in repeats:
+            yield from _not_own(f"{label}{number}", entry, proof, contents, settings)
 
 
 def _not_own(
-    place: str,
-    raw: Raw,
-    stored: bytes | None,
-    result: Proof,
-    contents: Mapping[str, bytes],
-    settings: Settings,
+    place: str, entry: Entry, proof: Proof | None, contents: Mapping[str, bytes], settings: Settings
 ) -> Iterator[Line]:
-    """A line that looked like the wallet's, and is another's or is not proven."""
-    if isinstance(result, VerifiedMessage):
-        yield from _other(place, raw, stored, settings)
-        return
-    given = Unproven.of(raw)
-    doubt = _doubt(place, raw, stored, result, settings)
-    owner = claims_owner(settings.wallet.lower(), raw, claimed_contents(raw))
-    if owner is False:
-        yield from _unlikely(place, raw, contents, settings)
-    elif given.type == "STORE" and (doubt.fault != "damaged" or not owner):
-        yield Claim(place, given, stored)  # It is reported if a deployment names it.
+    """An entry that is no proven message of the wallet's."""
+    if isinstance(entry, StashoWireError):
+        yield Doubt(place, entry, marks=getattr(entry, "marks", frozenset()))
+    elif isinstance(entry, Notice):
+        yield entry._replace(copies=[])
+        yield from _refused(place, entry, settings)
+    elif not isinstance(entry, dict):
+        yield entry
+    elif isinstance(proof, VerifiedMessage):
+        yield from _other(place, entry, contents, settings)
+    elif (
+        proof is None
+        or (owner := claims_owner(settings.wallet.lower(), entry, claimed_contents(entry))) is False
+    ):
+        yield from _unlikely(place, entry, contents, settings)
     else:
-        yield doubt
+        given = Unproven.of(entry)
+        stored = _stored(given, contents)
+        doubt = _doubt(place, entry, stored, proof, settings)
+        # A STORE is reported if a deployment names it.
+        is_claim = given.type == "STORE" and (doubt.fault != "damaged" or not owner)
+        yield Claim(place, given, stored) if is_claim else doubt
 
 
 def _unlikely(
@@ -203,15 +188,16 @@ def _unlikely(
     if not names_twice and hash_fails(Unproven.of(raw), settings.limits):
         error = HashMismatchError("its content fails its hash, so its owner is not known")
         yield _doubt(place, raw, None, error, settings)
-    is_apart = raw.get("item_content") is None and raw.get("type") in ("STORE", "FORGET")
-    stored = _stored(Unproven.of(raw), contents) if is_apart else None
-    yield from _other(place, raw, stored, settings)
+    yield from _other(place, raw, contents, settings)
 
 
-def _other(place: str, raw: Raw, stored: bytes | None, settings: Settings) -> Iterator[Line]:
+def _other(
+    place: str, raw: Raw, contents: Mapping[str, bytes], settings: Settings
+) -> Iterator[Line]:
     yield Stranger(settings.on_channel(raw.get("channel")))
     if raw.get("type") in ("STORE", "FORGET"):  # Anyone's can bear on the wallet's records.
-        yield Claim(place, Unproven.of(raw), stored)
+        given = Unproven.of(raw)
+        yield Claim(place, given, _stored(given, contents))
 
 
 def _refused(place: str, notice: Notice, settings: Settings) -> Iterator[Doubt]:
@@ -261,7 +247,7 @@ def _doubt(
 
 def _stored(given: Unproven, contents: Mapping[str, bytes]) -> bytes | None:
     """The content of a message that is not inline, if `contents` has it."""
-    item_hash = if_hash(given.item_hash)
+    item_hash = given.item_content is None and if_hash(given.item_hash)
     if not item_hash or (stored := contents.get(item_hash)) is None:
         return None
     require_bytes(stored, "each of contents")

@@ -1,6 +1,5 @@
 """Decrypt the version of a record that stands. If it does not open, the next one stands."""
 
-from itertools import islice
 from typing import Any, NamedTuple
 
 from stasho_wire.envelope import Keyring
@@ -45,7 +44,7 @@ def open_record(
 ) -> Attempt:
     """Try `current`, and then each of the `counted` messages behind it."""
     findings, key_fits = [], None
-    for message in islice(counted, counted.index(current.message), None):
+    for message in counted[counted.index(current.message) :]:
         try:
             version = current if message is current.message else version_of(subject, message)
             if version is None:  # A null ends a project's past.
