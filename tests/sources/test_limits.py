@@ -9,6 +9,7 @@ from dataclasses import fields
 import pytest
 
 import stasho_wire as sw
+from stasho_wire.sources.reading import read_usable
 from tests.support import (
     DELEGATE,
     ROOT,
@@ -165,3 +166,13 @@ def test_the_documented_table_is_the_real_one():
     )
     table = {name: int(n.replace(",", "")) << (20 if mib else 0) for name, n, mib in rows}
     assert table == {field.name: field.default for field in fields(sw.Limits)}
+
+
+def test_short_lines_are_held_a_few_at_a_time_and_long_ones_hardly_at_all():
+    def lengths(size):
+        lines = b'{"sender":"%b"}\n' % (b"a" * size) * 40
+        return [len(run) for run in read_usable(lines, sw.Limits(), is_more=False)]
+
+    short, long = lengths(100), lengths(1_000_000)
+    assert (sum(short), sum(long)) == (40, 40)
+    assert max(long) <= 3 < max(short) < 40

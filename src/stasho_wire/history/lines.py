@@ -141,9 +141,9 @@ def classify(
                 repeats.add(index)
             else:
                 likely[index] = given, _stored(given, contents)
-    proofs = dict(zip(likely, prove_each(likely.values(), settings.limits), strict=True))
+    proofs = iter(prove_each(likely.values(), settings.limits) if likely else ())
     for index, (label, number, entry) in enumerate(run):
-        proof = proofs.get(index)
+        proof = next(proofs) if index in likely else None
         if isinstance(proof, VerifiedMessage) and proof.address.lower() == wallet:
             yield proof
         elif index not in repeats:

@@ -32,10 +32,11 @@ Data: TypeAlias = "_Item | IO[bytes] | IO[str] | Iterable[_Item]"
 
 # A place is a label and a number, such as "a.ndjson line " and 3, joined only when shown.
 Placed: TypeAlias = tuple[str, int, Entry]
-# Entries that are in memory together anyway: a page's rows, or a few short lines.
+# Entries that are in memory together anyway: a page's rows, or a few from one stretch of text.
 Run: TypeAlias = list[Placed]
 
 _DEEPEST_ARCHIVE = 3
+_LONG_RUN = 32  # A longer one gains nothing, and makes work for the garbage collector.
 
 
 @dataclass(frozen=True)
@@ -162,28 +163,31 @@ def _read_text(text: Iterator[str], budget: Budget, name: str) -> Iterator[Run]:
     label = _label(name, "line")
     status: str | None = None  # what the aleph CLI said of the next message
     rows: list[Row] | None = None  # those of a page that is being read a row at a time
-    for scanned in Scanner(text, budget):
-        run: Run = []
-        for line, found in scanned:
-            if isinstance(found, dict):
-                if status in NOT_SERVED:
-                    found = found | {"status": status}
-                status = None
-                if rows is not None and "sender" in found:
-                    rows.append(Row.of(found))
-                if is_message(found):
-                    run.append((label, line, found))
-                    continue
+    scanner, refills = Scanner(text, budget), 1
+    run: Run = []
+    for line, found in scanner:
+        if isinstance(found, dict):
+            if status in NOT_SERVED:
+                found = found | {"status": status}
+            status = None
+            if rows is not None and "sender" in found:
+                rows.append(Row.of(found))
+            if is_message(found):
+                run.append((label, line, found))
+            else:
                 run += ((label, line, entry) for entry in unwrap(found, rows or ()))
                 rows = None if "messages" in found else rows
-            elif isinstance(found, StatusLine):
-                status = found.status
-            elif isinstance(found, PageOpens):
-                rows = []
-            else:
-                run.append((label, line, found))
-        if run:
+        elif isinstance(found, StatusLine):
+            status = found.status
+        elif isinstance(found, PageOpens):
+            rows = []
+        else:
+            run.append((label, line, found))
+        if run and (len(run) >= _LONG_RUN or scanner.refills > refills):
             yield run
+            run, refills = [], scanner.refills
+    if run:
+        yield run
 
 
 def _label(name: str, unit: str) -> str:

@@ -32,7 +32,6 @@ class PageOpens:
 Found: TypeAlias = tuple[int, dict[str, Any] | StatusLine | PageOpens | StashoWireError]
 
 _WINDOW = 1 << 16
-_RUN = 32  # lines; a longer run gains nothing, and makes work for the garbage collector
 _FIRST_TRY = 1 << 12
 _MARGIN = 256  # the most that a pattern looks ahead
 _WRAPPING = 4  # levels around a message's content, as in a page
@@ -60,10 +59,7 @@ class _UnparsedError(Exception):
 
 
 class Scanner:
-    """Yields each object, or the reason why a stretch held none, with its first line.
-
-    Short lines come a few at a time, and anything else alone.
-    """
+    """Yields each object, or the reason why a stretch held none, with its first line."""
 
     def __init__(self, pieces: Iterator[str], budget: Budget) -> None:
         self._pieces = pieces
@@ -72,6 +68,7 @@ class Scanner:
         self._text = ""
         self._at = 0
         self._passed = 0  # characters, in all
+        self.refills = 0  # how often it has taken more text
         self._line = 1
         self._indent = 0
         self._damaged = False
@@ -79,37 +76,35 @@ class Scanner:
         # For each open array, the fields before it if it is a page's `messages`.
         self._open: list[dict[str, Any] | None] = []
 
-    def __iter__(self) -> Iterator[list[Found]]:
+    def __iter__(self) -> Iterator[Found]:
         try:
             while self._skip_separators():
                 start = self._at
                 yield from self._whole_lines()
                 if self._at == start:
-                    yield from ([found] for found in self._step())
+                    yield from self._step()
             if self._broken_off:
                 raise self._broken_off
             if self._open and not self._damaged:
                 raise MalformedError("the input is cut short inside an array")
         except StashoWireError as error:
-            yield [(self._line, error)]
+            yield self._line, error
 
-    def _whole_lines(self) -> Iterator[list[Found]]:
+    def _whole_lines(self) -> Iterator[Found]:
         """The usual case, kept tight: a message on each line."""
-        text, at, longest = self._text, self._at, min(_WINDOW, self._limits.message_bytes)
-        run: list[Found] = []
-        while len(run) < _RUN and (end := text.find("\n", at, at + longest)) > 0:
+        text, at, line = self._text, self._at, self._line
+        longest = min(_WINDOW, self._limits.message_bytes)
+        while (end := text.find("\n", at, at + longest)) > 0:
             try:
                 value = from_json(text[at:end], cache_strings="keys")
             except (ValueError, TypeError):
                 break
             if type(value) is not dict or "sender" not in value:
                 break
-            run.append((self._line + len(run), value))
-            at = end + 1
-        if run:
-            yield run
-        cost = _STEP_COST * len(run) - _CREDIT * (at - self._at)
-        self._at, self._line = at, self._line + len(run)
+            yield line, value
+            at, line = end + 1, line + 1
+        cost = _STEP_COST * (line - self._line) - _CREDIT * (at - self._at)
+        self._at, self._line = at, line
         self._charge(cost)
 
     def _step(self) -> Iterator[Found]:
@@ -301,6 +296,7 @@ class Scanner:
                 self._broken_off = error  # What was read before it still counts.
             if pieces:
                 self._text, self._at = "".join([self._text[self._at :], *pieces]), 0
+                self.refills += 1
         return ahead > 0
 
     def _advance(self, length: int) -> None:
