@@ -20,7 +20,6 @@ ALGORITHM = "aes-256-gcm"
 _IV_SIZE = 12
 _TAG_SIZE = 16
 _SLOTS = ("user", "encryption", "backend", "session")
-_OBJECT = (dict, Mapping)
 _FROM_BASE64URL = str.maketrans("-_", "+/", "= \t\r\n")
 
 DecryptionKey: TypeAlias = WalletKey | DerivationSignature | EncryptionKey
@@ -169,11 +168,11 @@ def _strict_fields(envelope: object) -> Mapping[str, Any]:
 
 def _lenient_fields(envelope: object) -> Mapping[str, Any]:
     fields = vars(envelope) if isinstance(envelope, Envelope) else envelope
-    if not isinstance(fields, _OBJECT):
+    if not isinstance(fields, Mapping):
         raise MalformedError(f"Envelope must be an object, not {type(fields).__name__}")
     if isinstance(alg := fields.get("alg"), str) and alg.lower() != ALGORITHM:
         raise _other_algorithm(alg)
-    if not isinstance(fields.get("deks"), _OBJECT):
+    if not isinstance(fields.get("deks"), Mapping):
         raise MalformedError("Envelope.deks is missing, or is not an object")
     return fields
 
