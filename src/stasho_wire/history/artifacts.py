@@ -132,7 +132,9 @@ class Artifacts:
         said = judge.ledger.statuses.get(ref, ())
         store, is_certain, findings = self._genuine(ref)
         if store:
-            forget, more = judge.forgetting(store, None, Code.STORE_FORGET_IGNORED, is_certain)
+            forget, more = judge.forgetting(
+                store, ignored=Code.STORE_FORGET_IGNORED, by_sender=is_certain
+            )
             forgotten, maybe_forgotten = forget is not None, False
         else:
             scope = Scope("ETH", judge.ledger.settings.channel or STASHO_CHANNEL, "STORE", None)

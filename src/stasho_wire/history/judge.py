@@ -106,11 +106,11 @@ class Judge:
 
     def standing(self, message: VerifiedMessage, scope: Scope) -> Verdict:
         """How a message stands with the grants."""
-        if (sender := message.sender.lower()) in self._trust.distrust:
+        if self.distrusts(message.sender):
             return Verdict(Standing.NEVER, DISTRUSTED)
-        if sender == self._own:
+        if message.sender.lower() == self._own:
             return ALLOWED
-        return self.grants(message.address).judge(sender, scope, message.time)
+        return self.grants(message.address).judge(message.sender, scope, message.time)
 
     def rulings(
         self, messages: Iterable[VerifiedMessage], scope: Scope | None = None
@@ -227,6 +227,7 @@ class Judge:
         target: VerifiedMessage,
         scope: Scope | None = None,
         ignored: Code | None = None,
+        *,
         by_sender: bool = True,
     ) -> tuple[VerifiedMessage | None, tuple[Finding, ...]]:
         """The FORGET that counts against `target`. Any that cannot is reported as `ignored`.
