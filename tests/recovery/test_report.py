@@ -149,6 +149,16 @@ def test_a_signature_that_fits_neither_spelling(registered):
     assert recovered(history).complete
 
 
+@pytest.mark.parametrize("plaintext", [b"{}", b'{"name":1}', b"not JSON"])
+@pytest.mark.parametrize(("project_id", "time"), [("q", T0), ("p", T0 + 1), ("p", T0 - 1)])
+def test_a_key_that_opens_an_envelope_fits_whatever_that_holds(plaintext, project_id, time):
+    anothers = project("p", envelope=sealed({}, STRANGER))
+    own = project(project_id, time=time, envelope=sealed(plaintext))
+    assert "ENCRYPTION_KEY_MISMATCH" not in codes(recovered([anothers, own]))
+    tombstone = project("q", deleted=True)
+    assert "ENCRYPTION_KEY_MISMATCH" in codes(recovered([anothers, tombstone]))
+
+
 def test_a_record_stored_apart_is_lost_until_its_bytes_come():
     listed, contents = stored_apart(project())
     report = recovered([listed])

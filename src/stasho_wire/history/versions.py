@@ -47,15 +47,18 @@ class Version(Generic[_Record]):
 
         Raises as `unseal` does.
         """
-        return self._opened(Keyring(key), DEFAULT_LIMITS)[0]
+        return self._secrets_in(self._plaintext(Keyring(key)), DEFAULT_LIMITS)[0]
 
-    def _opened(self, keyring: Keyring, limits: Limits) -> tuple[Any, Odd]:
-        is_project = self.message.type == "AGGREGATE"
-        if is_project and getattr(self.record.public, "deleted", None):
-            return ProjectSecrets(), {}
-        plaintext = keyring.unseal(self.record.encrypted, lenient=True)
-        model = ProjectSecrets if is_project else DeploymentSecrets
-        return salvage(model, parse_json(plaintext, "its plaintext", limits))
+    def _plaintext(self, keyring: Keyring) -> bytes | None:
+        """None for a tombstone, which has nothing to open."""
+        if isinstance(self.record, ProjectRecord) and self.record.public.deleted:
+            return None
+        return keyring.unseal(self.record.encrypted, lenient=True)
+
+    def _secrets_in(self, plaintext: bytes | None, limits: Limits) -> tuple[Any, Odd]:
+        model = ProjectSecrets if self.message.type == "AGGREGATE" else DeploymentSecrets
+        value = {} if plaintext is None else parse_json(plaintext, "its plaintext", limits)
+        return salvage(model, value)
 
 
 class Head(NamedTuple):

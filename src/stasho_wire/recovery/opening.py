@@ -49,15 +49,16 @@ def open_record(
             version = current if message is current.message else version_of(subject, message)
             if version is None:  # A null ends a project's past.
                 break
-            secrets, odd = version._opened(keyring, limits)
+            if (plaintext := version._plaintext(keyring)) is not None:
+                key_fits = True
+            secrets, odd = version._secrets_in(plaintext, limits)
         except StashoWireError as error:
-            key_fits = False if isinstance(error, WrongKeyError) else key_fits
+            key_fits = bool(key_fits) if isinstance(error, WrongKeyError) else key_fits
             kind = UNOPENED if isinstance(error, WrongKeyError | TamperedError) else UNREADABLE
             findings.append(passed_over(kind, subject, message, error))
         else:
             parts = _odd_parts(version) | {"encrypted": odd} if odd else _odd_parts(version)
             findings += odd_fields(subject, message, parts) if parts else ()
-            key_fits = True if secrets.model_fields_set else key_fits  # A tombstone needs no key.
             return Attempt(Opened(version, secrets, parts), findings, key_fits)
     return Attempt(None, findings, key_fits)
 
