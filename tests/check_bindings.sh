@@ -9,13 +9,13 @@ check_command venv/bin/stasho-wire
 echo "works with no coincurve, eciespy or safe-pysha3"
 
 add_as_on_3_14 --extra dev
-run_tests tests/test_{bundle,curve,envelope,keys,sharing,verify}.py
+run_tests tests/{primitives,signing} tests/test_{bundle,envelope,sharing}.py
 
 if venv/bin/python -c 'import sys; sys.exit(sys.version_info >= (3, 14))'; then
     add "$root"
     # Without both, the comparison would skip, and so pass.
     venv/bin/python -c 'import btclib_secp256k1, coincurve'
-    run_tests tests/test_curve.py tests/test_envelope.py
+    run_tests tests/primitives/test_curve.py tests/test_envelope.py
 else
     echo "the bindings were not compared, because coincurve needs Python 3.13 or older"
 fi

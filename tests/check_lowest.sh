@@ -9,7 +9,7 @@ add --constraints lowest.txt --editable "$root[dev]"
 run_tests
 
 add --constraints lowest.txt --editable "$root[constant-time]"
-run_tests tests/test_curve.py
+run_tests tests/primitives/test_curve.py
 
 # pydantic's way of building models changed in each of these.
 for version in 2.12 2.13; do

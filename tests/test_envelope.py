@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stasho_wire as sw
-from stasho_wire.ecies import _wrap_without_eciespy, unwrap
 from stasho_wire.envelope import Keyring
+from stasho_wire.primitives.ecies import _wrap_without_eciespy, unwrap
 from tests import plain_ecies
 from tests.support import STRANGER, USER, b64, ecies, needs, sealed, tampered
 

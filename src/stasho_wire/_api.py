@@ -1,18 +1,19 @@
 """The public names. `stasho_wire` loads this on first use."""
 
+from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
-from stasho_wire.compose.authorizations import delegate_grant, session_key_grant
-from stasho_wire.compose.composer import Composer
-from stasho_wire.compose.draft import Draft
-from stasho_wire.compose.editor import Editor
-from stasho_wire.compose.fields import (
+from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
+from stasho_wire.editing.authorizations import delegate_grant, session_key_grant
+from stasho_wire.editing.composer import Composer
+from stasho_wire.editing.draft import Draft
+from stasho_wire.editing.editor import Editor
+from stasho_wire.editing.fields import (
     DeploymentFields,
     EnvVarFields,
     ProjectFields,
     new_deployment_id,
     new_project_id,
 )
-from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -32,9 +33,6 @@ from stasho_wire.errors import (
     WrongKeyError,
 )
 from stasho_wire.history import Artifact, Entry, History, RecoveryWarning, Version, read_history
-from stasho_wire.jsjson import canonical_json
-from stasho_wire.keys import EncryptionKey, WalletKey, checksum_address
-from stasho_wire.limits import Limits
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.envelope import Envelope
 from stasho_wire.models.forget import ForgetContent
@@ -48,6 +46,9 @@ from stasho_wire.node.fetch import NodeFetch
 from stasho_wire.node.recovery import NodeRecovery
 from stasho_wire.node.verdicts import Outcome
 from stasho_wire.node.write import NodeWrite
+from stasho_wire.primitives.jsjson import canonical_json
+from stasho_wire.primitives.keys import EncryptionKey, WalletKey, checksum_address
+from stasho_wire.primitives.limits import Limits
 from stasho_wire.recovery.recover import recover
 from stasho_wire.recovery.report import (
     DeletedProject,
@@ -57,14 +58,13 @@ from stasho_wire.recovery.report import (
     Serving,
 )
 from stasho_wire.rules.aggregates import merge_aggregate
-from stasho_wire.rules.amends import resolve_amends
 from stasho_wire.rules.grants import Trust
 from stasho_wire.rules.permissions import check_authorization
-from stasho_wire.signing import Signer, canonical_digest
+from stasho_wire.signing.signatures import Signer, canonical_digest
+from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.signing.verify import verify_message
 from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
-from stasho_wire.verified import VerifiedMessage
-from stasho_wire.verify import verify_message
 from stasho_wire.wallets import read_key
 
 __all__ = [

@@ -9,8 +9,8 @@ from hashlib import sha256
 from stasho_wire.arguments import require, require_bytes
 from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, encrypt
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WriteRefusedError
-from stasho_wire.jsjson import canonical_json, parse_json
-from stasho_wire.limits import DEFAULT_LIMITS, MIB, Limits
+from stasho_wire.primitives.jsjson import canonical_json, parse_json
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, MIB, Limits
 
 _KIND = "stasho-bundle"
 _MAX_STORED = 64 * MIB

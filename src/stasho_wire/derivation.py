@@ -8,8 +8,8 @@ from itertools import product
 from weakref import WeakKeyDictionary
 
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
-from stasho_wire.keccak import keccak256
-from stasho_wire.keys import (
+from stasho_wire.primitives.keccak import keccak256
+from stasho_wire.primitives.keys import (
     EncryptionKey,
     WalletKey,
     address_of,
@@ -17,7 +17,7 @@ from stasho_wire.keys import (
     parse_public_key,
     typed_hex,
 )
-from stasho_wire.signing import parse_signature, recover_public_key, signed_by
+from stasho_wire.signing.signatures import parse_signature, recover_public_key, signed_by
 
 _MESSAGE = """\
 Stasho Cloud \u2014 encryption key

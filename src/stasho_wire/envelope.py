@@ -11,10 +11,10 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from stasho_wire.arguments import require, require_bytes
 from stasho_wire.derivation import DerivationSignature, derive_encryption_key, encryption_keys
-from stasho_wire.ecies import unwrap, wrap
 from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError, quoted
-from stasho_wire.keys import EncryptionKey, SecretKey, WalletKey, parse_public_key
 from stasho_wire.models.envelope import Envelope
+from stasho_wire.primitives.ecies import unwrap, wrap
+from stasho_wire.primitives.keys import EncryptionKey, SecretKey, WalletKey, parse_public_key
 
 ALGORITHM = "aes-256-gcm"
 _IV_SIZE = 12

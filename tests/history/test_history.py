@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stasho_wire as sw
-from stasho_wire import signing
+from stasho_wire.signing import signatures as signing
 from tests.support import (
     CID,
     DELEGATE,

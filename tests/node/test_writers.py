@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 
 import stasho_wire as sw
-from stasho_wire import ecies
+from stasho_wire.primitives import ecies
 from stasho_wire.testing import FakeNode
 from tests.support import CID, DELEGATE, SESSION, USER, Party
 

@@ -5,7 +5,7 @@ import pytest
 
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
 from stasho_wire.errors import WrongKeyError
-from stasho_wire.keys import WalletKey
+from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.wallets import read_key
 from tests.support import STRANGER, USER
 from tests.wallets.support import Account, refusal

@@ -15,7 +15,7 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import escaped, is_terminal
 from stasho_wire.errors import StashoWireError
-from stasho_wire.limits import MIB
+from stasho_wire.primitives.limits import MIB
 from stasho_wire.sources.decoding import decode
 
 # These name a file that the shell has opened. It would not see a new file put in its place.

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from stasho_wire.conformance.cases import Case, judge, load_cases
 from stasho_wire.conformance.judging.comparing import Difference
 from stasho_wire.errors import MalformedError, StashoWireError, quoted
-from stasho_wire.jsjson import parse_json
+from stasho_wire.primitives.jsjson import parse_json
 
 _MAX_SHOWN = 2000
 _MAX_DIFFERENCES = 20

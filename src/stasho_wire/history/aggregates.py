@@ -9,7 +9,7 @@ from stasho_wire.history.judge import Judge, Ruling
 from stasho_wire.history.ledger import Aggregate
 from stasho_wire.history.security import read_security
 from stasho_wire.models.security import SECURITY_KEY, Security
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 
 class Grants(NamedTuple):

@@ -22,7 +22,7 @@ from stasho_wire.history.versions import Version
 from stasho_wire.models.deployment import DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.rules.permissions import Scope
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 StoreStatus: TypeAlias = Literal[
     "resolved",

@@ -12,8 +12,8 @@ from stasho_wire.history.lines import Claim, Doubt, as_text
 from stasho_wire.history.losses import doubts, gaps
 from stasho_wire.history.state import State
 from stasho_wire.rules.permissions import forgotten_hashes
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first, wire_form
 from stasho_wire.sources.entries import GAP_KEY
-from stasho_wire.verified import VerifiedMessage, oldest_first, wire_form
 
 
 def backup(state: State) -> bytes:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stasho_wire.history.findings import GRANTS, Subject
-from stasho_wire.jsjson import parse_loosely
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
+from stasho_wire.primitives.jsjson import parse_loosely
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.sources.entries import Raw
 

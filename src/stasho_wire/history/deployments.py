@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from stasho_wire.amends import continues, ranked
 from stasho_wire.errors import quoted
 from stasho_wire.history.artifacts import Artifact, Artifacts
 from stasho_wire.history.findings import (
@@ -16,9 +17,8 @@ from stasho_wire.history.findings import (
 from stasho_wire.history.judge import Judge, Ruling
 from stasho_wire.history.versions import Head, Version, head_of
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
-from stasho_wire.rules.amends import continues, ranked
 from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.verified import VerifiedMessage, oldest_first
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 _HOW_FINISHED = {"live": 2, "failed": 1}
 

@@ -22,21 +22,21 @@ from stasho_wire.history.losses import all_findings, doubts
 from stasho_wire.history.state import State
 from stasho_wire.history.versions import Version, odd_fields
 from stasho_wire.history.warnings import RecoveryWarning, tally
-from stasho_wire.keys import checksum_address
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.models.project import PROJECTS_KEY, ProjectRecord
 from stasho_wire.models.security import SECURITY_KEY, Security
+from stasho_wire.primitives.keys import checksum_address
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.aggregates import merge_aggregate
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 from stasho_wire.rules.serving import Serving, serving
+from stasho_wire.signing.verified import VerifiedMessage
 from stasho_wire.sources.reading import Data, read_usable
-from stasho_wire.verified import VerifiedMessage
 
 if TYPE_CHECKING:
     from stasho_wire.derivation import DerivationSignature
-    from stasho_wire.keys import WalletKey
+    from stasho_wire.primitives.keys import WalletKey
     from stasho_wire.recovery.report import Report
 
 _Record = TypeVar("_Record", ProjectRecord, DeploymentRecord)

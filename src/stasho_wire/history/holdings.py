@@ -13,7 +13,7 @@ from stasho_wire.history.security import read_security
 from stasho_wire.history.state import State
 from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.permissions import Scope, is_security, scope_of
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 _GONE = frozenset({"forgotten", "removed"})
 

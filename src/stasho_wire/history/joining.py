@@ -3,8 +3,8 @@
 from stasho_wire.history.findings import ANYTHING, PAST, TRUNCATED, Finding
 from stasho_wire.history.lines import Claim, Doubt, Line
 from stasho_wire.history.state import State
+from stasho_wire.signing.verified import VerifiedMessage
 from stasho_wire.sources.entries import Notice
-from stasho_wire.verified import VerifiedMessage
 
 
 def joined(first: State, second: State) -> State:

@@ -24,7 +24,7 @@ from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.forgets import judge_forget
 from stasho_wire.rules.grants import ALLOWED, GrantHistory, GrantList, Standing, Verdict
 from stasho_wire.rules.permissions import Scope, is_security, scope_of
-from stasho_wire.verified import VerifiedMessage, oldest_first
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 DISTRUSTED = "its sender is distrusted"
 

@@ -16,11 +16,11 @@ from stasho_wire.models.message import if_hash
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.permissions import forgotten_hashes
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first, wire_form
 from stasho_wire.sources.budget import AbandonedError
 from stasho_wire.sources.entries import Gap, Notice
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Run
-from stasho_wire.verified import VerifiedMessage, oldest_first, wire_form
 
 # An aggregate's key. On a node each spelling of the owner has its own, which matters to `security`.
 Aggregate: TypeAlias = tuple[str | None, str]

@@ -24,15 +24,15 @@ from stasho_wire.history.claims import (
     may_belong_to,
 )
 from stasho_wire.history.findings import ANYTHING, GRANTS, Subject
-from stasho_wire.limits import Limits
 from stasho_wire.models.message import if_hash
+from stasho_wire.primitives.limits import Limits
 from stasho_wire.rules.grants import Trust
+from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.signing.verify import Proof, Unproven, hash_fails, is_repeat, is_signed, prove_each
 from stasho_wire.sources.entries import Entry, Gap, Notice, Raw
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.marks import Marks, marks_in
 from stasho_wire.sources.reading import Run
-from stasho_wire.verified import VerifiedMessage
-from stasho_wire.verify import Proof, Unproven, hash_fails, is_repeat, is_signed, prove_each
 
 # Damaged: its hash or signature fails. Unreadable: both hold, but its content cannot be used.
 # Unchecked: its content or its kind of signature is out of reach. Refused: a node says so.

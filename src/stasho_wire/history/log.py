@@ -11,7 +11,7 @@ from stasho_wire.history.lines import Claim
 from stasho_wire.history.state import State
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import forgotten_hashes, scope_of
-from stasho_wire.verified import VerifiedMessage, oldest_first
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,10 +26,10 @@ from stasho_wire.history.state import State
 from stasho_wire.models.deployment import DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import Scope, forgotten_hashes, scope_of
+from stasho_wire.signing.verified import VerifiedMessage, wire_form
 from stasho_wire.sources.entries import CURL_LINE
 from stasho_wire.sources.listings import holds_all, shortfalls
 from stasho_wire.sources.marks import Mark, Marks, is_copy, marks_in
-from stasho_wire.verified import VerifiedMessage, wire_form
 
 _SKIPPED = Kind(Code.EXPORT_LINE_SKIPPED)
 

@@ -6,7 +6,7 @@ from stasho_wire.errors import MalformedError
 from stasho_wire.history.findings import GRANTS, UNREADABLE, Code, Finding, note
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.security import Authorization, RegisteredKey
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 # The fields that only describe, so that an odd value in one costs nothing else.
 _LABELS: dict[type[WireModel], tuple[str, ...]] = {

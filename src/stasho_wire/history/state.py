@@ -17,8 +17,8 @@ from stasho_wire.history.lines import Line, Settings
 from stasho_wire.history.versions import Head, Version, head_of, version_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY, Security
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 from stasho_wire.sources.reading import Run
-from stasho_wire.verified import VerifiedMessage, oldest_first
 
 
 class State:

@@ -16,12 +16,12 @@ from stasho_wire.history.findings import (
     note,
 )
 from stasho_wire.history.judge import Ruling
-from stasho_wire.jsjson import parse_json
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.project import ProjectPublic, ProjectRecord, ProjectSecrets
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.signing.verified import VerifiedMessage
 
 _Model = TypeVar("_Model", bound=WireModel)
 _Record = TypeVar("_Record", bound=ProjectRecord | DeploymentRecord)

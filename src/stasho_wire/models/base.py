@@ -10,8 +10,8 @@ from pydantic_core.core_schema import SerializationInfo, wrap_serializer_functio
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.jsjson import parse_json, stringify
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.primitives.jsjson import parse_json, stringify
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 
 # JavaScript reads 2 and 2.0 alike.
 Number: TypeAlias = int | float

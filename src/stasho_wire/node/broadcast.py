@@ -12,7 +12,7 @@ from stasho_wire.node.exchange import Planner, Stages, checked_patience
 from stasho_wire.node.outgoing import Outgoing, by_hash, prepared
 from stasho_wire.node.verdicts import Outcome, with_verdicts
 from stasho_wire.node.visit import Visit
-from stasho_wire.verified import VerifiedMessage, oldest_first
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
 class Broadcast(Planner):

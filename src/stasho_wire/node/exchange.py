@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, OutOfTurnError, StashoWireError
-from stasho_wire.jsjson import parse_json
+from stasho_wire.primitives.jsjson import parse_json
 
 _LEAST_PATIENCE = 7  # seconds: three more tries
 _LONGEST_DELAY = 15

@@ -2,10 +2,10 @@
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.history import History, State, checked_settings, joined, state_of
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.node.exchange import Planner
 from stasho_wire.node.visit import Visit
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 
 

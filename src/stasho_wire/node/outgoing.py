@@ -9,12 +9,12 @@ from pydantic import BaseModel
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
-from stasho_wire.jsjson import parse_json
-from stasho_wire.limits import MIB
 from stasho_wire.models.message import IPFS_CID, Message, if_hash, subject_of
 from stasho_wire.node.exchange import Request
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.limits import MIB
 from stasho_wire.rules.sending import MAX_INLINE
-from stasho_wire.verified import plain_form
+from stasho_wire.signing.verified import plain_form
 
 _MAX_BODY = MIB - 1
 _MAX_RAW_UPLOAD = 25 * MIB

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 from stasho_wire.arguments import require
-from stasho_wire.compose.draft import AnySigner
-from stasho_wire.compose.editor import Editor
-from stasho_wire.compose.edits import Attempt, Edit
+from stasho_wire.editing.draft import AnySigner
+from stasho_wire.editing.editor import Editor
+from stasho_wire.editing.edits import Attempt, Edit
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import History, Subject, state_of
 from stasho_wire.node.delivery import Delivery

@@ -19,8 +19,9 @@ from stasho_wire.history import (
     state_of,
     tally,
 )
-from stasho_wire.keys import WalletKey
 from stasho_wire.models.security import RegisteredKey
+from stasho_wire.primitives.keys import WalletKey
+from stasho_wire.primitives.timestamps import by_time, iso_time
 from stasho_wire.recovery.entries import deployment_entry, newest_first, project_entry
 from stasho_wire.recovery.opening import open_record
 from stasho_wire.recovery.report import (
@@ -31,7 +32,6 @@ from stasho_wire.recovery.report import (
     ReportedKey,
     Stats,
 )
-from stasho_wire.timestamps import by_time, iso_time
 
 _REPORT_VERSION = 4
 _COUNTERS = {

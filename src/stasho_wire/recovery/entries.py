@@ -5,10 +5,10 @@ from copy import deepcopy
 from typing import Any
 
 from stasho_wire.history import Artifact
+from stasho_wire.primitives.timestamps import by_time
 from stasho_wire.recovery.opening import Opened
 from stasho_wire.recovery.report import DeletedProject, RecoveredDeployment, RecoveredProject
 from stasho_wire.rules.serving import serving
-from stasho_wire.timestamps import by_time
 
 
 def deployment_entry(opened: Opened, artifact: Artifact) -> RecoveredDeployment:

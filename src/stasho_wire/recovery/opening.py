@@ -15,8 +15,8 @@ from stasho_wire.history import (
     passed_over,
     version_of,
 )
-from stasho_wire.limits import Limits
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.primitives.limits import Limits
+from stasho_wire.signing.verified import VerifiedMessage
 
 
 class Opened(NamedTuple):

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 
 from stasho_wire.derivation import DerivationSignature, wallet_of
 from stasho_wire.history import read_history
-from stasho_wire.keys import WalletKey
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import STASHO_CHANNEL
+from stasho_wire.primitives.keys import WalletKey
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.recovery.report import Report
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 from stasho_wire.sources.reading import Data

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from stasho_wire.history import RecoveryWarning, StoreStatus
-from stasho_wire.jsjson import escape_surrogates
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.project import EnvVar
+from stasho_wire.primitives.jsjson import escape_surrogates
 from stasho_wire.rules.serving import Serving as Serving
 
 # The default factories below are lambdas because pydantic is slow to inspect a built-in.

@@ -8,7 +8,7 @@ from typing import Any
 
 from stasho_wire.errors import MalformedError
 from stasho_wire.rules.permissions import is_security, scope_of
-from stasho_wire.verified import VerifiedMessage, oldest_first, verified_list
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first, verified_list
 
 
 def merge_aggregate(writes: Iterable[VerifiedMessage]) -> dict[str, Any]:

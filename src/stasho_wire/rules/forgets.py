@@ -6,7 +6,7 @@ channel count for nothing.
 
 from stasho_wire.rules.grants import ALLOWED, GrantHistory, Standing, Verdict
 from stasho_wire.rules.permissions import Scope
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 
 def judge_forget(

@@ -17,8 +17,8 @@ from typing import NamedTuple, Self
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import InvalidKeyError
-from stasho_wire.keys import typed_hex
 from stasho_wire.models.security import Authorization
+from stasho_wire.primitives.keys import typed_hex
 from stasho_wire.rules.permissions import NO_GRANT, OWNER_ONLY, Scope, is_security, refusal
 
 

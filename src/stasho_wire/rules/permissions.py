@@ -10,7 +10,7 @@ from stasho_wire.arguments import require
 from stasho_wire.errors import UnauthorizedError, quoted
 from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.security import SECURITY_KEY, Authorization, Security
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 
 class Scope(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 from stasho_wire.models.base import CamelModel
 from stasho_wire.models.project import ProjectPublic
-from stasho_wire.timestamps import by_time, unix_time
+from stasho_wire.primitives.timestamps import by_time, unix_time
 
 
 class _Deployment(Protocol):

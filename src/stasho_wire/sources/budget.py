@@ -1,7 +1,7 @@
 """What reading one file may cost. An archive's members all share the archive's budget."""
 
 from stasho_wire.errors import LimitError
-from stasho_wire.limits import Limits
+from stasho_wire.primitives.limits import Limits
 
 
 class AbandonedError(LimitError):

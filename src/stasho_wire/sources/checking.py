@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from stasho_wire.arguments import require
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.models.message import if_hash
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.signing.verify import verify_message
 from stasho_wire.sources.entries import Notice, Raw
 from stasho_wire.sources.reading import Data, read
-from stasho_wire.verified import VerifiedMessage
-from stasho_wire.verify import verify_message
 
 
 class Checked(NamedTuple):

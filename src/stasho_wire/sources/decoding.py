@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import chain
 
 from stasho_wire.errors import MalformedError, StashoWireError, UnusableInputError
-from stasho_wire.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.sources.budget import Budget
 
 PIECE = 1 << 16

@@ -9,7 +9,8 @@ from typing import IO, Any, TypeAlias
 from pydantic import BaseModel
 
 from stasho_wire.errors import StashoWireError, UnusableInputError
-from stasho_wire.limits import Limits
+from stasho_wire.primitives.limits import Limits
+from stasho_wire.signing.verified import VerifiedMessage, plain_form
 from stasho_wire.sources.archives import members
 from stasho_wire.sources.budget import AbandonedError, Budget
 from stasho_wire.sources.decoding import PIECE, archive_format, as_text, in_pieces, inflated
@@ -24,7 +25,6 @@ from stasho_wire.sources.entries import (
 from stasho_wire.sources.listings import Page, Row
 from stasho_wire.sources.scanning import PageOpens, Scanner, StatusLine
 from stasho_wire.sources.strays import StrayCheck
-from stasho_wire.verified import VerifiedMessage, plain_form
 
 _Chunk: TypeAlias = bytes | bytearray | memoryview | str
 _Item: TypeAlias = "_Chunk | Mapping[str, Any] | BaseModel | VerifiedMessage | Source"

@@ -13,7 +13,13 @@ from typing import Any, NamedTuple, TypeAlias
 from pydantic_core import from_json
 
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError, UnusableInputError
-from stasho_wire.jsjson import LOOSE_DECODER, check_nesting, flattened, parse_json, too_deep
+from stasho_wire.primitives.jsjson import (
+    LOOSE_DECODER,
+    check_nesting,
+    flattened,
+    parse_json,
+    too_deep,
+)
 from stasho_wire.sources.budget import Budget
 from stasho_wire.sources.decoding import RICH_TEXT
 from stasho_wire.sources.marks import DamagedTextError, marks_in

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 
 from stasho_wire.errors import StashoWireError
-from stasho_wire.jsjson import parse_json
+from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.sources.budget import AbandonedError
 from stasho_wire.sources.decoding import DamagedGzipError, PackedError
 from stasho_wire.sources.entries import FailedRequestError, NoSenderError, OtherDocumentError

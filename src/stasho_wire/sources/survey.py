@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from stasho_wire.errors import InvalidKeyError, StashoWireError
-from stasho_wire.jsjson import parse_json
-from stasho_wire.keys import typed_hex
-from stasho_wire.limits import DEFAULT_LIMITS
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.keys import typed_hex
+from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.sources.entries import Raw, nothing_usable
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Data, read

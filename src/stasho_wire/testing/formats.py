@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, NoReturn, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from stasho_wire.errors import LimitError
-from stasho_wire.jsjson import check_nesting
-from stasho_wire.limits import Limits
-from stasho_wire.signing import EVM_CHAINS, network_payload, signed_by
+from stasho_wire.primitives.jsjson import check_nesting
+from stasho_wire.primitives.limits import Limits
+from stasho_wire.signing.signatures import EVM_CHAINS, network_payload, signed_by
 
 Json: TypeAlias = dict[str, Any]
 

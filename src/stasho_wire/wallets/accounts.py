@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mnemonic import Mnemonic
 
-from stasho_wire.keys import WalletKey
+from stasho_wire.primitives.keys import WalletKey
 
 _PATHS = (
     "m/44'/60'/0'/0/{}",  # MetaMask, Trezor and most others

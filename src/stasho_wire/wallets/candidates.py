@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from stasho_wire.errors import InvalidKeyError
-from stasho_wire.keys import parse_public_key
+from stasho_wire.primitives.keys import parse_public_key
 from stasho_wire.wallets.pem import PEM_BLOCK, pem_secrets
 from stasho_wire.wallets.phrases import phrases_in
 

@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
 from stasho_wire.errors import InvalidKeyError, LimitError, MalformedError
-from stasho_wire.jsjson import parse_json
-from stasho_wire.keccak import keccak256
-from stasho_wire.keys import WalletKey
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.keccak import keccak256
+from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.wallets.errors import PasswordNeededError
 from stasho_wire.wallets.text import password_spellings
 from stasho_wire.wallets.wordlists import phrase_of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from stasho_wire.arguments import require
 from stasho_wire.derivation import DerivationSignature, signer_among
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
-from stasho_wire.keys import WalletKey, checksum_address
+from stasho_wire.primitives.keys import WalletKey, checksum_address
 from stasho_wire.wallets.accounts import SEARCHED, accounts_of
 from stasho_wire.wallets.candidates import Candidate, Kind, candidates_in, stated_addresses
 from stasho_wire.wallets.diagnosis import diagnose, keyless_file

@@ -12,7 +12,7 @@ from eth_keys import keys
 from eth_utils import keccak, to_checksum_address
 
 from stasho_wire.conformance import answer
-from stasho_wire.curve import shared_point
+from stasho_wire.primitives.curve import shared_point
 from tests.conformance.mistakes import mistake, output
 from tests.support import compact, ecies, eip191_hash, sign_hash, signer_of
 

@@ -12,7 +12,7 @@ from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import say, without_keys
 from stasho_wire.cli.views.artifacts import fetch_commands
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
-from stasho_wire.limits import DEFAULT_LIMITS
+from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.recovery.report import RecoveredDeployment, Report
 
 SUMMARY = "check and decrypt a deployment's bundle"

@@ -15,7 +15,7 @@ from stasho_wire.conformance.cases import BASES, load_cases
 from stasho_wire.conformance.scoring import listed_ids, read_line, score
 from stasho_wire.conformance.showing import as_junit, as_lines
 from stasho_wire.errors import StashoWireError
-from stasho_wire.limits import DEFAULT_LIMITS
+from stasho_wire.primitives.limits import DEFAULT_LIMITS
 
 SUMMARY = "judge an implementation by the test vectors"
 _EXAMPLE = """\

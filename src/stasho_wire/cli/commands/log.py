@@ -22,7 +22,7 @@ from stasho_wire.cli.views.log import LogView
 from stasho_wire.cli.views.senders import Senders
 from stasho_wire.cli.views.summary import warning_lines
 from stasho_wire.history import Code, History
-from stasho_wire.keys import checksum_address
+from stasho_wire.primitives.keys import checksum_address
 
 SUMMARY = "list who changed what, newest first"
 

@@ -20,8 +20,8 @@ from stasho_wire.errors import (
     UnsupportedSignatureError,
     VerificationError,
 )
+from stasho_wire.signing.verified import VerifiedMessage
 from stasho_wire.sources.checking import verify_all
-from stasho_wire.verified import VerifiedMessage
 
 SUMMARY = "check every message's hash and signature, with no key"
 

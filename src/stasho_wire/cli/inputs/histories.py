@@ -10,8 +10,8 @@ from stasho_wire.cli.terminal import say
 from stasho_wire.errors import StashoWireError
 from stasho_wire.history import History, read_history
 from stasho_wire.models.message import STASHO_CHANNEL
+from stasho_wire.primitives.timestamps import unix_time
 from stasho_wire.rules.grants import Trust
-from stasho_wire.timestamps import unix_time
 
 
 def add_trust_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import is_terminal, say, say_command
 from stasho_wire.derivation import DerivationSignature, derivation_message
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
-from stasho_wire.keys import WalletKey, checksum_address
+from stasho_wire.primitives.keys import WalletKey, checksum_address
 from stasho_wire.wallets.accounts import SEARCHED
 from stasho_wire.wallets.diagnosis import CTRL_V
 from stasho_wire.wallets.errors import AddressNeededError, PasswordNeededError

@@ -15,7 +15,7 @@ from stasho_wire.cli.inputs.paths import check_readable
 from stasho_wire.cli.streams import opened, read_whole
 from stasho_wire.cli.terminal import Progress, counted, say
 from stasho_wire.errors import StashoWireError
-from stasho_wire.limits import DEFAULT_LIMITS, MIB
+from stasho_wire.primitives.limits import DEFAULT_LIMITS, MIB
 from stasho_wire.sources.decoding import PIECE
 from stasho_wire.sources.reading import FoundFile, Source
 from stasho_wire.sources.survey import Survey, survey

@@ -8,9 +8,9 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.errors import LimitError, StashoWireError
-from stasho_wire.jsjson import parse_json
-from stasho_wire.keys import checksum_address
-from stasho_wire.limits import DEFAULT_LIMITS
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.keys import checksum_address
+from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.recovery.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.sources.decoding import decode
 

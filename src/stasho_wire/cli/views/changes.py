@@ -12,7 +12,7 @@ from stasho_wire.history import Entry, Subject, Version, version_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.permissions import forgotten_hashes
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 # Every write changes the first, and the others are told in words of their own.
 _UNLISTED = frozenset({"updatedAt", "deleted", "envVars"})

@@ -9,7 +9,7 @@ from stasho_wire.cli.views.senders import WALLET, Senders
 from stasho_wire.cli.views.times import to_the_second
 from stasho_wire.history import History
 from stasho_wire.rules.permissions import forgotten_hashes
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 
 def who_forgot(history: History) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from stasho_wire.history import Entry
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.verified import VerifiedMessage
+from stasho_wire.signing.verified import VerifiedMessage
 
 WALLET, SESSION_KEY, BACKEND, STRANGER = "wallet", "session key", "backend", "stranger"
 

@@ -14,10 +14,10 @@ from stasho_wire.conformance.adapter.arguments import (
     export_of,
     to_hex,
 )
-from stasho_wire.ecies import unwrap
-from stasho_wire.jsjson import parse_json
-from stasho_wire.keys import address_of
-from stasho_wire.signing import parse_signature, recover_public_key
+from stasho_wire.primitives.ecies import unwrap
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.keys import address_of
+from stasho_wire.signing.signatures import parse_signature, recover_public_key
 
 operation = Operations()
 

@@ -17,8 +17,8 @@ from stasho_wire.conformance.judging.comparing import (
     shown,
 )
 from stasho_wire.conformance.judging.envelopes import Opener
-from stasho_wire.jsjson import parse_json
-from stasho_wire.timestamps import unix_time
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.primitives.timestamps import unix_time
 
 _NOW = re.compile(r"<now(?:, past (\d+))?>")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")

@@ -16,8 +16,8 @@ from stasho_wire.conformance.judging.comparing import (
     require,
     shown,
 )
-from stasho_wire.ecies import unwrap
-from stasho_wire.jsjson import parse_json
+from stasho_wire.primitives.ecies import unwrap
+from stasho_wire.primitives.jsjson import parse_json
 
 _RECORD = {"v": 3, "alg": "aes-256-gcm"}
 _BUNDLE = {"v": 1, "kind": "stasho-bundle", "alg": "aes-256-gcm"}

@@ -1,0 +1,40 @@
+"""A deployment's state is the leaf reached by always following the newest amend.
+
+An amend counts only if its address and `deploymentId` are its creation's.
+"""
+
+from collections.abc import Iterable
+
+from stasho_wire.arguments import require
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first, verified_list
+
+
+def resolve_amends(
+    creation: VerifiedMessage, amends: Iterable[VerifiedMessage]
+) -> list[VerifiedMessage]:
+    """A post's versions: the one that stands, then those that would stand without it.
+
+    It does not check who may write; `read_history` does. Raises `MalformedError` if an argument
+    is not what `verify_message` returns.
+    """
+    require(creation, VerifiedMessage, "creation")
+    distinct = {a.item_hash: a for a in verified_list(amends, "amends") if continues(creation, a)}
+    return [*ranked(creation.item_hash, distinct.values()), creation]
+
+
+def ranked(original: str | None, amends: Iterable[VerifiedMessage]) -> list[VerifiedMessage]:
+    """The distinct `amends` that lead back to the hash `original`, in the order that they stand."""
+    children: dict[str | None, list[VerifiedMessage]] = {}
+    for amend in sorted(amends, key=oldest_first, reverse=True):
+        children.setdefault(amend.ref, []).append(amend)
+    versions, stack = [], children.pop(original, [])
+    while stack:  # Popping each list of children once ends any cycle.
+        version = stack.pop()
+        versions.append(version)
+        stack += children.pop(version.item_hash, ())
+    return versions[::-1]
+
+
+def continues(creation: VerifiedMessage, amend: VerifiedMessage) -> bool:
+    """Whether `amend` has the owner and the `deploymentId` of `creation`."""
+    return amend.address == creation.address and amend.deployment_id == creation.deployment_id

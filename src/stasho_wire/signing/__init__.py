@@ -1,0 +1,1 @@
+"""Signatures and digests, and proving a message."""
