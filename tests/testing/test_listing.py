@@ -123,3 +123,15 @@ def test_what_is_forgotten_is_dated_by_its_forget_and_counted_live():
 def test_the_content_copy_can_be_left_out(release, query, has_content):
     [row] = page(node_with([GRANT], release=release), **query)["messages"]
     assert ("content" in row, row["item_content"]) == (has_content, GRANT["item_content"])
+
+
+@pytest.mark.parametrize("release", ["0.10.1", "0.10.2"])
+def test_a_released_node_has_cursors_and_live_totals_but_lists_nothing_as_forgotten(release):
+    node = node_with(ALL, release=release)
+    assert page(node, owners=USER.address, pagination=1)["pagination_total"] == 4
+    node.seed([forget(CREATION)])
+    assert page(node, owners=USER.address, pagination=1)["pagination_total"] == 3
+    assert page(node, pagination=1, cursor="")["next_cursor"]
+    forgotten = page(node, owners=USER.address, msgStatuses="forgotten")
+    assert (forgotten["messages"], forgotten["pagination_total"]) == ([], 0)
+    assert node.status(CREATION["item_hash"]) == "forgotten"

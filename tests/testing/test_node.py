@@ -27,7 +27,7 @@ def test_it_borrows_no_rule_from_the_library():
         if isinstance(statement, ast.ImportFrom) and statement.module.startswith("stasho_wire")
     }
     outside = {module for module in modules if not module.startswith("testing.")}
-    primitives = {"arguments", "errors", "jsjson", "limits", "signing"}
+    primitives = {"errors", "primitives.jsjson", "primitives.limits", "signing.signatures"}
     assert outside == primitives | {"models.message", "node.exchange"}
 
 
@@ -81,7 +81,7 @@ def test_lag_keeps_a_message_pending():
     assert (broadcast(node, PIN, sync=True), node.now) == (202, 70)
 
 
-@pytest.mark.parametrize(("late_by", "verdict"), [(45, "processed"), (46, "rejected:501")])
+@pytest.mark.parametrize(("late_by", "verdict"), [(810, "processed"), (811, "rejected:501")])
 def test_a_forget_waits_a_while_for_its_target(late_by, verdict):
     node, forgetting = FakeNode(), forget(PIN, by=USER)
     assert broadcast(node, forgetting, sync=True) == 202
@@ -163,11 +163,7 @@ def test_a_damaged_message_gets_replies_and_no_exception(damage):
     [
         (lambda: FakeNode(release="0.9"), "release"),
         (lambda: FakeNode(lag=-1), "lag"),
-        (lambda: FakeNode().answer("/api/v0/messages.json"), "request"),
-        (lambda: FakeNode().run(USER.address), "planner"),
         (lambda: FakeNode().seed(PIN), "a list"),
-        (lambda: FakeNode().seed([sw.Composer(sw.Recipients.of(USER.key)).store(CID)]), "Draft"),
-        (lambda: FakeNode().seed([], files=FILE), "files"),
         (lambda: FakeNode().set_status(PIN_HASH, "removed"), "no STORE"),
         (lambda: node_with([PIN]).set_status(PIN_HASH, "forgotten"), "forgotten"),
     ],

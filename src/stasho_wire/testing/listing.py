@@ -12,6 +12,7 @@ from stasho_wire.testing.index import Index, Span, hashes_within
 from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.query import Query
 from stasho_wire.testing.record import LISTED, Record
+from stasho_wire.testing.releases import Release
 from stasho_wire.testing.shapes import iso, listing_row
 
 _CACHED_FOR = 300
@@ -72,13 +73,16 @@ class _Selection:
 class Listings:
     """Answers `messages.json`, and remembers the totals that a node caches."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, release: Release) -> None:
         self._ledger = ledger
+        self._release = release
         self._totals: dict[object, tuple[float, int]] = {}
 
     def page(self, query: Query, now: float) -> Json:
         """The reply to a query. Raises `ValueError` for a bad one."""
         selection = _Selection(self._ledger, query)
+        if "forgotten" in selection.statuses and not self._release.describes_forgotten:
+            return query.page("messages", [], 0)
         bare = query.get("contentFormat") == "none" or query.flag("excludeContent")
 
         def rows(records: list[Record]) -> list[Json]:

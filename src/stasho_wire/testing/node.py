@@ -6,14 +6,14 @@ from copy import deepcopy
 from hashlib import sha256
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from stasho_wire.arguments import require, require_bytes
 from stasho_wire.errors import MalformedError, OutOfTurnError, quoted
 from stasho_wire.models.message import Message
 from stasho_wire.node.exchange import Planner, Request
 from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.pipeline import Pipeline
 from stasho_wire.testing.record import LISTED
-from stasho_wire.testing.routes import IGNORED_BY, Routes
+from stasho_wire.testing.releases import RELEASES, ReleaseName
+from stasho_wire.testing.routes import Routes
 from stasho_wire.testing.shapes import post_row
 
 _Planner = TypeVar("_Planner", bound=Planner)
@@ -57,14 +57,15 @@ class FakeNode:
 
     - `lag`: the seconds that a broadcast message stays `pending`. `sync` waits for up to 30.
     - `retry_for`: how long a message that lacks something, such as a FORGET's target, stays
-      `pending` and is tried again, before it is rejected. A real node takes 46 seconds or more.
+      `pending` and is tried again, before it is rejected. The default is a real node's ten retries.
     - `echoes`: whether a rejected message is judged again when it is sent again. That holds only
       on a node whose IPFS pubsub echoes, so by default it stays rejected.
 
-    `release` is None for a current node, "0.10.0" for one that gives no cursors, or "0.9.2" for
-    one that also ignores `owners`. Neither knows `contentFormat`. `log` lists each `request`, with
-    the `status` and the `size` of its reply; clear it to start a count. For failures, see `down`,
-    `down_for`, `lose_replies`, `set_funds` and `set_status`.
+    `release` is None for pyaleph's main branch. "0.10.2" and "0.10.1" list nothing as forgotten.
+    "0.10.0" also gives no cursors and ignores `contentFormat`, and "0.9.2" ignores `owners` too.
+
+    `log` lists each `request`, with the `status` and the `size` of its reply; clear it to start a
+    count. For failures, see `down`, `down_for`, `lose_replies`, `set_funds` and `set_status`.
 
     It leaves out:
 
@@ -80,21 +81,19 @@ class FakeNode:
         self,
         *,
         lag: float = 0,
-        retry_for: float = 46,
+        retry_for: float = 811,
         echoes: bool = False,
-        release: Literal["0.9.2", "0.10.0"] | None = None,
+        release: ReleaseName | None = None,
         now: float = 1_780_000_000,
     ) -> None:
-        if release not in list(IGNORED_BY):
-            raise MalformedError(
-                f"release must be '0.9.2', '0.10.0' or None, not {quoted(release)}"
-            )
+        if release not in RELEASES:
+            raise MalformedError(f"release must be one of {list(RELEASES)}, not {quoted(release)}")
         self.lag, self.retry_for = _amount(lag, "lag"), _amount(retry_for, "retry_for")
         self.echoes = echoes
         self.log: list[Served] = []
         self._ledger = Ledger()
         self._pipeline = Pipeline(self._ledger, self, _amount(now, "now"))
-        self._routes = Routes(self._ledger, self._pipeline, release)
+        self._routes = Routes(self._ledger, self._pipeline, RELEASES[release])
         self._down_until = 0.0
         self._replies_to_lose = 0
 
@@ -103,7 +102,6 @@ class FakeNode:
 
         The status is None if the node is down or the reply is lost.
         """
-        require(request, Request, "request")
         self.wait(request.delay)
         status: int | None = None
         body = b""
@@ -117,7 +115,6 @@ class FakeNode:
 
     def run(self, planner: _Planner) -> _Planner:
         """Answer a planner's requests, one after another, and return it when it is done."""
-        require(planner, Planner, "planner")
         while requests := planner.next_requests():
             for request in requests:
                 planner.receive(request, *self.answer(request))
@@ -136,11 +133,9 @@ class FakeNode:
         if isinstance(messages, Message | Mapping):
             raise MalformedError("messages must be a list, not one message")
         for file in files:
-            require_bytes(file, "each of files")
             self._ledger.files[sha256(file).hexdigest()] = bytes(file)
         verdicts = []
         for message in messages:
-            require(message, Message | Mapping, "each of messages")
             wire = message.to_wire() if isinstance(message, Message) else dict(message)
             wire.pop("content", None)  # A broadcast needs no copy.
             try:
@@ -208,7 +203,6 @@ class FakeNode:
 
     def lose_replies(self, count: int = 1) -> None:
         """Act on each of the next `count` requests, but give no reply."""
-        require(count, int, "count")
         self._replies_to_lose = int(_amount(count, "count"))
 
     def set_funds(self, owner: str, size: float | None) -> None:
@@ -216,7 +210,6 @@ class FakeNode:
 
         Past it, a STORE is rejected with code 5, or 6 for credit, and a multipart upload gets 402.
         """
-        require(owner, str, "owner")
         self._ledger.funds[owner.lower()] = math.inf if size is None else _amount(size, "size")
 
     def set_status(
@@ -239,7 +232,6 @@ class FakeNode:
 
 
 def _amount(value: float, name: str) -> float:
-    require(value, int | float, name)
     if not 0 <= value < math.inf:
         raise MalformedError(f"{name} must be finite, and 0 or more")
     return value

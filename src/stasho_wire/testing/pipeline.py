@@ -13,11 +13,12 @@ from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.record import Record, RejectedError
 
 _SYNC_WAIT = 30
+_LONGEST_PAUSE = 300  # between two tries of one message; the pauses double from 1 second
 _REMOVING_FOR = 25 * 3600
 
 
-class Habits(Protocol):
-    """The settings that `FakeNode` describes. They are read as each message arrives."""
+class Options(Protocol):
+    """The options that `FakeNode` describes. They are read as each message arrives."""
 
     lag: float
     retry_for: float
@@ -27,9 +28,9 @@ class Habits(Protocol):
 class Pipeline:
     """Work that is due at some time. Time moves only through `wait`."""
 
-    def __init__(self, ledger: Ledger, habits: Habits, now: float) -> None:
+    def __init__(self, ledger: Ledger, options: Options, now: float) -> None:
         self.now = now
-        self._habits = habits
+        self._options = options
         self._ledger = ledger
         self._due: list[tuple[float, int, Callable[[], None]]] = []
         self._turns = itertools.count()
@@ -47,8 +48,8 @@ class Pipeline:
         """Queue a message, and give the status that a node answers. Raises `ValueError`."""
         record = self._admit(message)
         if record is not None:
-            judge = partial(self._judge, record, self._habits.retry_for, 1)
-            self._at(self.now + self._habits.lag, judge)
+            judge = partial(self._judge, record, self._options.retry_for, 1)
+            self._at(self.now + self._options.lag, judge)
         if not sync:
             self.wait(0)
             return "pending"
@@ -90,7 +91,7 @@ class Pipeline:
         fields, content = parse_message(message)
         identity = fields["sender"], fields["item_hash"], fields["signature"]
         known = self._ledger.records.get(fields["item_hash"])
-        is_dropped = identity in self._seen and not self._habits.echoes
+        is_dropped = identity in self._seen and not self._options.echoes
         if known and (known.status != "rejected" or is_dropped):
             return None
         self._seen.add(identity)
@@ -114,7 +115,7 @@ class Pipeline:
         except RejectedError as rejection:
             record.rejection = rejection.with_traceback(None)
             if rejection.is_retried and patience > 0:
-                pause = min(pause, patience)
+                pause = min(pause, patience, _LONGEST_PAUSE)
                 self._at(
                     self.now + pause, partial(self._judge, record, patience - pause, pause * 2)
                 )
@@ -123,7 +124,7 @@ class Pipeline:
 
 
 def _is_announced(record: Record) -> bool:
-    """Whether a waiting broadcast hears of it. It does not of a failure while fetching."""
+    """Whether a `sync` broadcast is told the verdict. A failure while fetching is not announced."""
     if record.status != "rejected" or record.rejection is None:
         return True
     code = record.rejection.code

@@ -11,16 +11,10 @@ from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.listing import Listings
 from stasho_wire.testing.pipeline import Pipeline
 from stasho_wire.testing.query import Query
+from stasho_wire.testing.releases import Release
 from stasho_wire.testing.shapes import aggregate_info, look_up, post_row
 
 _Reply: TypeAlias = tuple[int, bytes]
-
-# The query parameters that each release does not know. None is the current one.
-IGNORED_BY = {
-    None: (),
-    "0.10.0": ("cursor", "contentFormat"),
-    "0.9.2": ("cursor", "contentFormat", "owners"),
-}
 
 _MIB = 1 << 20
 _HTTP_STATUS = {"processed": 200, "pending": 202, "rejected": 422}
@@ -32,9 +26,9 @@ _MALFORMED = 422, b"InvalidMessageFormat"
 class Routes:
     """The endpoints of one release."""
 
-    def __init__(self, ledger: Ledger, pipeline: Pipeline, release: str | None) -> None:
+    def __init__(self, ledger: Ledger, pipeline: Pipeline, release: Release) -> None:
         self._ledger, self._pipeline, self._release = ledger, pipeline, release
-        self._listings = Listings(ledger)
+        self._listings = Listings(ledger, release)
 
     def answer(self, request: Request) -> _Reply:
         """The reply to any request. An endpoint that is not modelled gives 404."""
@@ -51,7 +45,7 @@ class Routes:
             return _MALFORMED
 
     def _get(self, path: str, query: Query) -> _Reply:
-        for name in IGNORED_BY[self._release]:
+        for name in self._release.unknown_parameters:
             query.pop(name, None)
         records, files = self._ledger.records, self._ledger.files
         match path.split("/"):

@@ -4,11 +4,11 @@ from datetime import UTC, datetime, timedelta
 
 from stasho_wire.testing.formats import Json, with_defaults
 from stasho_wire.testing.record import LISTED, Record
+from stasho_wire.testing.releases import Release
 from stasho_wire.testing.versions import Aggregate, Post
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _UNCONFIRMED: Json = {"confirmed": False, "confirmations": []}
-_STORE_FIELDS_UNKNOWN_TO = {"0.9.2": ("tags", "payment"), "0.10.0": ("tags",)}
 
 
 def iso(seconds: float, zone: str = "+00:00") -> str:
@@ -25,7 +25,7 @@ def listing_row(record: Record, *, with_content: bool = True) -> Json:
     return row | {"forgotten_by": record.forgotten_by} if record.status == "forgotten" else row
 
 
-def look_up(record: Record, release: str | None) -> Json:
+def look_up(record: Record, release: Release) -> Json:
     """The reply of `/messages/<hash>`."""
     received = iso(record.received, "Z")
     reply: Json = {"status": record.status, "item_hash": record.hash, "reception_time": received}
@@ -40,13 +40,13 @@ def look_up(record: Record, release: str | None) -> Json:
         reply["details"] = rejection.details
     elif record.status in LISTED:
         content = with_defaults(record.type, record.content)
-        for name in _STORE_FIELDS_UNKNOWN_TO.get(release or "", ()):
+        for name in release.unknown_store_fields:
             if name not in record.content:
                 content.pop(name, None)
         reply["message"] = fields | {"content": content} | _UNCONFIRMED
     elif record.status == "forgotten":
         older = _outer_fields(record) | {"time": iso(fields["time"], "Z")}
-        reply["message"] = older if release else _remains(record)
+        reply["message"] = _remains(record) if release.describes_forgotten else older
         reply["forgotten_by"] = record.forgotten_by
     else:
         reply |= {"message": _remains(record), "removed_at": record.gone_at}
