@@ -12,7 +12,7 @@ import pytest
 from stasho_wire import errors, nara
 from tests.nara.support import SECOND, T0, Mesh, identity, only, peer, probe
 
-RELEASES = ["0_1_0", "0_2_0"]
+RELEASES = ["0_1_0", "0_2_0", "0_3_0"]
 WRITES = {"b": b'{"v":1}', "c": b'{"v":2}', "d": '{"v":3,"note":"zoë"}'.encode()}
 
 
