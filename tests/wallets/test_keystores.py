@@ -49,6 +49,10 @@ def test_an_early_geth_file_has_no_leading_zero_byte():
     assert read_key(holding(SECRET[1:]), password="pass").address == ADDRESS
 
 
+def test_a_file_from_java_has_a_zero_byte_too_many():
+    assert read_key(holding(b"\0" + SECRET), password="pass").address == ADDRESS
+
+
 def test_a_trust_wallet_file_holds_a_phrase_and_its_password_is_no_passphrase():
     text = holding(PHRASE.encode())
     assert read_key(text, password="pass").address == Account.from_mnemonic(PHRASE).address

@@ -149,6 +149,15 @@ def test_a_phrase_without_its_accents(language):
     assert "UTF-8" in refusal(normalize("NFC", phrase).encode("cp1252"))
 
 
+@pytest.mark.parametrize("language", ["chinese_simplified", "chinese_traditional"])
+@pytest.mark.parametrize("size", [16, 32])
+def test_chinese_words_need_no_spaces(language, size):
+    phrase = Mnemonic(language).to_mnemonic(bytes(range(size)))
+    run_together = phrase.replace(" ", "")
+    for text in (run_together, f"\u52a9\u8bb0\u8bcd\uff1a{run_together}\n"):
+        assert read_key(text.encode()).address == account(phrase).address
+
+
 def test_a_passphrase_with_a_stray_space_needs_the_address():
     address = account(passphrase="extra").address
     assert read_key(PHRASE, password="extra ", address=address).address == address

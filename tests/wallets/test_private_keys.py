@@ -1,7 +1,5 @@
 import base64
-import gzip
 import json
-from pathlib import Path
 
 import pytest
 from Crypto.IO import PEM
@@ -10,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from stasho_wire.errors import InvalidKeyError, LimitError, StashoWireError, WrongKeyError
+from stasho_wire.errors import InvalidKeyError, LimitError, WrongKeyError
 from stasho_wire.wallets import read_key
 from tests.wallets.support import (
     ADDRESS,
@@ -82,7 +80,6 @@ ENCODINGS = {
     "UTF-8 with a mark and CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 with no mark": lambda text: f"\n\n{text}".encode("utf-16-be"),
-    "gzip": lambda text: gzip.compress(text.encode()),
 }
 
 
@@ -106,7 +103,9 @@ def test_raw_bytes_whatever_they_begin_like(rest, ending):
         (hex(int(HEX, 16)), SECRET, "leading zeros"),
         (BASE64.rstrip("="), SECRET, "base64"),
         (b"3" * 32, b"3" * 32, "32 bytes of text"),
-        (f"0x00{HEX}", SECRET, "leading zeros"),
+        (f"0x0{HEX}", SECRET, "leading zeros"),
+        (SECRET[1:], SECRET, "not the 32 bytes"),
+        (base64.b64encode(SECRET[1:]), SECRET, "leading zeros"),
         *((layout.replace("@", HEX), SECRET, "nothing says") for layout in UNNAMED),
         (f"AUTH_SECRET={BASE64}\n", SECRET, "nothing says"),
     ],
@@ -118,13 +117,14 @@ def test_a_doubtful_key_needs_the_address_to_confirm_it(data, secret, cause):
     assert cause in refusal(data, address=OTHER_ADDRESS)
 
 
-@pytest.mark.parametrize("address", [None, ADDRESS, OTHER_ADDRESS])
 @pytest.mark.parametrize(
     "other", [OTHER_HEX, f"DEPLOYER_KEY=0x{OTHER_HEX}", OTHER_BASE64, f'MNEMONIC="{PHRASE}"']
 )
-def test_two_candidates_are_never_a_guess(other, address):
-    assert "more than one key" in refusal(f"{HEX}\n{other}\n", address=address)
-    assert "lines 1, 2" in refusal(f"{other}\nKEY={HEX}\n", address=address)
+def test_only_the_address_picks_between_two_keys(other):
+    assert "more than one key" in refusal(f"{HEX}\n{other}\n")
+    assert "lines 1, 2" in refusal(f"{other}\nKEY={HEX}\nADDRESS={ADDRESS}\n")
+    assert "more than one key" in refusal(f"{HEX}\n{other}\n", address="0x" + "12" * 20)
+    assert read_key(f"{other}\nKEY={HEX}\n", address=ADDRESS).address == ADDRESS
 
 
 def test_a_value_of_a_keys_shape_is_no_rival_to_the_key():
@@ -137,9 +137,12 @@ def test_an_address_in_the_file_confirms_a_key():
     assert read_key(f"name,address,value\nmain,{ADDRESS},{HEX}\n").address == ADDRESS
 
 
-def test_a_sign_byte_as_java_prints_it():
-    secret = "c5" + HEX[2:]
-    assert read_key(f"0x00{secret}\n").address == Account.from_key(secret).address
+@pytest.mark.parametrize("secret", [SECRET, b"\xc5" + SECRET[1:], b"\x45" + SECRET[1:]])
+@pytest.mark.parametrize(
+    "spell", [bytes, bytes.hex, base64.b64encode, lambda value: f"PRIVATE_KEY=0x{value.hex()}"]
+)
+def test_one_leading_zero_byte_too_many(secret, spell):
+    assert read_key(spell(b"\0" + secret)).address == Account.from_key(secret).address
 
 
 def test_the_key_must_be_the_addresses():
@@ -155,19 +158,20 @@ def test_the_key_must_be_the_addresses():
         (HEX + "1", "has 65"),
         (f"A=1\nKEY={HEX[:50]}", "line 2 has 50"),
         (f"0x{HEX[:9]}O{HEX[10:]}", "character 10"),
+        (f"{HEX[:9]}O{HEX[10:]}\n".encode(), "character 10"),
         ("00" * 32, "range"),
         (ADDRESS, "an address"),
         (PUBLIC.hex(), "public key"),
         (f"0x{2 + PUBLIC[-1] % 2:02}{PUBLIC[1:33].hex()}", "public key"),
         (f"# KEY={HEX}", "in a comment"),
-        (f"TX_HASH={HEX}", "as a hash"),
+        (f"TX_HASH={HEX}", "nothing says"),
         ("".join(f"{name}=on\n" for name in "ABCDEFGHIJKLM"), "no priv"),
         (json.dumps({"version": "hardhat-v3-keystore-1", "hmac": HEX}), "Hardhat's own keystore"),
         (json.dumps({"encseed": HEX * 3, "ethaddr": ADDRESS[2:], "bkp": HEX}), "presale"),
         (json.dumps({"crypto": {"checksum": {"function": "sha256", "message": HEX}}}), "validator"),
         (f"{{\\rtf1\\ansi\n\\f0\\fs24 \\cf0 {HEX}}}", "RTF"),
         (b"%PDF-1.7\n\xe2\xe3\xcf\xd3\x01", "PDF"),
-        (SECRET[:31], "binary"),
+        (SECRET[1:21], "binary"),
         (b"PK\x03\x04" + SECRET, "zip"),
         (pem(password=b"x"), "encrypted"),
         (pem(layout="TraditionalOpenSSL", password=b"x"), "encrypted"),
@@ -187,25 +191,13 @@ def test_the_true_cause_is_named(data, cause):
     assert cause in refusal(data)
 
 
-@pytest.mark.parametrize(
-    "data", [b" " * 70_000, " " * 70_000, gzip.compress(b" " * 10**6)], ids=len
-)
+@pytest.mark.parametrize("data", [b" " * 70_000, " " * 70_000], ids=["bytes", "str"])
 def test_a_long_file_is_refused(data):
     assert "too long" in refusal(data, LimitError)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "named"),
-    [
-        ({"data": Path("wallet.key")}, "data must be"),
-        ({"data": HEX, "password": b"x"}, "password must be a str"),
-        ({"data": HEX, "address": 5}, "address must be"),
-        ({"data": PHRASE, "password": "p\ufffdss"}, "did not decode"),
-    ],
-)
-def test_a_wrong_argument_is_named(arguments, named):
-    with pytest.raises(StashoWireError, match=named):
-        read_key(**arguments)
+def test_a_password_that_did_not_decode_is_named():
+    assert "did not decode" in refusal(PHRASE, password="p\ufffdss")
 
 
 PIECES = [*FORMS.values(), PHRASE, "r=", "s:", "v=", "\n", "{", "}", '"ciphertext"', "\ud800", "²"]

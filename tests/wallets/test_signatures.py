@@ -2,10 +2,12 @@ import json
 import textwrap
 
 import pytest
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
 from stasho_wire.errors import WrongKeyError
-from stasho_wire.primitives.keys import WalletKey
+from stasho_wire.primitives.keys import WalletKey, eip191_hash
 from stasho_wire.wallets import read_key
 from tests.support import STRANGER, USER
 from tests.wallets.support import Account, refusal
@@ -71,8 +73,17 @@ def test_a_key_is_preferred_to_its_own_signature():
     assert "more than one" in refusal(f"SIGNATURE={HEX}\nKEY={STRANGER.secret.hex()}")
 
 
-def test_two_signatures_are_never_a_guess():
-    text = f"{HEX}\n{STRANGER.derivation_signature().hex()}"
+def test_the_address_picks_between_two_wallets_signatures():
+    text = f"{STRANGER.derivation_signature().hex()}\n{HEX}"
+    assert read_key(text, address=USER.address).address == USER.address
+
+
+def test_two_signatures_of_one_wallet_are_never_a_guess():
+    # A wallet that signs with a random nonce derives another key each time.
+    digest = eip191_hash(TEXT.encode())
+    key = ec.derive_private_key(int.from_bytes(USER.secret), ec.SECP256K1())
+    r, s = utils.decode_dss_signature(key.sign(digest, ec.ECDSA(utils.Prehashed(hashes.SHA256()))))
+    text = "".join(f"0x{r:064x}{s:064x}{v:02x}\n" for v in (27, 28)) + f"0x{HEX}\n"
     assert "more than one" in refusal(text, address=USER.address)
 
 

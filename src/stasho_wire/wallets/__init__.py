@@ -1,7 +1,9 @@
 """Turn what a person holds into a key: a key file, a keystore, a seed phrase or a signature.
 
-`read_key` is the way in. It goes through `text` to what a person sees, and through `candidates`
-and `phrases` to all that could be a secret. `diagnosis` says what a text without one is.
+One rule serves every form. `candidates` gathers all that could be a secret in the text, and
+`reading` lets the wallet's address pick among them. With no address, the text must hold or label
+just one. A keystore is decrypted first, and its content is then the only candidate. If nothing
+is picked, `diagnoses` says what the text is instead.
 """
 
 from stasho_wire.wallets.reading import read_key

@@ -14,9 +14,9 @@ from stasho_wire.errors import InvalidKeyError, LimitError, MalformedError
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.keccak import keccak256
 from stasho_wire.primitives.keys import WalletKey
-from stasho_wire.wallets.errors import PasswordNeededError
-from stasho_wire.wallets.text import password_spellings
-from stasho_wire.wallets.wordlists import phrase_of
+from stasho_wire.wallets.candidates import Candidate, Kind, candidates_in, candidates_of
+
+KEYSTORE_FIELD = re.compile(r'"(?:ciphertext|kdfparams|mac)\\?"', re.IGNORECASE)
 
 # Four times what geth asks for, which is 1 GiB of memory at most.
 _MOST_SCRYPT_WORK = 1 << 23
@@ -25,6 +25,10 @@ _MOST_SCRYPT_BLOCKS = 1 << 10
 _MOST_PBKDF2_ROUNDS = 10_000_000
 
 _Positive = Annotated[int, Field(gt=0)]
+
+
+class PasswordNeededError(InvalidKeyError):
+    """The input is a keystore, and no password came with it."""
 
 
 class _KdfParams(BaseModel):
@@ -72,7 +76,7 @@ class _Keystore(BaseModel):
     )
 
 
-def open_keystore(text: str, password: str | None) -> WalletKey | str:
+def open_keystore(text: str, password: str | None) -> Candidate:
     """Decrypt the keystore in `text`, giving its key or, from Trust Wallet, its seed phrase.
 
     Raises `LimitError` if it demands too much work, `PasswordNeededError` if `password` is
@@ -81,17 +85,27 @@ def open_keystore(text: str, password: str | None) -> WalletKey | str:
     keystore = _parse(text)
     _check_cost(keystore.crypto.kdfparams)
     secret = _decrypt(keystore.crypto, password)
-    if len(secret) > 32:
-        if phrase := phrase_of(normalize("NFKD", secret.decode(errors="replace")).split()):
-            return phrase
-        raise InvalidKeyError("the keystore opens, but holds neither a key nor a seed phrase")
     # Early versions of geth dropped a key's leading zero bytes.
-    key = WalletKey(secret.rjust(32, b"\0"))
+    secret = secret.rjust(32, b"\0")
+    found = [*candidates_in(secret.decode(errors="replace")), *candidates_of(secret)]
+    if not found or found[0].doubt or found[0].kind is Kind.SIGNATURE:
+        raise InvalidKeyError("the keystore opens, but holds neither a key nor a seed phrase")
     # The MAC leaves out the IV, so damage there shows only as another key.
     stated = (keystore.address or "").lower().removeprefix("0x")
-    if re.fullmatch("[0-9a-f]{40}", stated) and stated != key.address[2:].lower():
+    is_checkable = found[0].kind is Kind.PRIVATE_KEY and re.fullmatch("[0-9a-f]{40}", stated)
+    if is_checkable and stated != WalletKey(found[0].secret).address[2:].lower():
         raise InvalidKeyError("the keystore is damaged: its key is not that of its own address")
-    return key
+    return found[0]
+
+
+def password_spellings(password: str) -> list[str]:
+    """The password as it is, and then as it may have been meant. Something must confirm each."""
+    # Windows's `echo` keeps the quotes, and the space before its `>`.
+    trimmed = password.strip()
+    typed = [password, trimmed, re.sub('^"(.*)"$', r"\1", trimmed)]
+    # geth takes a password as it was typed, and ethers normalises it.
+    normalised = [normalize("NFKC", spelling) for spelling in typed]
+    return list(dict.fromkeys(typed + normalised))
 
 
 def _parse(text: str) -> _Keystore:

@@ -1,30 +1,31 @@
 """Find BIP-39 seed phrases among headings, notes and bullets, by their checksum.
 
-A checksum has as few as four bits, so a part of a mistyped phrase can pass it by chance, and
-would give another wallet. A run of words is therefore sure only if what stands next to it does
-not read as more of the phrase. An error names a word by its position only.
+A checksum has as few as four bits, so a part of a mistyped phrase can pass it by chance, and would
+give another wallet. A phrase is therefore whole only if the words around it do not read as more
+of it. An error names a word by its position only.
 """
 
 import re
-from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import pairwise, product, takewhile
+from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 from unicodedata import normalize
 
-from stasho_wire.wallets.wordlists import LENGTHS, WordList, best_list, phrase_of
+from mnemonic import Mnemonic
 
+_LENGTHS = (24, 21, 18, 15, 12)
 _FEWEST_WORDS = 8
 _MOST_WORDS = 500  # A longer passage is a document or a word list.
-_LONGEST_WORD = 30  # A longer token is an address or a key, and no mistyped word.
-_WORDS_BESIDE = 3
-_SHARE_LENGTHS = (20, 33)
 
+_ACCENTS = "\u0300-\u036f\u3099\u309a"
+_CHINESE = "\u4e00-\u9fff"
+# A Chinese word is one character, and needs no space after it.
+_WORD = rf"[{_CHINESE}]|(?<![^\W\d_])[^\W\d_](?:[^\W_]|[{_ACCENTS}])*+"
+# A key or an address is no word, and nor is the "Word" of "Word 1:".
+_NO_WORD = re.compile(r"[0-9a-z]{30,}|\bword ?#?(?=\d+ ?[:=])")
+_NUMBERED_WORD = re.compile(rf"\b(\d\d?)\W*({_WORD})")
 _LABEL = re.compile(r"\b(?!\d+\b)\w++[\"']?\s?[:=]")
-_WORD_NUMBER = re.compile(r"\bword ?#?(?=\d+ ?[:=])")  # "Word" is in the list, too.
-_ROW_END = re.compile(r"[.!?()\[\]{}<>\"\u201c\u201d]| [-\u2013\u2014] ")
-# Digits, or a word with its accents. A byte that did not decode stays, to be named as the cause.
-_TOKEN = re.compile(r"\d+|[^\W\d_](?:[^\W_]|[\u0300-\u036f\u3099\u309a\ufffd])*")
+_SENTENCE_END = re.compile(r"[.!?()\[\]{}<>\"\u201c\u201d]| [-\u2013\u2014] ")
 # These are in the English list, but beside a phrase they are more likely to describe it.
 _HEADING_WORDS = frozenset(
     {"account", "keep", "key", "main", "note", "phrase", "safe", "secret", "seed", "share", "word"}
@@ -32,128 +33,127 @@ _HEADING_WORDS = frozenset(
 
 
 class Phrase(NamedTuple):
-    """A valid phrase, and its line. One that `is_sure` is no part of anything longer."""
+    """A phrase that passes its checksum. It `is_whole` unless it may be part of a longer one."""
 
     text: str
     line: int
-    is_sure: bool
+    is_whole: bool
 
 
-class _Word(NamedTuple):
-    text: str
+class _WordList(NamedTuple):
+    """One language. `spellings` gives the list's word for each way to write it, all in NFKD."""
+
+    spellings: dict[str, str]
+    mnemonic: Mnemonic
+
+    def phrase(self, words: list[str]) -> str | None:
+        """The phrase that `words` spell, if it passes its checksum."""
+        phrase = " ".join(self.spellings.get(word, "?") for word in words)
+        return phrase if "?" not in phrase and self.mnemonic.check(phrase) else None
+
+    def reads_as_phrase(self, words: list[str]) -> bool:
+        """Whether most of `words` are in the list, as they are not in a heading or a note."""
+        listed = [word for word in words if word in self.spellings and word not in _HEADING_WORDS]
+        return len(listed) > len(words) / 2
+
+
+class _Passage(NamedTuple):
+    """The text between two labels. Each of its `rows` is the words of a line or a sentence."""
+
+    rows: list[list[str]]
+    words: list[str]
     line: int
-    row_size: int  # the words in its line or sentence
+    word_list: _WordList
 
 
 def phrases_in(text: str) -> Iterator[Phrase]:
-    """Every run of words that passes the checksum, the longest first."""
-    for words in _passages(text):
-        known = best_list(_texts(words))
-        taken: list[range] = []
-        for size, start in product(reversed(LENGTHS), range(len(words))):
-            end = start + size
-            if end <= len(words) and (phrase := phrase_of(_texts(words[start:end]))):
-                is_sure = _stands_alone(words, start, end, known) and not any(
-                    start in other or end - 1 in other for other in taken
-                )
-                taken += [range(start, end)] if is_sure else []
-                yield Phrase(phrase, words[start].line, is_sure)
+    """Every run of words in `text` that passes the checksum, the longest first."""
+    for passage in _passages(text):
+        longest_whole = 0
+        for length in _LENGTHS:
+            for start in range(len(passage.words) - length + 1):
+                if phrase := passage.word_list.phrase(passage.words[start : start + length]):
+                    is_whole = length >= longest_whole and _is_whole(passage, start, length)
+                    longest_whole = length if is_whole else longest_whole
+                    yield Phrase(phrase, passage.line, is_whole)
 
 
 def phrase_fault(text: str) -> str | None:
-    """What is wrong with the words in `text` that are most like a phrase, if any are."""
-    for passage in sorted(_passages(text), key=len, reverse=True):
-        known = best_list(_texts(passage))
-        words = _texts(passage if len(passage) in (12, 24) else _main_part(passage, known))
-        unknown = [place for place, word in enumerate(words, 1) if word not in known.spellings]
-        is_share = len(words) in _SHARE_LENGTHS and all(4 <= len(word) <= 8 for word in words)
-        if is_share and len(unknown) > 2:
-            return (
-                "this looks like a SLIP-39 share, as a Trezor makes, and not a BIP-39 seed "
-                "phrase: restore it on the device, and give a signature"
-            )
-        if len(words) >= _FEWEST_WORDS and len(unknown) <= len(words) / 3:
-            return _fault(words, unknown)
+    """What is wrong with the words in `text` that read as a phrase, if any do."""
+    for rows, words, _, word_list in _passages(text):
+        if len(words) not in (12, 24):  # Leave out the headings and notes.
+            width = max(map(len, filter(word_list.reads_as_phrase, rows)), default=0)
+            words = [word for row in rows if width / 2 <= len(row) <= width for word in row]
+        if len(words) < _FEWEST_WORDS or not word_list.reads_as_phrase(words):
+            continue
+        unknown = [str(n) for n, word in enumerate(words, 1) if word not in word_list.spellings]
+        if unknown:
+            which = f"words {', '.join(unknown)} are" if unknown[1:] else f"word {unknown[0]} is"
+            return f"in the seed phrase, {which} not in the BIP-39 word list"
+        if len(words) not in _LENGTHS:
+            return f"a seed phrase has 12, 15, 18, 21 or 24 words, not {len(words)}"
+        return "the seed phrase fails its checksum: a word is wrong, or two have changed places"
     return None
 
 
-def _fault(words: list[str], unknown: list[int]) -> str:
-    if any("\ufffd" in word for word in words):
-        return "the seed phrase's accents did not decode: save it as UTF-8, or leave them out"
-    if unknown:
-        which = f"word {unknown[0]} is" if len(unknown) == 1 else f"words {str(unknown)[1:-1]} are"
-        return f"in the seed phrase, {which} not in the BIP-39 word list"
-    if len(words) not in LENGTHS:
-        return f"a seed phrase has 12, 15, 18, 21 or 24 words, not {len(words)}"
-    return "the seed phrase fails its checksum: a word is wrong, or two have changed places"
+def _is_whole(passage: _Passage, start: int, length: int) -> bool:
+    """Whether no row that is laid out like the phrase holds more words that read as part of it."""
+    inside, outside = [], []
+    for row in passage.rows:
+        before, after = row[: max(0, start)], row[max(0, start + length) :]
+        if len(before) + len(after) < len(row):
+            inside.append(len(row))
+        outside += [(len(row), before), (len(row), after)]
+        start -= len(row)
+    word_list = passage.word_list
+    for width, words in outside:
+        is_alike = width >= min(inside) / 2
+        if is_alike and word_list.reads_as_phrase(words) and not word_list.phrase(words):
+            return False
+    return True
 
 
-def _passages(text: str) -> Iterator[list[_Word]]:
-    """The words between one label and the next, if they are enough for a phrase."""
+def _passages(text: str) -> Iterator[_Passage]:
     line = 1
-    for part in _LABEL.split(_WORD_NUMBER.sub("", normalize("NFKD", text).lower())):
-        tokens = list(_tokens(part, line))
-        line += part.count("\n")
-        words = _numbered_list(tokens) or [word for word in tokens if not word.text.isdigit()]
+    for part in _LABEL.split(_NO_WORD.sub("", normalize("NFKD", text).lower())):
+        sentences = _SENTENCE_END.sub("\n", part).split("\n")
+        rows = _numbered_rows(part) or [re.findall(_WORD, sentence) for sentence in sentences]
+        words = [word for row in rows for word in row]
         if _FEWEST_WORDS <= len(words) <= _MOST_WORDS:
-            yield words
+            blank_lines = part.count("\n", 0, len(part) - len(part.lstrip()))
+            yield _Passage(rows, words, line + blank_lines, _best_list(words))
+        line += part.count("\n")
 
 
-def _tokens(text: str, first_line: int) -> Iterator[_Word]:
-    for line, content in enumerate(text.split("\n"), first_line):
-        for row in _ROW_END.split(re.sub(rf"\w{{{_LONGEST_WORD},}}", "", content)):
-            tokens = _TOKEN.findall(row)
-            size = sum(not token.isdigit() for token in tokens)
-            yield from (_Word(token, line, size) for token in tokens)
-
-
-def _numbered_list(tokens: list[_Word]) -> list[_Word]:
-    """The words numbered 1, 2, 3 and on, in that order: a list in columns is read down."""
-    pairs = [
-        (int(number.text), word._replace(row_size=1))
-        for number, word in pairwise(tokens)
-        if number.text.isdigit() and len(number.text) <= 2 and not word.text.isdigit()
-    ]
-    by_number = dict(pairs)
+def _numbered_rows(text: str) -> list[list[str]]:
+    """The words that are numbered 1, 2, 3 and on, in that order, since columns are read down."""
+    pairs = _NUMBERED_WORD.findall(text)
+    by_number = {int(number): word for number, word in pairs}
     numbers = range(1, len(by_number) + 1)
-    # A heading may hold a number too, as in "12 words". Many repeats are a second list.
-    is_one_list = by_number.keys() == set(numbers) and len(pairs) <= len(numbers) + 1
-    return [by_number[n] for n in numbers] if is_one_list and len(pairs) >= _FEWEST_WORDS else []
+    # A heading may hold one number too, as in "12 words". More repeats are a second list.
+    if by_number.keys() == set(numbers) and _FEWEST_WORDS <= len(pairs) <= len(numbers) + 1:
+        return [[by_number[number]] for number in numbers]
+    return []
 
 
-def _stands_alone(words: list[_Word], start: int, end: int, known: WordList) -> bool:
-    """Whether the words on each side are laid out otherwise, are prose, or are a second phrase."""
-    before = _texts(takewhile(partial(_are_alike, words[start]), reversed(words[:start])))
-    after = _texts(takewhile(partial(_are_alike, words[end - 1]), words[end:]))
-    is_one_phrase = len(words) == 24 and sum(w.text not in known.spellings for w in words) <= 1
-    return all(
-        not side or phrase_of(side) or (_is_prose(nearest, known) and not is_one_phrase)
-        for side, nearest in (
-            (before[::-1], before[:_WORDS_BESIDE]),
-            (after, after[:_WORDS_BESIDE]),
-        )
-    )
+def _best_list(words: list[str]) -> _WordList:
+    """The list that has most of `words`. Some lists share words, so the checksum breaks a tie."""
+
+    def fit(word_list: _WordList) -> tuple[int, bool]:
+        return sum(word in word_list.spellings for word in words), bool(word_list.phrase(words))
+
+    return max(_word_lists(), key=fit)
 
 
-def _are_alike(one: _Word, other: _Word) -> bool:
-    return max(one.row_size, other.row_size) <= 2 * min(one.row_size, other.row_size)
-
-
-def _is_prose(words: list[str], known: WordList) -> bool:
-    listed = [word for word in words if word in known.spellings and word not in _HEADING_WORDS]
-    return len(listed) <= len(words) / 2
-
-
-def _main_part(words: list[_Word], known: WordList) -> list[_Word]:
-    """Leave out headings and notes, which are laid out otherwise than the phrase."""
-    parts = [[words[0]]]
-    for word in words[1:]:
-        if _are_alike(parts[-1][-1], word):
-            parts[-1].append(word)
-        else:
-            parts.append([word])
-    return max(parts, key=lambda part: sum(word.text in known.spellings for word in part))
-
-
-def _texts(words: Iterable[_Word]) -> list[str]:
-    return [word.text for word in words]
+@cache
+def _word_lists() -> list[_WordList]:
+    lists = []
+    for language in sorted(Mnemonic.list_languages()):
+        words = [normalize("NFKD", word) for word in Mnemonic(language).wordlist]
+        mnemonic = Mnemonic(wordlist=words)
+        spellings = {re.sub(f"[{_ACCENTS}]", "", word): word for word in words}
+        spellings.update(zip(words, words, strict=True))
+        lists.append(_WordList(spellings, mnemonic))
+        if language == "english":  # Metal backups keep four letters, which tell its words apart.
+            lists.append(_WordList({word[:4]: word for word in words}, mnemonic))
+    return lists

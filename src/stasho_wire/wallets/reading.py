@@ -1,26 +1,38 @@
-"""From bytes or text to one key. Two different candidates are an error, never a guess."""
+"""From bytes or text to one key. Two different keys are an error, never a guess."""
 
+import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
-from stasho_wire.arguments import require
 from stasho_wire.derivation import DerivationSignature, signer_among
-from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
+from stasho_wire.errors import InvalidKeyError, LimitError, WrongKeyError
 from stasho_wire.primitives.keys import WalletKey, checksum_address
 from stasho_wire.wallets.accounts import SEARCHED, accounts_of
-from stasho_wire.wallets.candidates import Candidate, Kind, candidates_in, stated_addresses
-from stasho_wire.wallets.diagnosis import diagnose, keyless_file
-from stasho_wire.wallets.errors import AddressNeededError
-from stasho_wire.wallets.keystore import open_keystore
-from stasho_wire.wallets.text import password_spellings, raw_candidates, text_of
+from stasho_wire.wallets.candidates import (
+    Candidate,
+    Kind,
+    candidates_in,
+    candidates_of,
+    stated_addresses,
+)
+from stasho_wire.wallets.diagnoses import KEYLESS_FILES, NEAR_MISSES, OTHER_THINGS, diagnose
+from stasho_wire.wallets.keystore import KEYSTORE_FIELD, open_keystore, password_spellings
+from stasho_wire.wallets.phrases import phrase_fault
 
-_KEYSTORE_FIELD = re.compile(r'"(?:ciphertext|kdfparams|mac)\\?"', re.IGNORECASE)
+LONGEST_KEY_FILE = 64 * 1024
+
+# Colours and paste markers from a terminal, and the characters that take no space on a page.
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*[A-Za-z~]|[\u00ad\u200b-\u200f\u2060\ufeff]")
+_COMMENT = re.compile(r"(?<!\S)#(?!\d).*")  # "#1" numbers a word.
 _UNDECODED = re.compile("[\ud800-\udfff\ufffd]")
-_MOST_DOUBTS = 50
+_RAW_LINE_END = re.compile(rb"(?s)(?<=\A.{32})\r?\n\Z")
+
+
+class AddressNeededError(InvalidKeyError):
+    """The input is a signature, and nothing says which wallet made it."""
 
 
 class FoundKey(NamedTuple):
@@ -39,15 +51,14 @@ def read_key(
     `data` is the content of a file, or pasted text: a private key (hex, base64, 32 raw bytes
     or PEM, alone or in a `.env`), a keystore v3 file, a BIP-39 seed phrase, or a signature.
 
-    `address` is the wallet that the result must belong to. It picks the account of a phrase,
-    which is otherwise the first. A signature needs it, unless `data` states it. So does a value
-    among others in JSON or a `.env`, unless its label says that it is a wallet's key.
+    `address` is the wallet that the result must belong to. It picks among the values in `data`,
+    and among the accounts of a phrase. Without it, `data` must hold or label just one key, a
+    phrase gives its first account, and a signature needs `data` to state the address.
     `password` is the password of a keystore, or the passphrase of a phrase.
 
     Raises `WrongKeyError` if the key or signature is not that of `address`, `LimitError` if
-    `data` is too long or a keystore demands too much work, `MalformedError` for an argument of
-    the wrong type, and `InvalidKeyError` for anything else, such as a wrong password. No error
-    repeats any part of a secret.
+    `data` is too long or a keystore demands too much work, and `InvalidKeyError` for anything
+    else, such as a wrong password. No error repeats any part of a secret.
     """
     return find_key(data, address, password).key
 
@@ -58,134 +69,136 @@ def find_key(
     password: str | None,
     owners: Callable[[], Sequence[str]] = tuple,
 ) -> FoundKey:
-    """Do what `read_key` does and raise what it raises, but also say which account was taken.
+    """Read a key as `read_key` does, and also say which account of a phrase was taken.
 
-    With no `address`, `owners` gives the lowercase addresses that the key may belong to. It is
-    called only if the key does not settle that itself.
+    With no `address`, `owners` gives the lowercase addresses that may pick the key. It can be
+    slow, so it is not called for a private key that stands alone.
     """
-    require(data, bytes | str, "data")
-    require(password, str | None, "password")
     if password and _UNDECODED.search(password):
         raise InvalidKeyError("the password has characters that did not decode: save it as UTF-8")
-    address = None if address is None else checksum_address(address)
-    text = text_of(data)
-    if cause := keyless_file(text):
+    address = None if address is None else checksum_address(address).lower()
+    text = _INVISIBLE.sub("", decode_key_file(data))
+    if cause := diagnose(KEYLESS_FILES, text):
         raise InvalidKeyError(cause)
-    owners = cache(owners)
-    if _KEYSTORE_FIELD.search(text):
-        secret = open_keystore(text, password)
-        if isinstance(secret, WalletKey):
-            return FoundKey(_belonging_to(address, secret))
-        phrase = Candidate(Kind.PHRASE, secret.encode(), 1)
-        return _resolve(phrase, _Clues(address, "", [], owners))
+    if KEYSTORE_FIELD.search(text):
+        candidates, passphrase = [open_keystore(text, password)], ""
+    else:
+        candidates = list(candidates_in(_COMMENT.sub("", text))) or _raw_candidates(data, text)
+        passphrase = password or ""
+    candidates.sort(key=lambda candidate: candidate.kind)
+    declared = [candidate for candidate in candidates if not candidate.doubt]
 
-    clues = _Clues(address, password or "", stated_addresses(text), owners)
-    found = candidates_in(text) or raw_candidates(data, text)
-    doubtful = [candidate for candidate in found if candidate.doubt][:_MOST_DOUBTS]
-    # A doubtful value that is the wallet's beats a sure one that may be another wallet's.
-    wallets = clues.wallets() if doubtful else []
-    sure = [candidate for candidate in found if not candidate.doubt]
-    if not any(_confirmed(candidate, wallets, clues.passphrase) for candidate in sure):
-        for candidate in doubtful:
-            if result := _confirmed(candidate, wallets, clues.passphrase):
-                return result
-    if sure:
-        return _the_only_key(sure, clues)
-    check = f"Read that way, it is not {address}'s" if address else "Give the address to check"
-    raise InvalidKeyError(diagnose(text, f"{doubtful[0].doubt}. {check}" if doubtful else None))
+    # First the caller's address picks, or else those that own the messages.
+    if address is not None:
+        wallets: Sequence[str] = [address]
+    elif len(candidates) == len(declared) == 1 and declared[0].kind is Kind.PRIVATE_KEY:
+        wallets = []
+    else:
+        wallets = owners()
+    if fitting := _keys_of(wallets, candidates, passphrase):
+        return fitting[0]
 
-
-class _Clues(NamedTuple):
-    """What says whose the key is: the caller's address, those in its text, and the owners."""
-
-    address: str | None
-    passphrase: str
-    stated: list[str]
-    owners: Callable[[], Sequence[str]]
-
-    def wallets(self) -> list[str]:
-        """The lowercase addresses that can confirm a key."""
-        if self.address:
-            return [self.address.lower()]
-        return [*dict.fromkeys([*self.stated, *self.owners()])]
+    # Then the text must declare one wallet's key, or state the address of one of its values.
+    stated = [address] if address else stated_addresses(text)
+    if not declared:
+        if fitting := _keys_of(stated, candidates, passphrase):
+            return fitting[0]
+        raise InvalidKeyError(_why_no_key(text, candidates, address))
+    found = _declared_key(declared[0], stated or wallets, passphrase)
+    if len(_keys_of([found.key.address.lower()], declared, passphrase)) < len(declared):
+        raise _ambiguous(declared)
+    if address is None:
+        return found
+    if found.path:
+        raise WrongKeyError(
+            f"{checksum_address(address)} is not among the seed phrase's {SEARCHED}. It is another "
+            "phrase, the passphrase is missing or wrong, or the account was imported"
+        )
+    raise WrongKeyError(f"the key is {found.key.address}'s, not {checksum_address(address)}'s")
 
 
-def _the_only_key(found: Sequence[Candidate], clues: _Clues) -> FoundKey:
-    """Several candidates pass only if they are one wallet's, such as a phrase and its key."""
-    distinct = {(candidate.kind, candidate.secret): candidate for candidate in found}
-    # A private key opens more than a signature does, so it comes first.
-    first, *others = sorted(distinct.values(), key=lambda candidate: candidate.kind)
-    if not others:
-        return _resolve(first, clues)
+def decode_key_file(data: bytes | str) -> str:
+    """The text of a small file, with LF line ends. Raises `LimitError` past `LONGEST_KEY_FILE`."""
+    if len(data) > LONGEST_KEY_FILE:
+        raise LimitError(f"this is over {LONGEST_KEY_FILE} bytes, too long to be a key file")
+    text = data if isinstance(data, str) else data.decode(json.detect_encoding(data), "replace")
+    return re.sub("\r+\n?", "\n", text)
+
+
+def _raw_candidates(data: bytes | str, text: str) -> list[Candidate]:
+    """The file's own bytes as a key or a signature. An editor may have added a line end."""
+    if isinstance(data, str):
+        return []
+    data = _RAW_LINE_END.sub(b"", data)
+    # Random bytes can read as printable UTF-16, but then they are not ASCII.
+    is_text = text.isascii() or "\ufffd" not in data.decode(errors="replace")
+    if not is_text or not "".join(text.split()).isprintable():
+        return list(candidates_of(data))
+    doubt = "32 bytes of text, which a raw key almost never is"
+    return [Candidate(Kind.PRIVATE_KEY, data, 1, doubt)] if len(data) == 32 else []
+
+
+def _keys_of(wallets: Sequence[str], candidates: list[Candidate], password: str) -> list[FoundKey]:
+    """The key of each candidate that belongs to `wallets`. Raises if they are different keys."""
+    fitting, keys = [], []
+    for candidate in candidates if wallets else ():
+        if found := list(islice(_keys_among(candidate, wallets, password), len(wallets))):
+            fitting.append(candidate)
+            keys.append(found[0]._replace(others=[other.key.address for other in found[1:]]))
     # Each signature derives its own key, even if one wallet made them all. Its r tells it apart.
-    if len({c.secret[:32] for c in found if c.kind is Kind.SIGNATURE}) <= 1:
-        with suppress(StashoWireError):
-            result = _resolve(first, clues)
-            if all(_confirmed(c, [result.key.address.lower()], clues.passphrase) for c in others):
-                return result
-    lines = sorted({candidate.line for candidate in found})
-    place = f"line{'s' if lines[1:] else ''} {', '.join(map(str, lines[:5]))}"
-    raise InvalidKeyError(
-        f"there is more than one key, phrase or signature here ({place}): "
-        "put the one that you mean in a file by itself"
-    )
+    signatures = {c.secret[:32] for c in fitting if c.kind is Kind.SIGNATURE}
+    if len(signatures) > 1 or len({found.key.address for found in keys}) > 1:
+        raise _ambiguous(fitting)
+    return keys
 
 
-def _resolve(candidate: Candidate, clues: _Clues) -> FoundKey:
-    """The key of a sure candidate, or the error that says why it is not the wallet's."""
+def _keys_among(candidate: Candidate, wallets: Sequence[str], password: str) -> Iterator[FoundKey]:
+    """The candidate's keys that belong to one of `wallets`. Only a phrase can have several."""
+    with suppress(InvalidKeyError):  # Then it only looked like a key or a signature.
+        if candidate.kind is Kind.PHRASE:
+            for passphrase in password_spellings(password):
+                for key, path in accounts_of(candidate.secret.decode(), passphrase):
+                    if key.address.lower() in wallets:
+                        yield FoundKey(key, path)
+        elif candidate.kind is Kind.PRIVATE_KEY:
+            if (key := WalletKey(candidate.secret)).address.lower() in wallets:
+                yield FoundKey(key)
+        elif signer := signer_among(wallets, candidate.secret):
+            yield FoundKey(DerivationSignature(signer, candidate.secret))
+
+
+def _declared_key(candidate: Candidate, wallets: Sequence[str], passphrase: str) -> FoundKey:
+    """The key that a candidate is on its own word. Only a signature needs `wallets`."""
     if candidate.kind is Kind.PRIVATE_KEY:
-        return FoundKey(_belonging_to(clues.address, WalletKey(candidate.secret)))
-    if candidate.kind is Kind.SIGNATURE:
-        return FoundKey(_signature(candidate.secret, clues))
-    wallets = clues.wallets() if clues.address else clues.owners()
-    if result := _confirmed(candidate, wallets, clues.passphrase):
-        return result
-    if clues.address is None:
-        return FoundKey(*next(accounts_of(candidate.secret.decode(), clues.passphrase)))
-    raise WrongKeyError(
-        f"{clues.address} is not among the seed phrase's {SEARCHED}. It is another phrase, the "
-        "passphrase is missing or wrong, or the account was imported into the wallet"
-    )
-
-
-def _signature(signature: bytes, clues: _Clues) -> DerivationSignature:
-    is_stated = clues.address is None and len(clues.stated) == 1
-    wallets = clues.stated if is_stated else clues.wallets()
+        return FoundKey(WalletKey(candidate.secret))
+    if candidate.kind is Kind.PHRASE:
+        return FoundKey(*next(accounts_of(candidate.secret.decode(), passphrase)))
     if not wallets:
         raise AddressNeededError("a derivation signature needs the address of its wallet")
     # With one wallet, the error can name a slip in the text that was signed.
-    if signer := wallets[0] if len(wallets) == 1 else signer_among(wallets, signature):
-        return DerivationSignature(signer, signature)
-    raise WrongKeyError(
-        f"none of the {len(wallets):,} wallets in the input made this signature over its "
-        "derivation message. Give the address, to learn whether the text differed"
+    signer = wallets[0] if len(wallets) == 1 else signer_among(wallets, candidate.secret)
+    if signer is None:
+        raise WrongKeyError(
+            f"none of the {len(wallets):,} wallets in the input made this signature over its "
+            "derivation message. Give the address, to learn whether the text differed"
+        )
+    return FoundKey(DerivationSignature(signer, candidate.secret))
+
+
+def _ambiguous(candidates: list[Candidate]) -> InvalidKeyError:
+    lines = sorted({candidate.line for candidate in candidates})
+    place = f"line{'s' if lines[1:] else ''} {', '.join(map(str, lines[:5]))}"
+    return InvalidKeyError(
+        f"there is more than one key, phrase or signature here ({place}): "
+        "give the wallet's address, or put the one that you mean in a file by itself"
     )
 
 
-def _confirmed(candidate: Candidate, wallets: Sequence[str], passphrase: str) -> FoundKey | None:
-    """The candidate's key, if it is that of one of `wallets`."""
-    if not wallets:
-        return None
-    if candidate.kind is Kind.PHRASE:
-        return _account_among(wallets, candidate.secret.decode(), passphrase)
-    with suppress(InvalidKeyError):
-        if candidate.kind is Kind.PRIVATE_KEY:
-            key = WalletKey(candidate.secret)
-            return FoundKey(key) if key.address.lower() in wallets else None
-        if signer := signer_among(wallets, candidate.secret):
-            return FoundKey(DerivationSignature(signer, candidate.secret))
-    return None
-
-
-def _account_among(wallets: Sequence[str], phrase: str, passphrase: str) -> FoundKey | None:
-    for spelling in password_spellings(passphrase):
-        fitting = (a for a in accounts_of(phrase, spelling) if a[0].address.lower() in wallets)
-        if found := list(islice(fitting, len(wallets))):
-            return FoundKey(*found[0], [key.address for key, _ in found[1:]])
-    return None
-
-
-def _belonging_to(address: str | None, key: WalletKey) -> WalletKey:
-    if address is not None and address != key.address:
-        raise WrongKeyError(f"the key is {key.address}'s, not {address}'s")
-    return key
+def _why_no_key(text: str, doubtful: list[Candidate], address: str | None) -> str:
+    if cause := diagnose(OTHER_THINGS, text) or phrase_fault(_COMMENT.sub("", text)):
+        return cause
+    if doubtful:
+        check = "Read that way, it is not the wallet's" if address else "Give the address to check"
+        return f"line {doubtful[0].line} has {doubtful[0].doubt}. {check}"
+    nothing = "no private key, keystore, seed phrase or signature was found in this text"
+    return diagnose(NEAR_MISSES, text) or nothing

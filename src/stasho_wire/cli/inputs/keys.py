@@ -16,10 +16,15 @@ from stasho_wire.derivation import DerivationSignature, derivation_message
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
 from stasho_wire.primitives.keys import WalletKey, checksum_address
 from stasho_wire.wallets.accounts import SEARCHED
-from stasho_wire.wallets.diagnosis import CTRL_V
-from stasho_wire.wallets.errors import AddressNeededError, PasswordNeededError
-from stasho_wire.wallets.reading import FoundKey, find_key
-from stasho_wire.wallets.text import LONGEST_KEY_FILE, decode_key_file
+from stasho_wire.wallets.diagnoses import CTRL_V
+from stasho_wire.wallets.keystore import PasswordNeededError
+from stasho_wire.wallets.reading import (
+    LONGEST_KEY_FILE,
+    AddressNeededError,
+    FoundKey,
+    decode_key_file,
+    find_key,
+)
 
 _KEY_VARIABLE = "USER_PRIVATE_KEY"
 _SIGNATURE_VARIABLE = "STASHO_DERIVATION_SIGNATURE"
@@ -114,7 +119,7 @@ class KeyInput:
             data = _ask_key(wallet)
         else:
             data = read_whole(self._key_file, LONGEST_KEY_FILE, Exit.NO_KEY)
-        if _is_blank(data):
+        if not decode_key_file(data).strip():
             raise CommandError(Exit.NO_KEY, "no key was given. " + _KEY_HELP.replace("\n", " "))
         return data
 
@@ -124,18 +129,11 @@ class KeyInput:
             password = _ask_password("passphrase")
         elif self._password_file is not None:
             text = decode_key_file(read_whole(self._password_file, LONGEST_KEY_FILE, Exit.NO_KEY))
-            password = text.replace("\r", "\n").partition("\n")[0]
+            password = text.partition("\n")[0]
         try:
             return find_key(data, wallet, password, owners)
         except PasswordNeededError:
             return find_key(data, wallet, _ask_password("keystore's password"), owners)
-
-
-def _is_blank(data: bytes | str) -> bool:
-    """True of an empty line in any encoding, but not of a raw key that is mostly zeros."""
-    if isinstance(data, str):
-        return not data.strip()
-    return not data.strip() or (len(data) < 32 and not decode_key_file(data).strip())
 
 
 def _ask_key(wallet: str | None) -> str:
