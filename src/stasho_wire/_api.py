@@ -3,20 +3,10 @@
 from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
-from stasho_wire.editing.authorizations import delegate_grant, session_key_grant
-from stasho_wire.editing.composer import Composer
-from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.editor import Editor
-from stasho_wire.editing.fields import (
-    DeploymentFields,
-    EnvVarFields,
-    ProjectFields,
-    new_deployment_id,
-    new_project_id,
-)
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (
     ContentUnavailableError,
+    CutShortError,
     HashMismatchError,
     InvalidKeyError,
     LimitError,
@@ -32,31 +22,34 @@ from stasho_wire.errors import (
     WriteRefusedError,
     WrongKeyError,
 )
-from stasho_wire.history import Artifact, Entry, History, RecoveryWarning, Version, read_history
-from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
-from stasho_wire.models.envelope import Envelope
-from stasho_wire.models.forget import ForgetContent
-from stasho_wire.models.message import STASHO_CHANNEL, Message
-from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
-from stasho_wire.models.security import Authorization, RegisteredKey, Security
-from stasho_wire.models.store import StoreContent
-from stasho_wire.node.broadcast import Broadcast
-from stasho_wire.node.exchange import Request
-from stasho_wire.node.fetch import NodeFetch
-from stasho_wire.node.recovery import NodeRecovery
-from stasho_wire.node.verdicts import Outcome
-from stasho_wire.node.write import NodeWrite
-from stasho_wire.primitives.jsjson import canonical_json
-from stasho_wire.primitives.keys import EncryptionKey, WalletKey, checksum_address
-from stasho_wire.primitives.limits import Limits
-from stasho_wire.recovery.recover import recover
-from stasho_wire.recovery.report import (
+from stasho_wire.history import (
+    Artifact,
+    Entry,
+    History,
+    RecoveryWarning,
+    Version,
+    read_histories,
+    read_history,
+    recover,
+)
+from stasho_wire.history.report import (
     DeletedProject,
     RecoveredDeployment,
     RecoveredProject,
     Report,
     Serving,
 )
+from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
+from stasho_wire.models.envelope import Envelope
+from stasho_wire.models.forget import ForgetContent
+from stasho_wire.models.link import BasedOn
+from stasho_wire.models.message import STASHO_CHANNEL, Message
+from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
+from stasho_wire.models.security import Authorization, RegisteredKey, Security
+from stasho_wire.models.store import StoreContent
+from stasho_wire.primitives.jsjson import canonical_json
+from stasho_wire.primitives.keys import EncryptionKey, WalletKey, checksum_address
+from stasho_wire.primitives.limits import Limits
 from stasho_wire.rules.aggregates import merge_aggregate
 from stasho_wire.rules.grants import Trust
 from stasho_wire.rules.permissions import check_authorization
@@ -71,22 +64,18 @@ __all__ = [
     "STASHO_CHANNEL",
     "Artifact",
     "Authorization",
-    "Broadcast",
+    "BasedOn",
     "Checked",
-    "Composer",
     "ContentUnavailableError",
+    "CutShortError",
     "DeletedProject",
-    "DeploymentFields",
     "DeploymentPublic",
     "DeploymentRecord",
     "DeploymentSecrets",
     "DerivationSignature",
-    "Draft",
-    "Editor",
     "EncryptionKey",
     "Entry",
     "EnvVar",
-    "EnvVarFields",
     "Envelope",
     "ForgetContent",
     "HashMismatchError",
@@ -96,12 +85,7 @@ __all__ = [
     "Limits",
     "MalformedError",
     "Message",
-    "NodeFetch",
-    "NodeRecovery",
-    "NodeWrite",
     "OutOfTurnError",
-    "Outcome",
-    "ProjectFields",
     "ProjectPublic",
     "ProjectRecord",
     "ProjectSecrets",
@@ -111,7 +95,6 @@ __all__ = [
     "RecoveryWarning",
     "RegisteredKey",
     "Report",
-    "Request",
     "Security",
     "Serving",
     "SignatureError",
@@ -134,20 +117,17 @@ __all__ = [
     "canonical_json",
     "check_authorization",
     "checksum_address",
-    "delegate_grant",
     "derivation_message",
     "derive_encryption_key",
     "merge_aggregate",
-    "new_deployment_id",
-    "new_project_id",
     "open_bundle",
+    "read_histories",
     "read_history",
     "read_key",
     "recover",
     "resolve_amends",
     "seal",
     "seal_bundle",
-    "session_key_grant",
     "unseal",
     "verify_all",
     "verify_message",

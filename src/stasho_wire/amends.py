@@ -5,8 +5,7 @@ An amend counts only if its address and `deploymentId` are its creation's.
 
 from collections.abc import Iterable
 
-from stasho_wire.arguments import require
-from stasho_wire.signing.verified import VerifiedMessage, oldest_first, verified_list
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
 def resolve_amends(
@@ -14,11 +13,9 @@ def resolve_amends(
 ) -> list[VerifiedMessage]:
     """A post's versions: the one that stands, then those that would stand without it.
 
-    It does not check who may write; `read_history` does. Raises `MalformedError` if an argument
-    is not what `verify_message` returns.
+    It does not check who may write; `read_history` does.
     """
-    require(creation, VerifiedMessage, "creation")
-    distinct = {a.item_hash: a for a in verified_list(amends, "amends") if continues(creation, a)}
+    distinct = {amend.item_hash: amend for amend in amends if continues(creation, amend)}
     return [*ranked(creation.item_hash, distinct.values()), creation]
 
 

@@ -6,7 +6,6 @@ Anyone can seal to that key, so the deployment's signed `bundleHash` is checked 
 import secrets
 from hashlib import sha256
 
-from stasho_wire.arguments import require, require_bytes
 from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, encrypt
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WriteRefusedError
 from stasho_wire.primitives.jsjson import canonical_json, parse_json
@@ -25,9 +24,6 @@ def open_bundle(
     Raises `HashMismatchError` if they are other bytes, `LimitError` if they are too many,
     `MalformedError` if they are not a bundle, and otherwise as `unseal` does.
     """
-    require(stored, bytes | bytearray, "stored")
-    require(bundle_hash, str | None, "bundle_hash")
-    require(limits, Limits, "limits")
     if len(stored) > limits.bundle_bytes:
         raise LimitError(f"the bundle is over {limits.bundle_bytes} bytes (Limits.bundle_bytes)")
     if bundle_hash is None:
@@ -49,11 +45,8 @@ def seal_bundle(
 ) -> bytes:
     """Encrypt `archive` into the bytes to store. Their SHA-256, in hex, is the `bundleHash`.
 
-    `random` is as for `seal`. Raises `WriteRefusedError` if the result is over 64 MiB, and
-    `MalformedError` for an argument of the wrong type.
+    `random` is as for `seal`. Raises `WriteRefusedError` if the result is over 64 MiB.
     """
-    require_bytes(archive, "archive")
-    require(recipients, Recipients, "recipients")
     fields = encrypt(archive, {"encryption": recipients.encryption}, random)
     stored = canonical_json({"v": 1, "kind": _KIND, **fields}).encode()
     if len(stored) > _MAX_STORED:

@@ -9,7 +9,6 @@ from typing import Any, Self, TypeAlias
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from stasho_wire.arguments import require, require_bytes
 from stasho_wire.derivation import DerivationSignature, derive_encryption_key, encryption_keys
 from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError, quoted
 from stasho_wire.models.envelope import Envelope
@@ -58,11 +57,8 @@ def seal(
 ) -> Envelope:
     """Encrypt `plaintext` into a v3 envelope that either of the `recipients` can open.
 
-    `random(n)` gives the n bytes of the data key, then of the IV. Raises `MalformedError` for
-    an argument of the wrong type.
+    `random(n)` gives the n bytes of the data key, then of the IV.
     """
-    require_bytes(plaintext, "plaintext")
-    require(recipients, Recipients, "recipients")
     slots = {"user": recipients.user, "encryption": recipients.encryption}
     return Envelope(v=3, **encrypt(plaintext, slots, random))
 

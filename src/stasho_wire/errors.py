@@ -34,6 +34,10 @@ class UnusableInputError(StashoWireError):
     """The input holds no signed messages. The text says what to bring instead."""
 
 
+class CutShortError(UnusableInputError):
+    """A download was cut short, or is empty."""
+
+
 class InvalidKeyError(StashoWireError):
     """The value is not a key, an address or a derivation signature."""
 

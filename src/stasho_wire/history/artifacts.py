@@ -1,7 +1,7 @@
 """Follow a deployment's `storeRef` to its CID, or say why that cannot be done."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -11,17 +11,16 @@ from stasho_wire.history.findings import (
     UNREADABLE,
     Code,
     Finding,
-    Kind,
-    Subject,
+    RecordKey,
     affecting,
+    note,
 )
-from stasho_wire.history.judge import Judge, copy_order, unproven_findings
-from stasho_wire.history.ledger import PINS
-from stasho_wire.history.lines import Claim, Doubt
+from stasho_wire.history.foreign import verified
+from stasho_wire.history.judge import Forgetting, Judge, copy_order
 from stasho_wire.history.versions import Version
 from stasho_wire.models.deployment import DeploymentRecord
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
-from stasho_wire.rules.permissions import Scope
+from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.signing.verified import VerifiedMessage
 
 StoreStatus: TypeAlias = Literal[
@@ -36,7 +35,9 @@ StoreStatus: TypeAlias = Literal[
 ]
 
 _KINDS = ("ipfs", "storage")
-_GATEWAY_URL = re.compile(r"https?://([A-Za-z0-9]{1,128})\.ipfs\.")
+_GATEWAY_URL = re.compile(
+    r"https?://(?:([A-Za-z0-9]{1,128})\.ipfs\.|[^/]+/ipfs/([A-Za-z0-9]{1,128}))"
+)
 
 _EXPLANATIONS = {
     Code.STORE_FORGOTTEN: "its STORE was forgotten, so Aleph no longer keeps the artifact for it",
@@ -44,10 +45,10 @@ _EXPLANATIONS = {
     "names it; the artifact may still exist",
     Code.STORE_CONTENT_MATCH: "its STORE is gone, but another pins the CID in its url",
     Code.STORE_REMOVING: "the owner's funds have run out, and at most 25 hours are left until the "
-    "node removes its STORE. Adding funds before then saves it",
+    "node removes its STORE",
     Code.STORE_REMOVED: "the node removed its STORE for lack of funds",
     Code.STORE_ABSENT: "its STORE was not found, which says nothing about the artifact's bytes",
-    Code.STORE_FETCH_FAILED: "a look-up of its STORE failed; try again, or try another node",
+    Code.STORE_FETCH_FAILED: "a look-up of its STORE failed",
     Code.LEGACY_SCHEMA: "it is an older record, with the CID inline",
 }
 
@@ -56,129 +57,137 @@ class Artifact(NamedTuple):
     """Where a deployment's files are.
 
     `status` is the report's `storeStatus`. `cid` is an IPFS CID, or a SHA-256 if `kind` is
-    "storage". `store` is the STORE message that pins it.
+    "storage". `store` is the STORE message that pins it. `removing` is true if a node is about to
+    remove that STORE, because its owner's funds have run out.
     """
 
     status: StoreStatus
     cid: str | None = None
     kind: Literal["ipfs", "storage"] | None = None
     store: VerifiedMessage | None = None
+    removing: bool = False
 
 
-# An artifact, the warning for a deployment that has it, and what came up on the way.
-_Outcome: TypeAlias = tuple[Artifact, Code | None, tuple[Finding, ...]]
+class Lookup(NamedTuple):
+    """What became of one STORE, and the warning for a deployment that names it."""
+
+    artifact: Artifact
+    code: Code | None
+    forgetting: Forgetting = Forgetting()
+    findings: tuple[Finding, ...] = ()
 
 
 def cid_in_url(url: str | None) -> str | None:
-    """The CID in a gateway URL, which outlives a forgotten STORE."""
+    """The CID in a gateway's URL, as its host or its path. It outlives a forgotten STORE."""
     match = _GATEWAY_URL.match(url or "")
-    return match[1] if match else None
+    return (match[1] or match[2]) if match else None
 
 
-class Artifacts:
-    """Finds the artifacts of one state of a ledger."""
+class Stores:
+    """Every STORE of an input, whoever owns it. Each is worked out once, when first asked for."""
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
+        self._by_hash: dict[str, Lookup] = {}
         self._by_cid: dict[str, Artifact | None] = {}
 
-    def of(
-        self, version: Version[DeploymentRecord]
-    ) -> tuple[Artifact, tuple[Finding, ...], list[str]]:
-        """A deployment's artifact, the findings about it, and the names that it rests on."""
+    def artifact_of(self, version: Version[DeploymentRecord]) -> tuple[Artifact, list[Finding]]:
+        """A deployment's artifact, and the findings about it."""
         public = version.record.public
-        if ref := public.store_ref:
-            (artifact, code, findings), names = self._resolve(ref), [ref]
+        if public.store_ref:
+            artifact, code, _, about = self.look_up(public.store_ref)
         elif public.cid:
-            artifact, code = Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA
-            findings, names = (), []
+            artifact, code, about = Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA, ()
         else:
-            return Artifact("no-artifact"), (), []
-        if artifact.status in ("forgotten", "absent") and (cid := cid_in_url(public.url)):
-            names += [PINS, *self.stores_by_cid.get(cid, ())]
-            if other := self._other_pin(cid):
-                artifact, code = other, Code.STORE_CONTENT_MATCH
+            return Artifact("no-artifact"), []
+        if artifact.status in ("forgotten", "absent") and (other := self._other_pin(public.url)):
+            artifact, code = other, Code.STORE_CONTENT_MATCH
         if code:
             detail = f"deployment {quoted(version.record.deployment_id)}: {_EXPLANATIONS[code]}"
-            kind = LOOK_UP_FAILED if code is Code.STORE_FETCH_FAILED else Kind(code)
-            findings += (Finding(kind, detail, if_hash(ref) or version.message.item_hash),)
-        if findings:
-            findings = tuple(affecting(Subject("artifact", ref or ""), findings))
-        return artifact, findings, names
+            finding = note(code, detail, if_hash(public.store_ref) or version.message.item_hash)
+            if code is Code.STORE_FETCH_FAILED:
+                finding = finding._replace(kind=LOOK_UP_FAILED)
+            about += (finding,)
+        return artifact, affecting(RecordKey("store", public.store_ref), about) if about else []
 
-    def store(self, ref: str) -> Artifact:
-        """What the STORE with this hash pins, or why it pins nothing."""
-        return self._resolve(ref)[0]
+    def look_up(self, ref: str) -> Lookup:
+        """What the STORE with this item hash pins, or why it pins nothing."""
+        if ref not in self._by_hash:
+            self._by_hash[ref] = self._look_up(ref)
+        return self._by_hash[ref]
 
-    def is_gone(self, ref: str) -> bool:
-        """Whether that STORE is forgotten or removed, beyond doubt."""
-        return self._resolve(ref)[1] in (Code.STORE_FORGOTTEN, Code.STORE_REMOVED)
-
-    @cached_property
-    def stores_by_cid(self) -> Mapping[str, set[str]]:
-        """For each CID, the hashes of the STOREs that claim to pin it."""
-        return self._judge.ledger.stores_by_cid()
-
-    def _other_pin(self, cid: str) -> Artifact | None:
-        """No record names these STOREs, so their faults are no loss."""
-        if cid not in self._by_cid:
-            pins = map(self.store, sorted(self.stores_by_cid.get(cid, ())))
-            matches = (pin._replace(status="content-match") for pin in pins if pin.cid == cid)
-            self._by_cid[cid] = next(matches, None)
-        return self._by_cid[cid]
-
-    def _resolve(self, ref: str) -> _Outcome:
+    def _look_up(self, ref: str) -> Lookup:
         judge = self._judge
-        said = judge.ledger.statuses.get(ref, ())
-        store, is_certain, findings = self._genuine(ref)
+        store, sender = self.genuine(ref)
         if store:
-            forget, more = judge.forgetting(
-                store, ignored=Code.STORE_FORGET_IGNORED, by_sender=is_certain
+            forgetting = judge.forgetting(ref, scope_of(store), store.address, sender)
+            findings = forgetting.findings + forgetting.ignored_notes(
+                Code.STORE_FORGET_IGNORED, ref
             )
-            forgotten, maybe_forgotten = forget is not None, False
         else:
-            scope = Scope("ETH", judge.ledger.settings.channel or STASHO_CHANNEL, "STORE", None)
-            forgotten, maybe_forgotten, more = judge.forgetting_unseen(ref, scope)
-        findings += more
-        if forgotten or "forgotten" in said:
-            return Artifact("forgotten"), Code.STORE_FORGOTTEN, findings
-        if "removed" in said:
-            return Artifact("removed"), Code.STORE_REMOVED, findings
-        if store and ref not in judge.ledger.node.absent:
+            scope = Scope("ETH", judge.settings.channel or STASHO_CHANNEL, "STORE", None)
+            forgetting = judge.forgetting(ref, scope, judge.settings.wallet)
+            findings = forgetting.findings
+
+        said = judge.inbox.statuses.get(ref, ())
+        artifact, code = Artifact("absent"), Code.STORE_ABSENT
+        if forgetting.by or "forgotten" in said:
+            artifact, code = Artifact("forgotten"), Code.STORE_FORGOTTEN
+        elif "removed" in said:
+            artifact, code = Artifact("removed"), Code.STORE_REMOVED
+        elif store and ref not in judge.inbox.absent:
             content = store.content
             cid, kind = content.get("item_hash"), content.get("item_type")
             if not isinstance(cid, str):
                 detail = "a STORE has no item_hash, so it names no artifact"
                 findings += (Finding(UNREADABLE, detail, ref),)
             elif cid:
-                artifact = Artifact("resolved", cid, kind if kind in _KINDS else None, store)
-                return artifact, Code.STORE_REMOVING if "removing" in said else None, findings
-        elif maybe_forgotten:
-            return Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED, findings
+                kind, is_removing = kind if kind in _KINDS else None, "removing" in said
+                artifact = Artifact("resolved", cid, kind, store, is_removing)
+                warning = Code.STORE_REMOVING if is_removing else None
+                return Lookup(artifact, warning, forgetting, findings)
+        elif forgetting.ignored and not store:
+            artifact, code = Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED
         elif "unreachable" in said:
-            return Artifact("unreachable"), Code.STORE_FETCH_FAILED, findings
-        return Artifact("absent"), Code.STORE_ABSENT, findings
+            artifact, code = Artifact("unreachable"), Code.STORE_FETCH_FAILED
+        return Lookup(artifact, code, forgetting, findings)
 
-    def _genuine(self, ref: str) -> tuple[VerifiedMessage | None, bool, tuple[Finding, ...]]:
-        """The likeliest real copy of a STORE, and whether its sender is beyond doubt.
+    def genuine(self, ref: str) -> tuple[VerifiedMessage | None, str | None]:
+        """The likeliest real copy of a STORE, and its sender if that is beyond doubt.
 
         Anyone can sign a copy. That must not give a stranger the right to forget it.
         """
-        judge, ledger = self._judge, self._judge.ledger
-        copies, failed = [], []
-        for copy in (*ledger.own.get(ref, ()), *ledger.claims.get(ref, ())):
-            result = copy.result(ledger.settings) if isinstance(copy, Claim) else copy
-            if judge.distrusts(result.sender):
-                continue
-            if isinstance(result, Doubt):
-                failed.append(result)
-            elif result.type == "STORE":
-                copies.append(result)
+        judge = self._judge
+        found = judge.copies.get(ref) or verified(judge.inbox.foreign.stores.get(ref, ()))
+        copies = [c for c in found if c.type == "STORE" and not judge.distrusts(c.sender)]
         if len(copies) < 2:
-            return (copies[0], True, ()) if copies else (None, True, unproven_findings(failed, ()))
+            return (copies[0], copies[0].sender) if copies else (None, None)
         likely = [
             c for c in copies if c.sender.lower() == c.address.lower() or judge.knows(c.sender)
         ]
-        on_channel = ledger.settings.on_channel
-        best = min(likely or copies, key=lambda c: (not on_channel(c.channel), copy_order(c)))
-        return best, len({c.sender.lower() for c in likely or copies}) == 1, ()
+        likely = likely or copies
+        best = min(likely, key=lambda c: (not judge.settings.reads(c.channel), copy_order(c)))
+        senders = {copy.sender.lower() for copy in likely}
+        return best, best.sender if len(senders) == 1 else None
+
+    def _other_pin(self, url: str | None) -> Artifact | None:
+        """Another STORE of the CID in `url`. No record names it, so its faults are no loss."""
+        cid = cid_in_url(url)
+        if cid is None:
+            return None
+        if cid not in self._by_cid:
+            foreign = {
+                line.message.item_hash for line in self._judge.inbox.foreign.pins.get(cid, ())
+            }
+            pins = (self.look_up(ref).artifact for ref in sorted(foreign | self._own_pins[cid]))
+            matches = (pin._replace(status="content-match") for pin in pins if pin.cid == cid)
+            self._by_cid[cid] = next(matches, None)
+        return self._by_cid[cid]
+
+    @cached_property
+    def _own_pins(self) -> dict[str, set[str]]:
+        pins = defaultdict(set)
+        for message in self._judge.messages:
+            if message.type == "STORE":
+                pins[str(message.content.get("item_hash"))].add(message.item_hash)
+        return pins

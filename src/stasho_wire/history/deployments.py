@@ -1,21 +1,18 @@
-"""Follow the posts of one deployment ID, from its creation through its amends."""
+"""Follow each deployment from its creation through its amends.
 
-from collections.abc import Container, Iterator
-from typing import NamedTuple
+A chain is one creation with its amends, or a set of amends whose creation is missing. Nothing
+stops two chains from having one ID, so the last step ranks them.
+"""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable
 
 from stasho_wire.amends import continues, ranked
 from stasho_wire.errors import quoted
-from stasho_wire.history.artifacts import Artifact, Artifacts
-from stasho_wire.history.findings import (
-    UNREADABLE,
-    Code,
-    Finding,
-    Subject,
-    note,
-    once_replaced,
-)
+from stasho_wire.history.findings import UNREADABLE, Code, Finding, RecordKey, note, once_replaced
 from stasho_wire.history.judge import Judge, Ruling
-from stasho_wire.history.versions import Head, Version, head_of
+from stasho_wire.history.records import Record, lasting_findings, read_record
+from stasho_wire.history.versions import Version
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
@@ -23,126 +20,100 @@ from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 _HOW_FINISHED = {"live": 2, "failed": 1}
 
 
-class Deployment(NamedTuple):
-    """A deployment that has a readable version."""
+def read_chains(judge: Judge) -> list[Record]:
+    """A record for each creation with its amends, and for each set of amends that has none."""
+    creations = []
+    amends: dict[str | None, list[VerifiedMessage]] = defaultdict(list)
+    for post in judge.messages:
+        if post.type == "POST" and post.subject == DEPLOYMENT_TYPE:
+            creations.append(post)
+        elif post.type == "POST" and post.subject == AMEND_TYPE:
+            amends[post.ref].append(post)
 
-    creation: VerifiedMessage | None  # None if only amends of it were found
-    current: Version[DeploymentRecord]
-    posts: list[VerifiedMessage]  # those that count: the one that stands, then those behind it
-    artifact: Artifact
-    artifact_findings: tuple[Finding, ...]
+    walk = _AmendWalk(judge, amends)
+    chains = [walk.from_creation(ruling) for ruling in judge.rulings(creations)]
 
-
-class Thread(NamedTuple):
-    """What the posts of one deployment ID come to."""
-
-    deployments: list[Deployment]  # the one that stands; then one known only from stray amends
-    rulings: list[Ruling]
-    chains: int
-    findings: tuple[Finding, ...]
-    rests_on: tuple[str | None, ...]  # new lines that touch none of these leave it as it is
-
-
-class _Chain(NamedTuple):
-    creation: VerifiedMessage | None
-    rulings: list[Ruling]  # in the order in which they would stand
-    head: Head
+    # An amend holds the whole deployment, so it is worth having when its creation is lost.
+    siblings = defaultdict(list)
+    for amend in judge.messages:
+        if amend.type == "POST" and amend.subject == AMEND_TYPE and walk.is_orphan(amend):
+            siblings[amend.ref, amend.deployment_id, amend.address].append(amend)
+    for group in siblings.values():
+        if walk.is_orphan(group[0]):  # Else an earlier chain has reached it since.
+            chains.append(walk.from_orphans(group))
+    return chains
 
 
-def resolve_thread(deployment_id: str | None, judge: Judge, artifacts: Artifacts) -> Thread:
-    """Resolve a deployment's posts, and any other amend of one of them."""
-    subject, posts = Subject("deployment", deployment_id), judge.ledger.posts.get(deployment_id, ())
-    reached: set[str] = set()
-    created, loose, rests_on = [], [], [deployment_id]
-    for creation in judge.rulings([post for post in posts if post.subject != AMEND_TYPE]):
-        created.append(_created(subject, creation, judge))
-        reached.update([ruling.message.item_hash for ruling in created[-1].rulings])
-    for post in posts if deployment_id is not None else ():
-        if post.item_hash not in reached and post.subject == AMEND_TYPE:
-            loose.append(_loose(subject, post, judge, reached))
-            reached.update([ruling.message.item_hash for ruling in loose[-1].rulings])
-            rests_on.append(post.ref)
+class _AmendWalk:
+    """Walks down the `ref`s of amends, and remembers which it has reached."""
 
-    rulings: list[Ruling] = []
-    findings: list[Finding] = []
-    deployments, count = [], 0
-    for chains in (created, loose):
-        if len(chains) > 1:  # The most finished stands. The rest stand in if it does not open.
-            chains.sort(key=_rank, reverse=True)
-            findings += _duplicates(subject, chains[1:]) if chains is created else ()
-        counted: list[VerifiedMessage] = []
-        for _, own, (current, about) in chains:
-            messages = [ruling.message for ruling in own if ruling.verdict == "counts"]
-            count += bool(messages)
-            counted += messages if current else ()
-            rulings += own
-            findings += about
-        if chains and (current := chains[0].head.current):
-            artifact, about, names = artifacts.of(current)
-            deployments.append(Deployment(chains[0].creation, current, counted, artifact, about))
-            rests_on += names
-    for ruling in rulings:
-        findings += once_replaced(ruling.findings) if ruling.findings else ()
-    return Thread(deployments, rulings, count, tuple(findings), (*rests_on, *reached))
+    def __init__(self, judge: Judge, amends: dict[str | None, list[VerifiedMessage]]) -> None:
+        self._judge, self._amends = judge, amends
+        self._reached: set[tuple[str | None, str]] = set()  # by deployment ID and item hash
 
+    def is_orphan(self, amend: VerifiedMessage) -> bool:
+        """Whether no chain has reached a deployment's amend, and it is not of another's post."""
+        if amend.deployment_id is None or (amend.deployment_id, amend.item_hash) in self._reached:
+            return False
+        originals = self._judge.copies.get(amend.ref or "", [])[:1]  # Copies share their content.
+        return all(post.deployment_id in (None, amend.deployment_id) for post in originals)
 
-def _created(subject: Subject, creation: Ruling, judge: Judge) -> _Chain:
-    message, rulings = creation.message, [creation]
-    if creation.verdict != "dropped":  # Else its amends are loose.
-        amends = _amends(message.item_hash, message, scope_of(message), judge)
-        rulings = _ranked(message.item_hash, amends, creation) + rulings
-    return _Chain(message, rulings, head_of(subject, rulings))
+    def from_creation(self, ruling: Ruling) -> Record:
+        """The chain of one creation. The amends of one that is dropped are left as orphans."""
+        creation, later = ruling.message, []
+        if ruling.verdict != "dropped":
+            first = self._amends.get(creation.item_hash, [])
+            later = self._walk(first, creation, scope_of(creation))
+        if ruling.verdict == "forgotten":
+            later = [_forgotten_with(ruling.reason, amend) for amend in later]
+        return _chain(creation, [*later, ruling], creation, [])
 
+    def from_orphans(self, siblings: list[VerifiedMessage]) -> Record:
+        """The chain of the amends of a missing creation. The oldest of them stands in for it."""
+        oldest, ref = siblings[0], siblings[0].ref or ""
+        scope = Scope(oldest.chain, oldest.channel, "POST", DEPLOYMENT_TYPE)
+        rulings = self._walk(siblings, oldest, scope)
+        forgetting = self._judge.forgetting(ref, scope, self._judge.settings.wallet)
+        findings = list(forgetting.findings)
+        if forgetting.by:
+            rulings = [_forgotten_with(forgetting.reason, amend) for amend in rulings]
+            detail = f"deployment {quoted(oldest.deployment_id)}: {forgetting.reason}"
+            findings.append(note(Code.RECORD_FORGOTTEN, detail, oldest.item_hash))
+        return _chain(oldest, rulings, None, findings)
 
-def _loose(subject: Subject, amend: VerifiedMessage, judge: Judge, reached: set[str]) -> _Chain:
-    """An amend holds the whole deployment, so it is worth having when its creation is lost."""
-    ref, ledger = amend.ref or "", judge.ledger
-    originals = [m for m in ledger.own.get(ref, ()) if m.deployment_id and m.type == "POST"]
-    is_anothers = any(m.deployment_id != subject.id for m in originals)
-    if is_anothers or not ledger.settings.on_channel(amend.channel):
-        return _Chain(None, [], Head(None, ()))
-    scope = Scope(amend.chain, amend.channel, "POST", DEPLOYMENT_TYPE)
-    amends = [
-        r for r in _amends(amend.ref, amend, scope, judge) if r.message.item_hash not in reached
-    ]
-    is_forgotten, _, findings = judge.forgetting_unseen(ref, scope)
-    gone = Ruling(amend, "forgotten", "its creation was forgotten") if is_forgotten else None
-    rulings = _ranked(amend.ref, amends, gone)
-    current, about = head_of(subject, rulings)
-    return _Chain(None, rulings, Head(current, about + findings))
+    def _walk(
+        self, first: list[VerifiedMessage], root: VerifiedMessage, scope: Scope
+    ) -> list[Ruling]:
+        """The rulings on the amends in `first` and all below them, in the order that they stand."""
+        if not first:
+            return []
+        rulings = {}
+        levels = [first]
+        for level in levels:
+            for ruling in self._judge.rulings(level, scope):
+                amend = ruling.message
+                if (root.deployment_id, amend.item_hash) in self._reached:
+                    continue
+                if ruling.verdict != "dropped" and continues(root, amend):
+                    if amend.item_hash in self._amends:
+                        levels.append(self._amends[amend.item_hash])
+                elif ruling.verdict == "counts":
+                    ruling = _ignored(amend)
+                rulings[amend.item_hash] = ruling
+        self._reached.update((root.deployment_id, item_hash) for item_hash in rulings)
+        in_order = ranked(first[0].ref, [ruling.message for ruling in rulings.values()])
+        return [rulings[amend.item_hash] for amend in in_order]
 
 
-def _amends(ref: str | None, root: VerifiedMessage, scope: Scope, judge: Judge) -> list[Ruling]:
-    """The rulings on the amends below `ref`, which must continue `root`."""
-    refs, rulings, amends = [ref], [], judge.ledger.amends
-    for parent in refs:
-        for ruling in judge.rulings(amends[parent], scope) if parent in amends else ():
-            amend = ruling.message
-            if ruling.verdict == "dropped":
-                rulings.append(ruling)
-            elif continues(root, amend):
-                rulings.append(ruling)
-                refs.append(amend.item_hash)
-            elif root.subject != AMEND_TYPE or parent != ref:
-                rulings.append(_ignored(amend) if ruling.verdict == "counts" else ruling)
-    return rulings
-
-
-def _ranked(ref: str | None, amends: list[Ruling], creation: Ruling | None) -> list[Ruling]:
-    if len(amends) > 1:
-        by_hash = {ruling.message.item_hash: ruling for ruling in amends}
-        amends = [by_hash[m.item_hash] for m in ranked(ref, (r.message for r in amends))]
-    if creation and creation.verdict == "forgotten":  # A creation takes its amends with it.
-        verdict, reason = creation.verdict, creation.reason
-        return [
-            ruling._replace(
-                verdict=verdict if ruling.verdict == "counts" else ruling.verdict,
-                reason=reason if ruling.verdict == "counts" else ruling.reason,
-                findings=tuple(once_replaced(ruling.findings)),
-            )
-            for ruling in amends
-        ]
-    return amends
+def _chain(
+    root: VerifiedMessage,
+    rulings: list[Ruling],
+    creation: VerifiedMessage | None,
+    findings: list[Finding],
+) -> Record:
+    record = read_record(RecordKey("deployment", root.deployment_id), rulings, creation)
+    findings += lasting_findings(rulings)
+    return record._replace(findings=[*findings, *record.findings]) if findings else record
 
 
 def _ignored(amend: VerifiedMessage) -> Ruling:
@@ -154,26 +125,52 @@ def _ignored(amend: VerifiedMessage) -> Ruling:
     return Ruling(amend, "dropped", finding.detail, (finding,))
 
 
-def _rank(chain: _Chain) -> tuple[int, tuple[float, str]]:
-    if (version := chain.head.current) is None:
+def _forgotten_with(reason: str, amend: Ruling) -> Ruling:
+    """A creation that is forgotten takes its amends with it."""
+    amend = amend._replace(findings=tuple(once_replaced(amend.findings)))
+    if amend.verdict == "counts":
+        return amend._replace(verdict="forgotten", reason=reason)
+    return amend
+
+
+def rank_chains(chains: Iterable[Record]) -> list[Record]:
+    """One record for each ID that was created, and after it one for that ID's orphaned amends."""
+    rivals = defaultdict(list)
+    for chain in chains:
+        rivals[chain.key.id or "", chain.creation is None].append(chain)
+    return [_joined(rivals[name]) for name in sorted(rivals)]
+
+
+def _joined(chains: list[Record]) -> Record:
+    """The chain that got furthest stands. The others' versions stand in if it does not open."""
+    if len(chains) == 1:
+        return chains[0]
+    first, *others = sorted(chains, key=_how_far, reverse=True)
+    rulings, findings = list(first.rulings), list(first.findings)
+    for other in others:
+        rulings += other.rulings
+        findings += other.findings
+        if other.creation and other.current:
+            detail = f"{other.key} was created twice; the one that got further is kept"
+            item_hash = other.current.message.item_hash
+            findings.append(note(Code.DUPLICATE_DEPLOYMENT, detail, item_hash))
+    return first._replace(rulings=rulings, findings=findings)
+
+
+def _how_far(chain: Record) -> tuple[int, tuple[float, str]]:
+    if chain.current is None:
         return -1, (0, "")
-    return _HOW_FINISHED.get(version.record.public.status, 0), oldest_first(version.message)
-
-
-def _duplicates(subject: Subject, losers: list[_Chain]) -> Iterator[Finding]:
-    detail = f"{subject.name} was created twice; the one that got further is kept"
-    for version in (head.current for _, _, head in losers):
-        if version:
-            yield note(Code.DUPLICATE_DEPLOYMENT, detail, version.message.item_hash)
+    status = chain.current.record.public.status
+    return _HOW_FINISHED.get(status, 0), oldest_first(chain.current.message)
 
 
 def orphan_finding(
-    deployment: Deployment, version: Version[DeploymentRecord], projects: Container[str]
+    deployment: Record, version: Version[DeploymentRecord], projects: Container[str]
 ) -> Finding | None:
     """The finding for a deployment that lacks its creation, or its project among `projects`."""
-    record = version.record
-    if deployment.creation and record.project_id in projects:
+    project_id = version.record.project_id
+    if deployment.creation and project_id in projects:
         return None
-    missing = f"project {quoted(record.project_id)}" if deployment.creation else "creation"
-    detail = f"deployment {quoted(record.deployment_id)}: its {missing} was not recovered"
+    missing = f"project {quoted(project_id)}" if deployment.creation else "creation"
+    detail = f"{deployment.key}: its {missing} was not recovered"
     return note(Code.ORPHANED_DEPLOYMENT, detail, version.message.item_hash)

@@ -1,25 +1,32 @@
 """A finding is something lost or doubtful. Its kind, in the table here, says what follows.
 
 A history is `complete` unless a finding is a loss. A finding with a code gives a warning. An edit
-is refused if a finding that has a refusal affects a record that the edit rests on.
+is refused if a finding that has a refusal affects the record that it would change.
 """
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from stasho_wire.errors import RefusalCode, quoted
+from stasho_wire.models.base import CamelModel
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
+from stasho_wire.models.message import subject_of
+from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.models.security import SECURITY_KEY
 
 
 class Code(StrEnum):
-    """The vendor's codes, then ours, in the order that a report lists them."""
+    """The vendor's warning codes, then ours, in the order that a report lists them."""
 
+    # These two come first, because what a broken download lacks causes many of the others.
+    EXPORT_LINE_REJECTED = "EXPORT_LINE_REJECTED"
+    ALEPH_MESSAGES_TRUNCATED = "ALEPH_MESSAGES_TRUNCATED"
     DECRYPT_FAILED = "DECRYPT_FAILED"
     MALFORMED_RECORD = "MALFORMED_RECORD"
     UNTRUSTED_MESSAGE = "UNTRUSTED_MESSAGE"
-    ALEPH_MESSAGES_TRUNCATED = "ALEPH_MESSAGES_TRUNCATED"
     STORE_FETCH_FAILED = "STORE_FETCH_FAILED"
-    EXPORT_LINE_REJECTED = "EXPORT_LINE_REJECTED"
     EXPORT_LINE_SKIPPED = "EXPORT_LINE_SKIPPED"
     ORPHANED_DEPLOYMENT = "ORPHANED_DEPLOYMENT"
     ENCRYPTION_KEY_MISSING = "ENCRYPTION_KEY_MISSING"
@@ -38,6 +45,7 @@ class Code(StrEnum):
     OTHER_CHANNEL = "OTHER_CHANNEL"
     ENCRYPTION_KEY_MISMATCH = "ENCRYPTION_KEY_MISMATCH"
     OUTSIDE_AUTHORIZATION = "OUTSIDE_AUTHORIZATION"
+    EDIT_OVERWRITTEN = "EDIT_OVERWRITTEN"
     FIELD_IGNORED = "FIELD_IGNORED"
     AMEND_IGNORED = "AMEND_IGNORED"
     DUPLICATE_DEPLOYMENT = "DUPLICATE_DEPLOYMENT"
@@ -48,58 +56,116 @@ class Code(StrEnum):
 
 
 class Kind(NamedTuple):
-    """What follows from a finding. `cure` is the advice that a refused edit gets."""
+    """What follows from a finding, and the `advice` on what to do about it."""
 
     code: Code | None
+    advice: str | None = None
     is_loss: bool = False
     refusal: RefusalCode | None = None
-    cure: str = ""
-    ends_when_replaced: bool = False
+    ends_when_replaced: bool = False  # It costs nothing once a later version stands.
 
 
-_FETCH = "catch up from a node, with NodeFetch(address, since=history)"
-_COPY = f"add an intact copy of the message, or {_FETCH}"
-_KEEP = "keep that write with Trust or restore, or discard it with forget or Trust(distrust=)"
-_RESTORE = "restore an earlier version"
-
-# fmt: off
-#                     the warning                    a loss  the refusal   the cure
-DAMAGED =        Kind(Code.EXPORT_LINE_REJECTED,     True,  "partial",    _COPY)
-UNCHECKED =      Kind(Code.EXPORT_LINE_SKIPPED,      True,  "partial",    _COPY)
-TRUNCATED =      Kind(Code.ALEPH_MESSAGES_TRUNCATED, True,  "partial",    _FETCH)
-LOOK_UP_FAILED = Kind(Code.STORE_FETCH_FAILED,       True,  "partial",    _FETCH)
-UNGRANTED =      Kind(Code.UNTRUSTED_MESSAGE,        True,  "partial",    _KEEP)
-UNOPENED =       Kind(Code.DECRYPT_FAILED,           True,  "unreadable", _RESTORE)
-BY_SENDER =      Kind(Code.SENDERS_MISSING,          False, "partial",    _FETCH)
-GRANTS_MISSING = Kind(None,                          False, "partial",    _FETCH)
-PAST =           Kind(None,                          False, "partial",    "edit the whole history")
-# These cost nothing once a later version stands.
-UNREADABLE =     Kind(Code.MALFORMED_RECORD,         True,  "unreadable", _RESTORE, True)
-REVOKED =        Kind(Code.UNTRUSTED_MESSAGE,        True,  "partial",    _KEEP,    True)
-NOT_ON_NODE =    Kind(Code.ALEPH_MESSAGES_TRUNCATED, True,  "partial",    _RESTORE, True)
-GRANT_GONE =     Kind(Code.UNTRUSTED_MESSAGE,        True,  None,         "",       True)
-# fmt: on
+def _loss(
+    code: Code, advice: str, refusal: RefusalCode = "partial", *, ends_when_replaced: bool = False
+) -> Kind:
+    return Kind(code, advice, True, refusal, ends_when_replaced)
 
 
-class Subject(NamedTuple):
-    """A record. An `id` of None means every one of its kind; an artifact's is its STORE's hash."""
+_FETCH = "Fetch the wallet's messages from a node again."
+_RESTORE = "It was signed in this state, so no other copy will differ. Restore an earlier version."
+_REBUILD = "Build again from the commit in the report."
 
-    kind: Literal["grants", "project", "deployment", "artifact", "aggregate", "anything"]
+# The input is not whole.
+CUT_SHORT = _loss(Code.EXPORT_LINE_REJECTED, "The download did not finish. Download it again.")
+DAMAGED = _loss(Code.EXPORT_LINE_REJECTED, f"{_FETCH} An intact copy of the line also mends it.")
+UNUSABLE_FILE = _loss(Code.EXPORT_LINE_REJECTED, "Replace that file, or leave it out.")
+TOO_LARGE = _loss(Code.EXPORT_LINE_REJECTED, "In Python, `limits=` raises the limit.")
+TRUNCATED = _loss(Code.ALEPH_MESSAGES_TRUNCATED, f"{_FETCH} pagination=0 gives all at once.")
+LOOK_UP_FAILED = _loss(Code.STORE_FETCH_FAILED, "Try again, or try another node.")
+STORED_APART = _loss(
+    Code.EXPORT_LINE_SKIPPED, "Pass its content with --content, or `contents=` in Python."
+)
+UNCHECKED = _loss(Code.EXPORT_LINE_SKIPPED, "Only a later write of its record can mend this.")
+SKIPPED = Kind(Code.EXPORT_LINE_SKIPPED)
+SENDERS_MISSING = Kind(Code.SENDERS_MISSING, "List by owners= instead.", refusal="partial")
+GRANTS_MISSING = Kind(None, _FETCH, refusal="partial")
+PAST = Kind(None, "Edit the whole history instead.", refusal="partial")
+
+# A verified message does not count.
+UNGRANTED = _loss(
+    Code.UNTRUSTED_MESSAGE,
+    "If the input is not whole, its grant may be in the missing part. If you know the sender, pass "
+    "--trust-sender (`Trust` in Python); if you do not, pass --distrust-sender.",
+)
+REVOKED = _loss(
+    Code.UNTRUSTED_MESSAGE,
+    "If you did not write this yourself, the revoked key has leaked. Restore or forget the write.",
+    ends_when_replaced=True,
+)
+OTHER_CHANNEL = _loss(
+    Code.OTHER_CHANNEL,
+    "Pass --channel to read it. In Python, `channel=None` reads every channel.",
+    ends_when_replaced=True,
+)
+NOT_ON_NODE = _loss(
+    Code.ALEPH_MESSAGES_TRUNCATED,
+    "Try another node, or write the record again.",
+    ends_when_replaced=True,
+)
+UNREADABLE = _loss(Code.MALFORMED_RECORD, _RESTORE, "unreadable", ends_when_replaced=True)
+ALTERED = _loss(Code.DECRYPT_FAILED, _RESTORE, "unreadable")
+WRONG_KEY = _loss(
+    Code.DECRYPT_FAILED,
+    "It was sealed to another key. The wallet's private key may open what its signature does not.",
+    "unreadable",
+)
+
+# The advice for the findings that are only warnings.
+_NOTE_ADVICE = {
+    Code.ORPHANED_DEPLOYMENT: "These are under orphanedDeployments in the report.",
+    Code.STORE_ABSENT: "Add the STORE messages to the input.",
+    Code.STORE_FORGOTTEN: _REBUILD,
+    Code.STORE_REMOVED: _REBUILD,
+    Code.STORE_REMOVING: "Add funds to the wallet, and download the files now.",
+    Code.PROJECT_NULLED: "If that was not you, pass --distrust-sender with that address.",
+    Code.OTHER_CHANNEL: OTHER_CHANNEL.advice,
+    Code.OUTSIDE_AUTHORIZATION: "Look these over. --strict drops those that are kept.",
+    Code.EDIT_OVERWRITTEN: "An Editor's next edit of that record brings it back.",
+}
+
+
+class RecordKey(NamedTuple):
+    """Names a record. An `id` of None means every record of its kind.
+
+    The `id` of "security" is a spelling of the wallet's address, since a node keeps one aggregate
+    for each. That of a "store" is its item hash, and that of any other "aggregate" is its key.
+    """
+
+    kind: Literal["security", "project", "deployment", "store", "aggregate", "everything"]
     id: str | None = None
 
-    @property
-    def name(self) -> str:
-        """How a warning or an error refers to it."""
-        return "the grants" if self.kind == "grants" else f"{self.kind} {quoted(self.id)}"
-
-    @property
-    def with_wider(self) -> tuple["Subject", ...]:
-        """Itself, and the subjects that take it in."""
-        return self, Subject(self.kind), ANYTHING
+    def __str__(self) -> str:
+        return "the grants" if self.kind == "security" else f"{self.kind} {quoted(self.id)}"
 
 
-GRANTS = Subject("grants")
-ANYTHING = Subject("anything")
+EVERYTHING = RecordKey("everything")
+
+
+def records_in(content: Mapping[str, Any]) -> list[RecordKey]:
+    """The records that a message with this content writes."""
+    body = content.get("content")
+    body = body if isinstance(body, Mapping) else {}
+    key = subject_of("AGGREGATE", content)
+    if key == SECURITY_KEY:
+        return [RecordKey("security", str(content.get("address")))]
+    if key == PROJECTS_KEY:
+        return [RecordKey("project", project_id) for project_id in body]
+    if key is not None:
+        return [RecordKey("aggregate", key)]
+    is_post = content.get("type") in (DEPLOYMENT_TYPE, AMEND_TYPE)
+    if is_post and isinstance(body.get("deploymentId"), str):
+        return [RecordKey("deployment", body["deploymentId"])]
+    return []
 
 
 class Finding(NamedTuple):
@@ -108,19 +174,62 @@ class Finding(NamedTuple):
     kind: Kind
     detail: str
     item_hash: str = ""
-    affects: tuple[Subject, ...] = ()
+    affects: tuple[RecordKey, ...] = ()
 
 
 def note(code: Code, detail: str, item_hash: str = "") -> Finding:
     """A finding that is only a warning."""
-    return Finding(Kind(code), detail, item_hash)
+    return Finding(Kind(code, _NOTE_ADVICE.get(code)), detail, item_hash)
 
 
-def affecting(subject: Subject, findings: Iterable[Finding]) -> Iterator[Finding]:
-    """The findings about a message that would be the newest version of `subject`."""
-    return (finding._replace(affects=(subject,)) for finding in findings)
+def affecting(record: RecordKey, findings: Iterable[Finding]) -> list[Finding]:
+    """The findings, marked as standing in the way of an edit of `record`."""
+    return [finding._replace(affects=(record,)) for finding in findings]
 
 
-def once_replaced(findings: Iterable[Finding]) -> Iterator[Finding]:
-    """What is left of a message's findings when a later version stands."""
-    return (finding for finding in findings if not finding.kind.ends_when_replaced)
+def once_replaced(findings: Iterable[Finding]) -> list[Finding]:
+    """What is left of a message's findings when a later version of its record stands."""
+    return [finding for finding in findings if not finding.kind.ends_when_replaced]
+
+
+class RecoveryWarning(CamelModel):
+    """A warning's `code`, its `detail` and `advice` for a person, and the message it is about."""
+
+    code: str
+    detail: str
+    message_hash: str | None = None
+    advice: str | None = None
+
+    def to_wire(self) -> dict[str, Any]:
+        """The wire form, which leaves out the fields that have no value."""
+        return {name: value for name, value in super().to_wire().items() if value is not None}
+
+
+def to_warnings(
+    findings: Iterable[Finding], unlisted_damage: int, limit: int
+) -> tuple[list[RecoveryWarning], Counter[Code]]:
+    """Each finding once, in a fixed order, with at most `limit` of a code; and each code's count.
+
+    `unlisted_damage` counts the damaged lines that were not kept, because of the same limit.
+    """
+    by_code: dict[Code, dict[tuple[str, str], Finding]] = {code: {} for code in Code}
+    for finding in findings:
+        if finding.kind.code:
+            by_code[finding.kind.code][finding.detail, finding.item_hash] = finding
+    warnings = []
+    counts = Counter({Code.EXPORT_LINE_REJECTED: unlisted_damage})
+    for code, distinct in by_code.items():
+        counts[code] += len(distinct)
+        for kind, detail, item_hash, _ in sorted(distinct.values(), key=_gravest_first)[:limit]:
+            warning = RecoveryWarning(
+                code=code.value, detail=detail, message_hash=item_hash or None, advice=kind.advice
+            )
+            warnings.append(warning)
+    if omitted := counts.total() - len(warnings):
+        detail = f"{omitted} more warnings are not listed (Limits.warnings)"
+        warnings.append(RecoveryWarning(code=Code.WARNINGS_TRUNCATED.value, detail=detail))
+    return warnings, counts
+
+
+def _gravest_first(finding: Finding) -> tuple[bool, bool, str, str]:
+    return finding.kind != CUT_SHORT, not finding.kind.is_loss, finding.detail, finding.item_hash

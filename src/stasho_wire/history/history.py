@@ -1,87 +1,48 @@
 """`History`: what a wallet's messages prove, as callers see it."""
 
 import time
-from collections import ChainMap
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from stasho_wire.arguments import require, require_bytes
+from stasho_wire.derivation import DerivationSignature
 from stasho_wire.errors import ContentUnavailableError, MalformedError, quoted
-from stasho_wire.history.aggregates import counted, newest_first
+from stasho_wire.history import holdings
 from stasho_wire.history.artifacts import Artifact
 from stasho_wire.history.backup import backup
-from stasho_wire.history.deployments import Deployment
-from stasho_wire.history.findings import GRANTS, Finding, Subject
-from stasho_wire.history.joining import joined, until
-from stasho_wire.history.lines import Settings
+from stasho_wire.history.combining import add_history, add_saved, until
+from stasho_wire.history.deployments import orphan_finding
+from stasho_wire.history.domains import domains_of
+from stasho_wire.history.findings import (
+    EVERYTHING,
+    Finding,
+    RecordKey,
+    RecoveryWarning,
+    to_warnings,
+)
+from stasho_wire.history.inbox import Inbox, Settings
 from stasho_wire.history.log import Entry, log_of
-from stasho_wire.history.losses import all_findings, doubts
-from stasho_wire.history.state import State
+from stasho_wire.history.losses import input_findings
+from stasho_wire.history.records import Record
+from stasho_wire.history.report import Report
+from stasho_wire.history.reporting import build_report
+from stasho_wire.history.state import State, resolve
 from stasho_wire.history.versions import Version, odd_fields
-from stasho_wire.history.warnings import RecoveryWarning, tally
-from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord
-from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.models.project import PROJECTS_KEY, ProjectRecord
+from stasho_wire.models.deployment import AMEND_TYPE, DeploymentPublic, DeploymentRecord
+from stasho_wire.models.project import ProjectRecord
 from stasho_wire.models.security import SECURITY_KEY, Security
-from stasho_wire.primitives.keys import checksum_address
-from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.rules.aggregates import merge_aggregate
-from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
+from stasho_wire.rules.grants import GrantHistory
+from stasho_wire.rules.permissions import scope_of
 from stasho_wire.rules.serving import Serving, serving
 from stasho_wire.signing.verified import VerifiedMessage
-from stasho_wire.sources.reading import Data, read_usable
-
-if TYPE_CHECKING:
-    from stasho_wire.derivation import DerivationSignature
-    from stasho_wire.primitives.keys import WalletKey
-    from stasho_wire.recovery.report import Report
+from stasho_wire.sources.reading import Data
 
 _Record = TypeVar("_Record", ProjectRecord, DeploymentRecord)
-
-
-def read_history(
-    data: Data,
-    address: str,
-    *,
-    channel: str | None = STASHO_CHANNEL,
-    trust: Trust = DEFAULT_TRUST,
-    contents: Mapping[str, bytes] | None = None,
-    limits: Limits = DEFAULT_LIMITS,
-) -> "History":
-    """Read the current state of the wallet at `address` from saved messages. It needs no key.
-
-    `data` is bytes, a str, an open file, a message, or an iterable of chunks, of messages or of
-    `Source`s. `channel=None` reads every channel. `contents` gives, by item hash, the bytes of
-    messages that are stored apart.
-
-    Damage becomes a warning. Raises `UnusableInputError` or `LimitError` only if the input holds
-    something but no message at all, and `InvalidKeyError` if `address` is not an address.
-    """
-    return _read(State(checked_settings(address, channel, trust, limits)), data, contents)
-
-
-def checked_settings(address: str, channel: str | None, trust: Trust, limits: Limits) -> Settings:
-    """A caller's arguments as `Settings`. Raises a `StashoWireError` that names a wrong one."""
-    require(channel, str | None, "channel")
-    require(trust, Trust, "trust")
-    require(limits, Limits, "limits")
-    return Settings(checksum_address(address), channel, trust, limits)
-
-
-def _read(state: State, data: Data, contents: Mapping[str, bytes] | None) -> "History":
-    require(contents, Mapping | None, "contents")
-    ledger = state.ledger
-    if isinstance(contents, dict):  # Any other mapping may be lazy, so it is only asked.
-        for item_hash, content in contents.items():
-            require_bytes(content, "each of contents")
-            ledger.contents[item_hash] = bytes(content)
-    stored: Any = ledger.contents if contents is None else ChainMap(ledger.contents, contents)  # type: ignore[arg-type]
-    state.read(read_usable(data, state.settings.limits, is_more=ledger.is_used), stored)
-    ledger.is_saved = True
-    return History(state)
 
 
 class History:
@@ -101,24 +62,35 @@ class History:
         report = history.report(key)
     """
 
-    def __init__(self, state: State) -> None:
-        require(state, State, "a History comes from read_history: its argument")
-        self._state = state
+    def __init__(self, inbox: Inbox, settings: Settings) -> None:
+        self._inbox, self._settings = inbox, settings
+
+    @property
+    def inbox(self) -> Inbox:
+        """The verified messages that it is worked out from, and what else its input said."""
+        return self._inbox
+
+    @property
+    def settings(self) -> Settings:
+        """The wallet, channel, trust and limits that it was read with."""
+        return self._settings
 
     @property
     def address(self) -> str:
         """The wallet's address, in EIP-55."""
-        return self._state.settings.wallet
+        return self.settings.wallet
 
     @property
     def channel(self) -> str | None:
         """The channel that was read, or None for all."""
-        return self._state.settings.channel
+        return self.settings.channel
+
+    # What stands.
 
     @property
     def security(self) -> Security | None:
         """The current grants and registered key, or None if the wallet has written none."""
-        return self._state.grants.current
+        return deepcopy(next(iter(self._state.security.values())))
 
     @property
     def projects(self) -> Mapping[str, ProjectRecord]:
@@ -128,7 +100,7 @@ class History:
     @property
     def deployments(self) -> Mapping[str, DeploymentRecord]:
         """The current record of each deployment, by ID, whatever became of its project."""
-        return _Records(self._versions)
+        return _Records(self._deployments)
 
     @property
     def artifacts(self) -> Mapping[str, Artifact]:
@@ -136,9 +108,17 @@ class History:
         return MappingProxyType(self._artifacts)
 
     @property
+    def domains(self) -> Mapping[str, str | None]:
+        """Each name in the `domains` aggregate, with the ID of the deployment that it serves.
+
+        That is None if its entry points at no deployment's STORE, or has been set to null.
+        """
+        return MappingProxyType(self._domains)
+
+    @property
     def security_message(self) -> VerifiedMessage | None:
         """The newest write behind `security`."""
-        return self._state.grants.message
+        return self._state.security_message
 
     @property
     def project_messages(self) -> Mapping[str, VerifiedMessage]:
@@ -148,22 +128,14 @@ class History:
     @property
     def deployment_messages(self) -> Mapping[str, VerifiedMessage]:
         """The message behind each of `deployments`: its latest amend, or its creation."""
-        return MappingProxyType({id_: v.message for id_, v in self._versions.items()})
+        return MappingProxyType({id_: v.message for id_, v in self._deployments.items()})
 
-    @property
-    def log(self) -> list[Entry]:
-        """Each verified message of the wallet with its verdict, oldest first."""
-        return list(self._log)
-
-    @property
-    def complete(self) -> bool:
-        """False if anything is known to be lost or dropped. Then `warnings` says what."""
-        return not any(finding.kind.is_loss for finding in self._findings)
-
-    @property
-    def warnings(self) -> list[RecoveryWarning]:
-        """All that was dropped, doubted or missing. A report adds what only the key shows."""
-        return list(self._warnings)
+    def serving(self, project_id: str) -> Serving:
+        """Which deployment a project serves, and why. An unknown or deleted one serves none."""
+        project = self._projects.get(project_id)
+        if project is None or project.record.public.deleted:
+            return Serving(deployment_id=None, reason="none")
+        return serving(project.record.public, self._by_project.get(project_id, {}))
 
     def aggregate(self, key: str) -> dict[str, Any]:
         """The value of any aggregate of the wallet, such as "domains". Empty if there is none.
@@ -173,57 +145,109 @@ class History:
 
         Raises `ContentUnavailableError` if a write to it could not be checked.
         """
-        require(key, str, "key")
-        subject = {SECURITY_KEY: GRANTS, PROJECTS_KEY: Subject("project")}.get(key)
-        named = subject.kind if subject else Subject("aggregate", key)
-        for doubt, finding in doubts(self._state):
-            if (
-                finding.kind.refusal
-                and doubt.fault != "damaged"
-                and any(named in (s, s.kind) for s in finding.affects)
-            ):
-                cause = f"a write to aggregate {quoted(key)} could not be checked"
-                raise ContentUnavailableError(f"{cause}: {doubt.error}")
         judge = self._state.judge
-        aggregate = self._state.ledger.aggregate(key, next(iter(judge.spellings), self.address))
-        return merge_aggregate(counted(newest_first(judge, aggregate)))
+        for line in self.inbox.unproven:
+            message = line.message
+            is_write = message.type == "AGGREGATE" and message.content.get("key", key) == key
+            if is_write and judge.knows(message.sender) and message.item_hash not in judge.copies:
+                cause = f"a write to aggregate {quoted(key)} could not be checked"
+                raise ContentUnavailableError(f"{cause}: {line.result}")
+        name = RecordKey("aggregate", key)
+        if key == SECURITY_KEY:
+            name = RecordKey("security", next(iter(self._state.security)))
+        return merge_aggregate(self.record(name).counted)
+
+    # What is lost.
+
+    @property
+    def complete(self) -> bool:
+        """False if anything is known to be lost or dropped. Then `warnings` says what."""
+        return not any(finding.kind.is_loss for finding in self._findings)
+
+    @property
+    def warnings(self) -> list[RecoveryWarning]:
+        """All that was dropped, doubted or missing. A report adds what only the key shows."""
+        findings = list(self._findings)
+        for kind in ("project", "deployment"):
+            for record, version in self._state.standing(kind):
+                findings += odd_fields(record.key, version.message, version.odd)
+        return to_warnings(findings, self.inbox.unlisted_damage, self.settings.limits.warnings)[0]
+
+    def blockers(self, key: RecordKey) -> list[Finding]:
+        """Why an edit of this record could lose data: a newer write is missing or unreadable."""
+        wider = dict.fromkeys([EVERYTHING, RecordKey(key.kind), key])
+        return [finding for affected in wider for finding in self._blockers.get(affected, ())]
+
+    # Looking back, and looking closer.
+
+    @property
+    def log(self) -> list[Entry]:
+        """Each verified message of the wallet with its verdict, oldest first."""
+        return list(self._log)
 
     def versions(self, record_id: str) -> list[Version[Any]]:
         """The versions of a project or a deployment that count, newest first.
 
         Empty for an unknown ID. Those that were forgotten or dropped are only in `log`.
         """
-        require(record_id, str, "record_id")
-        kind: Any = "project" if record_id in self._state.projects else "deployment"
-        return list(self._state.versions(Subject(kind, record_id)))
+        record = self.record(RecordKey("project", record_id))
+        if not record.rulings:
+            record = self.record(RecordKey("deployment", record_id))
+        return list(record.versions())
 
-    def serving(self, project_id: str) -> Serving:
-        """Which deployment a project serves, and why. An unknown or deleted one serves none."""
-        require(project_id, str, "project_id")
-        project = self._projects.get(project_id)
-        if project is None or project.record.public.deleted:
-            return Serving(deployment_id=None, reason="none")
-        return serving(project.record.public, self._by_project.get(project_id, {}))
+    def record(self, key: RecordKey) -> Record:
+        """Every message of one record with its ruling. An unknown record has none."""
+        state = self._state
+        found = state.records.get(key) or self._deployment_records.get(key)
+        return found or Record(key, state.aggregates.get(key, ()))
+
+    def message(self, item_hash: str) -> VerifiedMessage | None:
+        """The wallet's message with this item hash, or a STORE of any owner."""
+        store, _ = self._state.stores.genuine(item_hash)
+        return store or next(iter(self._state.judge.copies.get(item_hash, ())), None)
+
+    def store(self, store_ref: str) -> Artifact:
+        """What the STORE with this item hash pins, or why it pins nothing."""
+        return self._state.stores.look_up(store_ref).artifact
+
+    @property
+    def grants(self) -> Mapping[str, GrantHistory]:
+        """Who could write when, for each spelling of the wallet that has a `security` aggregate."""
+        return MappingProxyType(self._state.judge.grants)
+
+    def security_under(self, owner: str) -> Security | None:
+        """The `security` aggregate under one spelling of the wallet's address."""
+        return deepcopy(self._state.security.get(owner))
+
+    def is_on_node(self, message: VerifiedMessage) -> bool:
+        """Whether a node holds the message, as far as the input shows. Readers may drop it."""
+        scope = scope_of(self._original(message) or message)
+        return holdings.is_on_node(self._state.judge, message, scope) and not self.is_gone(message)
+
+    def is_gone(self, message: VerifiedMessage) -> bool:
+        """Whether a node has forgotten or removed the message, or the post that it amends."""
+        original = self._original(message) or message
+        judge, scope = self._state.judge, scope_of(original)
+        return holdings.is_gone(judge, message, scope) or holdings.is_gone(judge, original, scope)
+
+    # Other histories, and other forms.
 
     def as_of(self, unix_seconds: float) -> "History":
         """The history of what was signed up to that time. A signer chooses its own dates."""
-        require(unix_seconds, int | float, "unix_seconds")
-        return History(until(self._state, unix_seconds))
+        return History(until(self.inbox, unix_seconds), self.settings)
 
     def extended(
         self, data: "Data | History", *, contents: Mapping[str, bytes] | None = None
     ) -> "History":
-        """A new history, the same as reading both inputs at once. Nothing is verified again.
+        """A new history, from this one's messages and more. Nothing is verified again.
 
-        `data` is another history of the wallet, or anything that `read_history` takes. Raises
-        `MalformedError` for any other type.
+        `data` is another history of the wallet, or anything that `read_history` takes.
         """
         if not isinstance(data, History):
-            return _read(self._state.copy(), data, contents)
+            return History(add_saved(self.inbox, data, self.settings, contents), self.settings)
         if data.address != self.address:
             raise MalformedError(f"that is the history of {data.address}, not of {self.address}")
-        state = joined(self._state, data._state)
-        return History(state) if contents is None else _read(state, [], contents)
+        return History(add_history(self.inbox, data.inbox, self.settings, contents), self.settings)
 
     def export(self) -> bytes:
         """A backup: the wallet's messages, a line each, which `read_history` and `recover` read.
@@ -235,86 +259,99 @@ class History:
 
     def report(
         self,
-        key: "WalletKey | DerivationSignature",
+        key: WalletKey | DerivationSignature,
         *,
         node_url: str | None = None,
         clock: Callable[[], float] = time.time,
-    ) -> "Report":
+    ) -> Report:
         """Decrypt every record. `node_url` and `clock` only label the report.
 
         Raises `WrongKeyError` for another wallet's key, and `InvalidKeyError` for what is no key.
         """
-        # A report belongs to the layer above, which imports this one.
-        from stasho_wire.recovery.assembly import assemble
-
-        return assemble(self, key, node_url, clock)
+        return build_report(self._state, self._input_findings, key, node_url, clock())
 
     def __eq__(self, other: object) -> bool:
         """Two histories are equal if they rest on the same messages, read on the same terms."""
         if not isinstance(other, History):
             return NotImplemented
-        return self._state.settings == other._state.settings and self.export() == other.export()
+        return self.settings == other.settings and self.export() == other.export()
 
     def __hash__(self) -> int:
-        return hash(self._state.settings)
+        return hash(self.settings)
 
     def __repr__(self) -> str:
-        counts = f"{len(self._projects)} projects, {len(self._versions)} deployments"
+        counts = f"{len(self._projects)} projects, {len(self._deployments)} deployments"
         return f"<History {self.address}: {counts}{'' if self.complete else ', INCOMPLETE'}>"
+
+    def _original(self, message: VerifiedMessage) -> VerifiedMessage | None:
+        is_amend = (message.type, message.subject) == ("POST", AMEND_TYPE)
+        return self.message(message.ref or "") if is_amend else None
+
+    @cached_property
+    def _state(self) -> State:
+        return resolve(self.inbox, self.settings)
+
+    @cached_property
+    def _input_findings(self) -> list[Finding]:
+        return list(input_findings(self._state))
 
     @cached_property
     def _findings(self) -> list[Finding]:
-        return list(all_findings(self._state))
+        findings = self._state.findings + self._input_findings
+        for record, version in self._state.standing("deployment"):
+            findings += self._state.stores.artifact_of(version)[1]
+            if orphaned := orphan_finding(record, version, self._projects):
+                findings.append(orphaned)
+        return findings
 
     @cached_property
-    def _warnings(self) -> list[RecoveryWarning]:
-        findings = list(self._findings)
-        for id_, version in self._projects.items():
-            findings += odd_fields(Subject("project", id_), version.message, version._odd)
-        for found in self._state.deployments:
-            if (version := found.current)._odd:
-                subject = Subject("deployment", version.message.deployment_id)
-                findings += odd_fields(subject, version.message, version._odd)
-        return tally(findings, self._state.ledger.unlisted, self._state.settings.limits.warnings)[0]
+    def _blockers(self) -> dict[RecordKey, list[Finding]]:
+        blockers = defaultdict(list)
+        for finding in self._findings:
+            if finding.kind.refusal:
+                for key in finding.affects:
+                    blockers[key].append(finding)
+        return blockers
 
     @cached_property
     def _log(self) -> list[Entry]:
         return log_of(self._state)
 
     @cached_property
-    def _projects(self) -> dict[str, Version[Any]]:
-        return {id_: head.current for id_, head in self._state.projects.items() if head.current}
+    def _projects(self) -> dict[str, Version[ProjectRecord]]:
+        return {str(r.key.id): version for r, version in self._state.standing("project")}
 
     @cached_property
-    def _deployments(self) -> dict[str, Deployment]:
-        threads = self._state.threads
-        ids = sorted(
-            id_ for id_, thread in threads.items() if id_ is not None and thread.deployments
-        )
-        return {id_: threads[id_].deployments[0] for id_ in ids}
+    def _deployment_records(self) -> dict[RecordKey, Record]:
+        """One for each ID. Orphaned amends stand only where the ID's creation has no version."""
+        records: dict[RecordKey, Record] = {}
+        for record in self._state.deployments:
+            if created := records.get(record.key):
+                first, second = (created, record) if created.current else (record, created)
+                record = first._replace(rulings=[*first.rulings, *second.rulings])
+            records[record.key] = record
+        return records
 
     @cached_property
-    def _versions(self) -> dict[str, Version[DeploymentRecord]]:
-        return {id_: found.current for id_, found in self._deployments.items()}
+    def _deployments(self) -> dict[str, Version[DeploymentRecord]]:
+        return {str(key.id): r.current for key, r in self._deployment_records.items() if r.current}
 
     @cached_property
     def _artifacts(self) -> dict[str, Artifact]:
-        return {id_: found.artifact for id_, found in self._deployments.items()}
+        return {id_: self._state.stores.artifact_of(v)[0] for id_, v in self._deployments.items()}
 
     @cached_property
     def _by_project(self) -> dict[str, dict[str, DeploymentPublic]]:
-        by_project: dict[str, dict[str, DeploymentPublic]] = {}
-        for id_, found in self._deployments.items():
-            if found.creation:
-                record = found.current.record
-                by_project.setdefault(record.project_id, {})[id_] = record.public
+        by_project: dict[str, dict[str, DeploymentPublic]] = defaultdict(dict)
+        for record, version in self._state.standing("deployment"):
+            if record.creation:
+                by_project[version.record.project_id][str(record.key.id)] = version.record.public
         return by_project
 
-
-def state_of(history: History) -> State:
-    """The state behind a history, for the layers above. Raises `MalformedError` if none."""
-    require(history, History, "history")
-    return history._state
+    @cached_property
+    def _domains(self) -> dict[str, str | None]:
+        served = {self.serving(project_id).deployment_id for project_id in self._projects}
+        return domains_of(self._state, [v.record for v in self._deployments.values()], served)
 
 
 class _Records(Mapping[str, _Record]):
@@ -325,6 +362,9 @@ class _Records(Mapping[str, _Record]):
 
     def __getitem__(self, record_id: str) -> _Record:
         return deepcopy(self._versions[record_id].record)
+
+    def __contains__(self, record_id: object) -> bool:
+        return record_id in self._versions
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._versions)

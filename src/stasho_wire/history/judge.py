@@ -1,41 +1,77 @@
-"""Rule on one message: whether it counts, is forgotten or is dropped, and why."""
+"""Rule on one message: it counts, it is forgotten, or it is dropped.
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+A message counts if the grants admit it, it is on the channel, and no FORGET that counts names it.
+This is where a revoked key's write is dropped; `rules/grants.py` says when a key is revoked.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from stasho_wire.history.claims import records_in
+from stasho_wire.errors import quoted
 from stasho_wire.history.findings import (
-    DAMAGED,
-    GRANT_GONE,
     NOT_ON_NODE,
+    OTHER_CHANNEL,
     REVOKED,
-    UNCHECKED,
+    SKIPPED,
     UNGRANTED,
     Code,
     Finding,
-    Kind,
     note,
+    records_in,
 )
-from stasho_wire.history.ledger import Ledger
-from stasho_wire.history.lines import Claim, Doubt
+from stasho_wire.history.foreign import verified
+from stasho_wire.history.inbox import Inbox, Settings
 from stasho_wire.history.security import read_security
-from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.rules.forgets import judge_forget
-from stasho_wire.rules.grants import ALLOWED, GrantHistory, GrantList, Standing, Verdict
-from stasho_wire.rules.permissions import Scope, is_security, scope_of
+from stasho_wire.models.deployment import DEPLOYMENT_TYPE
+from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.rules.forgets import forget_permission
+from stasho_wire.rules.grants import GrantHistory, GrantList, Permission, Standing
+from stasho_wire.rules.permissions import Scope, forgotten_hashes, is_security, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 DISTRUSTED = "its sender is distrusted"
+NOT_TAKEN = ("pending", "rejected")
+
+# A node reads `security` and the other aggregates from any channel, and so does a history.
+_BOUND_TO_CHANNEL = {("AGGREGATE", PROJECTS_KEY), ("POST", DEPLOYMENT_TYPE)}
+# Stasho gave up the data on these channels on 2026-05-20, so what was signed earlier is no loss.
+_RETIRED_CHANNELS = ("ALEPH-CLOUDAPP", "STASHO_CHANNEL_V0")
+_RETIRED_AT = 1_779_235_200
 
 
 class Ruling(NamedTuple):
-    """The verdict on a message. One that is forgotten was allowed before that."""
+    """The verdict on a message, with its reason, and the findings that it gives."""
 
     message: VerifiedMessage
     verdict: Literal["counts", "forgotten", "dropped"] = "counts"
     reason: str = ""
     findings: tuple[Finding, ...] = ()
+    forgotten_by: VerifiedMessage | None = None
+
+
+class Forgetting(NamedTuple):
+    """What the FORGETs that name one message come to."""
+
+    by: VerifiedMessage | None = None  # the first that counts
+    ignored: tuple[VerifiedMessage, ...] = ()  # those before it whose senders never had the right
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def reason(self) -> str:
+        """Who forgot the message, in words."""
+        return f"{self.by.sender} forgot it, with {self.by.item_hash}" if self.by else ""
+
+    def ignored_notes(self, code: Code, item_hash: str) -> tuple[Finding, ...]:
+        """A warning with this code for each FORGET that is ignored."""
+        cause = "is ignored, as its sender had no right to forget that message"
+        return tuple(
+            note(code, f"FORGET {forget.item_hash} from {forget.sender} {cause}", item_hash)
+            for forget in self.ignored
+        )
+
+
+_NOT_FORGOTTEN = Forgetting()
 
 
 def copy_order(copy: VerifiedMessage) -> tuple[object, ...]:
@@ -44,263 +80,210 @@ def copy_order(copy: VerifiedMessage) -> tuple[object, ...]:
 
 
 class Judge:
-    """Applies the grants and the FORGETs of a ledger. Make a new one when `security` changes.
+    """Holds a wallet's messages by hash, its grants over time, and its FORGETs by their targets."""
 
-    It judges as if the security writes in `without` were unknown.
-    """
+    def __init__(self, inbox: Inbox, settings: Settings) -> None:
+        self.inbox, self.settings = inbox, settings
+        self._wallet = settings.wallet.lower()
+        self.messages = sorted(inbox.messages, key=oldest_first)
+        self.copies: dict[str, list[VerifiedMessage]] = {}
+        self._own_forgets: dict[str, list[VerifiedMessage]] = {}
+        for message in self.messages:
+            self.copies.setdefault(message.item_hash, []).append(message)
+            if message.type == "FORGET":
+                for target in forgotten_hashes(message.content):
+                    self._own_forgets.setdefault(target, []).append(message)
+        # No grant bears on `security` itself, so its writes are judged before there are any.
+        self.grants = {settings.wallet: GrantHistory.of(settings.wallet, [], settings.trust)}
+        self.grants = self._read_grants() or self.grants  # by spelling, EIP-55 first
 
-    def __init__(self, ledger: Ledger, without: Iterable[str] = ()) -> None:
-        self.ledger = ledger
-        self._wallet, _, self._trust, _ = ledger.settings
-        self._own = self._wallet.lower()
-        self._without = frozenset(without)
-        self._grants: dict[str, GrantHistory] = {}
-
-    def over(self, ledger: Ledger) -> "Judge":
-        """A judge of a copy of this ledger, which need not read the grants again."""
-        other = Judge(ledger)
-        other._grants = dict(self._grants)
-        return other
-
-    @cached_property
-    def spellings(self) -> list[str]:
-        """Those of the wallet's address under which it has signed `security`, EIP-55 first."""
-        found = [
-            owner
-            for (key, owner), writes in self.ledger.writes.items()
-            if key == SECURITY_KEY and any(write.sender.lower() == self._own for write in writes)
-        ]
-        return sorted(found, key=lambda owner: (owner != self._wallet, owner))
-
-    def grants(self, owner: str = "") -> GrantHistory:
-        """The grants under this spelling of the wallet, or else under the first that has any."""
-        if owner not in self.spellings:
-            owner = self.spellings[0] if self.spellings else self._wallet
-        if owner not in self._grants:
-            lists = self._grant_lists(owner)
-            self._grants[owner] = GrantHistory.of(self._wallet, list(lists), self._trust)
-        return self._grants[owner]
-
-    def _grant_lists(self, owner: str) -> Iterator[GrantList]:
-        writes = self.ledger.writes.get((SECURITY_KEY, owner), ())
-        signed = (
-            w for w in writes if w.sender.lower() == self._own and not self.distrusts(w.sender)
-        )
-        for write in {w.item_hash: w for w in signed if w.item_hash not in self._without}.values():
-            forgotten = self.forgetting(write)[0] is not None
-            grants = read_security(write)[0].get("authorizations", False)
-            if grants is not False and (
-                forgotten or write.item_hash not in self.ledger.node.absent
-            ):
-                yield GrantList(write.time, grants or [], forgotten)
-
-    def knows(self, sender: str) -> bool:
-        """Whether `sender` is the wallet, is trusted, or ever held a grant."""
-        return not self.distrusts(sender) and any(
-            self.grants(owner).knows(sender) for owner in self.spellings or [""]
-        )
+    def is_wallet(self, address: str) -> bool:
+        """Whether `address` is the wallet's, in any spelling."""
+        return address.lower() == self._wallet
 
     def distrusts(self, sender: str) -> bool:
         """Whether the history is read as if `sender` had never written."""
-        return sender.lower() in self._trust.distrust
+        return sender.lower() in self.settings.trust.distrust
 
-    def standing(self, message: VerifiedMessage, scope: Scope) -> Verdict:
-        """How a message stands with the grants."""
+    def knows(self, sender: str) -> bool:
+        """Whether `sender` is the wallet, is trusted, or ever held a grant."""
+        is_granted = any(grants.knows(sender) for grants in self.grants.values())
+        return is_granted and not self.distrusts(sender)
+
+    def grants_under(self, owner: str) -> GrantHistory:
+        """The grants under this spelling of the wallet, or else under the first that has any."""
+        return self.grants.get(owner) or next(iter(self.grants.values()))
+
+    def permission(self, message: VerifiedMessage, scope: Scope) -> Permission:
+        """How a message stands with the grants, if it is judged by `scope`."""
         if self.distrusts(message.sender):
-            return Verdict(Standing.NEVER, DISTRUSTED)
-        if message.sender.lower() == self._own:
-            return ALLOWED
-        return self.grants(message.address).judge(message.sender, scope, message.time)
+            return Permission(Standing.NEVER, DISTRUSTED)
+        return self.grants_under(message.address).permission(message.sender, scope, message.time)
+
+    def keeps(self, permission: Permission) -> bool:
+        """Whether a message with this permission counts."""
+        if permission.standing is Standing.OUT_OF_TIME:
+            return not self.settings.trust.strict
+        return permission.standing is Standing.IN_FORCE
+
+    def is_off_channel(self, scope: Scope) -> bool:
+        """Whether this is a project or a deployment on a channel that is not read."""
+        is_read = self.settings.reads(scope.channel)
+        return not is_read and (scope.type, scope.subject) in _BOUND_TO_CHANNEL
 
     def rulings(
         self, messages: Iterable[VerifiedMessage], scope: Scope | None = None
-    ) -> Iterator[Ruling]:
-        """A ruling for each of the messages, in their order, with one for all copies of a hash."""
-        by_hash: dict[str, Ruling] = {}
+    ) -> list[Ruling]:
+        """A ruling for each hash among the messages, newest first.
+
+        A node judges an amend by its original, so amends come with that one's `scope`.
+        """
+        copies: dict[str, list[VerifiedMessage]] = {}
         for message in messages:
-            if (ruling := by_hash.get(message.item_hash)) is None:
-                ruling = by_hash[message.item_hash] = self.rule(message, scope)
-            if ruling.message is message:
-                yield ruling
+            copies.setdefault(message.item_hash, []).append(message)
+        rulings = [self._rule_on_copies(same_hash, scope) for same_hash in copies.values()]
+        return sorted(rulings, key=_by_message, reverse=True)
 
-    def rule(self, message: VerifiedMessage, scope: Scope | None = None) -> Ruling:
-        """Rule on an aggregate write or a post. A node judges an amend by its original's scope."""
-        findings: tuple[Finding, ...] = ()
-        ledger, item_hash = self.ledger, message.item_hash
-        if len(ledger.own[item_hash]) > 1:
-            message, findings = self._best_copy(message, scope)
-        scope = scope or scope_of(message)
-        verdict = self.standing(message, scope)
-        if verdict is ALLOWED and not (
-            item_hash in ledger.forgets or item_hash in ledger.node.absent
-        ):
-            return Ruling(message, "counts", "", findings)
-        if verdict.reason == DISTRUSTED:
-            return Ruling(message, "dropped", DISTRUSTED)
-        is_kept, doubts = self._weigh(message, verdict)
-        forget, ignored = self.forgetting(message, scope, Code.RECORD_FORGET_IGNORED)
-        if forget and verdict.standing is not Standing.NEVER:
-            reason = f"{forget.sender} forgot it, with {forget.item_hash}"
-            if not is_kept:
-                return Ruling(message, "dropped", f"{verdict.reason}. {reason}", findings)
-            gone = note(Code.RECORD_FORGOTTEN, f"{_described(message)}: {reason}", item_hash)
-            return Ruling(message, "forgotten", reason, (*findings, *doubts, *ignored, gone))
-        if absent := self._absence(message, is_kept):
-            return absent
-        if not is_kept:
-            return Ruling(message, "dropped", verdict.reason, findings + doubts)
-        return Ruling(message, "counts", verdict.reason, findings + doubts + ignored)
+    def _rule_on_copies(self, copies: list[VerifiedMessage], scope: Scope | None) -> Ruling:
+        """Anyone can sign a copy of a message. Each is judged, so that none hides the real one."""
+        if len(copies) == 1:
+            return self._rule(copies[0], scope or scope_of(copies[0]))
 
-    def _best_copy(
-        self, message: VerifiedMessage, scope: Scope | None
-    ) -> tuple[VerifiedMessage, tuple[Finding, ...]]:
-        """Every copy is judged before one is chosen, so a stranger's cannot hide the real one."""
-        judged = [
-            (self.standing(copy, scope or scope_of(copy)), copy)
-            for copy in self.ledger.own[message.item_hash]
-            if copy.type == message.type
-            and self.ledger.is_elsewhere(copy) == self.ledger.is_elsewhere(message)
-        ]
-        _, best = min(judged, key=lambda j: (j[0].reason == DISTRUSTED, j[0], copy_order(j[1])))
-        return best, tuple(
-            finding
-            for verdict, copy in judged
-            if verdict.standing is Standing.NEVER and verdict.reason != DISTRUSTED
-            if copy.sender != best.sender
-            for finding in self._weigh(copy, verdict)[1]
-        )
+        def rank(copy: VerifiedMessage) -> tuple[object, ...]:
+            own_scope = scope or scope_of(copy)
+            is_unread = self.distrusts(copy.sender), self.is_off_channel(own_scope)
+            return is_unread, self.permission(copy, own_scope).standing, copy_order(copy)
 
-    def _weigh(
-        self, message: VerifiedMessage, verdict: Verdict
-    ) -> tuple[bool, tuple[Finding, ...]]:
-        """Whether a message with this verdict is kept, and the findings that say so."""
-        if verdict.standing is Standing.IN_FORCE:
-            return True, ()
-        is_kept = verdict.standing is Standing.OUT_OF_TIME and not self._trust.strict
-        outcome = "kept" if is_kept else "dropped"
-        detail = f"{outcome} {_described(message)} from {message.sender}: {verdict.reason}"
-        kinds = [] if verdict.standing is Standing.NEVER else [Kind(Code.OUTSIDE_AUTHORIZATION)]
-        if not is_kept:  # The vendor's scripts know a drop by this code alone.
-            kinds.append(REVOKED if verdict.standing is Standing.REVOKED else UNGRANTED)
-        elif self._as_on_node and not self._as_on_node.is_allowed(message, scope_of(message)):
-            kinds.append(GRANT_GONE)
-            detail += ". The node has forgotten that grant, so write the record again"
-        return is_kept, tuple(Finding(kind, detail, message.item_hash) for kind in kinds)
+        best = min(copies, key=rank)
+        findings: list[Finding] = []
+        for copy in copies:
+            own_scope = scope or scope_of(copy)
+            permission = self.permission(copy, own_scope)
+            is_rival = copy.sender != best.sender and not self.is_off_channel(own_scope)
+            if is_rival and permission.standing is Standing.NEVER:
+                findings += self._findings(copy, permission)
+        ruling = self._rule(best, scope or scope_of(best))
+        return ruling._replace(findings=(*findings, *ruling.findings))
 
-    @cached_property
-    def _as_on_node(self) -> "Judge | None":
-        """The judge of a fresh fetch, if that lacks security writes that this ledger has."""
-        absent = self.ledger.node.absent
-        gone = [
-            h for h in absent if any(m.subject == SECURITY_KEY for m in self.ledger.own.get(h, ()))
-        ]
-        return Judge(self.ledger, gone) if gone and not self._without else None
+    def _rule(self, message: VerifiedMessage, scope: Scope) -> Ruling:
+        permission = self.permission(message, scope)
+        forgetting = self.forgetting(message.item_hash, scope, message.address, message.sender)
+        if self.is_off_channel(scope):
+            return self._rule_off_channel(message, scope, forgetting)
 
-    def is_allowed(self, message: VerifiedMessage, scope: Scope) -> bool:
-        """Whether the grants let a message stand."""
-        standing = self.standing(message, scope).standing
-        return standing <= (Standing.IN_FORCE if self._trust.strict else Standing.OUT_OF_TIME)
+        findings = self._findings(message, permission)
+        if not self.keeps(permission):
+            # A write that a node once took costs nothing when it has been forgotten.
+            if forgetting.by and permission.standing is not Standing.NEVER:
+                reason = f"{permission.reason}. {forgetting.reason}"
+                return Ruling(message, "dropped", reason, (), forgetting.by)
+            return Ruling(message, "dropped", permission.reason, findings)
 
-    def _absence(self, message: VerifiedMessage, is_kept: bool) -> Ruling | None:
-        """The ruling on a message that the node lacks, though no FORGET that counts names it."""
-        status = self.ledger.node.absent.get(message.item_hash)
-        if status is None:
-            return None
-        forgets = (f for h in (message.item_hash, message.ref or "") for f in self.forgets(h)[0])
-        originals = self.ledger.own.get(message.ref or "", ())
-        if status == "forgotten" and (
-            any(self.distrusts(forget.sender) for forget in forgets)
-            or any(self.forgetting(original)[0] for original in originals)
-        ):
-            return None
+        if forgetting is not _NOT_FORGOTTEN:
+            findings += forgetting.findings
+            findings += forgetting.ignored_notes(Code.RECORD_FORGET_IGNORED, message.item_hash)
+        if forgetting.by:
+            detail = f"{_described(message)}: {forgetting.reason}"
+            findings += (note(Code.RECORD_FORGOTTEN, detail, message.item_hash),)
+            return Ruling(message, "forgotten", forgetting.reason, findings, forgetting.by)
+        if message.item_hash in self.inbox.absent and not self._is_absence_explained(message):
+            return self._rule_absent(message)
+        return Ruling(message, "counts", permission.reason, findings)
+
+    def _rule_off_channel(
+        self, message: VerifiedMessage, scope: Scope, forgetting: Forgetting
+    ) -> Ruling:
+        """No signature covers the channel, and a node merges `projects` across all of them."""
+        reason = f"it is on channel {quoted(scope.channel)}"
+        is_retired = scope.channel in _RETIRED_CHANNELS and message.time < _RETIRED_AT
+        if is_retired or forgetting.by or not self.knows(message.sender):
+            return Ruling(message, "dropped", reason, (), forgetting.by)
+        detail = f"dropped {_described(message)} that a node serves, as {reason}"
+        finding = Finding(OTHER_CHANNEL, detail, message.item_hash)
+        return Ruling(message, "dropped", reason, (finding,))
+
+    def _rule_absent(self, message: VerifiedMessage) -> Ruling:
+        """The ruling on a message that a node lacks, though no FORGET that counts names it."""
+        status = self.inbox.absent[message.item_hash]
         reason = f"the node does not serve it: it is {status} there"
-        kind = (
-            Kind(Code.EXPORT_LINE_SKIPPED)
-            if self.ledger.is_unsent(message.item_hash)
-            else NOT_ON_NODE
-        )
+        kind = SKIPPED if status in NOT_TAKEN else NOT_ON_NODE
         finding = Finding(kind, f"dropped {_described(message)}, as {reason}", message.item_hash)
-        return Ruling(message, "dropped", reason, (finding,) if is_kept else ())
+        return Ruling(message, "dropped", reason, (finding,))
+
+    def _is_absence_explained(self, message: VerifiedMessage) -> bool:
+        """A node heeds a distrusted sender's FORGET, and forgets an amend with its original."""
+        if self.inbox.absent[message.item_hash] != "forgotten":
+            return False
+        if any(self.distrusts(forget.sender) for forget in self.forgets(message.item_hash)):
+            return True
+        return self.inbox.absent.get(message.ref or "") == "forgotten"
+
+    def forgets(self, item_hash: str) -> list[VerifiedMessage]:
+        """The FORGETs that name a message, whoever signed or owns them, oldest first."""
+        found = self._own_forgets.get(item_hash, [])
+        if lines := self.inbox.foreign.forgets.get(item_hash):
+            others = [m for m in verified(lines) if not self.is_wallet(m.address)]
+            found = sorted(found + [m for m in others if m.type == "FORGET"], key=oldest_first)
+        return found
 
     def forgetting(
-        self,
-        target: VerifiedMessage,
-        scope: Scope | None = None,
-        ignored: Code | None = None,
-        *,
-        by_sender: bool = True,
-    ) -> tuple[VerifiedMessage | None, tuple[Finding, ...]]:
-        """The FORGET that counts against `target`. Any that cannot is reported as `ignored`.
+        self, item_hash: str, scope: Scope, owner: str, sender: str | None = None
+    ) -> Forgetting:
+        """Judge the FORGETs of a message with this scope, owner and sender, until one counts."""
+        forgets = self.forgets(item_hash)
+        if not forgets:
+            return _NOT_FORGOTTEN
+        ignored: list[VerifiedMessage] = []
+        findings: list[Finding] = []
+        for forget in forgets:
+            if self.distrusts(forget.sender) or forget.item_hash in self.inbox.absent:
+                continue
+            permission = forget_permission(forget, scope, owner, sender, self.grants_under(owner))
+            if permission.standing is Standing.NEVER:
+                ignored.append(forget)
+                continue
+            findings += self._findings(forget, permission)
+            if self.keeps(permission):
+                return Forgetting(forget, tuple(ignored), tuple(findings))
+        return Forgetting(None, tuple(ignored), tuple(findings))
 
-        Without `by_sender`, having sent the target gives no right to forget it.
-        """
-        if target.item_hash not in self.ledger.forgets:
-            return None, ()
-        if is_security(scope := scope or scope_of(target)):  # No grant bears on this aggregate.
-            own = (f for f in self._naming(target.item_hash) if isinstance(f, VerifiedMessage))
-            return next((f for f in own if self._is_wallets(f)), None), ()
-        forgets, findings = self.forgets(target.item_hash)
-        counted, sender = None, target.sender if by_sender else None
-        for forget in filter(self._is_heeded, forgets):
-            grants = self.grants(target.address)
-            verdict = judge_forget(forget, scope, target.address, sender, grants)
-            if verdict.standing is Standing.NEVER:
-                detail = f"FORGET {forget.item_hash} from {forget.sender} is ignored"
-                if ignored:
-                    findings += (note(ignored, f"{detail}: {verdict.reason}", target.item_hash),)
-            elif not counted:
-                is_kept, doubts = self._weigh(forget, verdict)
-                counted, findings = forget if is_kept else None, findings + doubts
-        return counted, findings
+    def _findings(self, message: VerifiedMessage, permission: Permission) -> tuple[Finding, ...]:
+        if permission.standing is Standing.IN_FORCE or permission.reason == DISTRUSTED:
+            return ()
+        is_kept = self.keeps(permission)
+        outcome = "kept" if is_kept else "dropped"
+        detail = f"{outcome} {_described(message)} from {message.sender}: {permission.reason}"
+        findings = []
+        if permission.standing is not Standing.NEVER:
+            findings.append(note(Code.OUTSIDE_AUTHORIZATION, detail, message.item_hash))
+        if not is_kept:
+            kind = REVOKED if permission.standing is Standing.REVOKED else UNGRANTED
+            findings.append(Finding(kind, detail, message.item_hash))
+        return tuple(findings)
 
-    def forgetting_unseen(
-        self, item_hash: str, scope: Scope
-    ) -> tuple[bool, bool, tuple[Finding, ...]]:
-        """For a target that is not at hand: whether a FORGET counts, and whether one might."""
-        counts = might = False
-        forgets, findings = self.forgets(item_hash)
-        for forget in filter(self._is_heeded, forgets):
-            verdict = self.grants().judge(forget.sender, scope, forget.time)
-            if verdict.standing is Standing.NEVER:
-                might = True
-            else:
-                is_kept, doubts = self._weigh(forget, verdict)
-                counts, findings = counts or is_kept, findings + doubts
-        return counts, might, findings
+    def _read_grants(self) -> dict[str, GrantHistory]:
+        """A node keeps one `security` aggregate for each spelling of the wallet's address."""
+        wallet, trust = self.settings.wallet, self.settings.trust
+        writes = defaultdict(list)
+        for message in self.messages:
+            if self.is_wallet(message.sender) and is_security(scope_of(message)):
+                writes[message.address].append(message)
+        grants = {}
+        for owner in sorted(writes, key=lambda owner: (owner != wallet, owner)):
+            lists = []
+            for ruling in reversed(self.rulings(writes[owner])):
+                readable, _ = read_security(ruling.message)
+                if ruling.verdict != "dropped" and "authorizations" in readable:
+                    listed, is_forgotten = readable["authorizations"], ruling.verdict == "forgotten"
+                    lists.append(GrantList(ruling.message.time, listed or [], is_forgotten))
+            grants[owner] = GrantHistory.of(wallet, lists, trust)
+        return grants
 
-    def forgets(self, target: str) -> tuple[list[VerifiedMessage], tuple[Finding, ...]]:
-        """The FORGETs that verify and name `target`, oldest first, whoever signed them."""
-        results = self._naming(target)
-        proven = sorted((r for r in results if isinstance(r, VerifiedMessage)), key=oldest_first)
-        # Anyone can send a FORGET, so only a known sender's can be a loss.
-        failed = (r for r in results if isinstance(r, Doubt) and self.knows(r.sender))
-        return proven, unproven_findings(failed, proven)
 
-    def _naming(self, target: str) -> list[VerifiedMessage | Doubt]:
-        settings, named = self.ledger.settings, self.ledger.forgets.get(target, ())
-        return [f.result(settings) if isinstance(f, Claim) else f for f in named]
-
-    def _is_heeded(self, forget: VerifiedMessage) -> bool:
-        return not (self.distrusts(forget.sender) or forget.item_hash in self.ledger.node.absent)
-
-    def _is_wallets(self, forget: VerifiedMessage) -> bool:
-        return forget.sender.lower() == self._own and self._is_heeded(forget)
+def _by_message(ruling: Ruling) -> tuple[float, str]:
+    return oldest_first(ruling.message)
 
 
 def _described(message: VerifiedMessage) -> str:
     records = records_in(message.content)
-    return f"a write to {records[0].name}" if len(records) == 1 else f"one {message.type}"
-
-
-def unproven_findings(
-    failed: Iterable[Doubt], proven: Iterable[VerifiedMessage]
-) -> tuple[Finding, ...]:
-    """The findings for the claims that a record needs, and of which no copy verifies."""
-    hashes = {message.item_hash for message in proven}
-    return tuple(
-        Finding(
-            UNCHECKED if d.fault == "unchecked" else DAMAGED, f"{d.place}: {d.error}", d.item_hash
-        )
-        for d in failed
-        if d.item_hash not in hashes
-    )
+    return f"a write to {records[0]}" if len(records) == 1 else f"one {message.type}"

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from stasho_wire.errors import quoted
-from stasho_wire.history.aggregates import counted, newest_first
-from stasho_wire.history.judge import DISTRUSTED, Ruling
-from stasho_wire.history.lines import Claim
+from stasho_wire.history.findings import UNREADABLE
+from stasho_wire.history.judge import DISTRUSTED, Judge, Ruling
+from stasho_wire.history.records import entries_of
 from stasho_wire.history.state import State
+from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import forgotten_hashes, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
@@ -30,91 +30,90 @@ class Entry:
 
 def log_of(state: State) -> list[Entry]:
     """Every entry, oldest first, with the FORGETs that its keys sent under their own addresses."""
-    posts = {r.message: r for thread in state.threads.values() for r in thread.rulings}
-    refs = {found.current.record.public.store_ref for found in state.deployments}
-    findings = state.record_findings()
-    unreadable = {f.item_hash: f.detail for f in findings if f.kind.refusal == "unreadable"}
-    standing = set(_standing(state, unreadable))
+    judge = state.judge
+    versions = [ruling for writes in state.aggregates.values() for ruling in writes]
+    versions += [ruling for record in state.deployments for ruling in record.rulings]
+    rulings = {(r.message.item_hash, r.message.type): r for r in versions}
+    replaceable = {ruling.message for ruling in versions}
+    for ruling in _rule_on_others(state, set(rulings)):
+        rulings[ruling.message.item_hash, ruling.message.type] = ruling
+    heeded = {ruling.forgotten_by for ruling in rulings.values()}
+    unreadable = {f.item_hash: f.detail for f in state.findings if f.kind == UNREADABLE}
+    replaceable -= set(_standing(state, unreadable))
 
     def entry(message: VerifiedMessage) -> Entry:
-        ruling = posts.get(message) or _rule(message, state, message.item_hash in refs)
+        if judge.distrusts(message.sender):
+            return Entry(message, "dropped", DISTRUSTED)
+        if message.type == "FORGET":
+            return _forget_entry(message, judge, message in heeded)
+        ruling = rulings[message.item_hash, message.type]
         if ruling.message != message:
-            reason = state.judge.standing(message, scope_of(message)).reason
+            reason = judge.permission(message, scope_of(message)).reason
             return Entry(message, "dropped", reason or "it is a copy of another entry")
         if ruling.verdict != "counts":
             return Entry(message, ruling.verdict, ruling.reason)
-        has_versions = message in posts or message.type == "AGGREGATE"
-        if message.item_hash in standing or not has_versions:
+        if message not in replaceable:
             return Entry(message, "current", ruling.reason)
         if message.item_hash in unreadable:
             return Entry(message, "dropped", unreadable[message.item_hash])
         return Entry(message, "replaced", "a later version stands")
 
-    messages = dict.fromkeys([*state.ledger.messages(), *_others_forgets(state)])
-    return list(map(entry, sorted(messages, key=lambda m: (oldest_first(m), m.sender))))
+    messages = set(judge.messages)
+    for item_hash in judge.copies:
+        messages.update(forget for forget in judge.forgets(item_hash) if judge.knows(forget.sender))
+    in_order = sorted(messages, key=lambda m: (oldest_first(m), m.sender, m.type, m.channel or ""))
+    return [entry(message) for message in in_order]
 
 
-def _others_forgets(state: State) -> Iterator[VerifiedMessage]:
-    named = (f for item_hash in state.ledger.own for f in state.ledger.forgets.get(item_hash, ()))
-    for result in (claim.result(state.settings) for claim in named if isinstance(claim, Claim)):
-        if isinstance(result, VerifiedMessage) and state.judge.grants().knows(result.sender):
-            yield result
+def _standing(state: State, unreadable: dict[str, str]) -> Iterator[VerifiedMessage]:
+    """The versions that stand, in any aggregate or deployment."""
+    for kind in ("project", "deployment"):
+        for _, version in state.standing(kind):
+            yield version.message
+    for key, rulings in state.aggregates.items():
+        counted = [ruling for ruling in rulings if ruling.verdict == "counts"]
+        for newest, *_ in entries_of(counted).values():
+            if not (key.id == PROJECTS_KEY and newest.message.item_hash in unreadable):
+                yield newest.message
 
 
-def _standing(state: State, unreadable: dict[str, str]) -> Iterator[str]:
-    """The hashes of the versions that stand, in any aggregate or deployment."""
-    yield from (head.current.message.item_hash for head in state.projects.values() if head.current)
-    yield from (found.current.message.item_hash for found in state.deployments)
-    for aggregate, names in state.ledger.entries.items():
-        for name in names:
-            newest = next(counted(newest_first(state.judge, aggregate, name)), None)
-            if newest and not (aggregate[0] == PROJECTS_KEY and newest.item_hash in unreadable):
-                yield newest.item_hash
+def _rule_on_others(state: State, ruled: set[tuple[str, str]]) -> Iterator[Ruling]:
+    """The rulings on the STOREs, and on the messages that are no version of any record."""
+    judge = state.judge
+    refs = {version.record.public.store_ref for _, version in state.standing("deployment")}
+    copies: dict[tuple[str, str], list[VerifiedMessage]] = {}
+    for message in judge.messages:
+        if message.type != "FORGET" and (message.item_hash, message.type) not in ruled:
+            copies.setdefault((message.item_hash, message.type), []).append(message)
+    for (item_hash, kind), same in copies.items():
+        [ruling] = judge.rulings(same)
+        message = ruling.message
+        # A STORE that a deployment names needs no grant.
+        if kind == "STORE" and (item_hash in refs or ruling.verdict != "dropped"):
+            yield _rule_on_store(message, state)
+        elif ruling.verdict == "counts" and message.subject == AMEND_TYPE and message.deployment_id:
+            yield Ruling(message, "dropped", "it amends no version of its own deployment")
+        else:
+            yield ruling
 
 
-def _rule(message: VerifiedMessage, state: State, is_named: bool) -> Ruling:
-    """Rule on a message that is in no deployment."""
-    ledger, judge = state.ledger, state.judge
-    if judge.distrusts(message.sender):
-        return Ruling(message, "dropped", DISTRUSTED)
-    if ledger.is_elsewhere(message):
-        return Ruling(message, "dropped", f"it is on channel {quoted(message.channel)}")
-    if message.type == "FORGET":
-        return _rule_forget(message, state)
-    if message.type == "STORE" and (is_named or judge.is_allowed(message, scope_of(message))):
-        return _rule_store(message, state)  # A named one needs no grant.
-    ruling = judge.rule(message)
-    if ruling.verdict == "counts" and ruling.message in ledger.posts.get(message.deployment_id, ()):
-        return Ruling(ruling.message, "dropped", "it amends no version of its own deployment")
-    return ruling
-
-
-def _rule_store(store: VerifiedMessage, state: State) -> Ruling:
-    artifact = state.artifacts.store(store.item_hash)
+def _rule_on_store(store: VerifiedMessage, state: State) -> Ruling:
+    artifact, _, forgetting, _ = state.stores.look_up(store.item_hash)
     if artifact.status == "forgotten":
-        forget = state.judge.forgetting(store)[0]
-        reason = (
-            f"{forget.sender} forgot it, with {forget.item_hash}" if forget else "a node says so"
-        )
-        return Ruling(store, "forgotten", reason)
+        reason = forgetting.reason or "a node says so"
+        return Ruling(store, "forgotten", reason, forgotten_by=forgetting.by)
     if artifact.store:
         return Ruling(artifact.store)
     return Ruling(store, "dropped", f"its artifact is {artifact.status}")
 
 
-def _rule_forget(forget: VerifiedMessage, state: State) -> Ruling:
-    if status := state.ledger.node.absent.get(forget.item_hash):
-        return Ruling(forget, "dropped", f"it is {status} on the node")
-    if any(_counts_against(h, forget, state) for h in forgotten_hashes(forget.content)):
-        return Ruling(forget)
-    reason = state.judge.standing(forget, scope_of(forget)._replace(type="POST")).reason
-    return Ruling(forget, "dropped", reason or "it counts against no target")
-
-
-def _counts_against(item_hash: str, forget: VerifiedMessage, state: State) -> bool:
-    judge = state.judge
-    if copies := state.ledger.own.get(item_hash):
-        return judge.forgetting(copies[0])[0] == forget
-    # Nothing says what the target was, so any grant of the time may have covered it.
-    scopes = (scope_of(forget)._replace(type=kind) for kind in ("STORE", "POST"))
-    return any(judge.is_allowed(forget, scope) for scope in scopes)
+def _forget_entry(forget: VerifiedMessage, judge: Judge, is_heeded: bool) -> Entry:
+    if status := judge.inbox.absent.get(forget.item_hash):
+        return Entry(forget, "dropped", f"it is {status} on the node")
+    # Nothing says what a missing target was, so any grant of the time may have covered it.
+    as_store = judge.permission(forget, scope_of(forget)._replace(type="STORE"))
+    as_post = judge.permission(forget, scope_of(forget)._replace(type="POST"))
+    is_target_missing = any(t not in judge.copies for t in forgotten_hashes(forget.content))
+    if is_heeded or (is_target_missing and (judge.keeps(as_store) or judge.keeps(as_post))):
+        return Entry(forget, "current", "")
+    return Entry(forget, "dropped", as_post.reason or "it counts against no target")

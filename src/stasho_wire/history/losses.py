@@ -1,236 +1,296 @@
-"""What an input lacks, which records that affects, and whether the cure has come since."""
+"""What an input lacks, and what cures that.
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+Nothing in a damaged line can be believed, so it is a loss that could have been any record. Only
+two things cure it: a verified message with the same hash and signature, and a whole listing of the
+wallet. A line whose hash holds is not damage, however odd it is. If it cannot be verified, it is a
+loss only where it might have counted.
+"""
 
-from stasho_wire.errors import quoted
-from stasho_wire.history.claims import claimed_subjects
-from stasho_wire.history.deployments import orphan_finding
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from stasho_wire.errors import (
+    ContentUnavailableError,
+    MissingSignatureError,
+    UnsupportedSignatureError,
+    quoted,
+)
 from stasho_wire.history.findings import (
-    ANYTHING,
-    BY_SENDER,
     DAMAGED,
-    GRANTS,
+    EVERYTHING,
     GRANTS_MISSING,
+    LOOK_UP_FAILED,
+    PAST,
+    SENDERS_MISSING,
+    SKIPPED,
+    STORED_APART,
     TRUNCATED,
     UNCHECKED,
+    UNUSABLE_FILE,
     Code,
     Finding,
-    Kind,
-    Subject,
+    RecordKey,
     note,
+    records_in,
 )
-from stasho_wire.history.holdings import Holdings
-from stasho_wire.history.lines import Doubt, as_text
-from stasho_wire.history.state import State
-from stasho_wire.models.deployment import DEPLOYMENT_TYPE
+from stasho_wire.history.foreign import Line, verified
+from stasho_wire.history.inbox import Damage, Inbox, Listings, is_damage
+from stasho_wire.history.state import DOMAINS, State
+from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.permissions import Scope, forgotten_hashes, scope_of
-from stasho_wire.signing.verified import VerifiedMessage, wire_form
+from stasho_wire.signing.verified import VerifiedMessage, signature_of
+from stasho_wire.signing.verify import Unverified
 from stasho_wire.sources.entries import CURL_LINE
-from stasho_wire.sources.listings import holds_all, shortfalls
-from stasho_wire.sources.marks import Mark, Marks, is_copy, marks_in
-
-_SKIPPED = Kind(Code.EXPORT_LINE_SKIPPED)
-
-
-def all_findings(state: State) -> Iterator[Finding]:
-    """The findings of a history, in which the current version of each record stands."""
-    yield from common_findings(state)
-    projects = {id_ for id_, head in state.projects.items() if head.current}
-    for deployment in state.deployments:
-        yield from deployment.artifact_findings
-        if orphaned := orphan_finding(deployment, deployment.current, projects):
-            yield orphaned
-
-
-def common_findings(state: State) -> Iterator[Finding]:
-    """Those that hold whichever version of a record opens. A report shares them."""
-    yield from state.record_findings()
-    yield from input_findings(state)
-    yield from _other_channels(state)
-    yield from _hints(state)
 
 
 def input_findings(state: State) -> Iterator[Finding]:
-    """Those about messages that the input lacks, or holds in no usable form."""
-    yield from gaps(state)
-    yield from (finding for _, finding in doubts(state))
+    """The findings about what the input lacks, or holds in no usable form."""
+    inbox = state.judge.inbox
+    for damage in inbox.damage:
+        yield damage_finding(damage, state)
+    if inbox.unlisted_damage:
+        yield Finding(DAMAGED._replace(code=None), "more lines are damaged", "", (EVERYTHING,))
+    yield from gap_findings(state)
+    for _, finding in unproven_findings(state):
+        yield finding
+    yield from _refused(state)
     yield from _missing_senders(state)
+    yield from _hints(state)
 
 
-def gaps(state: State) -> Iterator[Finding]:
+def damage_finding(damage: Damage, state: State) -> Finding:
+    """The loss that a damaged line is, or a mere note if an intact copy of it was read."""
+    finding, judge = damage.finding, state.judge
+    foreign = verified(judge.inbox.foreign.stores.get(finding.item_hash, ()))
+    for copy in judge.copies.get(finding.item_hash, foreign):
+        if signature_of(copy) == damage.signature:
+            return _cured(finding, "an intact copy of it was read")
+    return finding
+
+
+def cured_by_listing(inbox: Inbox, listed: Collection[str]) -> Inbox:
+    """The inbox without its damage and gaps, if `listed` are the hashes of a whole listing of it.
+
+    They are if each was read intact, and they take in every message that has not been forgotten.
+    """
+    held = {message.item_hash for message in inbox.messages}
+    unproven = {line.message.item_hash for line in inbox.unproven}
+    gone = set(inbox.statuses) | set(inbox.absent) | set(inbox.foreign.forgets)
+    for message in inbox.messages:
+        if message.type == "FORGET":
+            gone |= forgotten_hashes(message.content)
+    standing = {m.item_hash for m in inbox.messages if gone.isdisjoint((m.item_hash, m.ref))}
+    if not standing <= set(listed) <= held | unproven:
+        return inbox
+
+    def cure(finding: Finding) -> Finding:
+        # A listing does not say what another file was meant to be, nor what became of a STORE.
+        if finding.kind in (UNUSABLE_FILE, LOOK_UP_FAILED) or not finding.kind.is_loss:
+            return finding
+        return _cured(finding, "a whole listing of the wallet was read")
+
+    damage = tuple(Damage(cure(found.finding), found.signature) for found in inbox.damage)
+    gaps = tuple(gap for gap in inbox.gaps if cure(gap).kind.is_loss)
+    return replace(inbox, damage=damage, unlisted_damage=0, gaps=gaps, listings=Listings())
+
+
+def _cured(finding: Finding, cure: str) -> Finding:
+    if not finding.kind.is_loss:
+        return finding
+    return Finding(SKIPPED, f"{finding.detail}; {cure}", finding.item_hash)
+
+
+def gap_findings(state: State) -> Iterator[Finding]:
     """Failed requests, missing pages, and the losses that a backup carried over."""
-    ledger = state.ledger
-    standing = ledger.own.keys() - ledger.forgets.keys() if ledger.gaps else ()
-    is_relisted = bool(ledger.gaps) and holds_all(ledger.pages, standing)
-    for gap in ledger.gaps:
-        if not (gap.item_hash in ledger.own or (gap.kind == TRUNCATED and is_relisted)):
+    inbox, held = state.judge.inbox, state.judge.copies
+    for gap in inbox.gaps:
+        if gap.item_hash not in held:
             yield gap
-    if ledger.unlisted:
-        yield Finding(DAMAGED._replace(code=None), "more lines are damaged", "", (ANYTHING,))
-    causes = shortfalls(ledger.pages)
-    # Cursors cannot show a missing first or middle page. But a node never lists an amend
-    # without its original.
-    if any(page.cursor is not None for page in ledger.pages) and any(
-        found.creation is None and all(post.ref not in ledger.own for post in found.posts)
-        for found in state.deployments
-    ):
-        causes = causes or ["a listing has an amend but not its original"]
+    causes = inbox.listings.shortfalls
+    # Cursors cannot show a missing first or middle page. But a node never lists an amend without
+    # its original.
+    for record, _ in state.standing("deployment"):
+        is_rootless = not record.creation and all(post.ref not in held for post in record.counted)
+        if is_rootless and any(page.cursor is not None for page in inbox.listings.pages):
+            causes = causes or ["a listing has an amend but not its original"]
     for cause in causes:
-        advice = "fetch the remaining pages, or all at once with pagination=0"
-        yield Finding(TRUNCATED, f"{cause}: {advice}", "", (ANYTHING,))
+        yield Finding(TRUNCATED, cause, "", (EVERYTHING,))
 
 
-def doubts(state: State) -> Iterator[tuple[Doubt, Finding]]:
-    """Each unproven line that may be the wallet's, with its finding."""
-    ledger, judge = state.ledger, state.judge
-    open_doubts = [
-        doubt
-        for doubt in ledger.doubts.values()
-        if (doubt.names_wallet or judge.knows(doubt.sender)) and not judge.distrusts(doubt.sender)
-    ]
-    intact = _by_mark(state) if any(d.fault == "damaged" and d.marks for d in open_doubts) else {}
-    for doubt in open_doubts:
-        detail, subjects = f"{doubt.place}: {doubt.error}", subjects_of(doubt, state)
-        affects = tuple(s for s in subjects if not _is_replaced(doubt, s, state))
-        is_stashos = any(subject.kind != "aggregate" for subject in subjects)
-        proven = (copy.sender.lower() for copy in ledger.own.get(doubt.item_hash, ()))
-        if doubt.fault == "damaged":  # Nothing in it can be believed, so it is a loss until cured.
-            kind = DAMAGED
-            if any(is_copy(doubt.marks, of) for mark in doubt.marks for of in intact.get(mark, ())):
-                kind, detail = _SKIPPED, f"{detail}; an intact copy of it was read"
-        elif doubt.fault != "unreadable" and doubt.sender in proven:
+def unproven_findings(state: State) -> Iterator[tuple[Line, Finding]]:
+    """Each intact line that bears on the wallet and cannot be verified, with its finding."""
+    judge, foreign = state.judge, state.judge.inbox.foreign
+    refs = {version.record.public.store_ref for _, version in state.standing("deployment")}
+    lines = list(judge.inbox.unproven)
+    if foreign.lines:
+        for sender in sorted(set().union(*(grants.known for grants in judge.grants.values()))):
+            lines += foreign.ownerless.get(sender, ())
+        for item_hash in sorted({*filter(None, refs), *judge.copies}):
+            lines += foreign.stores.get(item_hash, ())
+            lines += foreign.forgets.get(item_hash, ())
+
+    for line in dict.fromkeys(lines):
+        if isinstance(line.result, VerifiedMessage) or _has_proven_copy(line.message, state):
             continue
-        elif doubt.fault == "refused" or not (affects and judge.knows(doubt.sender)):
-            kind = _SKIPPED if is_stashos else Kind(None)
-        else:
-            kind = UNCHECKED if doubt.fault == "unchecked" else DAMAGED
-            kind = kind if is_stashos else kind._replace(code=None, is_loss=False)
-        yield doubt, Finding(kind, detail, doubt.item_hash, affects)
+        affects = _records_at_stake(line.message, state, refs)
+        if not affects or judge.distrusts(line.message.sender):
+            continue
+        kind = SKIPPED
+        if _might_have_counted(line, state, affects):
+            kind = DAMAGED
+            if isinstance(line.result, ContentUnavailableError):
+                kind = STORED_APART
+            elif isinstance(line.result, UnsupportedSignatureError | MissingSignatureError):
+                kind = UNCHECKED
+        elif not judge.is_wallet(line.message.owner):
+            continue
+        detail = f"{line.place}: {line.result}"
+        yield line, Finding(kind, detail, line.message.item_hash, tuple(affects))
 
 
-def _by_mark(state: State) -> Mapping[Mark, list[Marks]]:
-    index = defaultdict(list)
-    for message in state.ledger.messages():
-        marks = marks_in(as_text(wire_form(message)))
-        for mark in marks:
-            if mark[0] != "time":
-                index[mark].append(marks)
-    return index
+def _has_proven_copy(message: Unverified, state: State) -> bool:
+    if message.type == "STORE":
+        return state.stores.genuine(message.item_hash)[0] is not None
+    copies = state.judge.copies.get(message.item_hash, [])
+    if message.type == "FORGET":
+        copies = state.judge.forgets(min(forgotten_hashes(message.content), default=""))
+    sent = message.item_hash, message.sender.lower()
+    return any((copy.item_hash, copy.sender.lower()) == sent for copy in copies)
 
 
-def subjects_of(doubt: Doubt, state: State) -> set[Subject]:
-    """What a line would write, and the records of the messages that it would amend or forget."""
-    subjects = set(doubt.subjects)
-    for target in doubt.targets:
-        copies = state.ledger.own.get(target, ())
-        subjects.update(claimed_subjects(copies[0].content) if copies else ())
-    if not doubt.targets <= state.ledger.own.keys() or not subjects:
-        named = {found.current.record.public.store_ref for found in state.deployments}
-        subjects.update(
-            Subject("artifact", ref) for ref in named & {*doubt.targets, doubt.item_hash}
-        )
-    return subjects
+def _records_at_stake(
+    message: Unverified, state: State, refs: Collection[str | None]
+) -> list[RecordKey]:
+    """The wallet's records that a line would write, amend or forget."""
+    if message.item_hash in refs:
+        return [RecordKey("store", message.item_hash)]
+    judge = state.judge
+    keys = records_in(message.content) if judge.is_wallet(message.owner) else []
+    targets = forgotten_hashes(message.content)
+    if message.content.get("type") == AMEND_TYPE and judge.is_wallet(message.owner):
+        targets = {str(message.content.get("ref"))}
+    for target in sorted(targets):
+        if target in refs:
+            keys.append(RecordKey("store", target))
+        elif target in judge.copies:
+            keys += records_in(judge.copies[target][0].content)
+    keys = [key for key in keys if key.kind != "aggregate" or key == DOMAINS]
+    if message.is_content_hashed or message.type not in ("AGGREGATE", "POST", "FORGET"):
+        return keys
+    # An unsigned copy may be wrong, so it clears a line only if the channel is another app's too.
+    is_other_apps = message.content and not keys and not judge.settings.reads(message.channel)
+    return [] if is_other_apps else [EVERYTHING]
 
 
-def _is_replaced(doubt: Doubt, subject: Subject, state: State) -> bool:
-    """Whether the line is a write that a later one has replaced. Dates do not order posts."""
-    if doubt.time is None or subject not in doubt.subjects:
-        return False
-    if subject == GRANTS:
-        newest = state.grants.message
-    elif subject.kind == "project" and subject.id is not None:
-        newest = current.message if (current := state.head(subject).current) else None
-    else:
-        return False
-    return newest is not None and newest.time > doubt.time
+def _might_have_counted(line: Line, state: State, affects: list[RecordKey]) -> bool:
+    message, judge = line.message, state.judge
+    if message.type == "STORE":  # One that a deployment names needs no grant.
+        return True
+    # A bad signature may mean that the sender's address is what was damaged.
+    is_known = judge.knows(message.sender) or (
+        is_damage(line.result) and judge.knows(message.owner)
+    )
+    time = message.content.get("time")
+    if not is_known or message.type != "AGGREGATE" or not isinstance(time, int | float):
+        return is_known
+    return not all(_is_written_after(key, time, state) for key in affects)
+
+
+def _is_written_after(key: RecordKey, time: float, state: State) -> bool:
+    record = state.records.get(key) if key.kind in ("project", "security") else None
+    return record is not None and any(message.time > time for message in record.counted[:1])
+
+
+def _refused(state: State) -> Iterator[Finding]:
+    """A node's word that it does not serve one of the wallet's writes is no loss, but is news."""
+    for status, line in state.judge.inbox.refused:
+        message = line.message
+        is_new = state.judge.knows(message.sender) and not _has_proven_copy(message, state)
+        if is_new and _records_at_stake(message, state, ()):
+            detail = f"{line.place}: a node reported the message as {status}"
+            yield Finding(SKIPPED, detail, message.item_hash)
 
 
 def _missing_senders(state: State) -> Iterator[Finding]:
-    """Signs that the input lacks the wallet's own grants, or all that others wrote under them."""
-    ledger, judge, (wallet, channel, _, _) = state.ledger, state.judge, state.settings
-    others = [
-        messages[-1]
-        for sender, messages in ledger.by_sender.items()
-        if sender != wallet.lower() and not judge.distrusts(sender)
-    ]
-    newest = state.grants_under(wallet).message
-    for message in () if ledger.node.is_whole else others:
-        # A node took it, and so had a grant for it.
-        is_ungranted = newest is None or (
-            message.time > newest.time
-            and not judge.knows(message.sender)
-            and message.type != "STORE"
-            and Holdings(state).holds(message)
-        )
-        if is_ungranted and message.address == wallet:
+    """Signs that a saved input lacks the wallet's grants, or all that others wrote under them."""
+    judge, inbox, (wallet, channel, _, _) = state.judge, state.judge.inbox, state.judge.settings
+    if not inbox.is_saved:
+        return
+    newest = state.security_message
+    others = [message for message in judge.messages if not judge.is_wallet(message.sender)]
+    for message in {message.sender: message for message in others}.values():
+        # A node that lists a message had a grant for it.
+        is_listed = message.item_hash in inbox.listings.hashes and message.type != "STORE"
+        is_unknown = is_listed and not judge.knows(message.sender)
+        lacks_grant = newest is None or (is_unknown and message.time > newest.time)
+        if lacks_grant and not judge.distrusts(message.sender):
             detail = f"{message.sender} has written for the wallet, but its grant is not there"
-            yield Finding(GRANTS_MISSING, detail, message.item_hash, (GRANTS,))
+            yield Finding(GRANTS_MISSING, detail, message.item_hash, (RecordKey("security"),))
 
-    is_explained = (
-        len(ledger.by_sender) > 1
-        or ledger.strangers
-        or ledger.claims
-        or ledger.gaps
-        or ledger.doubts
-    )
-    if ledger.is_saved and not is_explained and (granted := judge.grants().senders):
-        # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
+    grants = judge.grants_under(wallet)
+    has_more = others or inbox.has_other_owners or inbox.damage or inbox.gaps or inbox.unproven
+    if has_more or not grants.senders:
+        return
+    # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
+    affects = []
+    if inbox.listings.pages:
+        affects.append(RecordKey("deployment"))
         scope = Scope("ETH", channel, "AGGREGATE", PROJECTS_KEY)
-        affects = [Subject("deployment")] if ledger.pages else []
-        if ledger.pages and any(judge.grants().ever_admits(sender, scope) for sender in granted):
-            affects.append(Subject("project"))
-        detail = (
-            "the wallet has granted others the right to write, but the input holds only what "
-            "it signed itself. A listing by addresses= leaves their messages out; list by "
-            f"owners= instead: {CURL_LINE.replace('ADDRESS', wallet)}"
-        )
-        yield Finding(BY_SENDER, detail, "", tuple(affects))
-
-
-def _other_channels(state: State) -> Iterator[Finding]:
-    ledger = state.ledger
-    unread = {
-        (message.item_hash, message.channel)
-        for message in ledger.elsewhere
-        if all(map(ledger.is_elsewhere, ledger.own[message.item_hash]))
-        and not state.judge.distrusts(message.sender)
-    }
-    for channel, count in Counter(channel for _, channel in unread).items():
-        detail = f"{count} of this wallet's records are on channel {quoted(channel)}, not read"
-        yield note(Code.OTHER_CHANNEL, detail)
+        if any(grants.ever_admits(sender, scope) for sender in grants.senders):
+            affects.append(RecordKey("project"))
+    detail = (
+        "the wallet has granted others the right to write, but the input holds only what it "
+        "signed itself. A listing by addresses= leaves their messages out. This lists them all: "
+        f"{CURL_LINE.replace('ADDRESS', wallet)}"
+    )
+    yield Finding(SENDERS_MISSING, detail, "", tuple(affects))
 
 
 def _hints(state: State) -> Iterator[Finding]:
-    ledger, (wallet, channel, _, _) = state.ledger, state.settings
-    if ledger.is_saved:
+    """Findings that cost nothing, but may explain a result."""
+    judge, inbox, (wallet, channel, _, _) = state.judge, state.judge.inbox, state.judge.settings
+    if inbox.as_of is not None:
+        yield Finding(PAST, "it is the history as of an earlier time", "", (EVERYTHING,))
+    if inbox.is_saved:
         detail = "signatures prove each message, but cannot show that none is missing"
         yield note(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
-    yield from _forgotten_unseen(state)
-    has_records = state.deployments or (PROJECTS_KEY, wallet) in ledger.writes
-    if not (
-        has_records or any(m.subject == DEPLOYMENT_TYPE for p in ledger.posts.values() for m in p)
-    ):
+
+    has_records = any(state.standing("deployment"))
+    elsewhere: Counter[str | None] = Counter()
+    for copies in judge.copies.values():
+        copies = [copy for copy in copies if not judge.distrusts(copy.sender)]
+        if not copies or copies[0].subject not in (PROJECTS_KEY, DEPLOYMENT_TYPE):
+            continue
+        if all(judge.is_off_channel(scope_of(copy)) for copy in copies):
+            elsewhere.update({copy.channel for copy in copies})
+        else:
+            has_records = True
+    for other, count in elsewhere.items():
+        detail = f"{count} of this wallet's records are on channel {quoted(other)}, not read"
+        yield note(Code.OTHER_CHANNEL, detail)
+    if not has_records:
         yield note(
             Code.NO_RECORDS,
             f"no project or deployment of {wallet} was found. Likely causes: the key is another "
             "account's in the same wallet; the records are on a channel other than "
             f"{quoted(channel)}; or the input predates them or is only a part",
         )
+    yield from _forgotten_unseen(state)
 
 
 def _forgotten_unseen(state: State) -> Iterator[Finding]:
     """A node lists a FORGET but not its targets. If its sender has no STOREs, they were records."""
-    ledger, judge = state.ledger, state.judge
-    unseen = ledger.forgets.keys() - ledger.own.keys() - ledger.claims.keys()
-    forgets = {id(forget): forget for item_hash in unseen for forget in ledger.forgets[item_hash]}
-    for forget in forgets.values():
-        if isinstance(forget, VerifiedMessage) and judge.knows(forget.sender):
-            stores = scope_of(forget)._replace(type="STORE")
-            if not judge.grants().ever_admits(forget.sender, stores):
-                count = len(forgotten_hashes(forget.content) & unseen)
-                detail = (
-                    f"{count} messages that only a backup can have: {forget.sender} forgot them"
-                )
-                yield note(Code.RECORD_FORGOTTEN, detail, forget.item_hash)
+    judge = state.judge
+    for forget in judge.messages:
+        if forget.type != "FORGET" or not judge.knows(forget.sender):
+            continue
+        as_store = scope_of(forget)._replace(type="STORE")
+        if judge.grants_under(forget.address).ever_admits(forget.sender, as_store):
+            continue
+        stores = judge.inbox.foreign.stores
+        targets = forgotten_hashes(forget.content)
+        if unseen := sum(target not in judge.copies and target not in stores for target in targets):
+            detail = f"{unseen} messages that only a backup can have: {forget.sender} forgot them"
+            yield note(Code.RECORD_FORGOTTEN, detail, forget.item_hash)

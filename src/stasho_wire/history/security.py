@@ -3,8 +3,9 @@
 from typing import Any
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.history.findings import GRANTS, UNREADABLE, Code, Finding, note
+from stasho_wire.history.findings import UNREADABLE, Code, Finding, note
 from stasho_wire.models.base import WireModel
+from stasho_wire.models.link import LINK_FIELD
 from stasho_wire.models.security import Authorization, RegisteredKey
 from stasho_wire.signing.verified import VerifiedMessage
 
@@ -19,6 +20,7 @@ def read_security(write: VerifiedMessage) -> tuple[dict[str, Any], dict[str, lis
     """The readable part of a write, and the findings about each of its fields."""
     body = write.content.get("content")
     readable = dict(body) if isinstance(body, dict) else {}
+    readable.pop(LINK_FIELD, None)  # It describes this write, and is no part of the aggregate.
     findings: dict[str, list[Finding]] = {}
     entries = readable.get("authorizations")
     if isinstance(entries, list):
@@ -59,4 +61,4 @@ def _part(
 
 def _malformed(write: VerifiedMessage, cause: str) -> Finding:
     detail = f"a part of the security aggregate cannot be read: {cause}"
-    return Finding(UNREADABLE, detail, write.item_hash, (GRANTS,))
+    return Finding(UNREADABLE, detail, write.item_hash)

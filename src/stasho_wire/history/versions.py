@@ -1,21 +1,18 @@
 """Read a record so that one odd field costs that field, and one bad version that version."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from stasho_wire.envelope import DecryptionKey, Keyring
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.history.findings import (
-    UNREADABLE,
     Code,
     Finding,
     Kind,
-    Subject,
-    affecting,
+    RecordKey,
     note,
 )
-from stasho_wire.history.judge import Ruling
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.project import ProjectPublic, ProjectRecord, ProjectSecrets
@@ -36,69 +33,48 @@ OddParts: TypeAlias = dict[str, Odd]
 
 @dataclass(frozen=True, slots=True)
 class Version(Generic[_Record]):
-    """One version of a project or a deployment: its `record`, and the `message` that wrote it."""
+    """One version of a project or a deployment: its `record`, and the `message` that wrote it.
+
+    `odd` has the values of the wrong type, which `record` leaves out.
+    """
 
     message: VerifiedMessage
     record: _Record
-    _odd: OddParts = field(repr=False)
+    odd: OddParts = field(repr=False)
 
     def secrets(self, key: DecryptionKey) -> Any:
         """Its `ProjectSecrets` or `DeploymentSecrets`. A tombstone's are empty.
 
         Raises as `unseal` does.
         """
-        return self._secrets_in(self._plaintext(Keyring(key)), DEFAULT_LIMITS)[0]
+        return self.parse_secrets(self.plaintext(Keyring(key)), DEFAULT_LIMITS)[0]
 
-    def _plaintext(self, keyring: Keyring) -> bytes | None:
-        """None for a tombstone, which has nothing to open."""
+    def plaintext(self, keyring: Keyring) -> bytes | None:
+        """What its envelope holds, or None for a tombstone. Raises as `unseal` does."""
         if isinstance(self.record, ProjectRecord) and self.record.public.deleted:
             return None
         return keyring.unseal(self.record.encrypted, lenient=True)
 
-    def _secrets_in(self, plaintext: bytes | None, limits: Limits) -> tuple[Any, Odd]:
+    def parse_secrets(self, plaintext: bytes | None, limits: Limits) -> tuple[Any, Odd]:
+        """The secrets in that plaintext, and the values of the wrong type that they leave out."""
         model = ProjectSecrets if self.message.type == "AGGREGATE" else DeploymentSecrets
         value = {} if plaintext is None else parse_json(plaintext, "its plaintext", limits)
         return salvage(model, value)
 
 
-class Head(NamedTuple):
-    """The version that readers take, and the findings about the newer messages that they do not."""
-
-    current: Version[Any] | None
-    findings: tuple[Finding, ...]
-
-
-def head_of(subject: Subject, newest_first: Iterable[Ruling]) -> Head:
-    """Go down a record's messages to the first that counts and can be read."""
-    findings: list[Finding] = []
-    for message, verdict, _, about in newest_first:
-        if verdict == "counts":
-            try:
-                version = version_of(subject, message)
-            except MalformedError as error:
-                about += (passed_over(UNREADABLE, subject, message, error),)
-            else:
-                if version is None:
-                    detail = f"{subject.name} is gone: {message.sender} set its entry to null"
-                    about += (note(Code.PROJECT_NULLED, detail, message.item_hash),)
-                return Head(version, (*findings, *about))
-        findings += affecting(subject, about)
-    return Head(None, tuple(findings))
-
-
-def body_of(subject: Subject, message: VerifiedMessage) -> Any:
-    """The record as `message` wrote it."""
+def body_of(key: RecordKey, message: VerifiedMessage) -> Any:
+    """The record with this key, as `message` wrote it."""
     body: Any = message.content.get("content")
-    return body[subject.id] if subject.kind == "project" else body
+    return body[key.id] if key.kind == "project" else body
 
 
-def version_of(subject: Subject, message: VerifiedMessage) -> Version[Any] | None:
+def version_of(key: RecordKey, message: VerifiedMessage) -> Version[Any] | None:
     """Read a version. None is a project that was set to null, which is how an entry is removed.
 
     Raises `MalformedError` if it lacks `public`, or a deployment lacks an ID.
     """
-    body = body_of(subject, message)
-    is_project = subject.kind == "project"
+    body = body_of(key, message)
+    is_project = key.kind == "project"
     if is_project and body is None:
         return None
     model = ProjectRecord if is_project else DeploymentRecord
@@ -156,18 +132,18 @@ def salvage(
     return model._from_value(base | kept), odd
 
 
-def passed_over(kind: Kind, subject: Subject, message: VerifiedMessage, cause: object) -> Finding:
+def passed_over(kind: Kind, key: RecordKey, message: VerifiedMessage, cause: object) -> Finding:
     """The finding for a version that cannot be used."""
-    detail = f"{subject.name}: {cause}; an earlier version stands in its place, if there is one"
+    detail = f"{key}: {cause}; an earlier version stands in its place, if there is one"
     return Finding(kind, detail, message.item_hash)
 
 
-def odd_fields(subject: Subject, message: VerifiedMessage, odd: OddParts) -> list[Finding]:
+def odd_fields(key: RecordKey, message: VerifiedMessage, odd: OddParts) -> list[Finding]:
     """The findings for the odd values of a version. They give no value away."""
     return [
         note(
             Code.FIELD_IGNORED,
-            f"{subject.name}: {quoted(name)} ({part}) has a value of the wrong type, which a "
+            f"{key}: {quoted(name)} ({part}) has a value of the wrong type, which a "
             "report keeps under unknownFields",
             message.item_hash,
         )

@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationErro
 from pydantic.alias_generators import to_camel
 from pydantic_core.core_schema import SerializationInfo, wrap_serializer_function_ser_schema
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.primitives.jsjson import parse_json, stringify
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
@@ -49,7 +48,6 @@ class WireModel(BaseModel):
 
         Raises `MalformedError`, which names the bad field, or `LimitError` for JSON past `limits`.
         """
-        require(limits, Limits, "limits")
         if isinstance(data, bytes | str):
             data = parse_json(data, cls.__name__, limits)
         return cls._from_value(data)

@@ -2,6 +2,7 @@
 
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.envelope import Sealed
+from stasho_wire.models.link import BasedOn
 
 DEPLOYMENT_TYPE = "aleph-cloud-deployment"
 AMEND_TYPE = "amend"
@@ -36,6 +37,7 @@ class DeploymentRecord(CamelModel):
     deployment_id: str
     project_id: str
     schema_version: Number | None = None
+    based_on: BasedOn | None = None
     public: DeploymentPublic
     encrypted: Sealed = None
 

@@ -11,6 +11,7 @@ from stasho_wire.models.base import WireModel
 STASHO_CHANNEL = "STASHO_CHANNEL_V1"
 MAX_TIME = 9_223_372_036
 
+ADDRESS = re.compile("0x[0-9a-fA-F]{40}")
 ITEM_HASH = re.compile("[0-9a-f]{64}")
 IPFS_CID = re.compile("Qm[1-9A-HJ-NP-Za-km-z]{42,44}|bafy[a-z2-7]{55}")
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.envelope import Sealed
+from stasho_wire.models.link import BasedOn
 
 PROJECTS_KEY = "projects"
 
@@ -27,6 +28,7 @@ class ProjectRecord(CamelModel):
 
     id: str | None = None
     schema_version: Number | None = None
+    based_on: BasedOn | None = None
     public: ProjectPublic
     encrypted: Sealed = None
 

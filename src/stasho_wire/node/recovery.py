@@ -8,7 +8,7 @@ from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.node.fetch import NodeFetch
 from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.recovery.report import Report
+from stasho_wire.history.report import Report
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 
 

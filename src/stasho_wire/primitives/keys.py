@@ -6,7 +6,6 @@ from typing import Self
 
 from eth_utils.address import to_checksum_address
 
-from stasho_wire.arguments import require_bytes
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.primitives.curve import public_key_of, shared_point, sign, uncompressed
 from stasho_wire.primitives.keccak import keccak256
@@ -114,11 +113,7 @@ class WalletKey(SecretKey):
         return checksum_address(address_of(self.public_key))
 
     def personal_sign(self, payload: bytes) -> bytes:
-        """Sign under EIP-191, giving 65 bytes: r, s and a v of 27 or 28.
-
-        Raises `MalformedError` if `payload` is not bytes.
-        """
-        require_bytes(payload, "payload")
+        """Sign under EIP-191, giving 65 bytes: r, s and a v of 27 or 28."""
         signature = sign(self._secret, eip191_hash(payload))
         return signature[:64] + bytes([27 + signature[64]])
 

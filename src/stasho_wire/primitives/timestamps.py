@@ -1,7 +1,14 @@
 """Records carry times as JavaScript's `toISOString` writes them."""
 
 import math
+import re
 from datetime import UTC, datetime
+
+# What `fromisoformat` takes is wider, and differs from one Python to the next.
+_RFC_3339 = re.compile(
+    r"(\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):\d\d:\d\d)(?:(\.\d{1,3})\d*)?(Z|[+-]\d\d:[0-5]\d)",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def iso_time(seconds: float) -> str:
@@ -11,12 +18,14 @@ def iso_time(seconds: float) -> str:
 
 
 def unix_time(text: str | None) -> float | None:
-    """Unix seconds of an ISO 8601 time, which is UTC if it names no zone. None if unreadable."""
-    try:
-        moment = datetime.fromisoformat(text or "")
-    except ValueError:
+    """Unix seconds of an RFC 3339 time, cut to milliseconds. None for any other text."""
+    match = _RFC_3339.fullmatch(text or "")
+    if match is None:
         return None
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    try:
+        return datetime.fromisoformat("".join(match.groups("")).upper()).timestamp()
+    except ValueError:  # such as the 30th of February
+        return None
 
 
 def by_time(text: str | None, record_id: str) -> tuple[float, str]:

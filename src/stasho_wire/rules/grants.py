@@ -10,12 +10,9 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from enum import IntEnum
-from numbers import Real
 from typing import NamedTuple, Self
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import InvalidKeyError
 from stasho_wire.models.security import Authorization
 from stasho_wire.primitives.keys import typed_hex
@@ -44,22 +41,18 @@ class Trust:
         senders: Iterable[str] = (),
         *,
         strict: bool = False,
-        clock_skew: float | Decimal = 300,
+        clock_skew: float = 300,
         distrust: Iterable[str] = (),
     ) -> None:
-        require(clock_skew, Real | Decimal, "clock_skew")
-        object.__setattr__(self, "senders", _addresses(senders, "senders", "a trusted sender"))
+        object.__setattr__(self, "senders", _addresses(senders, "a trusted sender"))
         object.__setattr__(self, "strict", strict)
         object.__setattr__(self, "clock_skew", float(clock_skew))
-        object.__setattr__(
-            self, "distrust", _addresses(distrust, "distrust", "a distrusted sender")
-        )
+        object.__setattr__(self, "distrust", _addresses(distrust, "a distrusted sender"))
 
 
-def _addresses(given: Iterable[str], name: str, each: str) -> frozenset[str]:
+def _addresses(given: Iterable[str], each: str) -> frozenset[str]:
     if isinstance(given, str):
         raise InvalidKeyError("Trust takes a list of addresses, not one str")
-    require(given, Iterable, name)
     return frozenset("0x" + typed_hex(address, each, 20).hex() for address in given)
 
 
@@ -75,16 +68,16 @@ class Standing(IntEnum):
     NEVER = 3
 
 
-class Verdict(NamedTuple):
+class Permission(NamedTuple):
     """A standing, and the reason for any but the best."""
 
     standing: Standing
     reason: str = ""
 
 
-ALLOWED = Verdict(Standing.IN_FORCE)
-_OUT_OF_TIME = Verdict(Standing.OUT_OF_TIME, "its grant was not in force at the message's time")
-_REVOKED = Verdict(
+ALLOWED = Permission(Standing.IN_FORCE)
+_OUT_OF_TIME = Permission(Standing.OUT_OF_TIME, "its grant was not in force at the message's time")
+_REVOKED = Permission(
     Standing.REVOKED,
     "it is dated after the wallet revoked this sender; --trust-sender (or Trust) keeps it",
 )
@@ -113,7 +106,7 @@ class _Coverage(NamedTuple):
     starts: list[float]
     ends: list[float]
     revoked_at: float
-    otherwise: Verdict
+    otherwise: Permission
 
 
 class GrantHistory:
@@ -144,6 +137,11 @@ class GrantHistory:
         """The other addresses that the wallet ever granted anything to."""
         return self._periods.keys() - {self._wallet}
 
+    @property
+    def known(self) -> set[str]:
+        """The wallet, the trusted senders, and every address that ever held a grant."""
+        return {self._wallet, *self._trust.senders, *self._periods}
+
     def ever_admits(self, sender: str, scope: Scope) -> bool:
         """Whether a node would at some time have let `sender` write in `scope`, `security` too."""
         sender = sender.lower()
@@ -153,7 +151,7 @@ class GrantHistory:
 
     def is_revoked(self, sender: str, scope: Scope, time: float) -> bool:
         """Whether the last grant that admitted this had been revoked by that time."""
-        return self.judge(sender, scope, time).standing is Standing.REVOKED
+        return self.permission(sender, scope, time).standing is Standing.REVOKED
 
     def knows(self, sender: str) -> bool:
         """Whether `sender` is the wallet, is trusted, or ever held a grant."""
@@ -171,13 +169,13 @@ class GrantHistory:
             since, later = period.start, period
         return since
 
-    def judge(self, sender: str, scope: Scope, time: float) -> Verdict:
+    def permission(self, sender: str, scope: Scope, time: float) -> Permission:
         """How a message of this sender, scope and signed time stands."""
         sender = sender.lower()
         if sender == self._wallet:
             return ALLOWED
         if is_security(scope):
-            return Verdict(Standing.NEVER, OWNER_ONLY)
+            return Permission(Standing.NEVER, OWNER_ONLY)
         if sender in self._trust.senders:
             return ALLOWED
         coverage = self._cover(sender, scope)
@@ -200,6 +198,6 @@ class GrantHistory:
             if not period.forgotten:
                 starts.append(period.start)
                 ends.append(period.end)
-        otherwise = _OUT_OF_TIME if covered else Verdict(Standing.NEVER, reason)
+        otherwise = _OUT_OF_TIME if covered else Permission(Standing.NEVER, reason)
         coverage = self._coverage[sender, scope] = _Coverage(starts, ends, revoked_at, otherwise)
         return coverage

@@ -6,7 +6,6 @@ This follows the node, quirks included, except that only the owner writes `secur
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import UnauthorizedError, quoted
 from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.security import SECURITY_KEY, Authorization, Security
@@ -83,9 +82,6 @@ def check_authorization(
     An amend is judged by its original and a FORGET by each message that it names:
     pass that as `target`.
     """
-    require(message, VerifiedMessage, "message")
-    require(security, Security | None, "security")
-    require(target, VerifiedMessage | None, "target")
     reason = _refusal_of(message, security, target)
     if reason:
         raise UnauthorizedError(f"message {message.item_hash} from {message.sender}: {reason}")

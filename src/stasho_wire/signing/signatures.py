@@ -5,7 +5,7 @@
 """
 
 from binascii import unhexlify
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -37,6 +37,7 @@ _DIGEST_FIELDS = ("address", "key", "type", "ref", "content", "time")
 _PARITY_OF_V = {0: 0, 1: 1, 27: 0, 28: 1} | {v: (v + 1) % 2 for v in range(35, 256)}
 _ERC6492_SUFFIX = bytes.fromhex("6492" * 16)
 
+# A wallet has few senders, and each address costs a Keccak.
 _cached_address_of = lru_cache(maxsize=1024)(address_of)
 
 
@@ -106,24 +107,13 @@ def _signature_bytes(spelling: object) -> bytes:
 
 def recover_public_key(payload: bytes, signature: bytes) -> bytes | None:
     """The key that made a parsed signature over `payload`, if any key could have."""
-    return _key_of(eip191_hash(payload), signature)
-
-
-def signers_of(signed: Iterable[tuple[bytes, bytes]]) -> list[str | None]:
-    """For each payload and parsed signature, the lower-case address that signed, if any could."""
-    # The curve code and Python push each other out of the CPU's caches, so each has its own loop.
-    digests = [(eip191_hash(payload), signature) for payload, signature in signed]
-    keys = [_key_of(digest, signature) for digest, signature in digests]
-    return [_cached_address_of(key) if key else None for key in keys]
+    try:
+        return recover(eip191_hash(payload), signature)
+    except ValueError:
+        return None
 
 
 def signed_by(address: str, payload: bytes, signature: bytes) -> bool:
     """Whether `address`, in any case, made a parsed signature over `payload`."""
-    return signers_of([(payload, signature)]) == [address.lower()]
-
-
-def _key_of(digest: bytes, signature: bytes) -> bytes | None:
-    try:
-        return recover(digest, signature)
-    except ValueError:
-        return None
+    public_key = recover_public_key(payload, signature)
+    return public_key is not None and _cached_address_of(public_key) == address.lower()

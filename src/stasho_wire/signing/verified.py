@@ -1,13 +1,11 @@
 """`VerifiedMessage`: what a signature proves, and the ways back from it to plain data."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 from pydantic_core import core_schema
 
-from stasho_wire.arguments import require
 from stasho_wire.models.base import WireModel
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.limits import Limits
@@ -25,7 +23,7 @@ class _ParsedOnDemand:
     """Parses a message's text anew at each use, so that nobody can alter what was proven."""
 
     def __get__(self, message: "VerifiedMessage | None", _: type) -> dict[str, Any]:
-        return parse_json(message._text, "content", _ALREADY_CHECKED) if message else {}
+        return parse_json(message._signed_text, "content", _ALREADY_CHECKED) if message else {}
 
 
 @dataclass(frozen=True, init=False)
@@ -51,9 +49,9 @@ class VerifiedMessage:
     content: _ParsedOnDemand = field(default=_ParsedOnDemand(), repr=False, compare=False)
 
     if TYPE_CHECKING:  # These are not fields, so that no serialiser writes them.
-        _text: bytes | str = field(init=False)
+        _signed_text: bytes = field(init=False)  # less than was hashed, under the digest scheme
+        _hashed_text: bytes = field(init=False)
         _item_type: str | None = field(init=False)
-        _item_content: str = field(init=False)
         _signature: bytes | str = field(init=False)
 
     def __init__(self, *_: object, **__: object) -> None:
@@ -73,18 +71,14 @@ def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
     return message.time, message.item_hash
 
 
-def verified_list(messages: Iterable[VerifiedMessage], name: str) -> list[VerifiedMessage]:
-    """The argument `name` as a list. Raises `MalformedError` if it holds anything unverified."""
-    require(messages, Iterable, name)
-    listed = list(messages)
-    for message in listed:
-        require(message, VerifiedMessage, f"each of {name}")
-    return listed
+def signature_of(message: VerifiedMessage) -> str:
+    """The signature in hex, spelled as it was given."""
+    signature = message._signature
+    return "0x" + signature.hex() if isinstance(signature, bytes) else signature
 
 
 def wire_form(message: VerifiedMessage) -> dict[str, Any]:
     """The signed message with its hashed text inline, which verifies to the same again."""
-    signature = message._signature
     wire = {
         "chain": message.chain,
         "sender": message.sender,
@@ -92,9 +86,9 @@ def wire_form(message: VerifiedMessage) -> dict[str, Any]:
         "channel": message.channel,
         "time": message.time,
         "item_type": message._item_type,
-        "item_content": message._item_content,
+        "item_content": message._hashed_text.decode(),
         "item_hash": message.item_hash,
-        "signature": "0x" + signature.hex() if isinstance(signature, bytes) else signature,
+        "signature": signature_of(message),
     }
     return {name: value for name, value in wire.items() if value is not None}
 

@@ -1,18 +1,18 @@
 """A message is proven when its content hashes to `item_hash` and its sender signed that.
 
-The content returned is always parsed from the hashed text, never taken from the
-unsigned `content` copy.
+That takes two steps. `check_hash` is cheap, and says whose message it is. `check_signature` is
+costly, so a reader takes it only for the messages that it needs. The content that comes out is
+always parsed from the hashed text, never taken from the unsigned `content` copy.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from hashlib import sha256
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import (
     ContentUnavailableError,
     HashMismatchError,
@@ -29,47 +29,43 @@ from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.signing.signatures import (
     DIGEST_TYPES,
     EVM_CHAINS,
+    Scheme,
     canonical_digest,
     covered_content,
     network_payload,
     parse_signature,
     signed_by,
-    signers_of,
 )
-from stasho_wire.signing.verified import VerifiedMessage, plain_form, wire_form
+from stasho_wire.signing.verified import VerifiedMessage, plain_form
 
-Proof: TypeAlias = VerifiedMessage | StashoWireError
-
+_TEXT_FIELDS = ("chain", "sender", "type", "channel", "item_type", "item_hash", "item_content")
 _TEXT_OR_NONE = frozenset({str, type(None)})
-_ANY_SIZE = Limits(message_bytes=1 << 40)
 
 
-class Unproven(NamedTuple):
-    """The fields of a message that verification reads, unchecked."""
+class Unverified(NamedTuple):
+    """A message whose hash has been checked, and whose signature has not.
 
-    chain: Any
-    sender: Any
-    type: Any
-    channel: Any
-    item_type: Any
-    item_hash: Any
-    item_content: Any
+    `text` is what `item_hash` names, or None if that is not at hand. `content` is that text,
+    parsed, if `is_content_hashed`. Otherwise it is the unsigned copy, or empty.
+    """
+
+    chain: str
+    sender: str
+    type: str
+    channel: str | None
+    item_type: str | None
+    item_hash: str
     signature: Any
     time: Any
-    content: Any
+    text: bytes | None
+    content: Mapping[str, Any]
+    is_content_hashed: bool
 
-    @classmethod
-    def of(cls, raw: Mapping[str, Any]) -> "Unproven":
-        """Pick the fields from `raw`. The `content` copy is kept only where it stands alone."""
-        get, text = raw.get, raw.get("item_content")
-        outer = get("chain"), get("sender"), get("type"), get("channel"), get("item_type")
-        copy = get("content") if text is None else None
-        return cls(*outer, get("item_hash"), text, get("signature"), get("time"), copy)
-
-
-# A message whose hash holds: the payload of a network signature, the parsed signature, the
-# message, its text if that is at hand, and its hash.
-_Bound: TypeAlias = tuple[bytes, bytes, Unproven, bytes | None, str]
+    @property
+    def owner(self) -> str:
+        """The address that `content` names as the owner, or else the sender, in lower case."""
+        address = self.content.get("address")
+        return (address if isinstance(address, str) else self.sender).lower()
 
 
 def verify_message(
@@ -86,81 +82,113 @@ def verify_message(
     Raises a `VerificationError` if the message is not proven, `MalformedError` if it is no
     message, and `LimitError` past one of the `limits`.
     """
-    require(content, bytes | bytearray | memoryview | None, "content")
-    require(limits, Limits, "limits")
     if isinstance(message, bytes | str):
         _check_size(message, limits)
     if not isinstance(message, Message):
         message = Message.parse(plain_form(message), limits=limits)
-    stored = None if content is None else bytes(content)
-    [proof] = prove_each([(Unproven.of(vars(message)), stored)], limits)
-    if isinstance(proof, StashoWireError):
-        raise proof
-    return proof
-
-
-def as_if_signed(message: Unproven) -> VerifiedMessage:
-    """What a draft will prove once it is signed. An `Editor` uses it, and never hands it out."""
-    content = _parse_content(message.item_content, DEFAULT_LIMITS)
-    return _verified("network", message, message.item_hash, message.item_content, content)
-
-
-def prove_each(messages: Iterable[tuple[Unproven, bytes | None]], limits: Limits) -> list[Proof]:
-    """`verify_message` for fields that are picked out, and stored bytes. Errors are returned."""
-    bound = [_bind(message, stored, limits) for message, stored in messages]
-    signers = iter(signers_of([b[:2] for b in bound if isinstance(b, tuple)]))
-    return [_prove(b, next(signers), limits) if isinstance(b, tuple) else b for b in bound]
-
-
-def _about(message: Unproven, error: StashoWireError) -> StashoWireError:
-    """A new error, since a traceback would keep the caller's objects alive."""
-    return type(error)(f"message {quoted(message.item_hash)}: {error}")
-
-
-def _bind(message: Unproven, stored: bytes | None, limits: Limits) -> _Bound | StashoWireError:
     try:
-        if not (
-            message.sender and message.type and _TEXT_OR_NONE.issuperset(map(type, message[:7]))
-        ):
-            # The model names the bad field, or makes plain text of an enum.
-            message = Unproven.of(vars(Message.parse(message._asdict())))
-        if (chain := message.chain or "ETH") not in EVM_CHAINS:
-            raise UnsupportedSignatureError(f"chain {quoted(chain)} does not sign as Ethereum does")
-        signature = parse_signature(message.signature)
-        text, item_hash = _bound_content(message, stored, limits)
+        return check_signature(check_hash(vars(message), content, limits), limits)
     except StashoWireError as error:
-        return _about(message, error)
-    payload = network_payload(chain, message.sender, message.type, item_hash)
-    return payload, signature, message, text, item_hash
+        raise type(error)(f"message {quoted(message.item_hash)}: {error}") from None
 
 
-def _prove(bound: _Bound, signer: str | None, limits: Limits) -> Proof:
-    _, signature, message, text, item_hash = bound
-    try:
-        if signer == message.sender.lower():
-            if text is None:
-                raise ContentUnavailableError(_why_unavailable(message))
-            scheme, signed_text = "network", text
-        elif text and (covered := _covered_by_digest(message, text, signature, limits)):
-            # The digest covers neither the chain nor the outer time.
-            message = message._replace(chain="ETH", time=None)
-            scheme, signed_text = "digest", covered
-        else:
-            raise SignatureError(
-                f"the signature is not that of its sender {quoted(message.sender)}"
-            )
-        content = _parse_content(signed_text, limits)
-        if message.item_content is None:
-            message = message._replace(item_content=text.decode(), content=None)
-        kept = message.item_content if scheme == "network" else signed_text
-        return _verified(scheme, message, item_hash, kept, content)
-    except StashoWireError as error:
-        return _about(message, error)
+def check_hash(raw: Mapping[str, Any], stored: bytes | None, limits: Limits) -> Unverified:
+    """Find the text that a message's `item_hash` names. `stored` is its content, if stored apart.
+
+    Raises `HashMismatchError` if `item_content` or `stored` is another text, and `MalformedError`
+    if a field has the wrong type.
+    """
+    fields = list(map(raw.get, _TEXT_FIELDS))
+    if not (raw.get("sender") and raw.get("type") and _TEXT_OR_NONE.issuperset(map(type, fields))):
+        # The model names the bad field, or makes plain text of an enum.
+        fields = list(map(vars(Message.parse(raw)).get, _TEXT_FIELDS))
+    chain: Any
+    sender: Any
+    kind: Any
+    chain, sender, kind, channel, item_type, item_hash, item_content = fields
+    copy = raw.get("content")
+    text, item_hash = _hashed_text(item_hash, item_content, stored, copy, limits)
+
+    content, is_content_hashed = (copy if isinstance(copy, Mapping) else {}), False
+    if text is not None:
+        # Content that cannot be read is no damage, as its hash holds. `check_signature` says why.
+        with suppress(StashoWireError):
+            content, is_content_hashed = _parse_content(text, limits), True
+    outer = chain or "ETH", sender, kind, channel, item_type, item_hash
+    return Unverified(
+        *outer, raw.get("signature"), raw.get("time"), text, content, is_content_hashed
+    )
 
 
-def _verified(
-    scheme: str, given: Unproven, item_hash: str, text: bytes | str, content: dict[str, Any]
-) -> VerifiedMessage:
+def check_signature(message: Unverified, limits: Limits) -> VerifiedMessage:
+    """Prove that a message's sender signed it. Raises as `verify_message` does."""
+    if message.chain not in EVM_CHAINS:
+        chain = quoted(message.chain)
+        raise UnsupportedSignatureError(f"chain {chain} does not sign as Ethereum does")
+    signature = parse_signature(message.signature)
+    is_inline = message.item_type in (None, "inline") and not IPFS_CID.fullmatch(message.item_hash)
+    if message.text is None and message.content and is_inline:
+        raise HashMismatchError("content does not serialise to the bytes of item_hash")
+
+    payload = network_payload(message.chain, message.sender, message.type, message.item_hash)
+    if signed_by(message.sender, payload, signature):
+        if message.text is None:
+            raise ContentUnavailableError(_why_unavailable(message))
+        if not message.is_content_hashed:
+            _parse_content(message.text, limits)  # It raises what `check_hash` passed over.
+        return _verified("network", message, message.text)
+    if message.text and _is_digest_signed(message, signature):
+        # The digest covers neither the chain, nor the outer time, nor the content's other fields.
+        covered = stringify(covered_content(message.content), exact=False).encode()
+        content = _parse_content(covered, limits)
+        proven = message._replace(chain="ETH", time=None, content=content)
+        return _verified("digest", proven, covered)
+    raise SignatureError(f"the signature is not that of its sender {quoted(message.sender)}")
+
+
+def _hashed_text(
+    item_hash: str | None, inline: str | None, stored: bytes | None, copy: object, limits: Limits
+) -> tuple[bytes | None, str]:
+    """The bytes that `item_hash` names, if they are at hand, and that hash."""
+    given = stored if inline is None else inline.encode("utf-8", "surrogatepass")
+    for text in _serialisations(copy, limits) if given is None else [bytes(given)]:
+        text_hash = sha256(text).hexdigest()
+        # The specification's examples have no item_hash.
+        if item_hash in (text_hash, None):
+            return text, text_hash
+    if item_hash is None:
+        raise MalformedError("it has neither item_hash nor content")
+    if inline is not None:
+        raise HashMismatchError("item_content does not hash to item_hash")
+    if stored is not None and not IPFS_CID.fullmatch(item_hash):
+        raise HashMismatchError("the stored bytes do not hash to item_hash")
+    return None, item_hash
+
+
+def _serialisations(copy: object, limits: Limits) -> Iterator[bytes]:
+    """The copy as JavaScript writes it; then as Aleph's Python SDK does, with ASCII alone."""
+    if copy is None:
+        return
+    with suppress(StashoWireError, TypeError, ValueError):
+        text = stringify(copy, exact=False)
+        check_nesting(text, limits)
+        yield text.encode()
+        yield json.dumps(copy, separators=(",", ":")).encode()
+
+
+def _is_digest_signed(message: Unverified, signature: bytes) -> bool:
+    if message.type not in DIGEST_TYPES or not message.is_content_hashed:
+        return False
+    without_channel: dict[str, Any] = {"type": message.type, "content": message.content}
+    forms = [without_channel | {"channel": message.channel}]
+    # JavaScript leaves out a channel that is absent, and writes one that is null.
+    if message.channel is None:
+        forms.append(without_channel)
+    return any(signed_by(message.sender, canonical_digest(form), signature) for form in forms)
+
+
+def _verified(scheme: Scheme, given: Unverified, signed_text: bytes) -> VerifiedMessage:
+    content = given.content
     address = content.get("address", given.sender)
     if not isinstance(address, str):
         raise MalformedError("content.address is not text")
@@ -168,109 +196,29 @@ def _verified(
     deployment_id = body.get("deploymentId") if isinstance(body, dict) else None
     fields = {
         "scheme": scheme,
-        "chain": given.chain or "ETH",
+        "chain": given.chain,
         "sender": given.sender,
         "type": given.type,
-        "item_hash": item_hash,
+        "item_hash": given.item_hash,
         "channel": given.channel,
         "address": address,
         "time": _seconds(content.get("time", given.time)),
         "subject": subject_of(given.type, content),
         "ref": ref if isinstance(ref, str) else None,
         "deployment_id": deployment_id if isinstance(deployment_id, str) else None,
-        "_text": text,
+        "_signed_text": signed_text,
+        "_hashed_text": given.text,
         "_item_type": given.item_type,
-        "_item_content": given.item_content,
         "_signature": given.signature,
     }
+    # The constructor refuses, so that nothing but this function can make one.
     message = object.__new__(VerifiedMessage)
     object.__setattr__(message, "__dict__", fields)
     return message
 
 
-def is_repeat(given: Unproven, known: VerifiedMessage) -> bool:
-    """Whether proving `given` would only give `known` again."""
-    is_alike = given._replace(time=known.time) == Unproven.of(wire_form(known))
-    # The outer time counts only where the content has none.
-    return is_alike and (given.time == known.time or "time" in known.content)
-
-
-def is_signed(message: Unproven, stored: bytes | None) -> bool:
-    """Whether its hash and its network signature hold, whatever its content is."""
-    try:
-        text, item_hash = _bound_content(message, stored, _ANY_SIZE)
-        payload = network_payload(message.chain or "ETH", message.sender, message.type, item_hash)
-        return bool(text) and signed_by(message.sender, payload, parse_signature(message.signature))
-    except (StashoWireError, AttributeError, TypeError):  # Its fields can be of any type.
-        return False
-
-
-def hash_fails(message: Unproven, limits: Limits) -> bool:
-    """Whether the content at hand is not what `item_hash` names. It checks no signature."""
-    if not (isinstance(message.item_hash, str) and isinstance(message.item_content, str | None)):
-        return True
-    try:
-        _bound_content(message, None, limits)
-    except StashoWireError:
-        return True
-    return False
-
-
-def _bound_content(
-    message: Unproven, stored: bytes | None, limits: Limits
-) -> tuple[bytes | None, str]:
-    """The bytes that `item_hash` names, if they are at hand, and that hash."""
-    texts: Iterable[bytes]
-    if message.item_content is not None:
-        texts = [message.item_content.encode("utf-8", "surrogatepass")]
-    else:
-        texts = _serialisations(message.content, limits) if stored is None else [stored]
-    for text in texts:
-        _check_size(text, limits)
-        text_hash = sha256(text).hexdigest()
-        # The specification's examples have no item_hash.
-        if text_hash == message.item_hash or message.item_hash is None:
-            return text, text_hash
-    if message.item_hash is None:
-        raise MalformedError("it has neither item_hash nor content")
-    if message.item_content is not None:
-        raise HashMismatchError("item_content does not hash to item_hash")
-    if not IPFS_CID.fullmatch(message.item_hash):
-        if stored is not None:
-            raise HashMismatchError("the stored bytes do not hash to item_hash")
-        if message.content is not None and message.item_type in (None, "inline"):
-            raise HashMismatchError("content does not serialise to the bytes of item_hash")
-    return None, message.item_hash
-
-
-def _serialisations(copy: object, limits: Limits) -> Iterator[bytes]:
-    """As JavaScript writes it; then as Aleph's Python SDK does, which escapes non-ASCII."""
-    if copy is None:
-        return
-    text = stringify(copy, exact=False)
-    check_nesting(text, limits)
-    yield text.encode()
-    with suppress(TypeError, ValueError, RecursionError):
-        yield json.dumps(copy, separators=(",", ":")).encode()
-
-
-def _covered_by_digest(
-    message: Unproven, text: bytes, signature: bytes, limits: Limits
-) -> bytes | None:
-    """The content, cut down to the fields inside the digest, if the sender signed it."""
-    if message.type not in DIGEST_TYPES:
-        return None
-    content = _parse_content(text, limits)
-    given = {"type": message.type, "content": content}
-    with_channel = given | {"channel": message.channel}
-    # JavaScript leaves out a channel that is absent, and writes one that is null.
-    for fields in [with_channel, given] if message.channel is None else [with_channel]:
-        if signed_by(message.sender, canonical_digest(fields), signature):
-            return stringify(covered_content(content), exact=False).encode()
-    return None
-
-
-def _parse_content(text: bytes | str, limits: Limits) -> dict[str, Any]:
+def _parse_content(text: bytes, limits: Limits) -> dict[str, Any]:
+    _check_size(text, limits)
     content = parse_json(text, "its content", limits)
     if not isinstance(content, dict):
         raise MalformedError("its content is not a JSON object")
@@ -293,8 +241,8 @@ def _check_size(data: bytes | str, limits: Limits) -> None:
         raise LimitError(f"longer than {limits.message_bytes} bytes (Limits.message_bytes)")
 
 
-def _why_unavailable(message: Unproven) -> str:
-    if IPFS_CID.fullmatch(message.item_hash or ""):
+def _why_unavailable(message: Unverified) -> str:
+    if IPFS_CID.fullmatch(message.item_hash):
         return "its content is on IPFS, and only SHA-256 item hashes can be checked"
     if message.item_type == "inline":
         return "its content is missing, as in a node's copy of a forgotten message"

@@ -10,7 +10,7 @@ A page does not say which query it answers, so this goes by what it does say.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -75,10 +75,10 @@ def shortfalls(pages: Iterable[Page]) -> list[str]:
     return sorted({found.lack for found in listings if found.lack and not is_cured(found)})
 
 
-def holds_all(pages: Iterable[Page], hashes: Collection[str]) -> bool:
-    """Whether listings that are whole, of aggregates and of posts, have each of these hashes."""
-    whole = _whole_rows(_listings(pages))
-    return {"AGGREGATE", "POST"} <= {*whole.values()} and all(h in whole for h in hashes)
+def whole_listings(pages: Iterable[Page]) -> list[dict[str, str]]:
+    """The rows, from hash to type, of each listing whose own count proves it whole."""
+    whole = [found for found in _listings(pages) if not found.lack]
+    return [found.rows for found in whole if len(found.rows) == found.pages[0].total]
 
 
 def _whole_rows(listings: list[_Listing]) -> dict[str, str]:

@@ -13,7 +13,7 @@ from stasho_wire.cli.terminal import say, without_keys
 from stasho_wire.cli.views.artifacts import fetch_commands
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-from stasho_wire.recovery.report import RecoveredDeployment, Report
+from stasho_wire.history.report import RecoveredDeployment, Report
 
 SUMMARY = "check and decrypt a deployment's bundle"
 

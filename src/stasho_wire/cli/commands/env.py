@@ -16,7 +16,7 @@ from stasho_wire.cli.output import (
 from stasho_wire.cli.terminal import counted, say
 from stasho_wire.cli.views.env_formats import FORMATS, disagreements, why_unwritable, written
 from stasho_wire.errors import quoted
-from stasho_wire.recovery.report import RecoveredProject
+from stasho_wire.history.report import RecoveredProject
 
 SUMMARY = "write a project's environment variables"
 

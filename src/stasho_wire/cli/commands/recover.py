@@ -30,7 +30,7 @@ from stasho_wire.cli.views.summary import summary
 from stasho_wire.cli.views.times import to_the_second
 from stasho_wire.derivation import DerivationSignature
 from stasho_wire.history import History
-from stasho_wire.recovery.report import Report
+from stasho_wire.history.report import Report
 from stasho_wire.sources.entries import CURL_LINE
 
 SUMMARY = "rebuild a wallet's projects from saved messages"

@@ -22,7 +22,7 @@ from stasho_wire.cli.views.artifacts import (
 from stasho_wire.cli.views.summary import SERVES_NOTHING
 from stasho_wire.cli.views.tables import table
 from stasho_wire.cli.views.times import to_the_minute
-from stasho_wire.recovery.report import RecoveredDeployment, RecoveredProject, Report
+from stasho_wire.history.report import RecoveredDeployment, RecoveredProject, Report
 
 SUMMARY = "list a report's projects, or one project's deployments"
 

@@ -11,7 +11,7 @@ from stasho_wire.errors import LimitError, StashoWireError
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-from stasho_wire.recovery.report import DeletedProject, RecoveredProject, Report
+from stasho_wire.history.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.sources.decoding import decode
 
 INCOMPLETE = "The report is INCOMPLETE, so something may be missing or out of date here."

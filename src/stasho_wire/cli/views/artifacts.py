@@ -3,7 +3,7 @@
 import re
 
 from stasho_wire.cli.terminal import as_argument
-from stasho_wire.recovery.report import RecoveredDeployment
+from stasho_wire.history.report import RecoveredDeployment
 
 GATEWAY = "https://ipfs.aleph.cloud"
 NODE = "https://api2.aleph.im"

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from stasho_wire.cli.views.senders import grants_in
 from stasho_wire.envelope import DecryptionKey
 from stasho_wire.errors import StashoWireError
-from stasho_wire.history import Entry, Subject, Version, version_of
+from stasho_wire.history import Entry, RecordKey, Version
+from stasho_wire.history.versions import version_of
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.rules.permissions import forgotten_hashes
@@ -99,7 +100,7 @@ class Changes:
     def _record(self, message: VerifiedMessage, target: Change) -> Change:
         ids = target.project_id, target.deployment_id
         is_project = target.what == "project"
-        subject = Subject("project", ids[0]) if is_project else Subject("deployment", ids[1])
+        subject = RecordKey("project", ids[0]) if is_project else Subject("deployment", ids[1])
         if target.project_id is not None:
             self.project_names.setdefault(target.project_id, None)
         try:

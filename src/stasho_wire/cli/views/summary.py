@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from stasho_wire.cli.terminal import counted
 from stasho_wire.cli.views.advice import advice_for
 from stasho_wire.history import RecoveryWarning
-from stasho_wire.recovery.report import RecoveredProject, Report
+from stasho_wire.history.report import RecoveredProject, Report
 
 _PROJECTS_SHOWN = 20
 _DETAILS_SHOWN = 3

@@ -1,5 +1,7 @@
 """The operations that seal, and that write a record on top of a history."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from hashlib import sha256
 from typing import Any

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from stasho_wire.history import RecoveryWarning, StoreStatus
+from stasho_wire.history.artifacts import StoreStatus
+from stasho_wire.history.findings import RecoveryWarning
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.project import EnvVar
 from stasho_wire.primitives.jsjson import escape_surrogates
@@ -16,7 +17,10 @@ from stasho_wire.rules.serving import Serving as Serving
 
 
 class RecoveredDeployment(SecretModel):
-    """A deployment, decrypted. `store_status` says whether `cid` still leads to its files."""
+    """A deployment, decrypted. `store_status` says whether `cid` still leads to its files.
+
+    `removing` is true if a node is about to remove them, because the owner's funds have run out.
+    """
 
     _shown: ClassVar[tuple[str, ...]] = ("id", "status", "cid")
 
@@ -40,6 +44,7 @@ class RecoveredDeployment(SecretModel):
     # Beyond the vendor's keys, and optional so that its reports parse too.
     project_id: str | None = None
     token_hash: str | None = None
+    removing: bool = False
     message_hash: str | None = None
     unknown_fields: dict[str, Any] = Field(default_factory=lambda: {})
 
@@ -114,12 +119,14 @@ class Stats(CamelModel):
 class Report(CamelModel):
     """What a wallet's history comes to. Its JSON holds secrets; its repr holds none.
 
-    If `complete` is false, something was lost or dropped, and `warnings` says what.
+    If `complete` is false, something was lost or dropped, and `warnings` says what. `as_of` is set
+    if it is a report of an earlier time. `domains` gives the deployment that each domain serves.
     """
 
     schema_version: int
     wallet: str
     recovered_at: str
+    as_of: str | None = None
     aleph_api_url: str | None
     channel: str | None
     complete: bool
@@ -128,6 +135,7 @@ class Report(CamelModel):
     projects: list[RecoveredProject]
     deleted_projects: list[DeletedProject]
     orphaned_deployments: list[RecoveredDeployment] = Field(default_factory=lambda: [])
+    domains: dict[str, str | None] = Field(default_factory=lambda: {})
     warnings: list[RecoveryWarning]
 
     def find_deployment(self, deployment_id: str) -> RecoveredDeployment | None:

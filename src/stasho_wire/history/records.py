@@ -1,0 +1,154 @@
+"""Find the version of a record that stands: the first that counts and can be read.
+
+This module does so for aggregates, in which each top-level name goes to its newest write.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from stasho_wire.errors import MalformedError
+from stasho_wire.history.findings import (
+    UNREADABLE,
+    Code,
+    Finding,
+    RecordKey,
+    affecting,
+    note,
+    once_replaced,
+)
+from stasho_wire.history.judge import Ruling
+from stasho_wire.history.security import read_security
+from stasho_wire.history.versions import Version, body_of, passed_over, version_of
+from stasho_wire.models.security import Security
+from stasho_wire.rules.links import link_writes, overwritten, read_link
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
+
+
+class Record(NamedTuple):
+    """A record's messages, each with its ruling, in the order in which they would stand.
+
+    `current` is the version of a project or a deployment that stands. `creation` is a deployment's
+    first POST, if that was found.
+    """
+
+    key: RecordKey
+    rulings: Sequence[Ruling] = ()
+    current: Version[Any] | None = None
+    creation: VerifiedMessage | None = None
+    findings: Sequence[Finding] = ()
+
+    @property
+    def counted(self) -> list[VerifiedMessage]:
+        """The messages that count: the one that stands, and then those behind it."""
+        return [ruling.message for ruling in self.rulings if ruling.verdict == "counts"]
+
+    def versions(self) -> Iterator[Version[Any]]:
+        """The readable versions of a project or a deployment that count, in the same order."""
+        for message in self.counted:
+            with suppress(MalformedError):
+                if version := version_of(self.key, message):
+                    yield version
+
+
+def read_record(
+    key: RecordKey, rulings: Sequence[Ruling], creation: VerifiedMessage | None = None
+) -> Record:
+    """Go down the rulings of a project or a deployment to the version that stands."""
+    current = None
+    findings: list[Finding] = []
+    for message, verdict, _, about, _ in rulings:
+        if about:
+            findings += affecting(key, about)
+        if verdict != "counts":
+            continue
+        try:
+            current = version_of(key, message)
+        except MalformedError as error:
+            findings += affecting(key, [passed_over(UNREADABLE, key, message, error)])
+            continue
+        if current is None:
+            detail = f"{key} is gone: {message.sender} set its entry to null"
+            findings.append(note(Code.PROJECT_NULLED, detail, message.item_hash))
+        break
+    record = Record(key, rulings, current, creation, findings)
+    if current and current.record.based_on:
+        findings += overwritten_edits(record)
+    return record
+
+
+def overwritten_edits(record: Record) -> list[Finding]:
+    """A finding for each edit that the record's newest write had not seen."""
+    versions = sorted(record.counted, key=oldest_first)
+    links = (read_link(message, body_of(record.key, message)) for message in versions)
+    findings = []
+    for message, _, _ in overwritten(link_writes(zip(versions, links, strict=True))):
+        detail = f"{record.key}: a write that had not seen an edit by {message.sender} replaced it"
+        findings.append(note(Code.EDIT_OVERWRITTEN, detail, message.item_hash))
+    return findings
+
+
+def entries_of(rulings: Iterable[Ruling]) -> dict[str, list[Ruling]]:
+    """For each top-level name of an aggregate, the rulings on the writes that set it."""
+    entries = defaultdict(list)
+    for ruling in rulings:
+        body = ruling.message.content.get("content")
+        if isinstance(body, dict):
+            for name in body:
+                entries[name].append(ruling)
+    return entries
+
+
+def lasting_findings(rulings: Iterable[Ruling]) -> list[Finding]:
+    """What the messages cost, whichever versions stand."""
+    findings = []
+    for ruling in rulings:
+        if ruling.findings:
+            findings += once_replaced(ruling.findings)
+    return findings
+
+
+def aggregate_findings(rulings: Sequence[Ruling]) -> list[Finding]:
+    """What an aggregate's writes cost, whichever of its entries stand."""
+    findings = lasting_findings(rulings)
+    for message, verdict, *_ in rulings:
+        if verdict == "counts":
+            if has_body(message):
+                break
+            detail = f"{message.subject} aggregate: its content is not an object"
+            findings.append(Finding(UNREADABLE, detail, message.item_hash))
+    return findings
+
+
+def read_aggregate(key: RecordKey, rulings: Sequence[Ruling]) -> Record:
+    """The record of an aggregate such as `domains`, with the findings that bear on its value."""
+    findings = aggregate_findings(rulings)
+    for writes in entries_of(rulings).values():
+        for ruling in writes:
+            findings += affecting(key, ruling.findings)
+            if ruling.verdict == "counts":
+                break
+    return Record(key, rulings, findings=findings)
+
+
+def read_grants(key: RecordKey, rulings: Sequence[Ruling]) -> tuple[Record, Security | None]:
+    """One `security` aggregate: its record, and its value less any part that cannot be read."""
+    merged: dict[str, Any] = {}
+    findings = aggregate_findings(rulings)
+    for ruling in rulings:
+        readable, faults = read_security(ruling.message)
+        if (readable.keys() | faults.keys()) - merged.keys():
+            findings += affecting(key, ruling.findings)
+        if ruling.verdict == "counts":
+            for name in faults.keys() - merged.keys():
+                findings += affecting(key, faults[name])
+            merged = readable | merged
+    record = Record(key, rulings, findings=findings)
+    findings += overwritten_edits(record)
+    return record, Security._from_value(merged) if any(map(has_body, record.counted)) else None
+
+
+def has_body(write: VerifiedMessage) -> bool:
+    """Whether an aggregate write is an object. A node merges nothing else."""
+    return isinstance(write.content.get("content"), dict)
