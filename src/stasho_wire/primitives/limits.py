@@ -23,6 +23,11 @@ class Limits:
     gzip_ratio: int = 100
     warnings: int = 10_000
     node_pages: int = 5_000
+    site_bytes: int = 2048 * MIB
+    site_files: int = 200_000
+    site_depth: int = 100
+    site_blocks: int = 1_000_000
+    site_path_length: int = 50_000_000
 
     def __post_init__(self) -> None:
         for field in fields(self):
