@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Give what `env` writes to the real Next.js, Vite, Node, dotenv, Docker, systemd and direnv.
+# Give what `env` writes to the real Next.js, Vite, Node, Bun, dotenv, Docker, systemd and
+# direnv, and to Compose if it is installed.
 source "$(dirname "$0")/check_common.sh"
 
 need docker docker.io  # only its client, so no engine need run

@@ -3,6 +3,7 @@
 from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
+from stasho_wire.env_files import choose_env_format, format_env, unwritable_variables
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -56,6 +57,7 @@ from stasho_wire.rules.permissions import check_authorization
 from stasho_wire.signing.signatures import Signer, canonical_digest
 from stasho_wire.signing.verified import VerifiedMessage
 from stasho_wire.signing.verify import verify_message
+from stasho_wire.site import Site, open_site
 from stasho_wire.sources.checking import Checked, verify_all
 from stasho_wire.sources.reading import Source
 from stasho_wire.wallets import read_key
@@ -99,6 +101,7 @@ __all__ = [
     "Serving",
     "SignatureError",
     "Signer",
+    "Site",
     "Source",
     "StashoWireError",
     "StoreContent",
@@ -117,10 +120,13 @@ __all__ = [
     "canonical_json",
     "check_authorization",
     "checksum_address",
+    "choose_env_format",
     "derivation_message",
     "derive_encryption_key",
+    "format_env",
     "merge_aggregate",
     "open_bundle",
+    "open_site",
     "read_histories",
     "read_history",
     "read_key",
@@ -129,6 +135,7 @@ __all__ = [
     "seal",
     "seal_bundle",
     "unseal",
+    "unwritable_variables",
     "verify_all",
     "verify_message",
 ]

@@ -2,11 +2,11 @@
 
 import json
 import random
-import re
 import string
 
 import pytest
 
+from stasho_wire import choose_env_format
 from tests.readers.readers import READERS, through_direnv
 from tests.support import project, recovered, sealed
 
@@ -62,22 +62,23 @@ def test_each_value_comes_back_exactly_or_is_skipped_and_named(write, tmp_path, 
     assert len(kept) > 0.6 * len(VARIABLES)
 
 
-@pytest.mark.parametrize("reader", READERS)
-def test_the_default_names_each_variable_that_a_reader_gets_wrong(write, tmp_path, reader):
-    format_name, read = READERS[reader]
-    _, err = write(VARIABLES, "dotenv")
-    notice = re.search(f"misread (.*): use --format {format_name}", err)
-    named = notice[1].split(", ") if notice else []
-    # One line that a reader cannot parse may cost it the file, so the named ones are left out.
-    others, err = write({name: v for name, v in VARIABLES.items() if name not in named}, "dotenv")
-    assert f"--format {format_name}" not in err
-    assert misread(others, read(tmp_path / ".env")) == {}
-    assert {"8080", "QUJD=="} <= set(others.values())
+def agreed_by(**readers):
+    """The variables for which no format has to be named."""
+    chosen = {n: v for n, v in VARIABLES.items() if choose_env_format(None, {n: v}, **readers)}
+    return {name: value for name, value in chosen.items() if name.startswith("V_")}
 
 
-def test_direnv_too_reads_what_has_no_notice(write, tmp_path):
-    _, err = write(VARIABLES, "dotenv")
-    named = set(re.split(r"[\s,:]+", err))
-    agreed, _ = write({name: v for name, v in VARIABLES.items() if name not in named}, "dotenv")
-    assert misread(agreed, through_direnv(tmp_path / ".env")) == {}
+@pytest.mark.parametrize("reader", [*READERS, "direnv"])
+def test_every_reader_takes_what_needs_no_format(write, tmp_path, reader):
+    read = through_direnv if reader == "direnv" else READERS[reader][1]
+    agreed, _ = write(agreed_by(), "dotenv")
+    assert misread(agreed, read(tmp_path / ".env")) == {}
     assert len(agreed) > 50
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_a_reader_takes_the_dotenv_lines_that_it_is_said_to(write, tmp_path, reader):
+    format_name, read = READERS[reader]
+    agreed, _ = write(agreed_by(readers=[format_name]), "dotenv")
+    assert misread(agreed, read(tmp_path / ".env")) == {}
+    assert {"8080", "QUJD=="} <= set(agreed.values())

@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import shutil
 import subprocess
 import threading
 from functools import partial
@@ -11,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import count, takewhile
 from pathlib import Path
 
+import pytest
 from dotenv import dotenv_values
 
 SCRIPT = Path(__file__).with_name("read.mjs")
@@ -27,6 +29,21 @@ def through_package(name, path):
 
 def through_node(path):
     return json.loads(output_of(path, "node", f"--env-file={path}", SCRIPT, "nothing"))
+
+
+def through_bun(path):
+    bun = SCRIPT.parent / "node_modules" / ".bin" / "bun"
+    return json.loads(output_of(path, bun, "-e", "console.log(JSON.stringify(process.env))"))
+
+
+def through_compose(path):
+    """`config` needs no engine. It doubles each $ in what it prints."""
+    if not shutil.which("docker-compose"):
+        pytest.skip("this needs docker-compose, version 2 or later")
+    (path.parent / "compose.yaml").write_text("services: {a: {image: none, env_file: .env}}")
+    config = json.loads(output_of(path, "docker-compose", "config", "--format", "json"))
+    found = config["services"]["a"]["environment"]
+    return {name: value.replace("$$", "$") for name, value in found.items()}
 
 
 def through_direnv(path):
@@ -82,6 +99,8 @@ READERS = {
     "vite": ("next", partial(through_package, "vite")),
     "dotenv": ("node", partial(through_package, "dotenv")),
     "node --env-file": ("node", through_node),
+    "bun": ("bun", through_bun),
+    "docker-compose": ("compose", through_compose),
     "docker": ("docker", through_docker),
     "systemd": ("systemd", through_systemd),
     "sh": ("shell", through_shell),
