@@ -213,6 +213,12 @@ def test_an_amend_that_keeps_the_status_names_its_fields(log):
     )
 
 
+def test_a_pin_and_a_domain_are_named_by_their_fields(log):
+    public = {"currentDeploymentId": "d", "customDomains": ["a.example"]}
+    lines = said(log([GRANTS, version(0), version(1, public=public)]))
+    assert lines[1] == "Shop: changed currentDeploymentId, customDomains"
+
+
 def rotations(days):
     return [security(DELEGATE, session(Party(day)), time=T0 + day * DAY) for day in days]
 

@@ -97,6 +97,9 @@ UNGRANTED = _loss(
     "If the input is not whole, its grant may be in the missing part. If you know the sender, pass "
     "--trust-sender (`Trust` in Python); if you do not, pass --distrust-sender.",
 )
+NOT_THE_OWNER = UNGRANTED._replace(
+    advice="If you did not write this yourself, that key has leaked. Revoke it."
+)
 REVOKED = _loss(
     Code.UNTRUSTED_MESSAGE,
     "If you did not write this yourself, the revoked key has leaked. Restore or forget the write.",

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from stasho_wire.errors import quoted
 from stasho_wire.history.findings import (
     NOT_ON_NODE,
+    NOT_THE_OWNER,
     OTHER_CHANNEL,
     REVOKED,
     SKIPPED,
@@ -27,7 +28,7 @@ from stasho_wire.models.deployment import DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.forgets import forget_permission
 from stasho_wire.rules.grants import GrantHistory, GrantList, Permission, Standing
-from stasho_wire.rules.permissions import Scope, forgotten_hashes, is_security, scope_of
+from stasho_wire.rules.permissions import OWNER_ONLY, Scope, forgotten_hashes, is_security, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 DISTRUSTED = "its sender is distrusted"
@@ -258,6 +259,8 @@ class Judge:
             findings.append(note(Code.OUTSIDE_AUTHORIZATION, detail, message.item_hash))
         if not is_kept:
             kind = REVOKED if permission.standing is Standing.REVOKED else UNGRANTED
+            if permission.reason == OWNER_ONLY:
+                kind = NOT_THE_OWNER  # No option makes it count, so it gets other advice.
             findings.append(Finding(kind, detail, message.item_hash))
         return tuple(findings)
 

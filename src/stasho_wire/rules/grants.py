@@ -91,6 +91,13 @@ class GrantList(NamedTuple):
     forgotten: bool
 
 
+class LastGrant(NamedTuple):
+    """A sender's latest grant, and when it ended. That is infinity while it is in force."""
+
+    grant: Authorization
+    revoked_at: float
+
+
 class _Period(NamedTuple):
     """One sender's part of a `GrantList`, which lasts until the next list replaces it."""
 
@@ -168,6 +175,15 @@ class GrantHistory:
                 break
             since, later = period.start, period
         return since
+
+    def last_grant(self, sender: str) -> LastGrant | None:
+        """The latest grant that `sender` held, or None if it never had one."""
+        periods = self._periods.get(sender.lower(), ())
+        for period in reversed(periods):
+            if not period.forgotten:
+                return LastGrant(period.grants[0], period.end)
+        # A grant in a forgotten list was never in force, so it ended as it began.
+        return LastGrant(periods[-1].grants[0], periods[-1].start) if periods else None
 
     def permission(self, sender: str, scope: Scope, time: float) -> Permission:
         """How a message of this sender, scope and signed time stands."""

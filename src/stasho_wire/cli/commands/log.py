@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import defaultdict
 from functools import partial
 
 from stasho_wire.cli.exits import CommandError, Exit
@@ -17,14 +18,11 @@ from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.inputs.paths import expanded
 from stasho_wire.cli.output import check_output, write_lines, write_output
 from stasho_wire.cli.terminal import columns, say
-from stasho_wire.cli.views.changes import Changes, Event
+from stasho_wire.cli.views.changes import Change, Changes, Event
 from stasho_wire.cli.views.log import LogView
-from stasho_wire.cli.views.senders import Senders
 from stasho_wire.cli.views.summary import warning_lines
 from stasho_wire.history import Code, History
 from stasho_wire.primitives.keys import checksum_address
-
-SUMMARY = "list who changed what, newest first"
 
 _EXAMPLES = """\
 With no key, projects have only IDs, and nothing encrypted is compared. It
@@ -68,14 +66,14 @@ def run(arguments: argparse.Namespace) -> Exit:
             key = key_input.load(wallet, Exit.NOT_THE_ADDRESS, owners)
         wallet = key.address if key else wallet or _the_wallet(messages, arguments.channel)
         history = history_of(messages, wallet, stored, arguments)
-        if not (log := history.log):
+        if not history.log:
             cause = f"the input has no intact message of {wallet}"
             is_empty = messages.were_an_empty_listing()
             raise CommandError(Exit.UNREADABLE, EMPTY_LISTING if is_empty else cause)
-        changes = Changes(log, key)
+        changes = Changes(history, key)
 
     events = _chosen(changes, arguments, has_key=key is not None)
-    view = LogView(Senders(wallet, log), changes.project_names)
+    view = LogView(history, changes.project_names)
     if arguments.json:
         write_output(None, view.json(events).encode())
     else:
@@ -99,21 +97,33 @@ def _the_wallet(messages: Messages, channel: str) -> str:
 
 
 def _chosen(changes: Changes, arguments: argparse.Namespace, *, has_key: bool) -> list[Event]:
+    """The events that `--project` and `--sender` leave."""
     events = changes.events
     if arguments.project is not None:
-        where = "the log" if has_key else "with no key there are only IDs, and the log"
-        named = {change.project_id for event in events for change in event.changes}
-        names = {id_: changes.project_names.get(id_) for id_ in sorted(filter(None, named))}
-        wanted = project_named(names, arguments.project, f"{where} has no project {{}}")
-        events = [Event(e.entry, [c for c in e.changes if c.project_id == wanted]) for e in events]
-    sender = (arguments.sender or "").lower()
-    return [e for e in events if e.changes and sender in ("", e.entry.message.sender.lower())]
+        events = _of_project(changes, arguments.project, has_key=has_key)
+    if arguments.sender is not None:
+        sender = arguments.sender.lower()
+        events = [event for event in events if event.entry.message.sender.lower() == sender]
+    return events
+
+
+def _of_project(changes: Changes, wanted: str, *, has_key: bool) -> list[Event]:
+    by_project: dict[str, list[Event]] = defaultdict(list)
+    for entry, entry_changes in changes.events:
+        own: dict[str, list[Change]] = defaultdict(list)
+        for change in entry_changes:
+            own[change.project_id or ""].append(change)
+        for project_id, project_changes in own.items():
+            by_project[project_id].append(Event(entry, project_changes))
+    by_project.pop("", None)
+    names = {project_id: changes.project_names.get(project_id) for project_id in by_project}
+    where = "the log" if has_key else "with no key there are only IDs, and the log"
+    return by_project[project_named(names, wanted, f"{where} has no project {{}}")]
 
 
 def _after_the_gaps(history: History, *, verbose: bool) -> Exit:
     gaps = [warning for warning in history.warnings if warning.code in _GAPS]
     if gaps:
         say("The log may lack entries:")
-        for line in warning_lines(gaps, verbose=verbose, by_signature=False):
-            say(line)
+        say(*warning_lines(gaps, verbose=verbose))
     return Exit.INCOMPLETE if gaps and not history.complete else Exit.COMPLETE

@@ -1,22 +1,19 @@
 """What each entry of a log changed. A change holds names and IDs, and never a value."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from stasho_wire.cli.views.senders import grants_in
-from stasho_wire.envelope import DecryptionKey
+from stasho_wire.cli.views.differences import Names, changed_grants, changed_names
+from stasho_wire.editing import items
+from stasho_wire.envelope import DecryptionKey, Keyring
 from stasho_wire.errors import StashoWireError
-from stasho_wire.history import Entry, RecordKey, Version
-from stasho_wire.history.versions import version_of
-from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.models.security import SECURITY_KEY
+from stasho_wire.history import Entry, History, RecordKey
+from stasho_wire.history.findings import records_in
+from stasho_wire.history.versions import body_of, version_of
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
-
-# Every write changes the first, and the others are told in words of their own.
-_UNLISTED = frozenset({"updatedAt", "deleted", "envVars"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,138 +37,136 @@ class Event(NamedTuple):
     changes: list[Change]
 
 
-class _Fields(NamedTuple):
-    """A version's fields. `secret` is None if there is no key, or it does not open."""
-
-    public: dict[str, Any]
-    secret: dict[str, Any] | None
-
-
 class Changes:
     """Goes through a log once, and compares each version with the one that it replaced.
 
-    `events` are oldest first. `project_names` has every project, and its last name if the `key`
-    opens that. What never counted is not opened, so nothing forged is shown as the wallet's.
+    `events` are oldest first. `project_names` has each project's last name, if the `key` opens it.
+    What never counted is not opened, so nothing forged is shown as the wallet's.
     """
 
-    def __init__(self, log: list[Entry], key: DecryptionKey | None) -> None:
-        self.project_names: dict[str, str | None] = {}
-        self._key = key
-        self._earlier: dict[object, list[tuple[str, Any]]] = defaultdict(list)
-        self._forgotten: set[str] = set()
+    def __init__(self, history: History, key: DecryptionKey | None) -> None:
+        log = history.log
+        self.project_names: dict[str | None, str] = {}
+        self._keyring = Keyring(key) if key else None
+        self._limits = history.settings.limits
         self._kept = {e.message.item_hash: e for e in log if e.verdict != "dropped"}
-        self._artifacts = artifact_owners(log)
-        self.events = [Event(entry, list(self._changes(entry))) for entry in log]
+        self._artifacts = named_artifacts(log)
+        # Each record's versions so far, with their hashes, and the hashes forgotten so far.
+        self._versions: dict[RecordKey, list[tuple[str, Any]]] = defaultdict(list)
+        self._forgotten: set[str] = set()
+        self.events = [Event(entry, self._changes_of(entry)) for entry in log]
 
-    def _changes(self, entry: Entry) -> Iterator[Change]:
+    def _changes_of(self, entry: Entry) -> list[Change]:
         message = entry.message
         if message.type == "FORGET":
-            yield from self._forgetting(entry)
-        elif entry.verdict == "dropped":
-            yield from self._targets(message, "written")
-        elif (message.type, message.subject) == ("AGGREGATE", SECURITY_KEY):
-            yield self._grants(message)
-        else:
-            for change in self._targets(message, "written"):
-                is_record = change.what in ("project", "deployment")
-                yield self._record(message, change) if is_record else change
+            return self._forget_changes(entry)
+        changes = []
+        for key, written in self._records_of(message):
+            if key is None or entry.verdict == "dropped":
+                changes.append(written)
+            elif key.kind == "security":
+                changes.append(self._security_change(key, message))
+            else:
+                changes.append(self._version_change(key, message, written))
+        return changes
 
-    def _targets(self, message: VerifiedMessage, action: str) -> Iterator[Change]:
-        """The records that a message is a version of."""
+    def _records_of(self, message: VerifiedMessage) -> list[tuple[RecordKey | None, Change]]:
+        """Each record that a message writes, with a change that says only that it was written."""
         if message.type == "STORE":
-            yield Change("artifact", action, *self._artifacts.get(message.item_hash, (None, None)))
-        elif message.deployment_id is not None:
-            yield Change("deployment", action, _project_of(message), message.deployment_id)
-        elif (message.type, message.subject) == ("AGGREGATE", SECURITY_KEY):
-            yield Change("grants", action)
-        elif (message.type, message.subject) == ("AGGREGATE", PROJECTS_KEY) and _body(message):
-            yield from (Change("project", action, project_id) for project_id in _body(message))
-        else:
-            yield Change("message", action)
+            return [(None, self._artifacts.get(message.item_hash, Change("artifact", "written")))]
+        found: list[tuple[RecordKey | None, Change]] = []
+        for key in records_in(message.content):
+            if key.kind == "security":
+                found.append((key, Change("grants", "written")))
+            elif key.kind == "project":
+                found.append((key, Change("project", "written", key.id)))
+            elif key.kind == "deployment":
+                found.append((key, Change("deployment", "written", _project_of(message), key.id)))
+        return found or [(None, Change("message", "written"))]
 
-    def _replace(self, record: object, message: VerifiedMessage, value: Any) -> Any:
-        """Note a record's new value, and give the one that stood until then."""
-        earlier = self._earlier[record]
-        while earlier and earlier[-1][0] in self._forgotten:
-            earlier.pop()
-        earlier.append((message.item_hash, value))
-        return earlier[-2][1] if len(earlier) > 1 else None
+    def _standing(self, key: RecordKey) -> Any:
+        """The record's version that stood at this point in the log, or None if it had none."""
+        versions = self._versions[key]
+        while versions and versions[-1][0] in self._forgotten:
+            versions.pop()
+        return versions[-1][1] if versions else None
 
-    def _record(self, message: VerifiedMessage, target: Change) -> Change:
-        ids = target.project_id, target.deployment_id
-        is_project = target.what == "project"
-        subject = RecordKey("project", ids[0]) if is_project else Subject("deployment", ids[1])
-        if target.project_id is not None:
-            self.project_names.setdefault(target.project_id, None)
+    def _security_change(self, key: RecordKey, message: VerifiedMessage) -> Change:
+        before = self._standing(key) or {}
+        after = before | _body(message)  # A write to an aggregate replaces only its own fields.
+        self._versions[key].append((message.item_hash, after))
+        return Change("grants", "changed", names=changed_grants(before, after))
+
+    def _version_change(self, key: RecordKey, message: VerifiedMessage, written: Change) -> Change:
         try:
-            version = version_of(subject, message)
+            after = self._open(key, message)
         except StashoWireError:
-            return Change(target.what, "unreadable", *ids)
-        new = _Fields({"deleted": True}, {}) if version is None else self._fields(version)
-        if self._key and new.secret is None:
-            return Change(target.what, "unreadable", *ids)
-        old: _Fields | None = self._replace(subject, message, new)
+            return replace(written, action="unreadable")
+        before = self._standing(key)
+        self._versions[key].append((message.item_hash, after))
+        if not after:
+            return replace(written, action="nulled")
+        if items.TOMBSTONE in after:
+            return replace(written, action="deleted")
+
+        [(unit, new_items)] = after.items()
+        if before and unit in before:
+            return replace(written, action="changed", names=changed_names(before[unit], new_items))
+        names: Names = changed_names({}, new_items)
+        names.pop("fields", None)  # All of them are new.
+        names.pop("status", None)
+        if message.ref:
+            return replace(written, names=names)  # It amends a creation that the log lacks.
+        return replace(written, action="created" if before is None else "restored", names=names)
+
+    def _open(self, key: RecordKey, message: VerifiedMessage) -> items.Record:
+        """A version, item by item. Raises if it cannot be read, or the key does not open it."""
+        version = version_of(key, message)
         if version is None:
-            return Change("project", "nulled", *ids)
-        if is_project and new.secret and new.secret.get("name"):
-            self.project_names[subject.id or ""] = new.secret["name"]
-        if is_project and new.public.get("deleted"):
-            return Change("project", "deleted", *ids)
-        if old is None or (is_project and old.public.get("deleted")):
-            action = "written" if message.ref else "created" if old is None else "restored"
-            return Change(target.what, action, *ids, _variables({}, new.secret or {}))
-        names = _differences(old, new)
-        if not is_project and "status" in names.get("fields", ()):
-            names["status"] = [new.public["status"]]
-        return Change(target.what, "changed", *ids, names)
+            return {}
+        secrets = None
+        if self._keyring:
+            plaintext = version.plaintext(self._keyring)
+            secrets = version.parse_secrets(plaintext, self._limits)[0].to_wire()
+        body = body_of(key, message) | {"public": version.record.public.to_wire()}
+        if key.kind == "deployment":
+            return items.deployment_record(body, secrets)
+        if secrets and secrets.get("name"):
+            self.project_names[key.id] = secrets["name"]
+        return items.project_record(body, secrets)
 
-    def _fields(self, version: Version[Any]) -> _Fields:
-        try:
-            secret = version.secrets(self._key).to_wire() if self._key else None
-        except StashoWireError:
-            secret = None
-        return _Fields(version.record.public.to_wire(), secret)
-
-    def _grants(self, message: VerifiedMessage) -> Change:
-        names, fields = {}, []
-        if (new := grants_in(message)) is not None:
-            old = self._replace("grants", message, new) or {}
-            names["granted"] = [address for address in new if new[address] != old.get(address)]
-            names["revoked"] = [address for address in old if address not in new]
-        for name, value in _body(message).items():
-            is_new = self._replace(("security", name), message, value) != value
-            fields += [name] if is_new and name != "authorizations" else []
-        return Change("grants", "changed", names=_filled(**names, fields=fields))
-
-    def _forgetting(self, entry: Entry) -> Iterator[Change]:
-        """One change for each record that lost messages, and one for those that it did not."""
-        hashes: dict[tuple[str, str, str | None], list[str]] = defaultdict(list)
-        counts = entry.verdict != "dropped"
+    def _forget_changes(self, entry: Entry) -> list[Change]:
+        """A change for each project and kind of record that lost messages, or was meant to."""
+        groups: dict[tuple[str, str, str | None], list[str]] = defaultdict(list)
         for item_hash in sorted(forgotten_hashes(entry.message.content)):
             target = self._kept.get(item_hash)
-            is_gone = counts and (target is None or target.verdict == "forgotten")
-            action = "forgotten" if is_gone else "not-forgotten"
-            self._forgotten.update([item_hash] if is_gone else [])
             if target:
-                for change in self._targets(target.message, action):
-                    hashes[change.what, action, change.project_id].append(item_hash)
-            elif item_hash in self._artifacts:
-                hashes["artifact", action, self._artifacts[item_hash][0]].append(item_hash)
+                records = [written for _, written in self._records_of(target.message)]
             else:
-                hashes["unknown", action, None].append(item_hash)
-        for about, listed in (hashes or {("unknown", "not-forgotten", None): []}).items():
-            yield Change(*about, names={"messages": listed})
+                records = [self._artifacts.get(item_hash, Change("unknown", "written"))]
+            action = "not-forgotten"
+            if entry.verdict != "dropped" and (target is None or target.verdict == "forgotten"):
+                action = "forgotten"
+                self._forgotten.add(item_hash)
+            for record in records:
+                groups[record.what, action, record.project_id].append(item_hash)
+        if not groups:
+            groups["unknown", "not-forgotten", None] = []
+        return [Change(*group, names={"messages": hashes}) for group, hashes in groups.items()]
 
 
-def artifact_owners(log: list[Entry]) -> dict[str, tuple[str | None, str | None]]:
-    """For each STORE that a deployment ever named, the IDs of the project and the deployment."""
-    owners: dict[str, tuple[str | None, str | None]] = {}
+def named_artifacts(log: list[Entry]) -> dict[str, Change]:
+    """For each STORE that a deployment ever named, a change with the IDs of that deployment."""
+    artifacts = {}
     for entry in log:
-        if entry.message.deployment_id is not None and entry.verdict != "dropped":
-            public = _body(entry.message).get("public")
-            if isinstance(public, dict) and isinstance(store_ref := public.get("storeRef"), str):
-                owners[store_ref] = _project_of(entry.message), entry.message.deployment_id
-    return owners
+        message = entry.message
+        if message.deployment_id is None or entry.verdict == "dropped":
+            continue
+        match _body(message):
+            case {"public": {"storeRef": str(store_ref)}}:
+                ids = _project_of(message), message.deployment_id
+                artifacts[store_ref] = Change("artifact", "written", *ids)
+    return artifacts
 
 
 def _body(message: VerifiedMessage) -> dict[str, Any]:
@@ -182,37 +177,3 @@ def _body(message: VerifiedMessage) -> dict[str, Any]:
 def _project_of(message: VerifiedMessage) -> str | None:
     project_id = _body(message).get("projectId")
     return project_id if isinstance(project_id, str) else None
-
-
-def _differences(old: _Fields, new: _Fields) -> dict[str, list[str]]:
-    secrets = old.secret or {}, new.secret or {}
-    fields = [
-        name
-        for before, after in ((old.public, new.public), secrets)
-        for name in before | after
-        # Writers differ in whether they leave an empty field out.
-        if (before.get(name) or None) != (after.get(name) or None) and name not in _UNLISTED
-    ]
-    return _filled(fields=fields) | _variables(*secrets)
-
-
-def _variables(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, list[str]]:
-    before, after = (_by_name(fields.get("envVars")) for fields in (old, new))
-    return _filled(
-        variablesAdded=[name for name in after if name not in before],
-        variablesChanged=[name for name in after if before.get(name, after[name]) != after[name]],
-        variablesRemoved=[name for name in before if name not in after],
-    )
-
-
-def _by_name(listed: object) -> dict[str, list[object]]:
-    """A name can be listed twice. Only a project's secrets are sure to hold a proper list."""
-    values = defaultdict(list)
-    for variable in listed if isinstance(listed, list) else ():
-        if isinstance(variable, dict) and isinstance(variable.get("key"), str):
-            values[variable["key"]].append(variable.get("value"))
-    return dict(values)
-
-
-def _filled(**lists: list[str]) -> dict[str, list[str]]:
-    return {heading: names for heading, names in lists.items() if names}

@@ -1,14 +1,17 @@
 """A wallet's log, newest first: in lines for people, and as JSON for programs."""
 
 import json
-from collections import Counter, deque
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from functools import cache, partial
+from itertools import chain, groupby
 
 from stasho_wire.cli.terminal import counted, escaped, wrapped
 from stasho_wire.cli.views.changes import Change, Event
-from stasho_wire.cli.views.senders import SESSION_KEY, Senders
+from stasho_wire.cli.views.senders import SESSION_KEY, last_grant, role_of
 from stasho_wire.cli.views.times import to_the_second
+from stasho_wire.history import History
 
 _TEXT_COLUMN = len("  2026-01-01 00:00:00  ")
 _LONGEST_LABEL = 40
@@ -45,38 +48,48 @@ _PHRASES = {
 class LogView:
     """Shows events by the `names` of their projects. With no key, there are no names."""
 
-    def __init__(self, senders: Senders, names: Mapping[str, str | None]) -> None:
-        self._senders, self._names = senders, names
+    def __init__(self, history: History, names: Mapping[str | None, str]) -> None:
+        self._history = history
+        self._role_of = cache(partial(role_of, history))
+        self._names = names
         self._uses = Counter(names.values())
 
     def json(self, events: Sequence[Event]) -> str:
         """An array in ASCII, with an entry a line."""
-        return "[\n" + ",\n".join(json.dumps(self._plain(e)) for e in reversed(events)) + "\n]\n"
+        entries = [json.dumps(self._as_json(event)) for event in reversed(events)]
+        return "[\n" + ",\n".join(entries) + "\n]\n"
 
     def lines(self, events: Sequence[Event], width: int | None, *, verbose: bool) -> Iterator[str]:
         """A heading wherever the sender changes. `verbose` folds nothing, and adds the hashes."""
         for sender, own in groupby(reversed(events), lambda event: event.entry.message.sender):
             yield self._heading(sender)
-            for is_folded, found in groupby(own, lambda e: not verbose and self._is_rotation(e)):
-                run = deque(found)
+            rotations: list[Event] = []
+            for event in own:
                 # A revocation that no new key followed was deliberate, so it stays in sight.
-                while run and not (is_folded and "granted" in run[0].changes[0].names):
-                    yield from self._event(run.popleft(), width, verbose)
-                if run:
-                    yield from _dated(run[0], [_rotations(run)], width)
+                is_replaced = rotations or "granted" in event.changes[0].names
+                if not verbose and is_replaced and self._changes_only_session_keys(event):
+                    rotations.append(event)
+                else:
+                    yield from _folded(rotations, width)
+                    rotations = []
+                    yield from self._event(event, width, verbose)
+            yield from _folded(rotations, width)
 
     def _heading(self, sender: str) -> str:
-        heading = f"{self._senders.role(sender).capitalize()} {sender}"
-        if (revoked_at := self._senders.revoked_at(sender)) is not None:
-            return f"{heading}, revoked {to_the_second(revoked_at)[:10]}"
-        return f"{heading}, not revoked" if self._senders.is_granted(sender) else heading
+        heading = f"{self._role_of(sender).capitalize()} {sender}"
+        last = last_grant(self._history, sender)
+        if last is None:
+            return heading
+        if last.revoked_at == math.inf:
+            return f"{heading}, not revoked"
+        return f"{heading}, revoked {to_the_second(last.revoked_at)[:10]}"
 
-    def _is_rotation(self, event: Event) -> bool:
-        what, names = event.changes[0].what, event.changes[0].names
-        if what != "grants" or event.entry.verdict not in ("current", "replaced"):
+    def _changes_only_session_keys(self, event: Event) -> bool:
+        change = event.changes[0]
+        if change.action != "changed" or event.entry.verdict == "forgotten":
             return False
-        roles = {self._senders.role(address) for listed in names.values() for address in listed}
-        return roles == {SESSION_KEY}
+        addresses = chain.from_iterable(change.names.values())
+        return change.what == "grants" and set(map(self._role_of, addresses)) == {SESSION_KEY}
 
     def _event(self, event: Event, width: int | None, verbose: bool) -> Iterator[str]:
         entry = event.entry
@@ -90,12 +103,15 @@ class LogView:
             yield f"    {entry.message.item_hash}  {entry.verdict}"
 
     def _label(self, change: Change) -> str:
+        """What starts a change's line: its project's name, or its ID if the name is not unique."""
         if change.project_id is None:
             return ""
-        name = self._names.get(change.project_id)
-        if name is None or self._uses[name] > 1:
+        name = self._names.get(change.project_id, "")
+        if self._uses[name] != 1:
             return f"{change.project_id}: "
-        return f"{name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + '...'}: "
+        if len(name) > _LONGEST_LABEL:
+            name = name[: _LONGEST_LABEL - 3] + "..."
+        return f"{name}: "
 
     def _sentence(self, event: Event, change: Change) -> str:
         names, message = change.names, event.entry.message
@@ -114,24 +130,24 @@ class LogView:
         parts = [_PHRASES.get((change.what, change.action), "").format(id=id_)]
         for heading, listed in names.items():
             if heading in ("granted", "revoked"):
-                listed = [f"{self._senders.role(address)} {address}" for address in listed]
+                listed = [f"{self._role_of(address)} {address}" for address in listed]
             parts.append(f"{_HEADINGS[heading]} {', '.join(listed)}")
         return "; ".join(filter(None, parts)) or self._no_visible_change(change)
 
     def _no_visible_change(self, change: Change) -> str:
         if change.what == "grants":
             return "wrote the same grants again"
-        is_opened = self._names.get(change.project_id or "") is not None
+        is_opened = change.project_id in self._names
         return "wrote the same settings again" if is_opened else "wrote its encrypted settings"
 
-    def _plain(self, event: Event) -> dict[str, object]:
+    def _as_json(self, event: Event) -> dict[str, object]:
         entry, message = event.entry, event.entry.message
         changes = [
             {
                 "what": change.what,
                 "action": change.action,
                 "projectId": change.project_id,
-                "projectName": self._names.get(change.project_id or ""),
+                "projectName": self._names.get(change.project_id),
                 "deploymentId": change.deployment_id,
                 **change.names,
             }
@@ -142,25 +158,30 @@ class LogView:
             "itemHash": message.item_hash,
             "type": message.type,
             "sender": message.sender,
-            "role": self._senders.role(message.sender),
+            "role": self._role_of(message.sender),
             "verdict": entry.verdict,
             "reason": entry.reason,
             "changes": changes,
         }
 
 
-def _rotations(run: Sequence[Event]) -> str:
-    count = sum(len(event.changes[0].names.get("granted", ())) for event in run)
-    if count == 1:
-        return "new session key"
-    return f"{count:,} new session keys since {to_the_second(run[-1].entry.message.time)[:10]}"
+def _folded(rotations: Sequence[Event], width: int | None) -> Iterator[str]:
+    """One line for a run of changes of the session key, newest first. None for an empty run."""
+    if not rotations:
+        return
+    count = sum(len(event.changes[0].names.get("granted", ())) for event in rotations)
+    since = to_the_second(rotations[-1].entry.message.time)[:10]
+    text = "new session key" if count == 1 else f"{count:,} new session keys since {since}"
+    yield from _dated(rotations[0], [text], width)
 
 
 def _dated(event: Event, texts: Sequence[str], width: int | None) -> Iterator[str]:
-    starts = [f"  {to_the_second(event.entry.message.time)}", *[""] * (len(texts) - 1)]
-    for start, text in zip(starts, texts, strict=True):
-        line = start.ljust(_TEXT_COLUMN) + escaped(text)
-        yield from wrapped(line, width, hang=_TEXT_COLUMN if start else 2)
+    """The first text follows the event's time, and the others stand below it."""
+    first, *others = map(escaped, texts)
+    time = f"  {to_the_second(event.entry.message.time)}".ljust(_TEXT_COLUMN)
+    yield from wrapped(time + first, width, hang=_TEXT_COLUMN)
+    for text in others:
+        yield from wrapped(" " * _TEXT_COLUMN + text, width)
 
 
 def _short(reason: str) -> str:

@@ -1,9 +1,10 @@
 """The report in a few lines: what came back, what was lost, and what to do about it."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from stasho_wire.cli.terminal import counted
-from stasho_wire.cli.views.advice import advice_for
+from stasho_wire.cli.views.times import iso_to_the_second
 from stasho_wire.history import RecoveryWarning
 from stasho_wire.history.report import RecoveredProject, Report
 
@@ -17,8 +18,8 @@ SERVES_NOTHING = {
 }
 
 
-def summary(report: Report, *, verbose: bool, by_signature: bool) -> Iterator[str]:
-    """The lines to show. `verbose` cuts no list short, and `by_signature` fits the advice."""
+def summary(report: Report, *, verbose: bool) -> Iterator[str]:
+    """The counts, the projects and the warnings. `verbose` cuts no list short."""
     stats = report.stats
     counts = [
         counted(stats.projects_recovered, "project"),
@@ -29,29 +30,44 @@ def summary(report: Report, *, verbose: bool, by_signature: bool) -> Iterator[st
     yield f"{'Recovered' if report.complete else 'INCOMPLETE: recovered'} {', '.join(counts)}"
     yield f"for {report.wallet}"
 
-    projects = report.projects if verbose else report.projects[:_PROJECTS_SHOWN]
-    for project in projects:
+    projects = list(_project_lines(report.projects, verbose=verbose))
+    warnings = warning_lines(report.warnings, verbose=verbose)
+    if report.complete or not projects:
+        yield from (*projects, *warnings)
+    else:
+        # A loss, such as a download that was cut short, comes first, since it explains the rest.
+        yield from (*warnings, "What came back:", *projects)
+
+
+def _project_lines(projects: list[RecoveredProject], *, verbose: bool) -> Iterator[str]:
+    shown = projects if verbose else projects[:_PROJECTS_SHOWN]
+    for project in shown:
         name = (project.name or "")[:_LONGEST_NAME]
         yield f"  {name} ({project.id}), {counted(len(project.deployments), 'deployment')}"
         yield f"    serves {_served(project)}"
-    yield from _left_out(len(report.projects) - len(projects))
-    yield from warning_lines(report.warnings, verbose=verbose, by_signature=by_signature)
+    yield from _left_out(len(projects) - len(shown))
 
 
-def warning_lines(
-    every: Iterable[RecoveryWarning], *, verbose: bool, by_signature: bool
-) -> Iterator[str]:
-    """The warnings under their codes, with advice."""
-    by_code: dict[str, list[RecoveryWarning]] = {}
-    for warning in every:
-        by_code.setdefault(warning.code, []).append(warning)
-    for code, warnings in by_code.items():
-        yield f"{code} ({len(warnings)})"
-        shown = warnings if verbose else warnings[:_DETAILS_SHOWN]
+def warning_lines(warnings: Iterable[RecoveryWarning], *, verbose: bool) -> Iterator[str]:
+    """The warnings under their codes, each with its advice. They must be in a report's order."""
+    for code, group in groupby(warnings, lambda warning: warning.code):
+        same_code = list(group)
+        shown = same_code if verbose else same_code[:_DETAILS_SHOWN]
+        yield f"{code} ({len(same_code)})"
         yield from dict.fromkeys(f"  {warning.detail}" for warning in shown)
-        yield from _left_out(len(warnings) - len(shown))
-        advice = dict.fromkeys(advice_for(w, by_signature=by_signature) for w in warnings)
-        yield from (f"  -> {sentence}" for sentence in advice if sentence)
+        yield from _left_out(len(same_code) - len(shown))
+        yield from dict.fromkeys(f"  -> {w.advice}" for w in same_code if w.advice)
+
+
+def caveats(report: Report) -> list[str]:
+    """A sentence for each reason why the report may not describe the wallet as it is today."""
+    found = []
+    if report.as_of:
+        moment = iso_to_the_second(report.as_of)
+        found.append(f"The report is as of {moment} UTC, and has nothing later.")
+    if not report.complete:
+        found.append("The report is INCOMPLETE, so something may be missing or out of date here.")
+    return found
 
 
 def _left_out(count: int) -> list[str]:
@@ -60,8 +76,8 @@ def _left_out(count: int) -> list[str]:
 
 def _served(project: RecoveredProject) -> str:
     serving = project.serving
-    if serving.deployment_id is None:
-        return SERVES_NOTHING[serving.reason]
-    served = next(d for d in project.deployments if d.id == serving.deployment_id)
-    at = f", at {served.url}" if served.url else ""
-    return f"{served.cid or f'an artifact that is {served.store_status}{at}'} ({serving.reason})"
+    for deployment in project.deployments:
+        if deployment.id == serving.deployment_id:
+            files = deployment.cid or f"{deployment.id}, whose STORE is {deployment.store_status}"
+            return f"{files} ({serving.reason})"
+    return SERVES_NOTHING[serving.reason]
