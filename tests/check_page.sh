@@ -6,4 +6,4 @@ source "$(dirname "$0")/check_common.sh"
 need chromium chromium
 uv pip install --python "$python" --target playwright 'playwright>=1.50,<2'
 cd "$root"
-PYTHONPATH="$scratch/playwright" "$python" -m pytest -q -p no:cacheprovider tests/cli/check_page.py
+PYTHONPATH="$root/src:$scratch/playwright" "$python" -m pytest -q -p no:cacheprovider tests/cli/check_page.py

@@ -15,10 +15,9 @@ from tests.bench.history import history
 DEPLOYMENTS = 20
 ROUNDS = 30
 BINDING = "coincurve" if find_spec("coincurve") else "btclib_secp256k1.recovery"
-KECCAK = "sha3" if find_spec("sha3") else "Crypto.Hash.keccak"
 BASELINE = f"""
 import {BINDING}
-import {KECCAK}
+import Crypto.Hash.keccak
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from eth_utils import to_checksum_address
 from pydantic import BaseModel

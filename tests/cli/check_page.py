@@ -34,6 +34,10 @@ OFFLINE = [
 ]
 
 
+def signed(party, text):
+    return {"result": "0x" + party.sign(text).hex()}
+
+
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
@@ -52,9 +56,20 @@ def visit(browser, run, tmp_path, asked):
         def log_message(self, *_):
             asked.append(self.path)
 
-    def visit(*parties, sign=lambda party, text: {"result": "0x" + party.sign(text).hex()}):
+    def visit(*parties, sign=signed, chosen=None, refusal=None):
+        """The wallet has connected `parties`. Its chooser gives `chosen`, if it has one."""
+        by_address = {party.address.lower(): party for party in parties}
+
         def answer(call):
-            by_address = {party.address.lower(): party for party in parties}
+            if refusal:
+                return {"error": refusal}
+            if call["method"] == "wallet_requestPermissions":
+                assert call["params"] == [{"eth_accounts": {}}]
+                if chosen is None:
+                    return {"error": {"code": 4200}}
+                by_address.clear()
+                by_address[chosen.address.lower()] = chosen
+                return {"result": []}
             if call["method"] == "eth_requestAccounts":
                 return {"result": list(by_address)}
             assert call["method"] == "personal_sign"
@@ -102,8 +117,32 @@ def test_from_the_wallet_to_the_report(visit, run, tmp_path, asked, v_offset):
     assert asked == ["/"]
 
     (tmp_path / "export.json").write_bytes(ndjson([security(DELEGATE), project(), post()]))
-    assert run(*page.locator("#saved pre").inner_text().split()[1:], key="")[0] == 0
-    assert json.loads((tmp_path / "report.json").read_bytes())["projects"][0]["name"] == "site"
+    save, rescue = page.locator("#saved pre").all_inner_texts()
+    assert run(*rescue.split()[1:], key="")[0] == 0
+    assert os.listdir(tmp_path / "rescued" / "projects") == ["site"]
+
+    assert f"?owners={USER.address}&" in save
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.get_by_role("button", name="Copy").click()
+    expect(page.locator("#copy")).to_have_text("Copied")
+    assert page.evaluate("navigator.clipboard.readText()") == save
+
+
+def test_the_wallets_chooser_can_be_opened_again(visit):
+    page = visit(STRANGER, chosen=USER)
+    page.get_by_role("button", name="another account").click()
+    expect(page.locator("#accounts button")).to_have_text([f"Sign as {USER.address}"])
+
+
+def test_a_wallet_with_no_chooser(visit):
+    page = visit(STRANGER)
+    page.get_by_role("button", name="another account").click()
+    expect(page.get_by_role("status")).to_contain_text("Switch accounts in the wallet")
+
+
+def test_a_locked_wallet(visit):
+    page = visit(USER, refusal={"code": -32002, "message": "Already processing"})
+    expect(page.get_by_role("status")).to_contain_text("unlock it")
 
 
 def test_addresses_are_spelled_as_eth_keys_spells_them(visit):

@@ -10,6 +10,7 @@ import pytest
 pty = pytest.importorskip("pty", reason="this system has no pseudo-terminals")
 termios = pytest.importorskip("termios")
 
+ENVIRONMENT = {"PYTHONUTF8": "1", "PYTHONPATH": os.environ.get("PYTHONPATH", "")}
 _TAKE_THE_TERMINAL = (
     "import fcntl, signal, sys, termios; fcntl.ioctl(2, termios.TIOCSCTTY, 0)\n"
     # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
@@ -27,7 +28,7 @@ def in_terminal(*arguments, answers=(), stdin=None):
         stdin=stdin or theirs,
         stdout=theirs,
         stderr=theirs,
-        env={"PYTHONUTF8": "1"},
+        env=ENVIRONMENT,
         start_new_session=True,
     )
     os.close(theirs)

@@ -59,7 +59,8 @@ READERS = [
 @given(values=VALUES)
 def test_any_value_comes_back_exactly_and_nothing_runs(run, save, format_name, read, values):
     variables = {f"V_{n}": value for n, value in enumerate([*values, *PIECES, ""])}
-    assert run("env", save(variables.items()), "site", "--format", format_name, "-o", "out")[0] == 0
+    options = ["--format", format_name, "-o", "out", "--force"]
+    assert run("env", save(variables.items()), "site", *options)[0] == 0
     assert read("out") == variables
     assert (os.path.exists("ran"), stat.S_IMODE(os.stat("out").st_mode)) == (False, 0o600)
 
@@ -100,14 +101,19 @@ def test_other_losses_are_reported(run, save):
     assert "INCOMPLETE" in run("env", save([("A", "1")], project("q", envelope={})), "p")[2]
 
 
-def test_the_default_is_bare_where_readers_agree_and_names_the_rest(run, save):
-    pairs = [("PORT", "8080"), ("DB", "pg://a:b$c@d"), ("HELLO", "Grüße"), ("TEXT", "a b")]
-    code, out, err = run("env", save(pairs), "p")
-    assert (code, out.decode()) == (0, "PORT=8080\nDB='pg://a:b$c@d'\nHELLO=Grüße\nTEXT='a b'\n")
-    assert err.splitlines()[1:] == [
-        "Next.js and Vite may misread DB: use --format next",
-        "Docker may misread DB, TEXT: use --format docker",
-    ]
+@pytest.mark.parametrize("framework", ["nextjs-static", "vite", "astro"])
+def test_the_framework_picks_the_format(run, save, framework):
+    assert run("env", save([("DB", "b$c")], framework=framework), "p")[:2] == (0, b"DB='b\\$c'\n")
+
+
+@pytest.mark.parametrize("framework", ["none", None])
+def test_with_no_framework_it_writes_what_all_read_alike_or_asks(run, save, framework):
+    agreed = [("PORT", "8080"), ("ENV", "Grüße")]
+    code, out, _ = run("env", save(agreed, framework=framework), "p")
+    assert (code, out.decode()) == (0, "PORT=8080\nENV=Grüße\n")
+    for value in ("b$c", "a b"):
+        code, _, err = run("env", save([("A", value)], framework=framework), "p", "-o", ".env")
+        assert (code, "--format" in err, os.path.exists(".env")) == (2, True, False)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +121,9 @@ def test_the_default_is_bare_where_readers_agree_and_names_the_rest(run, save):
     [
         ("next", "A='x\\$y'\nB=\"it's\n\"\n", "C"),
         ("node", "A='x$y'\nB=\"it's\n\"\n", "C"),
+        ("bun", "A='x\\$y'\nB=\"it's\n\"\n", "C"),
+        ("netlify", "A='x$y'\nB=\"it's\n\"\n", "C"),
+        ("compose", 'A=\'x$y\'\nB="it\'s\n"\nC="#\'\\"`"\n', None),
         ("docker", "A=x$y\nC=#'\"`\n", "B"),
         ("systemd", 'A=\'x$y\'\nB="it\'s\n"\nC="#\'\\"`"\n', None),
     ],
@@ -133,6 +142,15 @@ def test_no_file_is_lost(run, save, tmp_path):
     assert run("env", path, "gone", "-o", ".env")[0] == 32
     assert run("env", path, "p", "-o", path)[0] == 2
     assert (tmp_path / ".env").read_text() == "MINE=1"
+
+
+def test_a_file_is_replaced_only_by_the_same_bytes_or_by_force(run, save, tmp_path):
+    (tmp_path / ".env").write_text("A=1\nMINE=2\n")
+    command = ["env", save([("A", "1")]), "p", "-o", ".env"]
+    code, _, err = run(*command)
+    assert (code, "--force" in err, "MINE" in (tmp_path / ".env").read_text()) == (2, True, True)
+    assert (run(*command, "--force")[0], run(*command)[0]) == (0, 0)
+    assert (tmp_path / ".env").read_text() == "A=1\n"
 
 
 def test_a_terminal_gets_the_names_and_not_the_values(save):

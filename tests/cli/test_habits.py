@@ -1,6 +1,7 @@
 """Help, the vendor's spellings, wildcards, advice, and what a run loads."""
 
 import json
+import re
 import subprocess
 import sys
 from importlib.metadata import version
@@ -24,7 +25,8 @@ from tests.support import (
 )
 
 COMMANDS = [
-    "recover", "show", "env", "bundle", "sign-page", "derivation-message", "verify", "conformance",
+    "rescue", "recover", "show", "env", "bundle", "log", "sign-page", "derivation-message",
+    "verify", "conformance",
 ]  # fmt: skip
 
 
@@ -41,7 +43,7 @@ def test_version(run):
 
 def test_the_help_lists_every_subcommand(run):
     listed = run("--help")[1].decode()
-    assert [name for name in COMMANDS if f"\n  {name} " not in listed] == []
+    assert [name for name in COMMANDS if not re.search(rf"\n +{name}\s", listed)] == []
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
@@ -117,11 +119,11 @@ SIGNATURE = USER.derivation_signature().hex()
 @pytest.mark.parametrize(
     ("message", "key", "said", "not_said"),
     [
-        (SMART_WALLET, USER.secret.hex(), "smart wallet", "->"),
+        (SMART_WALLET, USER.secret.hex(), "smart wallet", "--content"),
         (stored_apart(project())[0], USER.secret.hex(), "--content", "smart wallet"),
-        (OLD_ENVELOPE, SIGNATURE, "-> The wallet's private key", "-> The record"),
-        (project(envelope=sealed({}, STRANGER)), USER.secret.hex(), "another key", "-> The wallet"),
-        (project(envelope=tampered(sealed({}))), SIGNATURE, "no other copy", "-> The wallet"),
+        (OLD_ENVELOPE, SIGNATURE, "private key may open", "no other copy"),
+        (project(envelope=sealed({}, STRANGER)), USER.secret.hex(), "another key", "no other copy"),
+        (project(envelope=tampered(sealed({}))), SIGNATURE, "no other copy", "another key"),
         (security(by=DELEGATE, time=5), USER.secret.hex(), "only the wallet", "--trust-sender"),
     ],
     ids=range(6),
@@ -151,4 +153,4 @@ def test_a_run_loads_only_what_it_uses():
     assert not {"pydantic", "cryptography"} & loaded_by("--version")
     loaded = loaded_by("recover", SAMPLE / "export.ndjson", "--key-file", SAMPLE / "wallet.key")
     assert "stasho_wire.cli.commands.recover" in loaded
-    assert not {"ecies", "stasho_wire.conformance"} & loaded
+    assert not {"ecies", "tabulate", "stasho_wire.conformance"} & loaded

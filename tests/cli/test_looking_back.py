@@ -85,6 +85,16 @@ def test_env_and_show_lead_from_a_deleted_project_to_its_settings(run):
     assert run("env", "then.json", "Shop")[:2] == (0, b"A=2\n")
 
 
+def test_a_report_of_an_earlier_time_does_not_look_current(run):
+    report = run("recover", "-", "--as-of", T0 + 100, stdin=ndjson(DELETED))[1]
+    assert json.loads(report)["asOf"] == "2026-05-28T20:28:20.000Z"
+    current = run("recover", "-", stdin=ndjson([GRANTS, FIRST]))[1]
+    for command in ["show", "-"], ["show", "-", "p"], ["env", "-", "p"]:
+        for stdin in report, current:
+            _, out, err = run(*command, stdin=stdin)
+            assert ("as of 2026-05-28 20:28:20" in out.decode() + err) == (stdin == report)
+
+
 @pytest.mark.parametrize(("by", "who"), [(SESSION, "Session key"), (USER, "Wallet")])
 def test_the_summary_says_who_forgot_records_and_its_advice_works(recover, by, who):
     messages = [GRANTS, FIRST, forget(FIRST, by=by)]

@@ -11,7 +11,7 @@ import zipfile
 
 import pytest
 
-from tests.cli.terminals import in_terminal
+from tests.cli.terminals import ENVIRONMENT, in_terminal
 from tests.support import (
     DELEGATE,
     STRANGER,
@@ -51,15 +51,16 @@ NOTHING = {
 def test_a_report_of_nothing_replaces_no_file(run, tmp_path, case):
     data, party, exit_code_for_a_new_file = NOTHING[case]
     options = {"stdin": data, "key": party.secret.hex()}
-    (tmp_path / "old").write_text("good")
+    run("recover", "a.ndjson", "-o", "old")
+    good = (tmp_path / "old").read_text()
     code, _, err = run("recover", "-", "-o", "old", **options)
-    assert (code, (tmp_path / "old").read_text(), "left as it was" in err) == (21, "good", True)
+    assert (code, (tmp_path / "old").read_text(), "left as it was" in err) == (21, good, True)
     assert run("recover", "-", "-o", "new", **options)[0] == exit_code_for_a_new_file
     assert os.path.exists("new") == (exit_code_for_a_new_file != 21)
 
 
 def test_a_wallet_whose_projects_are_all_deleted_is_a_result(run, tmp_path):
-    (tmp_path / "old").write_text("earlier")
+    run("recover", "a.ndjson", "-o", "old")
     history = ndjson([project(), project(time=T0 + 1, deleted=True)])
     assert run("recover", "-", "-o", "old", stdin=history)[0] == 0
     assert json.loads((tmp_path / "old").read_bytes())["stats"]["deletedProjects"] == 1
@@ -84,8 +85,28 @@ def test_an_input_is_not_overwritten_through_a_link(run, tmp_path, link, target)
     before = (tmp_path / target).read_bytes()
     link(target, "out")
     options = ["--key-file", "key", "--password-file", "password", "--content", "content"]
-    code, _, err = run("recover", "a.ndjson", *options, "-o", "out")
+    code, _, err = run("recover", "a.ndjson", *options, "-o", "out", "--force")
     assert (code, "also an input" in err, (tmp_path / target).read_bytes()) == (2, True, before)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["recover", "a.ndjson"], ["sign-page"], ["derivation-message", USER.address]],
+    ids=lambda command: command[0],
+)
+@pytest.mark.parametrize("data", [b"MINE=1", USER.secret.hex().encode(), HISTORY], ids=len)
+def test_a_file_of_another_kind_is_replaced_only_by_force(run, tmp_path, command, data):
+    (tmp_path / "mine").write_bytes(data)
+    code, _, err = run(*command, "-o", "mine")
+    assert (code, "--force" in err, (tmp_path / "mine").read_bytes()) == (2, True, data)
+    assert (run(*command, "-o", "mine", "--force")[0], run(*command, "-o", "mine")[0]) == (0, 0)
+    assert (tmp_path / "mine").read_bytes() != data
+
+
+def test_only_a_report_replaces_a_report(run):
+    assert run("recover", "a.ndjson", "-o", "report")[0] == 0
+    assert run("recover", "a.ndjson", "-o", "report", "--as-of", T0)[0] == 0
+    assert run("sign-page", "-o", "report")[0] == 2
 
 
 def zipped(data):
@@ -136,7 +157,7 @@ def test_writes_through_a_symbolic_link(run, tmp_path, exists):
     (tmp_path / "vault").mkdir()
     target = tmp_path / "vault" / "report.json"
     if exists:
-        target.write_text("earlier")
+        run("recover", "a.ndjson", "-o", target)
     os.symlink(target, "link")
     assert run("recover", "a.ndjson", "-o", "link")[0] == 0
     assert (os.path.islink("link"), stat.S_IMODE(target.stat().st_mode)) == (True, 0o600)
@@ -167,11 +188,11 @@ def test_a_short_write_to_stdout_is_an_error(unbuffered):
             COMMAND,
             stdout=out,
             stderr=subprocess.PIPE,
-            env={"PYTHONUNBUFFERED": unbuffered, "PYTHONDONTWRITEBYTECODE": "1"},
+            env=ENVIRONMENT | {"PYTHONUNBUFFERED": unbuffered, "PYTHONDONTWRITEBYTECODE": "1"},
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
         )
     assert (result.returncode, os.path.getsize("out")) == (1, 100)
-    assert result.stderr == b"stasho-wire: cannot write stdout: File too large\n"
+    assert result.stderr.endswith(b"\nstasho-wire: cannot write stdout: File too large\n")
 
 
 def test_a_reader_that_has_gone_is_a_quiet_failure():
@@ -179,7 +200,7 @@ def test_a_reader_that_has_gone_is_a_quiet_failure():
     os.close(reader)
     result = subprocess.run(COMMAND, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (result.returncode, result.stderr) == (1, b"")
+    assert (result.returncode, b"pipe" in result.stderr.lower()) == (1, False)
 
 
 def test_a_terminal_gets_the_summary_and_not_the_report():

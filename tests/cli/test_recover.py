@@ -214,9 +214,9 @@ def test_content_stored_apart(run, tmp_path):
 def test_the_output_file_is_private_and_replaced_whole(run, tmp_path):
     output = tmp_path / "report.json"
     output.write_text("earlier")
-    assert run("recover", ".", "--output", output, "--channel", "X")[0] == 21
+    assert run("recover", ".", "--output", output, "--force", "--channel", "X")[0] == 21
     assert output.read_text() == "earlier"
-    assert run("recover", ".", "--output", output)[:2] == (0, b"")
+    assert run("recover", ".", "--output", output, "--force")[:2] == (0, b"")
     assert stat.S_IMODE(output.stat().st_mode) == 0o600
     assert json.loads(output.read_bytes())["complete"]
     assert sorted(os.listdir()) == ["a.ndjson", "report.json"]

@@ -1,13 +1,10 @@
 import hashlib
 import json
 import re
-import shlex
-import tarfile
 from unicodedata import east_asian_width
 
 import pytest
 
-from stasho_wire.cli.views.artifacts import GATEWAY
 from tests.cli.terminals import in_terminal
 from tests.support import (
     CID,
@@ -60,26 +57,11 @@ def test_a_project_with_its_settings_history_and_files(run, save):
         "* 2026-06-04 23:30 live 0123456 Fix it site",
         "2026-06-02 00:00 live abc - forgotten",
     ]
-    assert lines[-5:] == [
-        "To get the files:",
-        "* 2026-06-04 23:30 new",
-        f"URL: {URL}",
-        f'curl -fL -o new.tar "{GATEWAY}/ipfs/{CID}?format=tar"',
-        f"ipfs get {CID}",
-    ]
+    assert lines[table + 4 : table + 7] == ["* 2026-06-04 23:30 new", f"site {CID}", f"URL: {URL}"]
     assert f"URL {URL}" in lines
-    assert b"tar file is NOT verified" in out
+    assert (lines[-1].startswith("stasho-wire rescue "), b"curl" in out) == (True, False)
     assert b"hunter2" not in out + run("show", path)[1]
     assert run("show", path, "Café")[1] == run("show", path, "CAFE\u0301")[1] == out
-
-
-@pytest.mark.parametrize("url", [URL, f"https://gateway.example/ipfs/{CID}/"])
-def test_a_claimed_drop_has_no_store_but_its_url_has_the_cid(run, save, url):
-    path = save(project(), *live(store(), url=url))
-    text = run("show", path, "p", "--gateway", "http://127.0.0.1:8080/")[1].decode()
-    assert f"URL: {url}\n    Its STORE is absent" in text
-    assert f'"http://127.0.0.1:8080/ipfs/{CID}?format=tar"\n    ipfs get {CID}\n' in text
-    assert run("show", path, "p", "--gateway", "http://a/$(b)")[0] == 2
 
 
 NAMES = [
@@ -149,7 +131,7 @@ def test_what_is_no_report(run, path, named):
     assert (code, named in err) == (21, True)
 
 
-def test_a_record_can_steer_neither_the_terminal_nor_a_shell(run, save):
+def test_a_record_cannot_steer_the_terminal(run, save):
     bad_cid, bundle = store("x; reboot"), store("ab" * 32, item_type="storage")
     path = save(
         project(name="\x1b[2J\u202e\ud83d"),
@@ -157,8 +139,6 @@ def test_a_record_can_steer_neither_the_terminal_nor_a_shell(run, save):
     )
     text = (run("show", path)[1] + run("show", path, "p")[1]).decode()
     assert text.replace("\n", "").isprintable()
-    assert text.count("not safe in a shell") == 2
-    assert not re.search("^ +(ipfs|curl) ", text, re.MULTILINE)
 
 
 def test_tables_fit_a_terminal(save):
@@ -187,15 +167,9 @@ def test_reports_of_the_first_release_and_of_the_vendor_open(run):
             assert json.loads(out) == {v["key"]: v["value"] for v in entry["envVars"]}
 
 
-def test_the_command_that_show_gives_opens_the_demos_bundle(run, tmp_path):
+def test_the_line_that_bundle_gives_names_the_demos_bundle(run):
     phrase = (DEMO / "phrase.txt").read_text()
-    assert run("recover", DEMO / "export.ndjson", "-o", "my report.json", key=phrase)[0] == 0
-    *_, curl, bundle = run("show", "my report.json", "Orders API")[1].decode().splitlines()
-    *_, saved_as, url = shlex.split(curl)
-    stored = (DEMO / "orders-api.bundle").read_bytes()
-    assert url.endswith(f"/api/v0/storage/raw/{hashlib.sha256(stored).hexdigest()}")
-    (tmp_path / saved_as).write_bytes(stored)
-    _, *arguments = shlex.split(bundle)
-    assert run(*arguments, key=(DEMO / "wallet.key").read_text())[0] == 0
-    with tarfile.open(arguments[-1], "r:gz") as archive:
-        assert archive.getnames() == ["package.json", "server.js"]
+    assert run("recover", DEMO / "export.ndjson", "-o", "report", key=phrase)[0] == 0
+    [name] = re.findall(r"^\* .*  (deploy_.*)", run("show", "report", "Ord")[1].decode(), re.M)
+    digest = hashlib.sha256((DEMO / "orders-api.bundle").read_bytes()).hexdigest()
+    assert run("bundle", "report", name)[2].endswith(f"/api/v0/storage/raw/{digest}\n")

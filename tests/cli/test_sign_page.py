@@ -1,6 +1,9 @@
 """What needs no browser. check_page.py drives the page itself."""
 
+import os
 import re
+
+import pytest
 
 from tests.cli.terminals import in_terminal
 
@@ -15,12 +18,16 @@ def test_the_page_is_one_file_that_names_no_other(run, tmp_path):
     assert "http://localhost:8000/my%20page.html" in err
 
 
-def test_a_terminal_gets_a_file_and_not_the_html(tmp_path, monkeypatch):
+@pytest.mark.parametrize("output", [[], ["-o", "page.html"]])
+def test_it_never_advises_serving_a_folder_that_holds_something_else(run, tmp_path, output):
+    (tmp_path / "report.json").write_text("secrets")
+    assert re.findall("--directory (.*)", run("sign-page", *output)[2]) == ["page-alone"]
+
+
+def test_on_a_terminal_the_page_gets_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code, screen = in_terminal("sign-page")
-    assert (code, "<html" in screen, "localhost:8000/stasho-sign.html" in screen) == (
-        0,
-        False,
-        True,
-    )
-    assert (tmp_path / "stasho-sign.html").exists()
+    (tmp_path / "report.json").write_text("secrets")
+    for _ in range(2):
+        code, screen = in_terminal("sign-page")
+        assert (code, "<html" in screen, "--directory stasho-sign\n" in screen) == (0, False, True)
+    assert os.listdir("stasho-sign") == ["index.html"]

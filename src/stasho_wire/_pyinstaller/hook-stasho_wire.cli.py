@@ -1,4 +1,4 @@
-"""Freeze each subcommand, since the command finds them by listing their folder, and the page."""
+"""Freeze each subcommand, since the command imports it by name, and the page."""
 
 from PyInstaller.utils.hooks import collect_data_files, collect_submodules
 

@@ -1,7 +1,9 @@
-"""The `stasho-wire` command: a filter over files and pipes, with no network.
+"""The `stasho-wire` command, which reads and writes files and pipes, and never uses the network.
 
-`commands` has a file for each subcommand, `inputs` what they read, and `views` what they write.
-The modules beside those deal with the process: its arguments, streams, terminal and exit code.
+`main` lets argparse pick a subcommand, imports its module from `commands`, and runs it. A
+subcommand reads through `inputs`, calls the library, and words the result with `views`. `rescuing`
+has the steps of `rescue`. The other modules deal with the process: its arguments, its output, the
+terminal and the exit code. Any step can end the run by raising `CommandError`.
 """
 
 import atexit
@@ -9,38 +11,45 @@ import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pkgutil import iter_modules
-from types import ModuleType
-from typing import NoReturn
 
 from stasho_wire import __version__
-from stasho_wire.cli import commands
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.parser import Parser
 from stasho_wire.cli.terminal import say, say_command
 
-_NAMES = sorted(module.name.replace("_", "-") for module in iter_modules(commands.__path__))
+_SUBCOMMANDS = {
+    "rescue": "save every project's settings, variables and files",
+    "recover": "rebuild a wallet's projects as a report",
+    "show": "list a report's projects, or a project's deployments",
+    "env": "write a project's environment variables",
+    "bundle": "check and decrypt a deployment's bundle",
+    "log": "list who changed what, newest first",
+    "verify": "check every message's hash and signature, with no key",
+    "sign-page": "write a page on which a browser wallet signs for you",
+    "derivation-message": "write the text that a hardware wallet must sign",
+    "conformance": "judge an implementation by the test vectors",
+}
 _EXAMPLES = """\
 examples:
-  stasho-wire recover export.json -o report.json
-  stasho-wire show report.json
-  stasho-wire env report.json "My site" --format next -o .env
+  stasho-wire rescue export.json -o rescued
+  stasho-wire show rescued/report.json
   stasho-wire log export.json
-  stasho-wire recover --help"""
+  stasho-wire rescue --help"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command on `argv`, or on the process's arguments, and return the exit code.
 
-    Raises `SystemExit` after `--help` and after wrong usage, as argparse does.
+    Raises `SystemExit` after `--help`, `--version` and wrong usage, as argparse does.
     """
     if argv is None:
+        argv = sys.argv[1:]
         # The process is the command's own. Little of what it makes is garbage before it exits,
         # and looking for some would take a tenth of a usual run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:
-        return _run(list(sys.argv[1:] if argv is None else argv))
+        return _run(list(argv))
     except CommandError as error:
         say(f"stasho-wire: {error}")
         for command in error.commands:
@@ -55,29 +64,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str]) -> Exit:
     if words and words[0].startswith("--") and words[0] not in ("--help", "--version"):
         words.insert(0, "recover")  # The vendor's tool lets its users leave this out.
-    if words[:1] == ["--version"]:
-        print(f"stasho-wire {__version__}")
-        return Exit.COMPLETE
-    if not words or words[0] not in _NAMES:
-        _show_help_or_usage(words)
-    command = _command(words[0])
-    parser = Parser(prog=f"stasho-wire {words[0]}", description=command.SUMMARY)
-    command.add_arguments(parser)
-    return Exit(command.run(parser.parse(words[1:])))
 
-
-def _command(name: str) -> ModuleType:
-    return import_module(f"{commands.__name__}.{name.replace('-', '_')}")
-
-
-def _show_help_or_usage(words: list[str]) -> NoReturn:
-    listed = "".join(f"  {name:<20}{_command(name).SUMMARY}\n" for name in _NAMES)
     parser = Parser(
         prog="stasho-wire",
-        usage="stasho-wire COMMAND ...",
-        description=f"Recover and check Stasho records, offline.\n\ncommands:\n{listed}",
+        description="Recover and check Stasho records, offline.",
         epilog=_EXAMPLES,
     )
-    parser.add_argument("--version", action="store_true", help="show the version and exit")
-    parser.parse_known_args(words[:1])  # This exits after --help.
-    parser.error(f"COMMAND must be one of {', '.join(_NAMES)}")
+    parser.add_argument("--version", action="version", version=f"stasho-wire {__version__}")
+    subparsers = parser.add_subparsers(dest="name", metavar="COMMAND", required=True)
+    for name, summary in _SUBCOMMANDS.items():
+        subparsers.add_parser(name, help=summary, description=summary)
+
+    # The first word is parsed alone, so that a run imports only the subcommand that it needs.
+    name = parser.parse_args(words[:1]).name
+    module = import_module(f"{__name__}.commands.{name.replace('-', '_')}")
+    subparser = subparsers.choices[name]
+    module.add_arguments(subparser)
+    return Exit(module.run(subparser.parse(words[1:])))

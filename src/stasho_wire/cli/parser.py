@@ -1,14 +1,13 @@
 """An argument parser whose errors never repeat a secret that was typed by mistake."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from stasho_wire.cli.exits import Exit
 from stasho_wire.cli.terminal import say, without_keys
-
-_SECRET_OPTIONS = ("key", "pass", "sig", "seed", "phrase", "mnemonic")
 
 
 class Parser(argparse.ArgumentParser):
@@ -22,17 +21,15 @@ class Parser(argparse.ArgumentParser):
 
     def parse(self, words: Sequence[str]) -> argparse.Namespace:
         """Parse `words`, or raise `SystemExit`. A list named `operands` may span the options."""
-        arguments, left = self.parse_known_args(words)
-        if options := [word for word in left if word.startswith("-") and word != "-"]:
-            option = options[0].partition("=")[0]
-            is_secret = any(name in option for name in _SECRET_OPTIONS)
-            advice = ". A secret is never an argument: use --key-file or --password-file"
-            self.error(f"unrecognized option {option}{advice if is_secret else ''}")
-        if "operands" in arguments:
+        # `parse_args` would print the words that it does not know, and one may be a password.
+        arguments, unknown = self.parse_known_args(words)
+        for word in unknown:
+            if word.startswith("-") and word != "-":
+                self._refuse_option(word.partition("=")[0])
+            if "operands" not in arguments:
+                self.error("too many arguments; put quotes around one that has spaces")
             # argparse fills a list from one run of words, and leaves those after an option.
-            arguments.operands = [*arguments.operands, *left]
-        elif left:
-            self.error("too many arguments; put quotes around one that has spaces")
+            arguments.operands.append(word)
         return arguments
 
     def error(self, message: str) -> NoReturn:
@@ -40,3 +37,9 @@ class Parser(argparse.ArgumentParser):
         self.print_usage(sys.stderr)
         say(f"{self.prog}: {without_keys(message)}")
         raise SystemExit(Exit.USAGE)
+
+    def _refuse_option(self, option: str) -> NoReturn:
+        message = f"unrecognized option {option}"
+        if re.search("key|pass|sig|seed|phrase|mnemonic", option):
+            message += ". A secret is never an argument: use --key-file or --password-file"
+        self.error(message)

@@ -11,7 +11,9 @@ from typing import TextIO
 _KEY_LIKE = r"[0-9a-fA-F]{56,}|[A-Za-z0-9+/_-]{43}=(?!\w)|(?:[^\W\d_]+,? ){11,}[^\W\d_]+"
 # Controls, line separators, what reorders text, and half characters. Joiners, direction marks and
 # wide spaces belong to ordinary names.
-_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u206f\ud800-\udfff\ufff9-\ufffb]")
+UNSAFE_CHARACTERS = re.compile(
+    "[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u206f\ud800-\udfff\ufff9-\ufffb]"
+)
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 _NARROWEST = 40
@@ -19,7 +21,7 @@ _NARROWEST = 40
 
 def escaped(text: str) -> str:
     """Spell out control characters, including those that reorder text."""
-    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+    return UNSAFE_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def without_keys(argument: str) -> str:
@@ -28,9 +30,7 @@ def without_keys(argument: str) -> str:
 
 
 def as_argument(path: str) -> str:
-    """A path as it must stand in a command that is suggested. Stdin has no name to suggest."""
-    if path == "-":
-        return "REPORT"
+    """A path as it must stand in a command that is suggested."""
     if sys.platform == "win32":
         return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
     return shlex.quote(path)
@@ -67,10 +67,11 @@ def wrapped(line: str, width: int | None, hang: int = 2) -> list[str]:
     )
 
 
-def say(line: str) -> None:
-    """Write a line to stderr, broken to fit if that is a terminal."""
-    for part in wrapped(escaped(line), columns(sys.stderr)):
-        _to_stderr(part + "\n")
+def say(*lines: str) -> None:
+    """Write lines to stderr, broken to fit if that is a terminal."""
+    for line in lines:
+        for part in wrapped(escaped(line), columns(sys.stderr)):
+            _to_stderr(part + "\n")
 
 
 def say_command(command: str) -> None:

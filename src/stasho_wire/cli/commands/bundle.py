@@ -7,15 +7,14 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments
 from stasho_wire.cli.inputs.paths import one_file
 from stasho_wire.cli.inputs.reports import read_report
-from stasho_wire.cli.output import add_output_argument, check_output, goes_to_screen, write_output
+from stasho_wire.cli.output import Output, add_output_arguments
+from stasho_wire.cli.rescuing.curl_file import Servers
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.cli.terminal import say, without_keys
-from stasho_wire.cli.views.artifacts import fetch_commands
+from stasho_wire.cli.views.artifacts import Download, download_of
 from stasho_wire.errors import HashMismatchError, StashoWireError, WrongKeyError
+from stasho_wire.history.report import Report
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-from stasho_wire.history.report import RecoveredDeployment, Report
-
-SUMMARY = "check and decrypt a deployment's bundle"
 
 _FAILURES: dict[type, Exit] = {
     HashMismatchError: Exit.BUNDLE_HASH_MISMATCH,
@@ -37,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=_OPERANDS,
         help="what `recover` wrote; the deployment; and its bytes from a node, or - for stdin",
     )
-    add_output_argument(parser, "the archive")
+    add_output_arguments(parser, "the archive")
     add_key_arguments(parser)
     vendor = parser.add_argument_group("the vendor's spellings")
     vendor.add_argument("--from", dest="report", metavar="REPORT", help="the REPORT")
@@ -51,19 +50,12 @@ def run(arguments: argparse.Namespace) -> Exit:
     report_path, deployment_id, stored_path = _operands(arguments)
     if report_path == stored_path == "-":
         raise CommandError(Exit.USAGE, "stdin cannot carry both the report and the bundle")
-    inputs = [report_path, stored_path or ""]
+    inputs = [report_path, stored_path]
     key_input = KeyInput(arguments, inputs)
-    check_output(arguments.output, [*inputs, *key_input.files])
+    output = Output(arguments.output, [*inputs, *key_input.files], force=arguments.force)
     report = read_report(report_path)
-    deployment, bundle_hash = _look_up(report, deployment_id)
-    if stored_path is None:
-        raise CommandError(
-            Exit.USAGE,
-            "STORED is required: this command never uses the network. Save the bundle from a "
-            "node's /api/v0/storage/raw/<cid>, and pass the file.",
-            *fetch_commands(deployment, report_path),
-        )
-    if goes_to_screen(arguments.output):
+    bundle_hash = _bundle_hash(report, deployment_id)
+    if output.is_screen:
         raise CommandError(Exit.USAGE, "the archive is binary: pass --output, or redirect stdout")
     stored = read_whole(stored_path, DEFAULT_LIMITS.bundle_bytes)
     mismatch = Exit.NOT_THE_ADDRESS if arguments.address else Exit.BUNDLE_WRONG_KEY
@@ -72,28 +64,39 @@ def run(arguments: argparse.Namespace) -> Exit:
         archive = open_bundle(stored, bundle_hash, key)
     except StashoWireError as error:
         raise CommandError(_FAILURES.get(type(error), Exit.NOT_A_BUNDLE), str(error)) from None
-    write_output(arguments.output, archive)
+    output.write(archive)
     say(f"The bundle matches its hash; decrypted {len(archive):,} bytes")
     return Exit.COMPLETE
 
 
-def _operands(arguments: argparse.Namespace) -> tuple[str, str, str | None]:
+def _operands(arguments: argparse.Namespace) -> tuple[str, str, str]:
     """The operands fill, in order, the places that the vendor's options leave open."""
-    given = iter(arguments.operands)
-    report = arguments.report or next(given, None)
-    deployment_id = arguments.deployment or next(given, None)
-    stored = next(given, None)
-    if report is None or deployment_id is None or list(given):
+    operands = list(arguments.operands)
+    if arguments.report:
+        operands.insert(0, arguments.report)
+    if arguments.deployment:
+        operands.insert(1, arguments.deployment)
+    if len(operands) not in (2, 3):
         raise CommandError(Exit.USAGE, f"bundle takes {_OPERANDS}")
-    return one_file(report), deployment_id, None if stored is None else one_file(stored)
+    report_path, deployment_id = one_file(operands[0]), operands[1]
+    if len(operands) == 2:
+        bundle_hash = _bundle_hash(read_report(report_path), deployment_id)
+        url = Servers().url_of(Download("bundle", bundle_hash))
+        raise CommandError(
+            Exit.USAGE,
+            "STORED is required: this command never uses the network. `stasho-wire rescue` gets "
+            "every bundle. To get only this one, save it, and pass the file:",
+            f"curl -f -o stored.bundle {url}",
+        )
+    return report_path, deployment_id, one_file(operands[2])
 
 
-def _look_up(report: Report, deployment_id: str) -> tuple[RecoveredDeployment, str]:
-    """The deployment, and its `bundleHash`."""
+def _bundle_hash(report: Report, deployment_id: str) -> str:
     deployment = report.find_deployment(deployment_id)
     name = without_keys(deployment_id)
     if deployment is None:
         raise CommandError(Exit.NOT_IN_REPORT, f"the report has no deployment {name}")
-    if deployment.bundle_hash is None:
+    download = download_of(deployment)
+    if download is None or download.kind != "bundle":
         raise CommandError(Exit.NOT_IN_REPORT, f"deployment {name} has no bundleHash")
-    return deployment, deployment.bundle_hash
+    return download.hash

@@ -17,7 +17,6 @@ from stasho_wire.conformance.showing import as_junit, as_lines
 from stasho_wire.errors import StashoWireError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
 
-SUMMARY = "judge an implementation by the test vectors"
 _EXAMPLE = """\
 example:
   stasho-wire conformance cases | your-adapter | stasho-wire conformance check"""

@@ -4,11 +4,9 @@ import argparse
 
 from stasho_wire.cli.exits import Exit
 from stasho_wire.cli.inputs.keys import address
-from stasho_wire.cli.output import add_output_argument, check_output, goes_to_screen, write_output
+from stasho_wire.cli.output import Output, add_output_arguments
 from stasho_wire.cli.terminal import say
 from stasho_wire.derivation import derivation_message
-
-SUMMARY = "write the text that a hardware wallet must sign"
 
 _EXAMPLE = """\
 example, with Foundry's cast and a Ledger:
@@ -20,14 +18,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLE
     parser.add_argument("address", type=address, metavar="ADDRESS", help="the wallet's address")
     parser.add_argument("--hex", action="store_true", help="write the bytes as 0x and hex digits")
-    add_output_argument(parser, "the message")
+    add_output_arguments(parser, "the message")
 
 
 def run(arguments: argparse.Namespace) -> Exit:
     """Write the message as UTF-8 with no final newline. Raises `CommandError` if that fails."""
-    check_output(arguments.output, [])
+    output = Output(arguments.output, [], force=arguments.force)
     message = derivation_message(arguments.address).encode()
-    write_output(arguments.output, f"0x{message.hex()}\n".encode() if arguments.hex else message)
-    if goes_to_screen(arguments.output) and not arguments.hex:
-        say("")  # The shell's prompt would follow the text on its last line.
+    if arguments.hex:
+        output.write(f"0x{message.hex()}\n".encode())
+    else:
+        output.write(message)
+        if output.is_screen:
+            say("")  # The shell's prompt would follow the text on its last line.
     return Exit.COMPLETE

@@ -23,8 +23,6 @@ from stasho_wire.errors import (
 from stasho_wire.signing.verified import VerifiedMessage
 from stasho_wire.sources.checking import verify_all
 
-SUMMARY = "check every message's hash and signature, with no key"
-
 _UNCHECKED = (ContentUnavailableError, MissingSignatureError, UnsupportedSignatureError)
 
 

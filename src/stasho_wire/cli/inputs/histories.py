@@ -2,6 +2,8 @@
 
 import argparse
 import re
+from contextlib import suppress
+from datetime import UTC, datetime
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.keys import address
@@ -10,7 +12,6 @@ from stasho_wire.cli.terminal import say
 from stasho_wire.errors import StashoWireError
 from stasho_wire.history import History, read_history
 from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.primitives.timestamps import unix_time
 from stasho_wire.rules.grants import Trust
 
 
@@ -36,11 +37,13 @@ def moment(text: str) -> float:
     if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", text):
         return float(text)
     spelled = " ".join(text.upper().split()).removesuffix("UTC").rstrip()
-    if not re.match("[0-9]{4}-", spelled) or (seconds := unix_time(spelled)) is None:
-        raise argparse.ArgumentTypeError(
-            'give the year first, as in 2026-09-21 or "2026-09-21 19:57:30", or Unix seconds'
-        )
-    return seconds
+    with suppress(ValueError):
+        if re.match("[0-9]{4}-", spelled):
+            given = datetime.fromisoformat(spelled)
+            return given.replace(tzinfo=given.tzinfo or UTC).timestamp()
+    raise argparse.ArgumentTypeError(
+        'give the year first, as in 2026-09-21 or "2026-09-21 19:57:30", or Unix seconds'
+    )
 
 
 def history_of(

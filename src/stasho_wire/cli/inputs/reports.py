@@ -8,10 +8,10 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.errors import LimitError, StashoWireError
+from stasho_wire.history.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-from stasho_wire.history.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.sources.decoding import decode
 
 INCOMPLETE = "The report is INCOMPLETE, so something may be missing or out of date here."

@@ -1,66 +1,60 @@
-"""What a deployment left behind, and the commands that get its files."""
+"""What a deployment left behind, and the signed hash by which it can be fetched and proven."""
 
 import re
+from typing import Literal, NamedTuple
 
-from stasho_wire.cli.terminal import as_argument
+from stasho_wire.errors import MalformedError
+from stasho_wire.history.artifacts import cid_in_url
 from stasho_wire.history.report import RecoveredDeployment
+from stasho_wire.site.blocks import parse_cid
 
-GATEWAY = "https://ipfs.aleph.cloud"
-NODE = "https://api2.aleph.im"
+_STILL_STORED = ("resolved", "content-match", "legacy-inline")
+_EXTENSIONS = {"site": "car", "bundle": "bundle", "file": "file"}
 
-_EXISTS = ("resolved", "content-match", "legacy-inline")
-# A gateway's URL has the CID as its subdomain, or in its path.
-_CID_IN_URL = re.compile(r"https?://(?:([A-Za-z0-9]+)\.ipfs\.|[^/]+/ipfs/([A-Za-z0-9]+))")
-# Safe as an argument and as a file name, in every shell.
-_PLAIN = re.compile("[A-Za-z0-9][A-Za-z0-9_.-]*")
+
+class Download(NamedTuple):
+    """A site on IPFS, an App VM's bundle, or another file that a node stores.
+
+    `hash` is a CID for a site, and otherwise a SHA-256. It is safe in a URL and as a file's name.
+    """
+
+    kind: Literal["site", "bundle", "file"]
+    hash: str
+
+    @property
+    def file_name(self) -> str:
+        """What to save it as."""
+        return f"{self.hash}.{_EXTENSIONS[self.kind]}"
+
+
+def download_of(deployment: RecoveredDeployment) -> Download | None:
+    """What to fetch for a deployment's files, or None if no record has a usable hash."""
+    # A node serves a bundle under its bundleHash, so that needs no STORE.
+    if deployment.bundle_hash:
+        return _by_sha256("bundle", deployment.bundle_hash)
+    # A claimed Drop has no STORE of the wallet's. Its URL is signed too, and has the CID.
+    return stored_download(deployment.artifact_kind, deployment.cid or cid_in_url(deployment.url))
+
+
+def stored_download(item_type: str | None, item_hash: str | None) -> Download | None:
+    """What to fetch for the file that a STORE names, or None if its hash is not usable."""
+    if item_type == "storage":
+        return _by_sha256("file", item_hash)
+    try:
+        parse_cid(item_hash or "")
+    except MalformedError:
+        return None
+    return Download("site", str(item_hash))
+
+
+def _by_sha256(kind: Literal["bundle", "file"], digest: str | None) -> Download | None:
+    digest = (digest or "").lower()
+    return Download(kind, digest) if re.fullmatch("[0-9a-f]{64}", digest) else None
 
 
 def artifact_of(deployment: RecoveredDeployment) -> str:
-    """One word: what the artifact is if it still exists, and otherwise what became of it."""
-    if is_stored(deployment):
-        return kind_of(deployment)
+    """One word: what the artifact is if it is still stored, and otherwise what became of it."""
+    download = download_of(deployment)
+    if download and deployment.store_status in _STILL_STORED:
+        return download.kind
     return "-" if deployment.store_status == "no-artifact" else deployment.store_status
-
-
-def kind_of(deployment: RecoveredDeployment) -> str:
-    """What the deployment's files are, if it has any: a site, a bundle or a file."""
-    if deployment.bundle_hash:
-        return "bundle"
-    return "file" if deployment.artifact_kind == "storage" else "site"
-
-
-def is_stored(deployment: RecoveredDeployment) -> bool:
-    """Whether the deployment's artifact still exists, as far as the report knows."""
-    return bool(deployment.cid) and deployment.store_status in _EXISTS
-
-
-def cid_of(deployment: RecoveredDeployment) -> str | None:
-    """Where the files may be had. With no STORE, as for a claimed Drop, a site's URL says it."""
-    if is_stored(deployment):
-        return deployment.cid
-    match = _CID_IN_URL.match(deployment.url or "")
-    return match[1] or match[2] if match and kind_of(deployment) == "site" else None
-
-
-def fetch_commands(
-    deployment: RecoveredDeployment, report_path: str, gateway: str = GATEWAY
-) -> list[str]:
-    """The commands that get the files. Empty if an ID or CID is unsafe in a shell.
-
-    A site's two commands are alternatives. A bundle's follow one another.
-    """
-    name, cid, kind = deployment.id, cid_of(deployment) or "", kind_of(deployment)
-    if not _PLAIN.fullmatch(cid):
-        return []
-    if kind == "site":
-        file = name if _PLAIN.fullmatch(name) else cid
-        return [f'curl -fL -o {file}.tar "{gateway}/ipfs/{cid}?format=tar"', f"ipfs get {cid}"]
-    stored = f"{NODE}/api/v0/storage/raw/{cid}"
-    if kind == "file":
-        return [f"curl -f -o {cid} {stored}"]
-    if not _PLAIN.fullmatch(name):
-        return []
-    return [
-        f"curl -f -o {name}.bundle {stored}",
-        f"stasho-wire bundle {as_argument(report_path)} {name} {name}.bundle -o {name}.tar.gz",
-    ]

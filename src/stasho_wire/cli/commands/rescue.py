@@ -1,0 +1,153 @@
+"""`stasho-wire rescue`: messages and a key in, a folder for each project out."""
+
+import argparse
+import os
+import re
+
+from stasho_wire.cli.exits import CommandError, Exit
+from stasho_wire.cli.inputs.keys import KeyInput
+from stasho_wire.cli.inputs.paths import expanded
+from stasho_wire.cli.output import Output
+from stasho_wire.cli.recovering import (
+    add_recovery_arguments,
+    check_replaceable,
+    no_messages_given,
+    recover,
+)
+from stasho_wire.cli.rescuing.curl_file import GATEWAYS, NODES, Servers
+from stasho_wire.cli.rescuing.folder import refuse_symlink
+from stasho_wire.cli.rescuing.run import CURL_FILE, REPORT_FILE, Rescue
+from stasho_wire.cli.terminal import as_argument, counted, say, say_command
+from stasho_wire.cli.views.summary import caveats
+from stasho_wire.cli.views.variables import FORMAT_HELP
+from stasho_wire.env_files import FORMATS
+
+_EXAMPLE = """\
+It uses no network. The first run lists what to fetch, curl fetches it, and the
+second run proves and unpacks it. It exits 3 until all is there. With no PATH,
+it prints the line that saves your key's records.
+
+example:
+  stasho-wire rescue export.json --key-file stasho-signature.json -o rescued
+  curl -K rescued/downloads.curl
+  stasho-wire rescue export.json --key-file stasho-signature.json -o rescued"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments that `run` reads."""
+    parser.usage = "%(prog)s PATH... -o DIR [--key-file F] [options]"
+    parser.epilog = _EXAMPLE
+    parser.add_argument(
+        "-o", "--output", type=os.path.expanduser, metavar="DIR", help="the folder to save into"
+    )
+    parser.add_argument(
+        "--gateway",
+        type=_server,
+        default=GATEWAYS[0],
+        metavar="URL",
+        help="the IPFS gateway to fetch sites from (%(default)s)",
+    )
+    parser.add_argument(
+        "--node",
+        type=_server,
+        default=NODES[0],
+        metavar="URL",
+        help="the Aleph node to fetch bundles from (%(default)s)",
+    )
+    parser.add_argument(
+        "--all-deployments",
+        action="store_true",
+        help="also fetch earlier deployments, and those of deleted projects",
+    )
+    parser.add_argument(
+        "--format",
+        choices=FORMATS,
+        metavar="FORMAT",
+        help=f"who will read each .env, in place of its project's framework: {FORMAT_HELP}",
+    )
+    parser.add_argument("--force", action="store_true", help="replace a .env that differs")
+    add_recovery_arguments(parser)
+
+
+def _server(text: str) -> str:
+    """An argument as a server's URL. People often copy a gateway's with its `/ipfs/`."""
+    url = text.rstrip("/").removesuffix("/ipfs")
+    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~-]+)?", url, re.ASCII):
+        raise argparse.ArgumentTypeError(f"give a server's URL, such as {GATEWAYS[0]}")
+    return url
+
+
+def run(arguments: argparse.Namespace) -> Exit:
+    """Save all that can be saved, and say what is left. Raises `CommandError` if nothing can."""
+    if not arguments.operands:
+        # Someone who has only a key may not know its address.
+        key = KeyInput(arguments, []).load(arguments.address, Exit.NOT_THE_ADDRESS)
+        raise no_messages_given("a PATH is required", key.address)
+    root = arguments.output
+    if root in (None, "", "-") or os.path.isfile(root):
+        raise CommandError(Exit.USAGE, "name a folder to save into, as in -o rescued")
+    try:
+        rescue = _rescue(arguments, root)
+    except OSError as error:
+        cause = f"cannot write {error.filename or root}: {error.strerror}"
+        raise CommandError(Exit.WRITE_FAILED, cause) from None
+    return _say_what_is_left(rescue, Servers(arguments.gateway, arguments.node))
+
+
+def _rescue(arguments: argparse.Namespace, root: str) -> Rescue:
+    paths = expanded(arguments.operands)
+    inputs = [*paths, *expanded(arguments.content)]
+    key_input = KeyInput(arguments, inputs)
+    os.makedirs(root, 0o700, exist_ok=True)
+    report_path = os.path.join(root, REPORT_FILE)
+    refuse_symlink(report_path)
+    output = Output(report_path, [*inputs, *key_input.files], force=arguments.force)
+    check_replaceable(output)
+
+    recovery = recover(arguments, paths, key_input, skipped=root)
+    recovery.check(output)
+    recovery.save(output)
+    rescue = Rescue(
+        recovery.report,
+        recovery.key,
+        root,
+        env_format=arguments.format,
+        all_deployments=arguments.all_deployments,
+        force=arguments.force,
+    )
+    rescue.save_projects()
+    rescue.save_other_domains(recovery.history)
+    rescue.save_curl_file(Servers(arguments.gateway, arguments.node))
+    return rescue
+
+
+def _say_what_is_left(rescue: Rescue, servers: Servers) -> Exit:
+    say(
+        "", f"Your secrets are in {REPORT_FILE}, each .env or variables.json, and any app folder."
+    )
+    say(*caveats(rescue.report))
+    if rescue.problems:
+        say(f"{counted(rescue.problems, 'problem')} left: see NOT DONE above.")
+    if rescue.to_fetch:
+        _say_how_to_fetch(rescue, servers)
+    if rescue.problems or rescue.to_fetch or not rescue.report.complete:
+        return Exit.INCOMPLETE
+    say(f"Done: everything is in {rescue.root}.")
+    return Exit.COMPLETE
+
+
+def _say_how_to_fetch(rescue: Rescue, servers: Servers) -> None:
+    say(f"{counted(len(rescue.to_fetch), 'download')} left. Run this line, then rescue again:")
+    say_command(f"curl -K {as_argument(os.path.abspath(os.path.join(rescue.root, CURL_FILE)))}")
+    kinds = {download.kind for download in rescue.to_fetch}
+    if "site" in kinds:
+        _say_alternatives("--gateway", servers.gateway, GATEWAYS)
+    if kinds - {"site"}:
+        _say_alternatives("--node", servers.node, NODES)
+
+
+def _say_alternatives(option: str, chosen: str, known: tuple[str, ...]) -> None:
+    say(f"If {chosen} has failed, first rescue again with another {option[2:]}:")
+    for url in known:
+        if url != chosen:
+            say_command(f"{option} {url}")
