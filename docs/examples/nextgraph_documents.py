@@ -2,7 +2,6 @@
 
 import sys
 
-import pycrdt
 import pyoxigraph
 from nextgraph_sample import PASSWORD, sample
 
@@ -26,7 +25,5 @@ for bird, place in store.query("SELECT ?bird ?place { ?bird <urn:seen-at> ?place
 for file in notes.files:
     print(f"{file.name}: {notes.open_file(file).read().decode()}")
 
-diary = pycrdt.Doc()
-for update in by_title["Diary"].updates:
-    diary.apply_update(update)
-print(f"Diary: {diary.get('ng', type=pycrdt.Text)}")  # NextGraph names the shared value "ng".
+diary = by_title["Diary"].yjs_doc()
+print(f"Diary: {diary['ng']}")  # NextGraph names the shared value "ng".

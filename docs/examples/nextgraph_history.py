@@ -90,11 +90,11 @@ def write():
     stream = BytesIO(b"Herons nest by the weir.\n")
     notes, _ = ng.write_file(stream, document.convergence_key, "text/plain", into=document.blocks)
     document.append(bodies.AddFile("notes.txt"), files=[notes])
-    return document.blocks, document.read_cap, [document.head]
+    return document.blocks, document.read_cap, [document.head], document.convergence_key
 
 
-def show(blocks, read_cap, heads):
-    history = ng.read_history(blocks, read_cap, heads)
+def show(blocks, read_cap, heads, convergence_key):
+    history = ng.read_history(blocks, read_cap, heads, convergence_keys=[convergence_key])
     print(" -> ".join(type(commit.body).__name__ for commit in history.commits))
     for transaction in history.transactions:
         for sign, triples in ("-", transaction.removes), ("+", transaction.inserts):

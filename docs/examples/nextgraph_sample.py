@@ -16,11 +16,6 @@ from stasho_wire.nextgraph.bodies import Crdt
 from stasho_wire.nextgraph.rdf import Literal, NamedNode, Triple
 
 PASSWORD = "heron by the weir"
-# Two Yjs updates: one inserts "Grey heron", and the next appends ", nesting".
-TEXT_UPDATES = (
-    b"\x01\x01\x01\x00\x04\x01\x02ng\x0aGrey heron\x00",
-    b"\x01\x01\x01\x0a\x84\x01\x09\x09, nesting\x00",
-)
 
 
 def sample():
@@ -38,8 +33,11 @@ def sample():
     writer.add_file(notes, "count.txt", b"3 herons", "text/plain")
 
     diary = writer.create(title="Diary", crdt=Crdt("YText", "post:text"))
-    for update in TEXT_UPDATES:
-        writer.add_update(diary, update)
+    text = writer.yjs_doc(diary)
+    for words in "Grey heron", ", nesting":
+        text["ng"] += words
+        writer.add_update(diary, text)
+
     store_id = ng.read_documents(writer.records, writer.read_cap)[notes].store_id
     # The site has no name, only the last of its three stores, and no brokers.
     site = bytes(1 + 34 + 34) + b"\0" + store_id + b"\2" + bytes(2)

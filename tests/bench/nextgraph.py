@@ -1,19 +1,19 @@
 """Files against their bare hashing and cipher, a threshold verification, a walk, and documents."""
 
 import random
+import time
 import tracemalloc
 from functools import partial
 from io import BytesIO
 
-import pycrdt
 from blake3 import blake3
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 
 from docs.examples.nextgraph_history import Document
 from stasho_wire import nextgraph as ng
-from stasho_wire.nextgraph import bodies, rdf
+from stasho_wire.nextgraph import bodies
 from tests.bench.harness import Figure, cpu_seconds, in_new_process
-from tests.nextgraph.walking import change, publish
+from tests.nextgraph.walking import change, publish, triple
 
 MIB = 1 << 20
 KEY = bytes(range(32))
@@ -104,11 +104,11 @@ def trust_figures():
 
     document = Document(KEY, ng.public_key(KEY), KEY)
     for n in range(COMMITS):
-        triple = rdf.Triple(rdf.NamedNode("urn:s"), "urn:p", rdf.Literal(str(n)))
-        document.append(bodies.AsyncTransaction(rdf.TransactionBody.of([triple]).encode()))
-    arguments = document.blocks, document.read_cap, document.head
-    assert len(ng.read_history(*arguments).transactions) == COMMITS
-    [taken] = cpu_seconds(lambda: ng.read_history(*arguments))
+        document.append(change([str(n)]))
+    keys = {"convergence_keys": [document.convergence_key]}
+    walk = partial(ng.read_history, document.blocks, document.read_cap, document.head, **keys)
+    assert len(walk().transactions) == COMMITS
+    [taken] = cpu_seconds(walk)
     yield Figure(f"verified walk of {COMMITS} commits, for each", taken / COMMITS * 1e3, "ms")
 
 
@@ -143,22 +143,28 @@ def shuffled_outbox(choose_acks, commits):
     return records, writer.read_cap
 
 
-def text_outbox(commits):
+def edit_a_text(commits):
     """Each commit types or deletes a word. Every hundredth begins a new editing session."""
     rng = random.Random(0)
     writer = ng.DocumentWriter.in_new_store(KEY, random=rng.randbytes)
-    repo_id, value = writer.create(crdt=bodies.Crdt("YText", "post:text")), pycrdt.Doc()
+    repo_id, seconds = writer.create(crdt=bodies.Crdt("YText", "post:text")), 0
     for n in range(commits):
         if n % 100 == 0:
-            earlier, value = value, pycrdt.Doc({"ng": pycrdt.Text()}, client_id=n)
-            value.apply_update(earlier.get_update())
-            value.observe(lambda event: writer.add_update(repo_id, event.update))
+            value = writer.yjs_doc(repo_id)
         text = value["ng"]
         if n % 5 == 4:
             at = rng.randrange(len(text) - 6)
             del text[at : at + 6]
         else:
             text.insert(rng.randint(0, len(text)), "heron ")
+        start = time.process_time()
+        writer.add_update(repo_id, value)
+        seconds += time.process_time() - start
+    return writer, repo_id, seconds
+
+
+def text_outbox(commits):
+    writer, repo_id, _ = edit_a_text(commits)
     documents = ng.read_documents(writer.records, writer.read_cap)
     assert (documents.complete, len(documents[repo_id].updates)) == (True, commits)
     return writer.records, writer.read_cap
@@ -189,7 +195,29 @@ def document_figures():
         yield Figure(name, large / small, at_most=11.5, note=note)
 
 
+def incremental_figures():
+    few, many = (edit_a_text(commits)[2] for commits in (FEW_COMMITS, 10 * FEW_COMMITS))
+    note = f"{few:.2f} s for {FEW_COMMITS}, {many:.2f} s for {10 * FEW_COMMITS}"
+    yield Figure("add_update, 10x the edits", many / few, at_most=11.5, note=note)
+
+    writer = ng.DocumentWriter.in_new_store(KEY)
+    large, small = writer.create(), writer.create()
+    for n in range(COMMITS):
+        writer.update(large, inserts=[triple(str(n))])
+    writer.update(small, inserts=[triple("a")])
+    *earlier, for_large, for_small = writer.records
+    read = partial(ng.read_documents, earlier, writer.read_cap)
+    documents = read()
+    whole, to_large, to_small = cpu_seconds(
+        read, lambda: documents.extended([for_large]), lambda: documents.extended([for_small])
+    )
+    yield Figure(f"read_documents, {COMMITS} commits in one document", whole * 1e3, "ms")
+    yield Figure("extended, by one record of that document", to_large * 1e3, "ms")
+    yield Figure("extended, by one record of another document", to_small * 1e3, "ms")
+
+
 def figures():
     yield from file_figures()
     yield from trust_figures()
     yield from document_figures()
+    yield from incremental_figures()

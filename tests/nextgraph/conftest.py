@@ -61,3 +61,16 @@ def online():
 @pytest.fixture
 def writer():
     return ng.DocumentWriter.in_new_store(OWNER_KEY, random=random.Random(1).randbytes)
+
+
+@pytest.fixture(scope="session")
+def answers():
+    """What NextGraph's build showed after 0.3.0 had written to its account."""
+    return json.loads(interop("nextgraph/writer.json").read_bytes())
+
+
+@pytest.fixture(scope="session")
+def answered_documents(answers):
+    blocks = [urlsafe_b64decode(f"{text}==") for text in answers["blocks"]]
+    by_id = {ng.Block.decode(block).id: block for block in blocks}
+    return ng.read_documents(answers["broker_events"], ref_of(answers["read_cap"]), blocks=by_id)

@@ -49,11 +49,12 @@ def encrypt(key, plaintext):
 class Tree:
     """Builds blocks by hand, well formed or not."""
 
-    def __init__(self, mark=NO_HEADER, blocks=None):
+    def __init__(self, mark=NO_HEADER, blocks=None, key=KEY):
+        self.key = key
         self.mark, self.blocks = mark, {} if blocks is None else blocks
 
     def block(self, plaintext, ids=(), *, key=None, header=None, header_key=None):
-        key = key or blake3(plaintext, key=KEY).digest()
+        key = key or blake3(plaintext, key=self.key).digest()
         content = b"\0" + (header or self.mark) + tagged_list(ids) + sized(encrypt(key, plaintext))
         block_id = blake3(content).digest()
         self.blocks[block_id] = (b"\0\1\0" + header_key if header_key else b"\0\0") + content
@@ -75,10 +76,11 @@ class Tree:
     def object(self, data):
         return self.leaf(data) if len(data) <= LEAF else self.parent(self.below_root(data))
 
-    def file(self, tree, size, depth, chunk_size=LEAF, arity=ARITY):
+    def file(self, tree, size, depth, chunk_size=LEAF, arity=ARITY, content_type=b"a/b"):
         numbers = zip((size, chunk_size, arity, depth), (8, 4, 2, 1), strict=True)
-        meta = b"\0\7\0\3a/b\0" + b"".join(n.to_bytes(width, "little") for n, width in numbers)
-        return self.parent([Tree(NO_HEADER, self.blocks).leaf(meta), tree])
+        meta = b"\0\7\0" + sized(content_type) + b"\0"
+        meta += b"".join(n.to_bytes(width, "little") for n, width in numbers)
+        return self.parent([Tree(NO_HEADER, self.blocks, self.key).leaf(meta), tree])
 
 
 class Counting(dict):

@@ -179,7 +179,7 @@ def test_a_commit_shared_without_its_past_keeps_its_files():
         ({"compact": True}, "cannot be compact"),
         ({"body": b"bytes"}, "must be a commit body"),
         ({"overlay": KEY}, "must be an OverlayId"),
-        ({"branch_id": b"short"}, "branch: expected 32 bytes"),
+        ({"branch_id": b"short"}, "branch_id: expected 32 bytes"),
     ],
 )
 def test_a_refused_commit_writes_nothing(change, fault):

@@ -20,7 +20,7 @@ def certify_on_root(writer, repo_id, body):
     share = user_branch.commits[-1].body.cap.owner
     signed = documents[repo_id].branches[0].history.commits[-1].body.signature
     certificate = ng.read_object(signed, outbox.blocks).certificate_ref
-    before = root.heads
+    before = root.other_heads
     ref = publish(writer, repo_id, BranchType.ROOT, body, acks=[], deps=before)
     signature, _ = ng.write_object(
         ng.sign_commits([ref.id], share, certificate), KEY, into=outbox.blocks

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stasho_wire import nextgraph as ng
-from stasho_wire.errors import HashMismatchError, LimitError, MalformedError
+from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import layouts
 from tests.nextgraph.support import (
     ARITY,
@@ -27,6 +27,14 @@ DATA = random.Random(0).randbytes(2 * ARITY * LEAF + 5)
 
 def write(data, **options):
     return ng.write_file(data, KEY, content_type="a/b", block_size=4096, **options)
+
+
+def by_hand(data):
+    """A file of any depth, which `write_file` makes only up to depth 1."""
+    tree, depth = Tree(RANDOM_ACCESS), 0
+    while LEAF * ARITY**depth < len(data):
+        depth += 1
+    return tree.file(tree.object(data), len(data), depth), tree.blocks
 
 
 def test_real_files_are_rebuilt_and_read(vectors, blocks):
@@ -57,13 +65,23 @@ def test_real_files_are_rebuilt_and_read(vectors, blocks):
 def test_trees_at_the_arity_boundaries(size, depth):
     data, tree = random.Random(size).randbytes(size), Tree(RANDOM_ACCESS)
     ref = tree.file(tree.object(data), size, depth)
-    assert write(data) == (ref, tree.blocks)
+    if depth < 2:
+        assert write(data) == (ref, tree.blocks)
     assert ng.RandomAccessFile(ref, tree.blocks).read() == data
+
+
+def test_a_file_that_nextgraph_would_cut_short_is_refused():
+    data, store = DATA[: ARITY * LEAF + 1], {}
+    with pytest.raises(WriteRefusedError, match="cut the file short after 249124 bytes"):
+        write(data, into=store)
+    assert store == {}
+    with pytest.raises(WriteRefusedError, match="cut the file short"):
+        write(BytesIO(data))
 
 
 @pytest.fixture(scope="module")
 def file():
-    return ng.RandomAccessFile(*write(DATA))
+    return ng.RandomAccessFile(*by_hand(DATA))
 
 
 near_a_boundary = st.builds(
@@ -84,7 +102,7 @@ def test_without_a_size_a_read_goes_to_the_end(file):
 
 
 def test_a_read_touches_only_its_path():
-    ref, blocks = write(DATA)
+    ref, blocks = by_hand(DATA)
     blocks = Counting(blocks)
     file = ng.RandomAccessFile(ref, blocks)
     assert len(set(blocks.read)) == 2
@@ -95,7 +113,7 @@ def test_a_read_touches_only_its_path():
 
 
 def test_a_bad_block_loses_only_its_own_bytes():
-    ref, blocks = write(DATA)
+    ref, blocks = by_hand(DATA)
     first, second = list(blocks)[:2]
     del blocks[first]
     blocks[second] = flipped(blocks[second])
@@ -137,7 +155,7 @@ def test_blocks_are_stored_as_the_stream_is_read():
     store = {}
 
     def leaves():
-        for count in range(100):
+        for count in range(ARITY):
             assert len(store) >= count
             yield DATA[count * LEAF : (count + 1) * LEAF]
 

@@ -75,14 +75,6 @@ def test_a_removal_sees_through_acks_and_nacks_but_not_deps(document):
     assert letters(walk(document, head, on_error=lambda ref, error: None)) == "c"
 
 
-def test_a_history_built_by_hand_has_its_graph(document):
-    document.append(change("ab"))
-    document.append(change(removes="a"))
-    history = walk(document)
-    rebuilt = ng.History(history.repo_id, history.branch_id, history.commits)
-    assert (rebuilt, letters(rebuilt)) == (history, "b")
-
-
 @pytest.mark.parametrize(
     ("inserted", "removed", "is_same"),
     [

@@ -38,6 +38,7 @@ from tests.nextgraph.walking import (
     lenient,
     rewrapped,
     texts,
+    trusting,
     walk,
 )
 
@@ -207,7 +208,9 @@ def test_the_convergence_key_shows_a_commit_given_another_past(document):
         plaintext, key=second.key, header=header, header_key=block.commit_header_key
     )
     head, keys = rewrapped(document, third, acks=(stand_in.id,)), [document.convergence_key]
-    assert texts(walk(document, head)) == "ac"  # Hence heads must be trusted, without that key.
+    assert texts(walk(document, head)) == "ac"  # Without that key, nothing can tell.
+    with pytest.raises(MalformedError, match="order of the commits cannot be proven"):
+        ng.read_history(document.blocks, document.read_cap, head)
     assert texts(walk(document, third, convergence_keys=keys)) == "abc"
     with pytest.raises(HashMismatchError, match=stand_in.id.hex()):
         walk(document, head, convergence_keys=keys)
@@ -291,13 +294,13 @@ def test_no_altered_byte_changes_a_history(document):
 def test_a_branchs_read_cap_needs_the_overlay_and_writers(document):
     arguments = document.blocks, document.branch_cap, [document.append(insert("a"))]
     with pytest.raises(MalformedError, match="pass overlay= and writers="):
-        ng.read_history(*arguments)
+        trusting(*arguments)
     with pytest.raises(UnauthorizedError):
-        ng.read_history(*arguments, overlay=document.overlay)
+        trusting(*arguments, overlay=document.overlay)
     known = {"overlay": document.overlay, "writers": [OWNER]}
-    assert ng.read_history(*arguments, **known) == walk(document)
+    assert trusting(*arguments, **known) == walk(document)
     with pytest.raises(UnauthorizedError):
-        ng.read_history(document.blocks, document.branch_cap, document.root_head, **known)
+        trusting(document.blocks, document.branch_cap, document.root_head, **known)
 
 
 @pytest.mark.parametrize(
@@ -313,12 +316,12 @@ def test_other_stores_have_other_overlays(document, store, overlay):
     root = walk(document, document.read_cap).commits[-1].body
     root = replace(root, repo=first, store=bodies.StoreOverlay(*store))
     cap = document.commit(root, document.repo_key, acks=[first], **place)
-    assert [c.ref for c in ng.read_history(document.blocks, cap, cap).commits] == [first, cap]
+    assert [c.ref for c in trusting(document.blocks, cap, cap).commits] == [first, cap]
 
 
 def test_what_is_not_a_read_cap_or_a_head(document):
     with pytest.raises(MalformedError, match="SyncSignature, not RootBranch or Branch"):
-        ng.read_history(document.blocks, document.head, document.head)
+        trusting(document.blocks, document.head, document.head)
     for heads, fault in (
         ([], "heads is empty"),
         ([document.head.id], "must be an ObjectRef"),
@@ -326,7 +329,7 @@ def test_what_is_not_a_read_cap_or_a_head(document):
         ([document.commit(insert("a"))], "cannot begin a branch"),
     ):
         with pytest.raises(MalformedError, match=fault):
-            ng.read_history(document.blocks, document.read_cap, heads)
+            trusting(document.blocks, document.read_cap, heads)
 
 
 def test_a_body_must_be_a_commit_body(document):
@@ -334,7 +337,7 @@ def test_a_body_must_be_a_commit_body(document):
     content = replace(opened.commit.content, body=document.certificate)
     commit = layouts.Commit(content, SigningKey(OWNER_KEY).sign(content.encode()).signature)
     head, _ = ng.write_object(commit, KEY, header=opened.header, into=document.blocks)
-    with pytest.raises(MalformedError, match="its body is Certificate"):
+    with pytest.raises(MalformedError, match="Certificate, not a commit body"):
         walk(document, head)
 
 
@@ -345,12 +348,12 @@ def test_a_read_cap_cannot_claim_another_keys_repo(document):
     branch = replace(walk(document).commits[0].body, id=STRANGER, repo=claimed)
     for body, fault in (
         (root, "a RootBranch must be signed by the key"),
-        (replace(root, id=STRANGER), "its RootBranch is not of this repo"),
+        (replace(root, id=STRANGER), "its Repository is not of this repo"),
         (branch, "a Repository must be signed by the key"),
     ):
         cap = document.commit(body, **as_stranger)
         with pytest.raises(UnauthorizedError, match=f"read cap {cap.id.hex()}: {fault}"):
-            ng.read_history(document.blocks, cap, cap, overlay=document.overlay)
+            trusting(document.blocks, cap, cap, overlay=document.overlay)
 
 
 def test_a_fork_begins_at_its_own_definition(document):

@@ -3,6 +3,7 @@
 import contextlib
 import random
 import re
+from functools import partial
 from typing import get_args
 
 import pytest
@@ -12,13 +13,16 @@ from hypothesis import strategies as st
 from stasho_wire import nextgraph as ng
 from stasho_wire.errors import LimitError, MalformedError, StashoWireError
 from stasho_wire.nextgraph import bodies, layouts, rdf
-from stasho_wire.nextgraph.storage.dialects import ObjectContent
+from stasho_wire.nextgraph.storage.objects import ObjectContent
 from tests.nextgraph.support import KEY, agrees, sized, varint
 from tests.support import interop
 
 CLOSERS = {"{": "}", "<": ">", "[": "]", "V0(": ")"}
 DECODERS = {
-    "ObjectContent": (lambda data: ng.decode_object(data, dialect="current"), ng.encode_object),
+    "ObjectContent": (
+        partial(ng.decode_object, dialect="current"),
+        partial(ng.encode_object, dialect="current"),
+    ),
     "TransactionBody": (rdf.TransactionBody.decode, rdf.TransactionBody.encode),
     "Event": (ng.Event.decode, ng.Event.encode),
     "Block": (ng.Block.decode, ng.Block.encode),
@@ -161,12 +165,12 @@ def test_a_fault_names_its_field(data, fault):
         (bodies.AddInboxCap(KEY, ng.OverlayId("Global", KEY), KEY), "expected no value"),
         (layouts.Quorum(2**32, (), 0, ()), "integer of 32 bits"),
         (layouts.CommitHeader(acks=KEY), "a tuple or a list"),
-        (rdf.Literal("a"), "Literal is not one of its variants"),
+        (rdf.Literal("a"), "must be an ObjectContent, not Literal"),
     ],
 )
 def test_what_does_not_fit_is_not_written(value, fault):
     with pytest.raises(MalformedError, match=fault):
-        ng.encode_object(value)
+        ng.encode_object(value, dialect="current")
 
 
 def test_nesting_is_bounded_both_ways():
@@ -195,6 +199,22 @@ def test_the_dialects_differ_by_one_tag(grammar):
         assert ng.decode_object(legacy) == ng.decode_object(b"\0\1" + body) == value
         moved += tag > 29
     assert moved > 50
+
+
+def test_where_the_dialects_differ_there_is_no_default(grammar):
+    place = {"branch_id": KEY, "overlay": ng.outer_overlay(KEY), "convergence_key": KEY}
+    by_tag = {body[1]: body for body, _ in samples("CommitBody", grammar, 500)}
+    assert len(by_tag) == 34
+    for tag, body in by_tag.items():
+        value = ng.decode_object(b"\0\1" + body, dialect="current")
+        for write in (
+            ng.encode_object,
+            partial(ng.write_object, convergence_key=KEY),
+            partial(ng.write_commit, private_key=KEY, **place),
+        ):
+            refused = pytest.raises(MalformedError, match='pass dialect="legacy"')
+            with refused if tag >= 29 else contextlib.nullcontext():
+                write(value)
 
 
 def test_bytes_that_fit_both_dialects_need_to_be_told():

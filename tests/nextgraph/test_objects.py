@@ -16,7 +16,7 @@ from stasho_wire.errors import (
 )
 from stasho_wire.nextgraph import layouts
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
-from stasho_wire.nextgraph.storage.objects import read_header
+from stasho_wire.nextgraph.storage.objects import ObjectReader
 from tests.nextgraph.support import (
     ARITY,
     KEY,
@@ -24,12 +24,14 @@ from tests.nextgraph.support import (
     RANDOM_ACCESS,
     Tree,
     agrees,
+    encrypt,
     flipped,
     ref_of,
     sized,
     tagged_list,
     unhex,
 )
+from tests.nextgraph.walking import trusting
 
 
 def test_real_blocks_reencode_exactly(blocks):
@@ -106,7 +108,7 @@ def test_a_header_is_embedded_only_where_it_fits(size, acks, embedded):
 
     value = layouts.CommitHeader(acks=ids)
     assert ng.write_object(data, KEY, header=value) == (ref, tree.blocks)
-    assert read_header(ref.id, tree.blocks, DEFAULT_LIMITS) == value
+    assert ObjectReader(tree.blocks, DEFAULT_LIMITS).header(ref.id) == value
     assert max(map(len, tree.blocks.values())) <= 4096
 
 
@@ -171,7 +173,7 @@ def test_arbitrary_plaintext_raises_only_our_errors(tail, head):
             lambda ref: ng.open_commit(ref, tree.blocks),
             lambda ref: ng.RandomAccessFile(ref, tree.blocks).read(),
             lambda ref: ng.verify_signature(ref, tree.blocks, KEY),
-            lambda ref: ng.read_history(tree.blocks, ref, [ref]),
+            lambda ref: trusting(tree.blocks, ref, [ref]),
         ):
             with pytest.raises(StashoWireError):
                 read(ref)
@@ -195,3 +197,12 @@ def test_bad_arguments(call):
 
 def test_a_ref_takes_any_bytes_and_is_hashable():
     assert {ng.ObjectRef(id=bytearray(KEY), key=memoryview(KEY))} == {ng.ObjectRef(KEY, KEY)}
+
+
+def test_a_blocks_parts_have_public_names():
+    ref, blocks = ng.write_object(b"abc", KEY)
+    ciphertext = encrypt(ref.key, layouts.ChunkContent("DataChunk", b"abc").encode())
+    content = layouts.BlockContent(layouts.CommitHeaderObject("None"), (), ciphertext)
+    assert ng.Block(None, content).encode() == blocks[ref.id]
+    node = layouts.ChunkContent.decode(b"\0" + tagged_list([KEY]))
+    assert (node.kind, node.value) == ("InternalNode", (KEY,))

@@ -8,7 +8,7 @@ from docs.examples.nextgraph_sample import SampleClient
 from stasho_wire import nextgraph as ng
 from stasho_wire.errors import UnusableInputError, WriteRefusedError
 from tests.nextgraph.support import OWNER_KEY, ref_of, unhex
-from tests.nextgraph.walking import read, triple
+from tests.nextgraph.walking import events_of, read, triple
 
 
 @pytest.fixture
@@ -105,16 +105,18 @@ def test_every_absent_block_of_a_file_is_named_at_once(writer):
 
 def fetch_all(client, store_id, cap):
     """The client answers only under the overlay that the records were sent with."""
-    events, blocks = [], client.commit_get(cap.id, ng.inner_overlay(store_id, cap.key))
+    blocks = client.commit_get(cap.id, ng.inner_overlay(store_id, cap.key))
+    documents = ng.read_documents([], cap, blocks=blocks)
     for _ in range(20):
-        documents = ng.read_documents(events, cap, blocks=blocks)
         assert documents.complete == (not documents.missing_topics and not documents.missing_blocks)
         if documents.complete:
             break
+        events, blocks = [], {}
         for topic, overlay in documents.missing_topics.items():
             events += client.topic_sync(topic, overlay)
         for block_id, overlay in documents.missing_blocks.items():
             blocks |= client.blocks_get(block_id, overlay)
+        documents = documents.extended(events, blocks=blocks)
     return documents
 
 
@@ -128,9 +130,9 @@ def test_a_client_fetches_a_real_account_and_publishes(
     writer = ng.DocumentWriter(documents, unhex(real["wallet"]["expected"]["user_private_key"]))
     assert writer.topic_keys == {}
     repo_id = writer.create(title="New", store="public")
-    records = list(map(ng.OutboxRecord.decode, writer.records))
-    assert set(writer.topic_keys) == {record.event.content.topic for record in records}
-    for record in records:
-        topic_key = writer.topic_keys[record.event.content.topic]
-        client.publish(record.event, record.file_blocks, record.overlay, topic_key)
+    publications = writer.publications()
+    assert [each.event for each in publications] == events_of(writer.records)
+    assert writer.topic_keys == {each.event.content.topic: each.topic_key for each in publications}
+    for each in publications:
+        client.publish(each.event, each.file_blocks, each.overlay, each.topic_key)
     assert fetch_all(client, store_id, real_cap)[repo_id].header["title"] == "New"

@@ -9,7 +9,7 @@ import pytest
 from stasho_wire import nextgraph as ng
 from stasho_wire.nextgraph import bodies, layouts, rdf
 from tests.nextgraph.support import HERON, KEY, OWNER_KEY
-from tests.nextgraph.walking import triple
+from tests.nextgraph.walking import triple, trusting
 from tests.support import ROOT
 
 MANUAL = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/nextgraph/*.md"))
@@ -64,7 +64,7 @@ def test_no_repr_holds_a_key_or_plaintext(document):
     change = rdf.TransactionBody.of([hidden], discrete=rdf.Discrete("YText", b"hush"))
     document.append(bodies.AsyncTransaction(change.encode()), metadata=b"hush")
     head = document.append(bodies.AddFile(secret), files=[file_ref])
-    history = ng.read_history(blocks, document.read_cap, head)
+    history = trusting(blocks, document.read_cap, head)
     block, opened = ng.Block.decode(blocks[head.id]), ng.open_commit(head, blocks)
     values = [history, history.commits, history.transactions, history.files, block, opened]
     shown = repr(
@@ -87,9 +87,17 @@ def test_no_repr_of_documents_holds_a_key_or_plaintext(writer):
     document, cap = documents[repo_id], writer.read_cap
     link = ng.Uri(repo_id, commit_id=cap.id, commit_key=cap.key, objects=(("j", cap),))
     values = [writer, documents, document, document.branches, document.files, link]
-    shown = repr([*values, ng.Wallet(OWNER_KEY, cap), ng.OutboxRecord.decode(writer.records[0])])
+    shown = repr(
+        [
+            *values,
+            ng.Wallet(OWNER_KEY, cap, {}, ()),
+            writer.publications(),
+            ng.OutboxRecord.decode(writer.records[0]),
+        ]
+    )
 
     assert ng.id_to_text(repo_id) in shown
     assert "hush" not in shown
-    for key in OWNER_KEY, cap.key, *(branch.read_cap.key for branch in document.branches):
+    branch_keys = [branch.read_cap.key for branch in document.branches]
+    for key in OWNER_KEY, cap.key, *branch_keys, *writer.topic_keys.values():
         assert not any(text in shown for text in (key.hex(), repr(key)[2:-1], ng.id_to_text(key)))

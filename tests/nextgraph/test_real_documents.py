@@ -10,7 +10,8 @@ import pytest
 from stasho_wire import nextgraph as ng
 from stasho_wire.errors import UnauthorizedError
 from stasho_wire.nextgraph.bodies import BranchType
-from tests.nextgraph.support import ref_of, unhex
+from tests.nextgraph.support import RANDOM_ACCESS, Tree, ref_of, unhex
+from tests.nextgraph.walking import trusting
 
 
 def right_graph(entry):
@@ -54,7 +55,7 @@ def test_the_graph_after_every_step(real, real_documents):
         refs = {commit.ref.id: commit.ref for commit in main_history(document).commits}
         for step in entry["steps"]:
             head = refs[ng.Uri.parse(step["commit"]).commit_id]
-            history = ng.read_history(real_documents.blocks, document.read_cap, head)
+            history = trusting(real_documents.blocks, document.read_cap, head)
             assert list(map(str, history.triples)) == right_graph(step)
 
 
@@ -76,7 +77,11 @@ def test_the_second_devices_documents(real, real_records, real_cap):
     events = second["events_written_by_the_library"] + second["events_written_by_the_build"]
     blocks, key = {}, ng.derive_convergence_key(unhex(real["repos"][0]["id"]), real_cap.key)
     for file in (file for entry in second["documents"] for file in entry.get("files", ())):
-        ng.write_file(content_of(file), key, "x/y", block_size=file["block_size"], into=blocks)
+        if file["name"] == "depth2":  # `write_file` refuses it, since the build cuts it short.
+            tree = Tree(RANDOM_ACCESS, blocks, key)
+            tree.file(tree.object(content_of(file)), file["size"], 2, content_type=b"x/y")
+        else:
+            ng.write_file(content_of(file), key, "x/y", block_size=file["block_size"], into=blocks)
 
     documents = ng.read_documents([*real_records, *map(unhex, events)], real_cap, blocks=blocks)
 

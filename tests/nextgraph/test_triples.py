@@ -12,7 +12,7 @@ from stasho_wire import nextgraph as ng
 from stasho_wire.errors import LimitError, MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies, rdf
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.state.ntriples import to_ntriples
+from stasho_wire.nextgraph.crdt.ntriples import to_ntriples
 from tests.nextgraph.support import OWNER_KEY
 from tests.nextgraph.walking import publish, read, triple
 

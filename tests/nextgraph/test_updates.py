@@ -1,5 +1,6 @@
 """CRDT updates that NextGraph cannot apply are refused by the writer and reported by the reader."""
 
+import json
 import random
 import zlib
 
@@ -10,8 +11,9 @@ from stasho_wire import nextgraph as ng
 from stasho_wire.errors import LimitError, MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies, rdf
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from tests.nextgraph.support import HERON, NESTING, OWNER_KEY, flipped, sized, unhex
+from tests.nextgraph.support import HERON, NESTING, OWNER_KEY, flipped, sized, unhex, varint
 from tests.nextgraph.walking import publish, read
+from tests.support import interop
 
 # By Automerge 2.2.9: two changes, the document saved after them, an empty document, and another
 # first change by the same actor. COMPRESSED is FIRST, deflated, which Automerge loads.
@@ -59,7 +61,7 @@ def unchecked(writer, repo_id, kind, update):
         ("Automerge", (SECOND + FIRST, SAVED)),
         ("Automerge", (SAVED, SECOND)),
         ("Automerge", (COMPRESSED, SECOND)),
-        ("Automerge", (EMPTY, SECOND, FIRST)),
+        ("Automerge", (EMPTY, FIRST, SECOND)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -78,6 +80,7 @@ def test_what_nextgraph_applies_is_written(writer, kind, updates):
         ("YText", [HERON], b"", "not a Yjs update"),
         ("YText", [HERON], NESTING[:-1], "not a Yjs update"),
         ("YText", [HERON], NESTING.replace(b"n", b"\xff"), "not a Yjs update"),
+        ("YText", [HERON], b"\1\1\2\0\4\0\1\0\1b\0", "that applies"),  # A letter is its parent.
         ("YText", [], FIRST, "not a Yjs update"),
         ("Automerge", [], HERON, "magic bytes"),
         ("Automerge", [FIRST], flipped(SECOND), "checksum"),
@@ -152,7 +155,7 @@ def test_updates_that_another_writer_put_out_of_order_are_whole(writer):
 
 def test_any_editing_session_is_written_and_reads_back(writer):
     rng, repo_id = random.Random(0), writer.create(crdt=Crdt("YText", "post:text"))
-    devices = [pycrdt.Doc({"ng": pycrdt.Text()}, client_id=n) for n in (1, 2**32 - 1, 2**52)]
+    devices = [pycrdt.Doc({"ng": pycrdt.Text()}, client_id=n) for n in (1, 2**32 - 1, 2**20)]
     for _ in range(60):
         device, other = rng.sample(devices, 2)
         if rng.random() < 0.3:
@@ -177,7 +180,7 @@ def test_the_apps_edit_under_a_client_id_that_it_cut_short_is_reported(writer, e
     """The April 2025 build holds client 2**32 + 1 as client 1, so its edits name that one."""
     repo_id = writer.create(crdt=Crdt("YText", "post:text"))
     wide = pycrdt.Doc({"ng": pycrdt.Text("Grey heron")}, client_id=2**32 + 1)
-    writer.add_update(repo_id, wide.get_update())
+    unchecked(writer, repo_id, "YText", wide.get_update())
     assert read(writer).complete
     unchecked(writer, repo_id, "YText", edit)
     [problem] = read(writer).problems
@@ -216,3 +219,180 @@ def test_a_compressed_change_expands_only_so_far(writer):
     unchecked(writer, repo_id, "Automerge", bomb)
     [problem] = read(writer, limits=ng.Limits(object_bytes=50_000)).problems
     assert isinstance(problem.error, LimitError)
+
+
+# The build shows these rightly in the end, but each has a step that it does not show when it is
+# written, or that cannot be checked.
+REFUSED_ALL_THE_SAME = {"yjs gap", "am gap then fill", "am saves", "am saved+orphan first"}
+# The build loads these, but drops some of what was written.
+SHOWN_WRONGLY = {
+    "yjs two joined", "yjs delete early", "yjs same id, other text",
+    "am garbage", "am gap", "am bad doc chunk",
+}  # fmt: skip
+
+
+def test_the_builds_answers_to_each_sequence(writer):
+    cases = json.loads(interop("nextgraph/crdt-updates.json").read_bytes())
+    refused, stops_logins = set(), {name for name in cases if not cases[name]["account_loads"]}
+    accepted, forced = {}, {}
+    for name, case in cases.items():
+        crdt, updates = Crdt(case["kind"], "data:any"), list(map(unhex, case["updates"]))
+        accepted[name], forced[name] = writer.create(crdt=crdt), writer.create(crdt=crdt)
+        try:
+            for update in updates:
+                writer.add_update(accepted[name], update)
+        except MalformedError:
+            refused.add(name)
+        for update in updates:
+            unchecked(writer, forced[name], case["kind"], update)
+    assert refused == stops_logins | SHOWN_WRONGLY | REFUSED_ALL_THE_SAME
+
+    documents = read(writer)
+    reported = {name for name in cases if documents[forced[name]].problems}
+    assert reported == stops_logins | SHOWN_WRONGLY - {"yjs two joined", "yjs delete early"}
+    for name in cases.keys() - refused:
+        document = documents[accepted[name]]
+        assert [update.hex() for update in document.updates] == cases[name]["updates"]
+        if document.crdt.kind == "YText":
+            assert str(document.yjs_doc()["ng"]) == cases[name]["value"]
+
+
+def test_a_change_to_an_older_point_of_a_saved_document_cannot_be_checked(writer):
+    repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
+    writer.add_update(repo_id, SAVED)
+    for update in RIVAL, FIRST:
+        with pytest.raises(MalformedError, match="a saved document hides whether"):
+            writer.add_update(repo_id, update)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "edit"),
+    [
+        ("YText", "ng", lambda text: text.insert(0, "héron 🐦", {"bold": True})),
+        ("YMap", "ng", lambda value: value.update({"a": [1, {"b": None}], "c": pycrdt.Text("x")})),
+        ("YArray", "ng", lambda value: value.extend([1.5, b"x", pycrdt.Map({"a": -70})])),
+        ("YXml", "prosemirror", lambda value: value.children.append(pycrdt.XmlElement("p"))),
+    ],
+)
+def test_a_doc_is_handed_out_with_the_documents_state(writer, kind, name, edit):
+    repo_id = writer.create(crdt=Crdt(kind, "data:any"))
+    first = writer.yjs_doc(repo_id)
+    edit(first[name])
+    writer.add_update(repo_id, first)
+    with pytest.raises(WriteRefusedError, match="no edit that is not yet written"):
+        writer.add_update(repo_id, first)
+
+    later = ng.DocumentWriter(read(writer), OWNER_KEY)
+    second = later.yjs_doc(repo_id)
+    assert (second.get_state(), second.client_id < 2**32) == (first.get_state(), True)
+    assert second.client_id != first.client_id
+    edit(second[name])
+    later.add_update(repo_id, second)
+    later.add_update(repo_id, second.get_update())  # A repeat of everything is no reused ID.
+    documents = read(writer, [writer.records, later.records])
+    assert (documents[repo_id].yjs_doc().get_state(), documents.problems) == (
+        second.get_state(),
+        (),
+    )
+
+
+def test_a_handed_out_doc_never_has_a_client_id_that_is_in_use(writer):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    writer.add_update(repo_id, HERON)
+    later = ng.DocumentWriter(read(writer), OWNER_KEY, random=lambda size: (1).to_bytes(size))
+    assert later.yjs_doc(repo_id).client_id == 2
+
+
+def test_each_update_from_a_handed_out_doc_holds_only_its_own_edits(writer):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    doc = writer.yjs_doc(repo_id)
+    for _ in range(50):
+        doc["ng"].insert(0, "abc")
+        del doc["ng"][1:2]
+        writer.add_update(repo_id, doc)
+    document = read(writer)[repo_id]
+    assert (str(document.yjs_doc()["ng"]), max(map(len, document.updates)) < 50) == (
+        "ac" * 50,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "client_id", "text"),
+    [
+        ("YText", {"ng": pycrdt.Text("a")}, 2**32, "longer than NextGraph's 32 bits"),
+        ("YText", {"text": pycrdt.Text("a")}, 2, 'only the Text named "ng"'),
+        ("YText", {"ng": pycrdt.Map({"a": 1})}, 2, 'only the Text named "ng"'),
+        ("YMap", {"ng": pycrdt.Array([1])}, 2, 'only the Map named "ng"'),
+        ("YArray", {"ng": pycrdt.Text("a")}, 2, 'only the Array named "ng"'),
+        ("YXml", {"ng": pycrdt.XmlFragment([pycrdt.XmlText("a")])}, 2, 'named "prosemirror"'),
+    ],
+)
+def test_what_the_app_would_not_show_is_refused(writer, kind, values, client_id, text):
+    repo_id, doc = (
+        writer.create(crdt=Crdt(kind, "data:any")),
+        pycrdt.Doc(values, client_id=client_id),
+    )
+    with pytest.raises(MalformedError, match=text):
+        writer.add_update(repo_id, doc.get_update())
+    with pytest.raises(MalformedError, match="that this writer's yjs_doc gave"):
+        writer.add_update(repo_id, doc)
+
+
+@pytest.mark.parametrize("other", ["Grey", "Grey egret", "Grey heron!"])
+def test_a_reused_client_id_is_refused_unless_it_repeats(writer, other):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    writer.add_update(repo_id, HERON)
+    doc = pycrdt.Doc({"ng": pycrdt.Text(other)}, client_id=1)
+    if other == "Grey":
+        doc["ng"].insert(0, " heron")  # the same letters at the same clocks, in another place
+    if other == "Grey heron!":
+        writer.add_update(repo_id, doc.get_update())
+        assert str(read(writer)[repo_id].yjs_doc()["ng"]) == other
+    else:
+        with pytest.raises(MalformedError, match="reuses a client ID"):
+            writer.add_update(repo_id, doc.get_update())
+
+
+def test_the_builds_texts(answers, answered_documents):
+    writer = ng.DocumentWriter(answered_documents, unhex(answers["user_key"]))
+    narrow, wide = answers["texts"]
+    assert str(writer.yjs_doc(narrow["uri"])["ng"]) == narrow["text"]
+    with pytest.raises(WriteRefusedError, match="copy the value into a new document"):
+        writer.yjs_doc(wide["uri"])
+
+
+def nested_lists(depth):
+    return b"\1\1\1\0\x08\1\2ng\1" + b"\x75\1" * depth + b"\x7e\0"
+
+
+def nested_arrays(depth, order=iter):
+    """Each shared array is by another client, and is inside that of the client before."""
+    parents = [b"\1\2ng"] + [b"\0" + varint(client) + b"\0" for client in range(depth)]
+    items = [b"\1" + varint(n) + b"\0\7" + parent + b"\0" for n, parent in enumerate(parents)]
+    return varint(len(items)) + b"".join(order(items)) + b"\1\0\1\0\1"
+
+
+def nested_embed(depth):
+    return b"\1\1\1\0\5\1\2ng" + sized(b"[" * depth + b"]" * depth) + b"\0"
+
+
+@pytest.mark.parametrize(
+    "deep",
+    [nested_lists(100_000), nested_arrays(201), nested_arrays(9000, reversed), nested_embed(10**5)],
+    ids=["lists", "arrays", "arrays, innermost first", "embed"],
+)
+def test_a_value_nested_too_deep_never_reaches_pycrdt(writer, deep):
+    repo_id = writer.create(crdt=Crdt("YArray", "data:array"))
+    with pytest.raises(LimitError, match="nested more than 200 deep"):
+        writer.add_update(repo_id, deep)
+    unchecked(writer, repo_id, "YArray", deep)
+    document = read(writer)[repo_id]
+    assert ([type(p.error) for p in document.problems], document.updates) == ([LimitError], ())
+    assert len(document.yjs_doc()["ng"]) == 0
+
+
+def test_a_value_nested_to_the_limit_is_written(writer):
+    for update in nested_lists(200), nested_arrays(200):
+        writer.add_update(writer.create(crdt=Crdt("YArray", "data:array")), update)
+    assert read(writer).complete

@@ -16,6 +16,7 @@ from tests.nextgraph.walking import (
     rewrapped,
     signature_of,
     texts,
+    trusting,
     walk,
 )
 
@@ -82,7 +83,8 @@ def test_a_copy_with_a_lower_id_does_not_bring_a_file_back(document):
     assert honest.files == []
     for forged in [copy], [of_the_copy], [of_nothing], [copy, of_the_copy, of_nothing]:
         refused = {}
-        assert walk(document, *forged, removal, on_error=refused.__setitem__) == honest
+        history = walk(document, *forged, removal, on_error=refused.__setitem__)
+        assert (history.commits, history.files) == (honest.commits, [])
         assert refused.keys() >= set(forged)
     assert walk(document, added, of_the_copy, on_error=refused.__setitem__).files == []
     with pytest.raises(SignatureError, match="replays commit"):
@@ -156,7 +158,7 @@ def test_the_named_branch_must_be_the_one_that_is_reached(document):
     with pytest.raises(UnauthorizedError, match="not on branch"):
         walk(document, branch_id=document.repo_id)
     with pytest.raises(MalformedError, match="needs the repo's read cap"):
-        ng.read_history(
+        trusting(
             document.blocks,
             document.branch_cap,
             document.head,

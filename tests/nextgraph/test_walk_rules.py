@@ -1,6 +1,7 @@
 """Commits that are well signed, and still not in force."""
 
 import random
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -16,14 +17,17 @@ from tests.nextgraph.walking import (
     OWNER,
     STRANGER,
     certified_on_root,
+    change,
     endorse,
     in_force,
     insert,
     lenient,
+    letters,
     on_root,
     signature_of,
     texts,
     triple,
+    trusting,
     walk,
 )
 
@@ -71,7 +75,7 @@ def test_a_body_on_a_branch_where_it_does_not_belong(document):
         (bodies.WalletUpdate(b"op"), [root, main]),
     ):
         for place in places:
-            ref = document.commit(body, **place)
+            ref = document.commit(body, **place, dialect="current")
             assert_refused(document, ref, UnauthorizedError, "does not belong")
 
 
@@ -188,20 +192,34 @@ def test_a_nack_does_not_overrule_a_quorum(document):
     assert (texts(walk(document, head)), walk(document, head).nacked) == ("ab", ())
 
 
-def test_an_absent_nacked_commit_is_a_gap(document):
-    history = walk(document, document.append(insert("a"), nacks=[REF]))
-    assert (texts(history), history.gaps) == ("a", (ng.Gap(REF, REF.id),))
+def test_an_absent_nacked_commit_hides_its_past(document):
+    document.append(insert("a"), nacks=[REF])
+    with pytest.raises(ng.MissingBlockError, match=REF.id.hex()):
+        walk(document)
 
 
-def test_an_erased_body_is_a_gap_and_not_an_error(document):
-    _, erased, _ = (document.append(insert(text)) for text in "abc")
-    body_id = document.put(insert("b")).id
+def test_an_absent_body_cannot_bring_a_removed_triple_back_unnoticed(document):
+    document.append(change("ab"))
+    removal = document.append(change(removes="a"))
+    document.append(change("c"))
+    body_id = document.put(change(removes="a")).id
     del document.blocks[body_id]
-    history = walk(document)
-    assert (texts(history), history.gaps) == ("ac", (ng.Gap(erased, body_id),))
-    foreign = document.append(insert("b"), STRANGER_KEY)
-    del document.blocks[body_id]
-    assert lenient(document) == ("ac", {foreign: UnauthorizedError})
+    with pytest.raises(ng.MissingBlockError, match=removal.id.hex()) as missing:
+        walk(document)
+    refused = {}
+    history = walk(document, on_error=refused.__setitem__)
+    assert (missing.value.block_id, list(refused)) == (body_id, [removal])
+    assert (letters(history), history.gaps) == ("abc", (ng.Gap(removal, body_id),))
+
+
+def test_no_absent_block_changes_a_history_unnoticed(document):
+    for body in change("ab"), change(removes="a"), change(["c" * 5000]):
+        document.append(body)
+    whole = walk(document)
+    for block_id in document.blocks:
+        blocks = {other: block for other, block in document.blocks.items() if other != block_id}
+        with suppress(ng.MissingBlockError):
+            assert trusting(blocks, document.read_cap, document.head) == whole
 
 
 def test_a_body_that_the_branchs_proof_needs_is_named_as_missing(document):
@@ -211,7 +229,7 @@ def test_a_body_that_the_branchs_proof_needs_is_named_as_missing(document):
             block_id: block for block_id, block in document.blocks.items() if block_id != body_id
         }
         with pytest.raises(ng.MissingBlockError) as missing:
-            ng.read_history(blocks, document.read_cap, document.head)
+            trusting(blocks, document.read_cap, document.head)
         assert missing.value.block_id == body_id
 
 

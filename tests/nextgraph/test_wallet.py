@@ -13,10 +13,11 @@ from stasho_wire.errors import (
     TamperedError,
     WrongKeyError,
 )
-from stasho_wire.nextgraph.wallet import unlock
+from stasho_wire.nextgraph.wallet import file as unlock
 from tests.nextgraph.support import KEY, OWNER_KEY, flipped, unhex
 
 CAP = ng.ObjectRef(KEY, KEY[::-1])
+WALLET = ng.Wallet(OWNER_KEY, CAP, {}, ())
 LOG = wallet_log(OWNER_KEY, CAP)
 # The first three words of BIP-39's list, and the last.
 WORDS, INDICES = ["abandon", "ability", "able", "zoo"] * 3, [0, 1, 2, 2047] * 3
@@ -38,7 +39,10 @@ def test_the_real_wallet_opens(real, real_cap):
     wallet = ng.open_wallet(
         unhex(given["file"]), mnemonic=given["mnemonic_words"], pin=given["pin"]
     )
-    assert wallet == ng.Wallet(unhex(given["expected"]["user_private_key"]), real_cap)
+    assert (wallet.user_key.hex(), wallet.read_cap) == (
+        given["expected"]["user_private_key"],
+        real_cap,
+    )
     session = given["expected"]["session"]
     assert wallet.stores == {
         kind: ng.Uri.parse(session[f"{kind}_store_id"]).repo_id
@@ -91,7 +95,7 @@ def test_the_current_layout_by_mnemonic_in_every_form():
     file = wallet_file(LOG + b"later operations", MNEMONIC_SECRET, "mnemonic")
     typed = " " + "  ".join(WORDS).title() + "\n"
     for mnemonic, pin in (WORDS, "0129"), (typed, [0, 1, 2, 9]), (INDICES, list("0129")):
-        assert ng.open_wallet(file, mnemonic=mnemonic, pin=pin) == ng.Wallet(OWNER_KEY, CAP)
+        assert ng.open_wallet(file, mnemonic=mnemonic, pin=pin) == WALLET
     with pytest.raises(WrongKeyError, match="wrong mnemonic and PIN"):
         ng.open_wallet(file, mnemonic=WORDS[::-1], pin="0129")
 
@@ -99,7 +103,7 @@ def test_the_current_layout_by_mnemonic_in_every_form():
 @pytest.mark.usefixtures("quick_argon2")
 def test_the_current_layout_by_password():
     file = wallet_file(LOG, "héron  hush\x1f".encode())
-    assert ng.open_wallet(file, password="\u3000 héron  hush\x1f\n") == ng.Wallet(OWNER_KEY, CAP)
+    assert ng.open_wallet(file, password="\u3000 héron  hush\x1f\n") == WALLET
     with pytest.raises(WrongKeyError, match="wrong password") as error:
         ng.open_wallet(file, password="héron hush")
     assert "hush" not in str(error.value)

@@ -126,7 +126,8 @@ def test_what_is_written_reads_back_and_a_later_writer_goes_on(writer):
     assert document.updates == (HERON, NESTING)
     assert document.open_file(document.files[0]).read() == bytes(range(251)) * 5000
     # Older builds would let the removal of "b" win.
-    assert document.branches[-1].history.transactions[-2].removes == (triple("a"),)
+    changes = document.branches[-1].history.transactions
+    assert [change.removes for change in changes if change.removes] == [(triple("a"),)]
 
 
 def test_a_writer_merges_concurrent_heads(writer):
@@ -190,7 +191,6 @@ def test_an_empty_title_or_description_removes_the_value(writer):
     assert read(writer)[repo_id].header == {"title": "One", "class": "data:graph"}
     last = writer.set_header(repo_id, title="", about="Birds")
     assert read(writer)[repo_id].header == {"about": "Birds", "class": "data:graph"}
-    # A commit without triples would make the others permanent in the April 2025 build.
     records = writer.records
     assert (writer.set_header(repo_id, title=""), writer.records) == (last, records)
 

@@ -27,8 +27,13 @@ def insert(text, kind=bodies.AsyncTransaction):
     return kind(rdf.TransactionBody.of([triple(text)]).encode())
 
 
+def trusting(blocks, read_cap, heads, **options):
+    return ng.read_history(blocks, read_cap, heads, **{"trust_heads": True} | options)
+
+
 def walk(document, *heads, **options):
-    return ng.read_history(document.blocks, document.read_cap, heads or document.head, **options)
+    heads = heads or document.head
+    return trusting(document.blocks, document.read_cap, heads, **options)
 
 
 def texts(history):
@@ -86,7 +91,21 @@ def read(writer, records=None, **options):
 def publish(writer, repo_id, branch_type, body, key=None, **fields):
     """Any commit at all, which the writer's own methods would not make."""
     outbox, branch = writer._outbox, writer._branch(repo_id, branch_type)
-    fields = {"acks": branch.heads} | fields
-    ref = outbox.commit(body, key or outbox.user_key, branch.store, branch.id, **fields)
-    outbox.publish(ref, branch)
+    fields = {"acks": heads_of(branch)} | fields
+    ref = outbox.commit(body, key or outbox.user_key, branch.keys.store, branch.keys.id, **fields)
+    outbox.publish(ref, branch.keys)
+    # As the app does, the next commit of either kind follows this one.
+    branch.graph_heads, branch.other_heads = [ref], [ref]
     return ref
+
+
+def heads_of(branch):
+    return branch.graph_heads or branch.other_heads
+
+
+def events_of(records):
+    return [ng.OutboxRecord.decode(record).event for record in records]
+
+
+def main_of(document):
+    return next(b for b in document.branches if b.type is bodies.BranchType.MAIN)

@@ -4,15 +4,18 @@ Some derivations hash keys bare and some with their tag byte; real bytes confirm
 Every function raises `MalformedError` for an argument that is not bytes of the right size.
 """
 
+from typing import Annotated
+
 from blake3 import blake3
 from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms
 from nacl.exceptions import CryptoError
 from nacl.public import SealedBox
 from nacl.signing import SigningKey, VerifyKey
 
-from stasho_wire.errors import InvalidKeyError, MalformedError, SignatureError, WrongKeyError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes
-from stasho_wire.nextgraph.encoding.primitives import CURVE_KEY, TAGGED_32, OverlayId, X25519Key
+from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
+from stasho_wire.nextgraph.arguments import check, checked
+from stasho_wire.nextgraph.encoding.bare import Data
+from stasho_wire.nextgraph.encoding.schema import CURVE_KEY, TAGGED_32, Data32, OverlayId, X25519Key
 
 _DATA = "NextGraph Data BLAKE3 key"
 _OVERLAY = "NextGraph Overlay ReadCapSecret BLAKE3 key"
@@ -29,13 +32,14 @@ def derive_key(context: str, *material: bytes) -> bytes:
     return blake3(b"".join(material), derive_key_context=context).digest()
 
 
-def derive_convergence_key(store_id: Buffer, secret: Buffer) -> bytes:
+@checked
+def derive_convergence_key(store_id: Data32, secret: Data32) -> bytes:
     """The key under which a store's equal plaintexts become equal blocks.
 
     `secret` is the key of the read cap of the store's Overlay branch, or of a private
     store's RootBranch. Objects that create the store use its write cap secret.
     """
-    return derive_key(_DATA, as_bytes(store_id, "store_id", 32), as_bytes(secret, "secret", 32))
+    return derive_key(_DATA, store_id, secret)
 
 
 def outer_overlay(store_id: bytes) -> OverlayId:
@@ -44,15 +48,18 @@ def outer_overlay(store_id: bytes) -> OverlayId:
 
 
 def inner_overlay(store_id: bytes, secret: bytes) -> OverlayId:
-    """The overlay of the store's members. `secret` is as for the convergence key."""
+    """The overlay of the store's members, by which a broker finds the store.
+
+    `secret` is the key of the read cap of the store's Overlay branch, or of a private store's
+    RootBranch.
+    """
     key = derive_key(_OVERLAY, TAGGED_32.encode(secret, "secret"))
     return OverlayId("Inner", blake3(CURVE_KEY.encode(store_id, "store_id"), key=key).digest())
 
 
+@checked
 def author_digest(signer: bytes, overlay: OverlayId) -> bytes:
     """What a commit holds in place of its signer's public key, given the outer overlay."""
-    if not isinstance(overlay, OverlayId):
-        raise MalformedError("overlay must be an OverlayId, such as outer_overlay gives")
     key = derive_key(_AUTHOR, overlay.encode())
     return blake3(CURVE_KEY.encode(signer, "signer"), key=key).digest()
 
@@ -70,28 +77,31 @@ def sign(message: bytes, private_key: bytes) -> bytes:
 
 
 def verify(message: bytes, signature: bytes, signer: bytes) -> None:
+    """Raise `SignatureError` unless the Ed25519 key `signer` signed the message."""
     key = VerifyKey(_ed25519(signer, "the signer's key"))
     try:  # libsodium is strict, as NextGraph is: no small-order point, no unreduced scalar.
-        key.verify(message, as_bytes(signature, "the signature", 64))
+        key.verify(message, signature)
     except CryptoError:
         raise SignatureError(f"the signature is not that of {signer.hex()}") from None
 
 
 def seal_topic_key(topic_key: bytes, write_cap_secret: bytes, branch_id: bytes) -> bytes:
     """A branch definition's `topic_privkey`: the topic's private key, for writers alone."""
-    cipher = _topic_cipher(
-        write_cap_secret, public_key(_ed25519(topic_key, "topic_key")), branch_id
-    )
+    topic = public_key(_ed25519(topic_key, "topic_key"))
+    cipher = _topic_cipher(write_cap_secret, topic, branch_id)
     return cipher.update(CURVE_KEY.encode(topic_key, "topic_key"))
 
 
-def open_topic_key(sealed: bytes, write_cap_secret: bytes, branch_id: bytes, topic: bytes) -> bytes:
+@checked
+def open_topic_key(
+    sealed: Annotated[bytes, Data(33)], write_cap_secret: bytes, branch_id: bytes, topic: bytes
+) -> bytes:
     """The private key in a definition's `topic_privkey`, checked against its `topic`.
 
     Raises `WrongKeyError` if the secret does not open it.
     """
     cipher = _topic_cipher(write_cap_secret, topic, branch_id)
-    tagged = cipher.update(as_bytes(sealed, "sealed (the topic_privkey)", 33))
+    tagged = cipher.update(sealed)
     if tagged[0] != 0 or public_key(tagged[1:]) != topic:
         raise WrongKeyError("the write cap secret does not open topic_privkey, or that was altered")
     return tagged[1:]
@@ -114,14 +124,15 @@ def x25519_public_key(private_key: bytes) -> bytes:
     return bytes(_signing_key(private_key).verify_key.to_curve25519_public_key())
 
 
-def open_write_cap(sealed: bytes, private_key: bytes) -> bytes:
+@checked
+def open_write_cap(sealed: Annotated[bytes, Data(81)], private_key: bytes) -> bytes:
     """The write cap secret in this owner's entry of `owners_write_cap`.
 
     Raises `WrongKeyError` if the entry is another owner's.
     """
     box = SealedBox(_signing_key(private_key).to_curve25519_private_key())
     try:
-        tagged = box.decrypt(as_bytes(sealed, "sealed (the write cap)", 81))
+        tagged = box.decrypt(sealed)
     except CryptoError:
         raise WrongKeyError("the write cap is another owner's, or was altered") from None
     secret: bytes = TAGGED_32.decode(tagged, "the write cap")
@@ -141,4 +152,4 @@ def _signing_key(private_key: bytes) -> SigningKey:
 def _ed25519(key: bytes, name: str) -> bytes:
     if isinstance(key, X25519Key):
         raise InvalidKeyError(f"{name} is an X25519 key, not an Ed25519 one")
-    return as_bytes(key, name, 32)
+    return bytes(check(key, Data32, name))

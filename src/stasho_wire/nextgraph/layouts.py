@@ -1,38 +1,78 @@
-"""The layouts of the objects that are not commit bodies, with their fields in wire order."""
+"""The layouts of blocks, and of the objects that are not commit bodies, in wire order."""
 
 import json
 import re
 from enum import Enum
-from itertools import accumulate
 from typing import Annotated, Any, TypeAlias
+
+from blake3 import blake3
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph.encoding.bare import Data
-from stasho_wire.nextgraph.encoding.primitives import (
+from stasho_wire.nextgraph.encoding.schema import (
     U8,
     U16,
     U32,
     U64,
+    Choice,
     Digest,
     ObjectRef,
     PubKey,
     Sig,
+    Struct,
     SymKey,
+    Versioned,
 )
-from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
+from stasho_wire.nextgraph.limits import MAX_VALUE_NESTING
 
 __all__ = [
-    "Certificate", "CertificateContent", "CertificateSignature", "Commit", "CommitContent",
-    "CommitHeader", "CommitHeaderKeys", "FileMeta", "OrderKeys", "OrdersKeySets", "Quorum",
-    "QuorumType", "RefreshCap", "RefreshSecret", "Signature", "SignatureContent", "SmallFile",
-    "SnapshotContent", "ThresholdSignature",
+    "BlockContent", "Certificate", "CertificateContent", "CertificateSignature", "ChunkContent",
+    "Commit", "CommitContent", "CommitHeader", "CommitHeaderKeys", "CommitHeaderObject", "FileMeta",
+    "OrderKeys", "OrdersKeySets", "Quorum", "QuorumType", "RefreshCap", "RefreshSecret",
+    "Signature", "SignatureContent", "SmallFile", "SnapshotContent", "ThresholdSignature",
 ]  # fmt: skip
 
 G1: TypeAlias = Annotated[bytes, Data(48)]
 G2: TypeAlias = Annotated[bytes, Data(96)]
 
-_MAX_JSON_NESTING = 200
 _ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+
+
+class ChunkContent(Choice, kinds={"InternalNode": tuple[SymKey, ...], "DataChunk": bytes}):
+    """A block's plaintext: the keys of its children, or one piece of an object or a file."""
+
+
+class CommitHeaderObject(
+    Choice, kinds={"Id": Digest, "EncryptedContent": bytes, "None": None, "RandomAccess": None}
+):
+    """In a commit's root block, its header's ID or ciphertext. `RandomAccess` marks a file."""
+
+
+class BlockContent(Versioned):
+    """The part of a block that its ID covers. `encrypted_content` holds a `ChunkContent`."""
+
+    commit_header: CommitHeaderObject
+    children: tuple[Digest, ...]
+    encrypted_content: bytes
+
+
+class Block(Versioned):
+    """A node of a Merkle tree, as peers store it."""
+
+    commit_header_key: SymKey | None
+    content: BlockContent
+
+    @property
+    def id(self) -> bytes:
+        """The hash of `content`, by which peers and parent blocks name this block."""
+        return block_id_of(self.encode())
+
+
+def block_id_of(encoded: bytes) -> bytes:
+    """The ID of an encoded `Block`, without decoding it."""
+    has_header_key = encoded.startswith(b"\0\1")
+    content_start = 35 if has_header_key else 2
+    return blake3(memoryview(encoded)[content_start:]).digest()
 
 
 class QuorumType(Enum):
@@ -189,14 +229,21 @@ class SnapshotContent(Struct):
 
         Raises `MalformedError`, or `LimitError` if it is nested too deep.
         """
-        # Where a program has raised the recursion limit, deep JSON crashes Python 3.11.
-        steps = (1 if byte in b"[{" else -1 for byte in _ALL_BUT_BRACKETS.sub(b"", self.data))
-        if any(depth > _MAX_JSON_NESTING for depth in accumulate(steps)):
-            raise LimitError(f"SnapshotContent.data is nested more than {_MAX_JSON_NESTING} deep")
-        try:
-            value = json.loads(self.data.decode(), parse_constant=int)  # int refuses NaN.
-        except ValueError:
-            value = None
+        value = parse_json(self.data, "SnapshotContent.data")
         if not isinstance(value, dict):
-            raise MalformedError("SnapshotContent.data is not a JSON object in UTF-8")
+            raise MalformedError("SnapshotContent.data is not a JSON object")
         return value
+
+
+def parse_json(data: bytes, name: str) -> Any:
+    """Parse JSON in UTF-8, once its nesting is seen to be within bounds."""
+    # Where a program has raised the recursion limit, deep JSON crashes Python 3.11.
+    depth = 0
+    for bracket in _ALL_BUT_BRACKETS.sub(b"", data):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > MAX_VALUE_NESTING:
+            raise LimitError(f"{name} is nested more than {MAX_VALUE_NESTING} deep")
+    try:
+        return json.loads(data.decode(), parse_constant=int)  # int refuses NaN.
+    except ValueError:
+        raise MalformedError(f"{name} is not JSON in UTF-8") from None

@@ -7,6 +7,8 @@ from stasho_wire.errors import MalformedError
 MIB = 1 << 20
 # Real values take more bytes than this for each item, so only padding or repeats run out.
 BYTES_PER_ITEM = 3
+# Of JSON and of Yjs values. Their parsers recurse, and a deep enough value ends the interpreter.
+MAX_VALUE_NESTING = 200
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -32,15 +34,16 @@ class Limits:
     items: int = 100_000
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            if not isinstance(value := getattr(self, name), int) or value < 1:
-                raise MalformedError(f"Limits.{name} must be a positive integer")
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, int) or value < 1:
+                raise MalformedError(f"Limits.{field.name} must be a positive integer")
 
 
 DEFAULT_LIMITS = Limits()
 
 
-class Allowance:
+class ItemBudget:
     """How many more items may be decoded. It grows with the input, so memory does too."""
 
     __slots__ = ("_counted", "items")
@@ -50,7 +53,7 @@ class Allowance:
         self._counted: set[bytes] = set()
 
     def count_block(self, block_id: bytes, size: int) -> None:
-        """A block adds to the allowance only the first time that it is read."""
+        """A block adds to the budget only the first time that it is read."""
         if block_id not in self._counted:
             self._counted.add(block_id)
             self.items += size // BYTES_PER_ITEM

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Annotated, Self, TypeAlias
 
-from stasho_wire.nextgraph.arguments import as_tuple, as_type
-from stasho_wire.nextgraph.encoding.primitives import U128, Data32
-from stasho_wire.nextgraph.encoding.schema import Choice, Struct
+from stasho_wire.nextgraph.arguments import checked
+from stasho_wire.nextgraph.encoding.schema import U128, Choice, Data32, Struct
 
 __all__ = [
     "AnonymousNode", "BlankNode", "BodyType", "Discrete", "GraphTransaction", "LanguageLiteral",
@@ -87,7 +86,7 @@ _AnyLiteral: TypeAlias = Annotated[Literal | LanguageLiteral | TypedLiteral, "ha
 
 
 class Triple(Struct):
-    """One statement. `predicate` is an IRI as a plain string. The others may be triples."""
+    """One statement. `predicate` is an IRI as a plain string. Subject and object may be triples."""
 
     subject: "NamedNode | _AnyBlank | Triple"
     predicate: str
@@ -99,10 +98,6 @@ class Triple(Struct):
 
 
 Term: TypeAlias = NamedNode | BlankNode | AnonymousNode | Literal | LanguageLiteral | TypedLiteral
-
-
-def _as_triple(value: object, name: str) -> Triple:
-    return as_type(value, Triple, name)
 
 
 class GraphTransaction(Struct):
@@ -134,6 +129,7 @@ class TransactionBody(Struct):
     discrete: Discrete | None
 
     @classmethod
+    @checked
     def of(
         cls,
         inserts: Iterable[Triple] = (),
@@ -141,12 +137,9 @@ class TransactionBody(Struct):
         discrete: Discrete | None = None,
     ) -> Self:
         """A transaction whose `body_type` agrees with what it holds. Raises `MalformedError`."""
-        graph = GraphTransaction(
-            as_tuple(inserts, "inserts", _as_triple), as_tuple(removes, "removes", _as_triple)
-        )
+        graph = GraphTransaction(tuple(inserts), tuple(removes))
         if discrete is None:
             return cls(BodyType.GRAPH, graph, None)
-        as_type(discrete, Discrete, "discrete")
         if graph.inserts or graph.removes:
             return cls(BodyType.BOTH, graph, discrete)
         return cls(BodyType.DISCRETE, None, discrete)

@@ -4,33 +4,109 @@ The private store's User branch has the read caps of the user's other stores. Ea
 branch has those of its documents.
 """
 
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
 
-from stasho_wire.errors import ContentUnavailableError, StashoWireError
+from stasho_wire.errors import ContentUnavailableError, MalformedError, StashoWireError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type, check_blocks
+from stasho_wire.nextgraph.arguments import Blocks, check, checked
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.documents.assembly import make_document
-from stasho_wire.nextgraph.documents.delivery import Delivery, sort_records
-from stasho_wire.nextgraph.documents.missing import still_missing
-from stasho_wire.nextgraph.documents.repo import Repo, RepoReader
-from stasho_wire.nextgraph.documents.results import Documents, Problem
+from stasho_wire.nextgraph.documents.document import Document, Problem, find_branch
+from stasho_wire.nextgraph.documents.received import Received
+from stasho_wire.nextgraph.documents.repo import Reading, Repo
 from stasho_wire.nextgraph.documents.saved import ONLY_ON_THE_BROKER, Records
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
-from stasho_wire.nextgraph.encoding.text import id_to_text
-from stasho_wire.nextgraph.errors import MissingBlockError, missing_block
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.storage.blocks import Blocks
-from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, OverlayId
+from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
+from stasho_wire.nextgraph.errors import MissingBlockError, without_traceback
+from stasho_wire.nextgraph.keys import inner_overlay
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget, Limits
+from stasho_wire.nextgraph.storage.objects import Dialect
+
+RepoName: TypeAlias = bytes | Uri | str
 
 
+class Documents(Mapping[bytes, Document]):
+    """Each `Document` by its repo ID. A `Uri`, or the text of one, also serves as a key.
+
+    problems        everything that is missing, refused or without effect, the documents' included
+    removed         the IDs of the repos that were deleted, or taken out of their store
+    read_cap        the read cap that was given
+    blocks          every block that was given, by ID
+    missing_topics  the topics of the branches that lack an event
+    missing_blocks  the IDs of the blocks that something names, but that were not given
+
+    The last two map each ID to the inner overlay of its store, by which a broker finds it. That
+    is None if the read cap does not lead to the store. What is fetched may name more to fetch.
+    """
+
+    def __init__(
+        self, read_cap: ObjectRef, reading: Reading, earlier: Mapping[ObjectRef, Repo]
+    ) -> None:
+        found = _Discovery(read_cap, reading, earlier)
+        self._reading, self._repos = reading, found.by_read_cap
+        self._documents: dict[bytes, Document] = {}
+        self.read_cap = read_cap
+        self.blocks: Blocks = reading.received.blocks
+        self.removed = tuple(sorted(found.removed))
+        self.missing_topics: dict[bytes, OverlayId | None] = {}
+        self.missing_blocks: dict[bytes, OverlayId | None] = {}
+
+        overlays = found.inner_overlays()
+        problems = [Problem(error) for error in reading.received.errors()]
+        for repo in found.repos.values():
+            if repo.id in found.removed:
+                continue
+            own = (*repo.problems, *found.listing_problems[repo.id])
+            problems += own
+            self.missing_topics |= dict.fromkeys(repo.missing_topics, overlays.get(repo.store_id))
+            self.missing_blocks |= dict.fromkeys(repo.missing_blocks, overlays.get(repo.store_id))
+            if repo.document:
+                self._documents[repo.id] = replace(repo.document, problems=own, _blocks=self.blocks)
+        for block_id, store_id in found.missing_blocks.items():
+            self.missing_blocks[block_id] = overlays.get(store_id)
+        self.problems = (*problems, *found.not_found())
+
+    @property
+    def complete(self) -> bool:
+        """Whether there are no problems. Nothing shows the loss of a branch's latest commits."""
+        return not self.problems
+
+    @checked
+    def extended(self, records: Records = (), *, blocks: Blocks | None = None) -> "Documents":
+        """The documents that these records and blocks give, together with all the earlier ones.
+
+        `records` takes any form that `read_documents` does. No signature that held is checked
+        again, and a document that gains nothing is not worked out again. This value is unchanged.
+        """
+        received = self._reading.received.extended(records, blocks)
+        reading = replace(self._reading, received=received, budget=ItemBudget(received.limits))
+        return Documents(self.read_cap, reading, self._repos)
+
+    def __getitem__(self, repo: RepoName) -> Document:
+        try:
+            return self._documents[repo_id_of(repo)]
+        except MalformedError as error:
+            raise _NoRepoNameError(*error.args) from None
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._documents)
+
+    def __len__(self) -> int:
+        return len(self._documents)
+
+    def __repr__(self) -> str:
+        return f"Documents({len(self)} documents, {len(self.problems)} problems)"
+
+
+@checked
 def read_documents(
     records: Records,
     read_cap: ObjectRef,
     *,
     blocks: Blocks | None = None,
-    writers: Iterable[bytes] = (),
+    writers: Iterable[Data32] = (),
     dialect: Dialect | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Documents:
@@ -48,99 +124,136 @@ def read_documents(
     `MissingBlockError` if no record holds it, and `UnusableInputError` for a session storage
     that has no outbox.
     """
-    as_ref(read_cap, "read_cap")
-    as_type(limits, Limits, "limits")
-    check_dialect(dialect)
-    if blocks is not None:
-        check_blocks(blocks)
-    users = as_tuple(writers, "writers", as_key)
-
-    delivery = sort_records(records, blocks, limits)
-    reader = RepoReader(delivery.events, delivery.blocks, users, dialect, limits)
+    received = Received(limits).extended(records, blocks)
     try:
-        first = reader.read(read_cap)
+        return Documents(
+            read_cap, Reading(received, tuple(writers), dialect, ItemBudget(limits)), {}
+        )
     except MissingBlockError as error:
-        raise missing_block(error.block_id, f"{error}. {_likely_cause(delivery)}") from None
-    repos, removed = _discover(first, reader)
-    made = (
-        make_document(r, delivery.blocks, limits)
-        for r in repos.values()
-        if r.root.id not in removed
-    )
-    documents = {document.repo_id: document for document in made if document}
-    problems = [
-        *delivery.problems,
-        *(problem for repo in repos.values() for problem in repo.problems),
-        *_not_found(first, repos, reader.unread_topics),
-    ]
-    topics, block_ids = still_missing(repos.values())
-    return Documents(
-        documents,
-        tuple(problems),
-        tuple(sorted(removed)),
-        read_cap,
-        delivery.blocks,
-        missing_topics=topics,
-        missing_blocks=block_ids,
-    )
+        if received.errors():
+            cause = f"The first problem with the records is: {received.errors()[0]}"
+        else:
+            cause = f"The records may be another wallet's. Otherwise, {ONLY_ON_THE_BROKER}"
+        error.args = (f"{error}. {cause}",)
+        raise
 
 
-def _likely_cause(delivery: Delivery) -> str:
-    if delivery.problems:
-        return f"The first problem with the records is: {delivery.problems[0]}"
-    return f"The records may be another wallet's. Otherwise, {ONLY_ON_THE_BROKER}"
+def repo_id_of(repo: RepoName, name: str = "repo") -> bytes:
+    """The ID of a repo that is given by its ID, its `Uri`, or the text of that."""
+    if not isinstance(repo, str | Uri):
+        return bytes(check(repo, Data32, name))
+    try:
+        repo_id = (Uri.parse(repo) if isinstance(repo, str) else repo).repo_id
+    except MalformedError:
+        repo_id = None
+    if repo_id is None:
+        raise MalformedError(f"{name} must be a repo's ID, or a URI that begins did:ng:o:")
+    return repo_id
 
 
-def _discover(first: Repo, reader: RepoReader) -> tuple[dict[bytes, Repo], set[bytes]]:
-    """Every repo found, by ID, and the IDs of those that are deleted or out of their store."""
-    repos, removed = {first.root.id: first}, set()
-    ids = {first.branches[0].read_cap: first.root.id}  # of the read caps that have been followed
-    unvisited = deque([first])
-    while unvisited:
-        repo = unvisited.popleft()
-        if any(isinstance(c.body, bodies.Delete) for c in repo.commits(BranchType.ROOT)):
-            removed.add(repo.root.id)
-        listed: dict[bytes, bool] = {}  # The last commit about a repo decides.
+class _NoRepoNameError(MalformedError, KeyError):
+    """A key that names no repo. It is a `KeyError`, so that `in` and `get` do as a dict's do."""
+
+    __str__ = MalformedError.__str__
+
+
+class _Discovery:
+    """Reads each repo that a read cap leads to, or takes it from `earlier` if nothing is new."""
+
+    def __init__(
+        self, read_cap: ObjectRef, reading: Reading, earlier: Mapping[ObjectRef, Repo]
+    ) -> None:
+        self._reading, self._earlier = reading, earlier
+        self.by_read_cap: dict[ObjectRef, Repo] = {}
+        self.removed: set[bytes] = set()
+        # For the repos that a store lists but that cannot be read: the problems, by that store,
+        # and each missing block with the ID of the store that has it.
+        self.listing_problems: defaultdict[bytes, list[Problem]] = defaultdict(list)
+        self.missing_blocks: dict[bytes, bytes] = {}
+
+        self._first = self._read(read_cap)
+        self.repos = {self._first.id: self._first}
+        self._unvisited = deque([self._first])
+        while self._unvisited:
+            self._visit(self._unvisited.popleft())
+
+    def inner_overlays(self) -> dict[bytes, OverlayId]:
+        """The inner overlay of each store whose secret was found."""
+        caps = {}
+        for repo in self.repos.values():
+            overlay_branch = find_branch(repo.branches, BranchType.OVERLAY)
+            if repo.is_private_store:
+                caps[repo.id] = repo.read_cap
+            elif overlay_branch:
+                caps[repo.id] = overlay_branch.read_cap
+            for commit in repo.commits(BranchType.USER):
+                if (
+                    isinstance(commit.body, bodies.StoreUpdate)
+                    and commit.body.store.kind != "Dialog"
+                ):
+                    caps[commit.body.store.value] = commit.body.overlay_branch_read_cap
+        return {store_id: inner_overlay(store_id, cap.key) for store_id, cap in caps.items()}
+
+    def not_found(self) -> Iterator[Problem]:
+        """What a wallet's read cap should have led to. Any other cap is meant to lead to less."""
+        if not self._first.is_private_store:
+            return
+        signed_for = set()
+        for commit in self._first.commits(BranchType.USER):
+            if isinstance(commit.body, bodies.AddSignerCap):
+                signed_for.add(commit.body.cap.repo)
+        for repo_id in sorted(signed_for - self.repos.keys()):
+            text = "the user has a key to sign for it, but it could not be read from any store"
+            yield Problem(ContentUnavailableError(text), repo_id)
+        unread = set(self._reading.received.events)
+        for repo in self.by_read_cap.values():
+            unread.difference_update(repo.events)
+        for topic in sorted(unread):
+            text = f"topic {id_to_text(topic)} has events, but is no branch that could be found"
+            yield Problem(ContentUnavailableError(text))
+
+    def _read(self, read_cap: ObjectRef) -> Repo:
+        repo = self._earlier.get(read_cap)
+        if repo is None or not repo.is_up_to_date(self._reading.received):
+            repo = Repo(read_cap, self._reading, repo)
+        self.by_read_cap[read_cap] = repo
+        return repo
+
+    def _visit(self, repo: Repo) -> None:
+        if any(isinstance(commit.body, bodies.Delete) for commit in repo.commits(BranchType.ROOT)):
+            self.removed.add(repo.id)
+        is_listed: dict[bytes, bool] = {}  # The last commit about a repo decides.
         for commit in repo.commits(BranchType.USER) + repo.commits(BranchType.STORE):
             body = commit.body
-            if isinstance(body, bodies.RemoveRepo) and body.id in listed:
-                listed[body.id] = False
+            if isinstance(body, bodies.RemoveRepo) and body.id in is_listed:
+                is_listed[body.id] = False
             elif isinstance(body, bodies.AddRepo | bodies.StoreUpdate):
-                cap = body.read_cap if isinstance(body, bodies.AddRepo) else body.store_read_cap
-                if cap not in ids:
-                    try:
-                        found = reader.read(cap)
-                    except StashoWireError as error:
-                        repo.report(error, _other_store(body))
-                        continue
-                    ids[cap] = found.root.id
-                    if repos.setdefault(found.root.id, found) is found:
-                        unvisited.append(found)
-                    else:
-                        text = f"commit {commit.ref.id.hex()}: a repo's second read cap is not used"
-                        repo.report(ContentUnavailableError(text))
-                listed[ids[cap]] = True
-        removed |= {repo_id for repo_id, is_listed in listed.items() if not is_listed}
-    return repos, removed
+                listed = self._follow(body, repo)
+                if listed:
+                    is_listed[listed.id] = True
+        self.removed.update(repo_id for repo_id in is_listed if not is_listed[repo_id])
 
-
-def _other_store(body: bodies.AddRepo | bodies.StoreUpdate) -> bytes | None:
-    if isinstance(body, bodies.AddRepo):
-        return None
-    return bytes(body.store.value.repo if body.store.kind == "Dialog" else body.store.value)
-
-
-def _not_found(
-    first: Repo, repos: dict[bytes, Repo], unread_topics: set[bytes]
-) -> Iterator[Problem]:
-    """What a wallet's read cap should have led to. Any other cap is meant to lead to less."""
-    if not first.is_private_store:
-        return
-    user_bodies = (commit.body for commit in first.commits(BranchType.USER))
-    signed_for = {body.cap.repo for body in user_bodies if isinstance(body, bodies.AddSignerCap)}
-    for repo_id in sorted(signed_for - repos.keys()):
-        text = "the user has a key to sign for it, but it could not be read from any store"
-        yield Problem(ContentUnavailableError(text), repo_id)
-    for topic in sorted(unread_topics):
-        text = f"topic {id_to_text(topic)} has events, but is no branch that could be found"
-        yield Problem(ContentUnavailableError(text))
+    def _follow(self, body: bodies.AddRepo | bodies.StoreUpdate, store: Repo) -> Repo | None:
+        """Read the repo that a store's commit lists. If that fails, the store has a problem."""
+        if isinstance(body, bodies.AddRepo):
+            read_cap, store_id = body.read_cap, store.store_id
+        elif body.store.kind == "Dialog":
+            read_cap, store_id = body.store_read_cap, body.store.value.repo
+        else:
+            read_cap, store_id = body.store_read_cap, body.store.value
+        if read_cap in self.by_read_cap:
+            return self.by_read_cap[read_cap]
+        try:
+            repo = self._read(read_cap)
+        except StashoWireError as error:
+            self.listing_problems[store.id].append(Problem(without_traceback(error), store.id))
+            if isinstance(error, MissingBlockError):
+                self.missing_blocks[error.block_id] = store_id
+            return None
+        if repo.id in self.repos:
+            text = f"read cap {read_cap.id.hex()}: a repo's second read cap is not used"
+            self.listing_problems[store.id].append(Problem(ContentUnavailableError(text), store.id))
+        else:
+            self.repos[repo.id] = repo
+            self._unvisited.append(repo)
+        return repo

@@ -1,4 +1,4 @@
-"""Read one repo: its root branch, and then each branch that the root has added.
+"""Read one repo: its root branch, each branch that the root has added, and then its content.
 
 Nothing stores a branch's heads. Every event's commit is taken as one, which leads to the same
 history, and still reaches the commits on both sides of a lost record.
@@ -6,145 +6,278 @@ history, and still reaches the commits on both sides of a lost record.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from stasho_wire.errors import ContentUnavailableError, StashoWireError, UnauthorizedError
+from stasho_wire.errors import (
+    ContentUnavailableError,
+    LimitError,
+    MalformedError,
+    StashoWireError,
+    UnauthorizedError,
+)
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.documents.results import DocumentBranch, Problem
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.encoding.text import id_to_text
-from stasho_wire.nextgraph.errors import MissingBlockError, detached, missing_block, within
-from stasho_wire.nextgraph.limits import Allowance, Limits
-from stasho_wire.nextgraph.signed.certificates import Authority
-from stasho_wire.nextgraph.signed.commits import open_definition
-from stasho_wire.nextgraph.signed.events import SealedRef
-from stasho_wire.nextgraph.state.history import History, VerifiedCommit, in_force
-from stasho_wire.nextgraph.storage.blocks import Blocks, MeteredBlocks
-from stasho_wire.nextgraph.storage.dialects import Dialect
-from stasho_wire.nextgraph.walk.branch import walk_branch
-from stasho_wire.nextgraph.walk.gather import Source
-from stasho_wire.nextgraph.walk.trust import Trust
+from stasho_wire.nextgraph.crdt.automerge import AutomergeState
+from stasho_wire.nextgraph.crdt.graph import current_triples
+from stasho_wire.nextgraph.crdt.yjs import ROOTS, YjsState
+from stasho_wire.nextgraph.documents.document import (
+    HEADER_PREDICATES,
+    Document,
+    DocumentBranch,
+    Problem,
+    find_branch,
+)
+from stasho_wire.nextgraph.documents.received import Received, ReceivedEvent
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
+from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
+from stasho_wire.nextgraph.errors import MissingBlockError, add_place, without_traceback
+from stasho_wire.nextgraph.history.result import (
+    File,
+    History,
+    VerifiedCommit,
+    effective_commits,
+    graph_changes,
+)
+from stasho_wire.nextgraph.history.trust import Trust, store_overlay
+from stasho_wire.nextgraph.history.verify import Verified
+from stasho_wire.nextgraph.history.walk import walk_branch
+from stasho_wire.nextgraph.limits import ItemBudget, Limits
+from stasho_wire.nextgraph.rdf import LanguageLiteral, Literal, NamedNode, TypedLiteral
+from stasho_wire.nextgraph.signed.events import commit_of
+from stasho_wire.nextgraph.storage.blocks import tree_blocks
+from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader
 
 _KEY_REFRESHES = bodies.RootCapRefresh, bodies.BranchCapRefresh, bodies.CapRefreshed
 
 
-@dataclass(repr=False)
+@dataclass(frozen=True, repr=False)
+class Reading:
+    """What one call reads from, and with which options."""
+
+    received: Received
+    writers: Sequence[bytes]
+    dialect: Dialect | None
+    budget: ItemBudget
+
+
 class Repo:
-    """A repo's verified branches, the root first, and what went wrong in reading them."""
+    """A repo, read from what has been received. `earlier` is the same repo, read from less.
 
-    root: bodies.RootBranch
-    branches: list[DocumentBranch] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
-    missing_topics: list[bytes] = field(default_factory=list)
-    missing_blocks: dict[bytes, bytes] = field(default_factory=dict)  # each with its store's ID
+    Raises if the read cap does not open, or the repo's owners cannot be known.
 
-    @property
-    def store_id(self) -> bytes:
-        store = self.root.store
-        return self.root.id if store.kind == "OwnV0" else bytes(store.value.value)
+    branches        the verified branches, the root first
+    document        its content, or None if it has no Main branch
+    problems        what went wrong in reading it
+    events          by topic, the events that it was read from
+    missing_topics  the topics that should have more events
+    missing_blocks  the blocks that its problems name, and all that its files lack
+    """
 
-    @property
-    def store_kind(self) -> str:
-        return str(self.root.store.value.kind).removesuffix("Store").lower()
+    def __init__(self, read_cap: ObjectRef, reading: Reading, earlier: "Repo | None") -> None:
+        self.read_cap, self._reading = read_cap, reading
+        self.branches: list[DocumentBranch] = []
+        self.problems: list[Problem] = []
+        self.events: dict[bytes, dict[bytes, ReceivedEvent]] = {}
+        self.missing_topics: list[bytes] = []
+        self.missing_blocks: list[bytes] = []
+        self._absent: set[bytes] = set()  # also those that only a further check would have needed
+        if earlier:
+            self._trust: Trust = earlier._trust
+            self._verified: Verified = earlier._verified.copy()
+        else:
+            self._trust = Trust.from_read_cap(
+                read_cap, self._new_reader(), reading.writers, kinds=(bodies.RootBranch,)
+            )
+            self._verified = Verified()
 
-    @property
-    def is_private_store(self) -> bool:
-        return self.store_kind == "private" and self.store_id == self.root.id
+        root = self._trust.definition
+        assert isinstance(root, bodies.RootBranch)
+        self.root, self.id = root, root.id
+        store = root.store.value
+        self.store_id: bytes = root.id if root.store.kind == "OwnV0" else store.value
+        self.store_kind: str = store.kind.removesuffix("Store").lower()
+        self.is_private_store = self.store_kind == "private" and self.store_id == root.id
+        self._read_branches()
+        self.document = self._read_document()
+        del self._reading  # Later `Documents` reuse this repo, and must not keep old pools alive.
 
-    def report(self, error: StashoWireError, store_id: bytes | None = None) -> None:
-        """`store_id` is that of the store with the missing block, if it is not this repo's."""
-        self.problems.append(Problem(detached(error), self.root.id))
-        if isinstance(error, MissingBlockError):
-            self.missing_blocks[error.block_id] = store_id or self.store_id
+    def is_up_to_date(self, received: Received) -> bool:
+        """Whether reading it again from `received` is sure to give the same result."""
+        for topic, events in self.events.items():
+            if received.events.get(topic, {}) != events:
+                return False
+        if not all(isinstance(problem.error, MissingBlockError) for problem in self.problems):
+            return False  # A better copy of some block may have come.
+        return not any(block_id in received.blocks for block_id in self._absent)
 
     def commits(self, branch_type: BranchType) -> list[VerifiedCommit]:
-        """The commits in force on its branch of this type, if it has one."""
-        branch = last_of_type(self.branches, branch_type)
-        return in_force(branch.history) if branch else []
+        """The commits that count on its branch of this type, if it has one."""
+        branch = find_branch(self.branches, branch_type)
+        return effective_commits(branch.history) if branch else []
 
-
-def last_of_type(branches: Sequence[DocumentBranch], wanted: BranchType) -> DocumentBranch | None:
-    """The last, because a repo can be given a new Main branch."""
-    return next((branch for branch in reversed(branches) if branch.type is wanted), None)
-
-
-class RepoReader:
-    def __init__(
-        self,
-        events: dict[bytes, set[SealedRef]],
-        blocks: Blocks,
-        writers: Sequence[bytes],
-        dialect: Dialect | None,
-        limits: Limits,
-    ) -> None:
-        self._events, self._blocks, self._writers = events, blocks, writers
-        self._dialect, self._limits, self._allowance = dialect, limits, Allowance(limits)
-        self.unread_topics = set(events)
-
-    def read(self, read_cap: ObjectRef) -> Repo:
-        """Raises if the read cap does not open, or the repo's owners cannot be known."""
-        blocks = self._metered()
-        with within("read cap", read_cap.id):
-            root = open_definition(read_cap, blocks, self._limits, bodies.RootBranch)[1]
-        assert isinstance(root, bodies.RootBranch)
-        trust = Trust.of(read_cap, blocks, self._writers, None, self._limits)
-        repo, authority = Repo(root), Authority(root.id, blocks, self._limits)
-
-        def walk(
-            branch_id: bytes, kind: BranchType, caps: list[tuple[bytes, ObjectRef]]
-        ) -> History:
-            source = Source(self._metered(), authority, self._dialect, self._limits)
-            heads, earlier = self._heads(root.id, branch_id, caps), len(repo.problems)
-            history = walk_branch(heads, branch_id, source, trust, lambda _, e: repo.report(e))
-            repo.branches.append(DocumentBranch(kind, *caps[-1], history))
-            _report_what_has_no_effect(history, repo)
-            has_holes = any(isinstance(p.error, MissingBlockError) for p in repo.problems[earlier:])
-            for topic, _ in caps:
-                if topic not in self._events:  # Even a new branch has two.
-                    text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
-                    repo.report(ContentUnavailableError(f"{text} was supplied"))
-                if has_holes or topic not in self._events:
-                    repo.missing_topics.append(topic)
-            return history
-
-        trust = trust.after(walk(root.id, BranchType.ROOT, [(root.topic, read_cap)]))
+    def _read_branches(self) -> None:
+        self._read_branch(self.id, BranchType.ROOT, {self.root.topic: self.read_cap}, self._trust)
+        trust = self._trust.after_root(self.branches[0].history)
         # A branch can be added again with a new topic and read cap, and has events under each.
-        caps_by_branch = defaultdict(list)
+        caps = defaultdict[tuple[bytes, BranchType], dict[bytes, ObjectRef]](dict)
         for added in trust.added:
             if added.topic_id and added.branch_read_cap:
-                key = added.branch_id, added.branch_type
-                caps_by_branch[key].append((added.topic_id, added.branch_read_cap))
-        for (branch_id, kind), caps in caps_by_branch.items():
-            walk(branch_id, kind, caps)
-        return repo
+                caps[added.branch_id, added.branch_type][added.topic_id] = added.branch_read_cap
+        for (branch_id, kind), caps_by_topic in caps.items():
+            self._read_branch(branch_id, kind, caps_by_topic, trust)
 
-    def _metered(self) -> MeteredBlocks:
-        return MeteredBlocks(self._blocks, self._allowance, self._limits.history_bytes)
+    def _read_branch(
+        self, branch_id: bytes, kind: BranchType, caps: dict[bytes, ObjectRef], trust: Trust
+    ) -> None:
+        events = self._events_by_commit(branch_id, caps)
+        # Sorted, so that the result is the same whatever order the records came in.
+        heads = sorted({*events, *caps.values()}, key=lambda ref: (ref.id, ref.key))
+        reader = self._new_reader()
+        history = walk_branch(
+            heads, branch_id, reader, trust, self._verified, lambda _, error: self._report(error)
+        )
+        self._absent |= reader.absent
+        self._report_what_has_no_effect(history)
 
-    def _heads(
-        self, repo_id: bytes, branch_id: bytes, caps: list[tuple[bytes, ObjectRef]]
-    ) -> list[ObjectRef]:
-        heads = set()
-        for topic, read_cap in caps:
-            self.unread_topics.discard(topic)
-            heads.add(read_cap)
-            for sealed in self._events.get(topic, ()):
-                heads.add(sealed.open(repo_id, branch_id, read_cap))
-        return sorted(heads, key=lambda ref: (ref.id, ref.key))  # the same in any delivery order
+        # An AddBranch travels inside another commit's event. Even a new branch has two events.
+        carried = {c.ref for c in history.commits if isinstance(c.body, bodies.AddBranch)}
+        without_event = history.parents.keys() - events.keys() - carried
+        has_hole = bool(history.gaps or without_event) or len(events) < 2
+        for topic in caps:
+            if not self.events[topic]:
+                text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
+                self._report(ContentUnavailableError(f"{text} was supplied"))
+            if has_hole or not self.events[topic]:
+                self.missing_topics.append(topic)
+        in_order = [events[ref] for ref in history.parents if ref in events]
+        unsent = tuple(event for event in in_order if not event.on_broker)
+        topic, read_cap = list(caps.items())[-1]
+        self.branches.append(DocumentBranch(kind, topic, read_cap, history, has_hole, unsent))
+
+    def _events_by_commit(
+        self, branch_id: bytes, caps: dict[bytes, ObjectRef]
+    ) -> dict[ObjectRef, ReceivedEvent]:
+        by_commit: dict[ObjectRef, ReceivedEvent] = {}
+        for topic, read_cap in caps.items():
+            self.events[topic] = self._reading.received.events.get(topic, {})
+            for signature, received in self.events[topic].items():
+                ref = self._verified.event_commits.get((read_cap, signature))
+                if ref is None:
+                    ref = commit_of(received.event, self.id, branch_id, read_cap)
+                    self._verified.event_commits[read_cap, signature] = ref
+                if received.on_broker or ref not in by_commit:
+                    by_commit[ref] = received
+        return by_commit
+
+    def _report_what_has_no_effect(self, history: History) -> None:
+        for commit in history.commits:
+            body = commit.body
+            moves_root = isinstance(body, bodies.UpdateRootBranch) and body.topic != self.root.topic
+            if commit.pending:
+                if not isinstance(body, bodies.Snapshot):  # A snapshot changes nothing.
+                    text = f"its {type(body).__name__} awaits its quorum's signature"
+                    self._report(UnauthorizedError(text), commit)
+            elif moves_root or isinstance(body, _KEY_REFRESHES):
+                text = "it changes a read cap, and events under the new one are not read"
+                self._report(ContentUnavailableError(text), commit)
+
+    def _read_document(self) -> Document | None:
+        main = find_branch(self.branches, BranchType.MAIN)
+        if main is None:
+            self._report(ContentUnavailableError("no record adds its Main branch"))
+            return None
+        header = find_branch(self.branches, BranchType.HEADER)
+        updates, files = self._read_updates(main.history), tuple(main.history.files)
+        for file in files:
+            self._check_file(file)
+        return Document(
+            repo_id=self.id,
+            store_id=self.store_id,
+            store_kind=self.store_kind,
+            uri=Uri(self.id, store_overlay(self.root)),
+            triples=main.history.triples,
+            header=_header_values(header.history) if header else {},
+            files=files,
+            crdt=main.history.crdt,
+            updates=updates,
+            branches=tuple(self.branches),
+            problems=tuple(self.problems),
+            _blocks={},  # Each `Documents` puts its own here.
+            _limits=self._reading.received.limits,
+        )
+
+    def _read_updates(self, history: History) -> tuple[bytes, ...]:
+        """The CRDT updates. One that does not apply is reported, but kept: it is the user's."""
+        state = new_crdt_state(history.crdt.kind, self._reading.received.limits)
+        updates, commit_with = [], {}
+        for commit in effective_commits(history):
+            if not commit.transaction or not commit.transaction.discrete:
+                continue
+            if commit.transaction.graph or state is None:
+                text = "NextGraph applies its triples, and ignores the CRDT update beside them"
+                self._report(MalformedError(text), commit)
+                continue
+            update = commit.transaction.discrete.value
+            commit_with[update] = commit
+            try:
+                state.add(update)
+            except StashoWireError as error:
+                add_place(error, "NextGraph cannot apply its update")
+                self._report(error, commit)
+                if isinstance(error, LimitError) and isinstance(state, YjsState):
+                    continue  # It would end the interpreter of a caller who gave it to pycrdt.
+            updates.append(update)
+        for update in state.waiting() if state else ():
+            text = "its update builds on one that is absent"
+            if isinstance(state, YjsState):
+                text += ", or whose client_id NextGraph cut to 32 bits"
+            self._report(ContentUnavailableError(text), commit_with[update])
+        return tuple(updates)
+
+    def _check_file(self, file: File) -> None:
+        if file.ref.id in self._verified.files:
+            return
+        absent: list[MissingBlockError] = []
+        try:
+            for _ in tree_blocks([file.ref.id], self._reading.received.blocks, absent):
+                pass  # Each block is checked against its ID as it is visited.
+            if absent:
+                raise absent[0]
+            self._verified.files.add(file.ref.id)
+        except StashoWireError as error:
+            add_place(error, "file", file.ref.id)
+            self._report(error)
+        self.missing_blocks += [error.block_id for error in absent]
+        self._absent.update(error.block_id for error in absent)
+
+    def _new_reader(self) -> ObjectReader:
+        reading, limits = self._reading, self._reading.received.limits
+        blocks = reading.received.blocks
+        return ObjectReader(blocks, limits, reading.dialect, reading.budget, limits.history_bytes)
+
+    def _report(self, error: StashoWireError, commit: VerifiedCommit | None = None) -> None:
+        if commit:
+            add_place(error, "commit", commit.ref.id)
+        self.problems.append(Problem(without_traceback(error), self.id))
+        if isinstance(error, MissingBlockError):
+            self.missing_blocks.append(error.block_id)
 
 
-def _report_what_has_no_effect(history: History, repo: Repo) -> None:
-    for gap in history.gaps:
-        place = f"commit {gap.ref.id.hex()}: its change is unknown: block {gap.block_id.hex()}"
-        repo.report(missing_block(gap.block_id, f"{place} is erased, or was not supplied"))
-    for commit in history.commits:
-        body, place = commit.body, f"commit {commit.ref.id.hex()}: its {type(commit.body).__name__}"
-        if commit.pending:
-            if not isinstance(body, bodies.Snapshot):  # A snapshot changes nothing.
-                repo.report(UnauthorizedError(f"{place} awaits its quorum's signature"))
-        elif isinstance(body, _KEY_REFRESHES) or (
-            isinstance(body, bodies.UpdateRootBranch) and body.topic != repo.root.topic
-        ):
-            text = f"{place} changes a read cap, and events under the new one are not read"
-            repo.report(ContentUnavailableError(text))
+def new_crdt_state(kind: str, limits: Limits) -> YjsState | AutomergeState | None:
+    """What checks the updates of a document of this kind. None if it takes no updates."""
+    if kind == "Automerge":
+        return AutomergeState(limits)
+    return YjsState(kind) if kind in ROOTS else None
+
+
+def _header_values(history: History) -> dict[str, str]:
+    """The title, description and class. Of two concurrent values, the later in the history wins."""
+    subject = NamedNode(str(Uri(history.repo_id)))
+    names = {predicate: name for name, predicate in HEADER_PREDICATES.items()}
+    graph = current_triples(history.repo_id, history.parents, graph_changes(history))
+    values = {}
+    for triple in graph.triples.values():
+        is_header = triple.subject == subject and triple.predicate in names
+        if is_header and isinstance(triple.object, Literal | LanguageLiteral | TypedLiteral):
+            values[names[triple.predicate]] = triple.object.value
+    return values

@@ -11,17 +11,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from io import IOBase
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 from stasho_wire.errors import MalformedError, UnusableInputError
-from stasho_wire.nextgraph.arguments import Buffer, wrong_type
+from stasho_wire.nextgraph.encoding.bare import Buffer
 from stasho_wire.nextgraph.encoding.text import id_from_text
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.signed.events import Event, OutboxRecord
 
 Record: TypeAlias = Buffer | str | OutboxRecord | Event
-Outbox: TypeAlias = Mapping[str, str] | Buffer
-Records: TypeAlias = Outbox | Iterable[Record | Outbox | list[Record]]
+_Outbox: TypeAlias = Mapping[str, str] | Buffer
+Records: TypeAlias = Annotated[
+    _Outbox | Iterable[Record | _Outbox | Iterable[Record]],
+    "a list, a session storage or an outbox file's bytes",
+]
 
 ONLY_ON_THE_BROKER = (
     "an app that has been online has sent its records, so its documents are only on its broker. "
@@ -30,51 +33,60 @@ ONLY_ON_THE_BROKER = (
 _STORAGE_PREFIX = "ng_outboxes@"
 
 
-class Hole(NamedTuple):
+class MissingKey(NamedTuple):
     """The event that belongs under a key which a session storage lacks."""
 
     peer: bytes
     seq: int
 
 
-_Found: TypeAlias = Iterator[tuple[str, Record | Hole]]
+class Found(NamedTuple):
+    """A record as it was saved. `place` is the name by which a problem refers to it."""
+
+    place: str
+    record: Record | MissingKey
+    in_app_outbox: bool
 
 
-def each_record(records: Records) -> _Found:
-    """Each record as it was saved, after the name by which a problem refers to it."""
+def each_record(records: Records) -> Iterator[Found]:
+    """Each record in a session storage, an outbox file, or a list that may hold those too."""
     if isinstance(records, Mapping):
         if all(isinstance(key, str) and not key.startswith(_STORAGE_PREFIX) for key in records):
             raise UnusableInputError(f"the session storage has no outbox: {ONLY_ON_THE_BROKER}")
         yield from _in_storage(records)
     elif isinstance(records, Buffer):
-        yield from _named(enumerate(_split_file(bytes(records))))
-    elif isinstance(records, Iterable) and not isinstance(records, str | IOBase):
+        yield from _in_file(bytes(records))
+    elif isinstance(records, IOBase):
+        raise MalformedError("records must be a file's bytes, not the open file")
+    else:
         for index, item in enumerate(records):
             yield from _in_item(index, item)
-    else:
-        raise wrong_type(records, "records", "a list, a session storage or an outbox file's bytes")
 
 
-def _in_item(index: int, item: object) -> _Found:
+def _in_item(index: int, item: object) -> Iterator[Found]:
     if isinstance(item, Mapping):
-        found = _in_storage(item)
+        inner = _in_storage(item)
     elif isinstance(item, list | tuple):
-        found = _named(enumerate(item))
+        inner = (_found(place, record, False) for place, record in enumerate(item))
     elif isinstance(item, Buffer) and _is_file_among_records(bytes(item[:10])):
-        found = _named(enumerate(_split_file(bytes(item))))
+        inner = _in_file(bytes(item))
     else:
-        return _named([(index, item)])
-    return ((f"{place} of item {index}", record) for place, record in found)
+        yield _found(index, item, False)
+        return
+    for found in inner:
+        yield found._replace(place=f"{found.place} of item {index}")
 
 
-def _named(records: Iterable[tuple[object, object]]) -> _Found:
-    for place, record in records:
-        if not isinstance(record, Record):
-            raise wrong_type(record, "each of records", "bytes, text, an OutboxRecord or an Event")
-        yield f"record {place}", record
+def _found(place: object, record: object, in_app_outbox: bool) -> Found:
+    if not isinstance(record, Record):
+        raise MalformedError(
+            "each of records must be bytes, text, an OutboxRecord or an Event, "
+            f"not {type(record).__name__}"
+        )
+    return Found(f"record {place}", record, in_app_outbox)
 
 
-def _in_storage(storage: Mapping[str, str]) -> _Found:
+def _in_storage(storage: Mapping[str, str]) -> Iterator[Found]:
     if storage and not any(str(key).startswith("ng_") for key in storage):
         raise UnusableInputError(
             "records holds a mapping with no ng_ key, so it is not NextGraph's session storage; "
@@ -86,17 +98,32 @@ def _in_storage(storage: Mapping[str, str]) -> _Found:
             peer, _, place = key.removeprefix(_STORAGE_PREFIX).rpartition("@")
             outboxes[peer][place] = value
     for peer, outbox in outboxes.items():
-        start = outbox.pop("start", None)
-        yield from _named(outbox.items())
+        start = outbox.pop("start", "")
+        for place, record in outbox.items():
+            yield _found(place, record, True)
         with suppress(MalformedError, ValueError):
-            # The keys have no break, since a reloaded app sends its outbox before it edits again.
-            taken = sorted(map(int, outbox))
-            for before, after in pairwise([-1, *(taken or [1])]):
-                if (index := before + 1) < after:
-                    yield f"record {index:05}", Hole(id_from_text(peer), int(str(start)) + index)
+            for index in _breaks(outbox):
+                missing = MissingKey(id_from_text(peer), int(str(start)) + index)
+                yield Found(f"record {index:05}", missing, True)
+
+
+def _breaks(places: Iterable[str]) -> Iterator[int]:
+    """The first number of each stretch that an outbox lacks. An app counts from 0 with no break."""
+    numbers = sorted(map(int, places))
+    if not numbers:
+        yield 0
+    for before, after in pairwise([-1, *numbers]):
+        if before + 1 < after:
+            yield before + 1
+
+
+def _in_file(data: bytes) -> Iterator[Found]:
+    for index, record in enumerate(_split_file(data)):
+        yield _found(index, record, True)
 
 
 def decode_record(record: Record, limits: Limits) -> OutboxRecord | Event:
+    """Read a record or an event from bytes or base64url. Raises `MalformedError`."""
     if isinstance(record, OutboxRecord | Event):
         record = record.encode()  # This checks a value that the caller built.
     elif isinstance(record, str):
@@ -106,15 +133,15 @@ def decode_record(record: Record, limits: Limits) -> OutboxRecord | Event:
         except ValueError:
             raise MalformedError("it is text, but not base64url") from None
     try:
-        return OutboxRecord.decode(record, limits=limits)
+        return OutboxRecord.decode(bytes(record), limits=limits)
     except MalformedError:
         with suppress(MalformedError):
-            return Event.decode(record, limits=limits)
+            return Event.decode(bytes(record), limits=limits)
         raise
 
 
 def _word_size(data: bytes) -> int | None:
-    """Of an outbox file. A record begins with two zero bytes and then a key, which shows it."""
+    """The size of an outbox file's lengths. The two zero bytes that begin a record show it."""
     width = 8 if data[4:10] == bytes(6) else 4
     return width if data[width : width + 2] == bytes(2) and data[:4] != bytes(4) else None
 

@@ -9,25 +9,27 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget
 
+Buffer: TypeAlias = bytes | bytearray | memoryview
 MAX_NESTING = 64
 
 
 class CodecError(Exception):
-    """Each struct that this passes through adds its field's name to `path`.
+    """A value or its bytes do not fit a codec. The text never quotes the value.
 
-    Its text never quotes the value, which may be secret.
+    Each struct that the error passes through adds its field's name to `path`.
     """
 
     path = ""
 
 
 class Reader:
+    """A position in some bytes. `items` is how many more structs and list items may be read."""
+
     __slots__ = ("data", "depth", "items", "offset", "payloads")
 
     def __init__(
@@ -49,29 +51,31 @@ class Reader:
         return self.data[start:end]
 
     def payload(self) -> Buffer:
+        """Read a length, and then that many bytes."""
         size = self.count()
         self.offset += size
         return self.payloads[self.offset - size : self.offset]
 
     def count(self) -> int:
+        """Read a length or a number of items, which the remaining bytes must be able to hold."""
         count = self.varint()
         if count > len(self.data) - self.offset:  # Every item takes a byte or more.
             raise CodecError("a length exceeds the bytes that remain")
         return count
 
     def varint(self) -> int:
-        value = byte = self.take(1)[0]
-        if byte < 0x80:
-            return value
-        value &= 0x7F
-        for shift in range(7, 70, 7):
-            byte = self.take(1)[0]
+        value = shift = 0
+        for byte in self.data[self.offset : self.offset + 10]:
+            self.offset += 1
             value |= (byte & 0x7F) << shift
             if byte < 0x80:
-                break
-        if byte == 0 or byte >= 0x80 or value >> 64:
-            raise CodecError("a varint is padded, or longer than 64 bits")
-        return value
+                if shift and (byte == 0 or value >> 64):
+                    raise CodecError("a varint is padded, or longer than 64 bits")
+                return value
+            shift += 7
+        raise CodecError(
+            "a varint is longer than 64 bits" if shift == 70 else "the data ends too soon"
+        )
 
     def tag(self, count: int) -> int:
         tag = self.varint()
@@ -81,6 +85,8 @@ class Reader:
 
 
 class Writer(list[Buffer]):
+    """The pieces of an encoding, in order."""
+
     depth = 0
 
     def varint(self, value: int) -> None:
@@ -91,6 +97,8 @@ class Writer(list[Buffer]):
 
 
 class Codec(ABC):
+    """Reads and writes the values of one type."""
+
     types: tuple[type, ...] = ()  # by which a union knows that a value is this variant
 
     @abstractmethod
@@ -100,22 +108,22 @@ class Codec(ABC):
     def write(self, value: Any, writer: Writer) -> None: ...
 
     def decode(
-        self, data: Buffer, name: str, *, borrow: bool = False, allowance: Allowance | None = None
+        self, data: bytes, name: str, *, borrow: bool = False, budget: ItemBudget | None = None
     ) -> Any:
-        """With `borrow`, byte strings of no fixed size are views of `data`, not copies.
+        """Read exactly one value. An error calls it `name`.
 
-        A refused value takes nothing from `allowance`, so it cannot starve the next one.
+        With `borrow`, byte strings of no fixed size are views of `data`, not copies. A refused
+        value takes nothing from `budget`, so it cannot cause the next one to be refused.
         """
-        data = as_bytes(data, name)
-        allowance = allowance or Allowance(DEFAULT_LIMITS, len(data))
-        reader = Reader(data, borrow, allowance.items)
+        budget = budget or ItemBudget(DEFAULT_LIMITS, len(data))
+        reader = Reader(data, borrow, budget.items)
         try:
             value = self.read(reader)
             if reader.offset < len(reader.data):
                 raise CodecError("bytes trail the value")
         except CodecError as error:
             raise MalformedError(f"{name}{error.path}, at byte {reader.offset}: {error}") from None
-        allowance.items = reader.items
+        budget.items = reader.items
         return value
 
     def encode(self, value: object, name: str) -> bytes:

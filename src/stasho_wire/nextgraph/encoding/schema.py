@@ -10,9 +10,10 @@
     Annotated[T, codec] what the codec says
 
 Any field may hold a key or plaintext, so a repr shows none but `id` and `kind`.
+The integers, IDs, keys and references that every layout is made of are at the end of this module.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import EnumType
 from types import NoneType, UnionType
@@ -21,6 +22,7 @@ from typing import (
     Any,
     ClassVar,
     Self,
+    TypeAlias,
     Union,
     dataclass_transform,
     get_args,
@@ -28,21 +30,22 @@ from typing import (
     get_type_hints,
 )
 
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
+from stasho_wire.nextgraph.arguments import check, checked
 from stasho_wire.nextgraph.encoding import bare
-from stasho_wire.nextgraph.encoding.bare import Codec, CodecError, Reader, Writer
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Allowance, Limits
+from stasho_wire.nextgraph.encoding.bare import V0, Codec, CodecError, Data, Reader, Uint, Writer
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget, Limits
 
 
 class Layout:
+    """A class whose values have one encoding."""
+
     _codec: ClassVar[Codec]
 
     @classmethod
-    def decode(cls, data: Buffer, *, limits: Limits = DEFAULT_LIMITS) -> Self:
+    @checked
+    def decode(cls, data: bytes, *, limits: Limits = DEFAULT_LIMITS) -> Self:
         """Read exactly one value. Raises `MalformedError`, or `LimitError`."""
-        data = as_bytes(data, "data")
-        allowance = Allowance(as_type(limits, Limits, "limits"), len(data))
-        value: Self = cls._codec.decode(data, cls.__name__, allowance=allowance)
+        value: Self = cls._codec.decode(data, cls.__name__, budget=ItemBudget(limits, len(data)))
         return value
 
     def encode(self) -> bytes:
@@ -74,7 +77,7 @@ class Versioned(Struct):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._codec = bare.V0(cls._codec)
+        cls._codec = V0(cls._codec)
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,7 +112,7 @@ class _Kinds(Codec):
 
 
 _PRIMITIVES: dict[object, Codec] = {
-    bytes: bare.Data(),
+    bytes: Data(),
     str: bare.Text(),
     bool: bare.Constants((False, True)),
     None: bare.Void(),
@@ -117,6 +120,7 @@ _PRIMITIVES: dict[object, Codec] = {
 
 
 def codec_of(hint: Any) -> Codec:
+    """The codec for an annotation, by the table at the top of this module."""
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is Annotated:
         return arguments[1] if isinstance(arguments[1], Codec) else codec_of(arguments[0])
@@ -129,3 +133,71 @@ def codec_of(hint: Any) -> Codec:
     if isinstance(hint, EnumType):
         return bare.Constants(tuple(hint))
     return _PRIMITIVES.get(hint) or hint._codec
+
+
+class X25519Key(bytes):
+    """The other kind of public or private key. It never equals an Ed25519 key."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, X25519Key) and bytes(self) == bytes(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = bytes.__hash__
+
+    def __repr__(self) -> str:
+        return "X25519Key(...)"
+
+
+class _CurveKey(Codec):
+    def read(self, reader: Reader) -> bytes:
+        return X25519Key(reader.take(32)) if reader.tag(2) else reader.take(32)
+
+    def write(self, value: object, writer: Writer) -> None:
+        writer.varint(isinstance(value, X25519Key))
+        Data(32).write(value, writer)
+
+
+TAGGED_32 = V0(Data(32))
+CURVE_KEY = _CurveKey()
+
+# In Python, an ID or key is its 32 plain bytes. Its codec adds and removes the tag.
+U8: TypeAlias = Annotated[int, Uint(1)]
+U16: TypeAlias = Annotated[int, Uint(2)]
+U32: TypeAlias = Annotated[int, Uint(4)]
+U64: TypeAlias = Annotated[int, Uint(8)]
+U128: TypeAlias = Annotated[int, Uint(16)]
+Data32: TypeAlias = Annotated[bytes, Data(32)]
+Digest: TypeAlias = Annotated[bytes, TAGGED_32]
+SymKey: TypeAlias = Annotated[bytes, TAGGED_32]
+PubKey: TypeAlias = Annotated[bytes, CURVE_KEY]
+PrivKey: TypeAlias = Annotated[bytes, CURVE_KEY]
+Sig: TypeAlias = Annotated[bytes, V0(Data(64))]
+
+
+class ObjectRef(Struct):
+    """An object's ID and the key that opens it. A read cap is one of these.
+
+    Raises `MalformedError` unless both are 32 bytes.
+    """
+
+    id: Digest
+    key: SymKey
+
+    def __post_init__(self) -> None:
+        for name, value in ("id", self.id), ("key", self.key):
+            if type(value) is not bytes or len(value) != 32:
+                object.__setattr__(self, name, check(value, Data32, f"ObjectRef.{name}"))
+
+
+class OverlayId(Choice, kinds={"Outer": Data32, "Inner": Data32, "Global": None}):
+    """The name of a store's network."""
+
+
+Refs: TypeAlias = ObjectRef | Iterable[ObjectRef]
+
+
+def ref_tuple(refs: Refs) -> tuple[ObjectRef, ...]:
+    """Accept one reference wherever a list of them is expected."""
+    return (refs,) if isinstance(refs, ObjectRef) else tuple(refs)

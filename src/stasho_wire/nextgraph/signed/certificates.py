@@ -8,9 +8,9 @@ from contextlib import suppress
 
 from stasho_wire.errors import LimitError, SignatureError, UnsupportedSignatureError
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.arguments import as_key, as_tuple, as_type
+from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import Repository
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.layouts import (
     Certificate,
@@ -19,102 +19,101 @@ from stasho_wire.nextgraph.layouts import (
     Signature,
     SignatureContent,
     ThresholdSignature,
-)  # fmt: skip
+)
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.signed.threshold import threshold_sign, threshold_verify
-from stasho_wire.nextgraph.storage.blocks import Blocks, metered
-from stasho_wire.nextgraph.storage.objects import read_as
+from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 
-def sign_certificate(content: CertificateContent, repo_key: bytes) -> Certificate:
+@checked
+def sign_certificate(content: CertificateContent, repo_key: Data32) -> Certificate:
     """A repo's first certificate. `content.previous` is the Repository commit's body.
 
     Raises `MalformedError`.
     """
-    signed = as_type(content, CertificateContent, "content").encode()
-    signature = keys.sign(signed, as_key(repo_key, "repo_key"))
+    signature = keys.sign(content.encode(), repo_key)
     return Certificate(content, CertificateSignature("Repo", signature))
 
 
-def sign_commits(commit_ids: Iterable[bytes], share: bytes, certificate: ObjectRef) -> Signature:
+@checked
+def sign_commits(commit_ids: Iterable[Data32], share: Data32, certificate: ObjectRef) -> Signature:
     """The owners' Signature, for a SyncSignature or AsyncSignature commit to refer to.
 
     Raises `MalformedError`, or `InvalidKeyError` if `share` is no secret share.
     """
-    content = SignatureContent(as_tuple(commit_ids, "commit_ids", as_key))
+    content = SignatureContent(tuple(commit_ids))
     signature = ThresholdSignature("Owners", threshold_sign(content.encode(), share))
-    return Signature(content, signature, as_ref(certificate, "certificate"))
+    return Signature(content, signature, certificate)
 
 
+@checked
 def verify_certificate(
-    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
+    ref: ObjectRef, blocks: Blocks, repo_id: Data32, *, limits: Limits = DEFAULT_LIMITS
 ) -> Certificate:
     """The certificate, once its whole chain is proven to be this repo's.
 
-    Raises as `read_object` does, `SignatureError`, or `UnsupportedSignatureError` for keys
-    that are inherited from a store.
+    Raises `SignatureError`, `UnsupportedSignatureError` for keys that are inherited from a
+    store, or another `StashoWireError` if an object cannot be read.
     """
-    return Authority(repo_id, blocks, limits).certificate(as_ref(ref, "ref"))
+    return prove_certificate(ref, ObjectReader(blocks, limits), repo_id, {})
 
 
+@checked
 def verify_signature(
-    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
+    ref: ObjectRef, blocks: Blocks, repo_id: Data32, *, limits: Limits = DEFAULT_LIMITS
 ) -> Signature:
     """The Signature, once proven to be this repo's. It covers the IDs in `content.commits`.
 
-    Raises as `verify_certificate` does.
+    Raises `SignatureError`, `UnsupportedSignatureError` for keys that are inherited from a
+    store, or another `StashoWireError` if an object cannot be read.
     """
-    return Authority(repo_id, blocks, limits).signature(as_ref(ref, "ref"))
+    return prove_signature(ref, ObjectReader(blocks, limits), repo_id, {})
 
 
-class Authority:
-    """One repo's certificates and signatures, each proven once."""
+def prove_signature(
+    ref: ObjectRef, reader: ObjectReader, repo_id: bytes, proven: dict[ObjectRef, Certificate]
+) -> Signature:
+    """Read and verify a Signature. `proven` holds the repo's certificates verified so far."""
+    signature: Signature = reader.read(ref, Signature)
+    with within("signature", ref.id):
+        certificate = prove_certificate(signature.certificate_ref, reader, repo_id, proven)
+        _verify_by_set(signature.content.encode(), signature.threshold_sig, certificate)
+    return signature
 
-    def __init__(self, repo_id: bytes, blocks: Blocks, limits: Limits) -> None:
-        self._repo_id, self._limits = as_key(repo_id, "repo_id"), limits
-        self._blocks = metered(blocks, limits)
-        self._signatures: dict[ObjectRef, Signature] = {}
-        self._proven: dict[ObjectRef, Certificate] = {}
 
-    def signature(self, ref: ObjectRef) -> Signature:
-        if ref not in self._signatures:
-            signature = read_as(Signature, ref, self._blocks, self._limits)
-            with within("signature", ref.id):
-                certificate = self.certificate(signature.certificate_ref)
-                _verify_by_set(signature.content.encode(), signature.threshold_sig, certificate)
-            self._signatures[ref] = signature
-        return self._signatures[ref]
-
-    def certificate(self, ref: ObjectRef) -> Certificate:
-        unproven: dict[ObjectRef, Certificate] = {}
-        link = ref
-        while link not in self._proven:
-            if len(unproven) == self._limits.certificates:
-                raise LimitError(
-                    f"certificate {ref.id.hex()}: its chain is longer than {len(unproven)} "
-                    "(Limits.certificates)"
-                )
-            certificate = unproven[link] = read_as(Certificate, link, self._blocks, self._limits)
+def prove_certificate(
+    ref: ObjectRef, reader: ObjectReader, repo_id: bytes, proven: dict[ObjectRef, Certificate]
+) -> Certificate:
+    """Follow a chain back to a certificate in `proven` or to the first, then verify it forwards."""
+    unproven: dict[ObjectRef, Certificate] = {}
+    link = ref
+    while link not in proven:
+        if len(unproven) == reader.limits.certificates:
+            raise LimitError(
+                f"certificate {ref.id.hex()}: its chain is longer than {len(unproven)} "
+                "(Limits.certificates)"
+            )
+        certificate = unproven[link] = reader.read(link, Certificate)
+        if certificate.sig.kind == "Repo":
+            break
+        link = certificate.content.previous
+    for link, certificate in reversed(unproven.items()):
+        content = certificate.content
+        with within("certificate", link.id):
             if certificate.sig.kind == "Repo":
-                break
-            link = certificate.content.previous
-        for link, certificate in reversed(unproven.items()):
-            with within("certificate", link.id):
-                self._verify_link(certificate)
-            self._proven[link] = certificate
-        return self._proven[ref]
+                _verify_first(certificate, reader, repo_id)
+            else:
+                _verify_by_set(content.encode(), certificate.sig, proven[content.previous])
+        proven[link] = certificate
+    return proven[ref]
 
-    def _verify_link(self, certificate: Certificate) -> None:
-        content, sig = certificate.content, certificate.sig
-        if sig.kind != "Repo":
-            _verify_by_set(content.encode(), sig, self._proven[content.previous])
-            return
-        keys.verify(content.encode(), sig.value, self._repo_id)
-        # The repo's key is the proof, so a lost Repository does not cost the whole repo.
-        with suppress(MissingBlockError):
-            repository = read_as(Repository, content.previous, self._blocks, self._limits)
-            if repository.id != self._repo_id:
-                raise SignatureError("it follows another repo's Repository")
+
+def _verify_first(certificate: Certificate, reader: ObjectReader, repo_id: bytes) -> None:
+    keys.verify(certificate.content.encode(), certificate.sig.value, repo_id)
+    # The repo's key is the proof, so a lost Repository does not cost the whole repo.
+    with suppress(MissingBlockError):
+        if reader.read(certificate.content.previous, Repository).id != repo_id:
+            raise SignatureError("it follows another repo's Repository")
 
 
 def _verify_by_set(

@@ -7,26 +7,19 @@ trying known keys against the author digest.
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import cast
+from typing import Annotated, Any
 
 from stasho_wire.errors import (
     ContentUnavailableError,
     MalformedError,
     SignatureError,
     UnauthorizedError,
-)  # fmt: skip
-from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.arguments import (
-    Buffer,
-    as_bytes,
-    as_key,
-    as_tuple,
-    as_type,
-    check_callable,
 )
+from stasho_wire.nextgraph import keys
+from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import CommitBody
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId, as_ref, as_refs
-from stasho_wire.nextgraph.encoding.timestamps import to_timestamp
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, OverlayId, Refs, ref_tuple
+from stasho_wire.nextgraph.encoding.text import to_timestamp
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import (
     Commit,
@@ -34,11 +27,10 @@ from stasho_wire.nextgraph.layouts import (
     CommitHeader,
     CommitHeaderKeys,
     QuorumType,
-)  # fmt: skip
+)
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.storage.blocks import Blocks, BlockStore, as_store, metered
-from stasho_wire.nextgraph.storage.dialects import Dialect
-from stasho_wire.nextgraph.storage.objects import read_as, read_checked, read_header, write_object
+from stasho_wire.nextgraph.storage.blocks import BlockStore
+from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader, write_object
 
 _KEYED = ("deps", "acks", "nacks")
 _OPPOSITES = (("deps", "ndeps"), ("acks", "nacks"), ("files", "nfiles"))
@@ -87,110 +79,105 @@ class OpenedCommit:
         return tuple(map(ObjectRef, getattr(self.header, name), getattr(header_keys, name)))
 
 
+@checked
 def open_commit(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> OpenedCommit:
     """Read a commit and its header. Its body is `read_object(commit.content.body, blocks)`.
 
-    Raises as `read_object` does, or `SignatureError` if the header is not the commit's own.
+    Raises `SignatureError` if the header is not the commit's own, or another `StashoWireError`
+    if an object cannot be read.
     """
-    blocks = metered(blocks, limits)
-    with within("commit", as_ref(ref, "ref").id):
-        commit = read_as(Commit, ref, blocks, limits)
-        header = read_header(ref.id, blocks, limits)
+    return read_commit(ref, ObjectReader(blocks, limits))
+
+
+def read_commit(ref: ObjectRef, reader: ObjectReader) -> OpenedCommit:
+    """Read a commit, and check that its header pairs up with the keys that its author signed."""
+    with within("commit", ref.id):
+        commit = reader.read(ref, Commit)
+        header = reader.header(ref.id)
         if header is not None:
             _check_header(header, commit.content.header_keys)
     return OpenedCommit(ref, commit, header)
 
 
-def open_definition(
-    ref: ObjectRef, blocks: Blocks, limits: Limits, *kinds: type
-) -> tuple[Commit, CommitBody]:
-    """The commit that a read cap names, and its body, which must be of one of these kinds."""
-
-    def check_kind(kind: type) -> None:
-        if kind not in kinds:
-            expected = " or ".join(cls.__name__ for cls in kinds)
-            raise MalformedError(f"it is {kind.__name__}, not {expected}")
-
-    commit = open_commit(ref, blocks, limits=limits).commit
-    return commit, cast(CommitBody, read_checked(commit.content.body, blocks, limits, check_kind))
+def read_body(ref: ObjectRef, reader: ObjectReader, *kinds: type) -> Any:
+    """The body of the commit that `ref` names, which must be of one of these kinds."""
+    return reader.read(reader.read(ref, Commit).content.body, *kinds)
 
 
-def verify_commit(opened: OpenedCommit, signers: Iterable[bytes], overlay: OverlayId) -> bytes:
+@checked
+def verify_commit(opened: OpenedCommit, signers: Iterable[Data32], overlay: OverlayId) -> bytes:
     """The one of these public keys that signed the commit. `overlay` is the store's outer one.
 
     Raises `UnauthorizedError` if none is its author, and `SignatureError` if it is forged.
     """
-    authors = by_author(
-        as_tuple(signers, "signers", as_key), as_type(overlay, OverlayId, "overlay")
-    )
-    with within("commit", as_type(opened, OpenedCommit, "opened").ref.id):
-        return find_signer(opened.commit, authors)
-
-
-def by_author(signers: Iterable[bytes], overlay: OverlayId) -> dict[bytes, bytes]:
-    return {keys.author_digest(signer, overlay): signer for signer in signers}
-
-
-def find_signer(commit: Commit, authors: Mapping[bytes, bytes]) -> bytes:
-    signer = authors.get(commit.content.author)
-    if signer is None:
-        raise UnauthorizedError("its author is none of the keys that may sign it")
-    keys.verify(commit.content.encode(), commit.sig, signer)
+    commit = opened.commit
+    with within("commit", opened.ref.id):
+        signer = find_author(commit, by_author_digest(signers, overlay))
+        keys.verify(commit.content.encode(), commit.sig, signer)
     return signer
 
 
+def by_author_digest(signers: Iterable[bytes], overlay: OverlayId) -> dict[bytes, bytes]:
+    """These public keys, each under the digest by which a commit names its author."""
+    return {keys.author_digest(signer, overlay): signer for signer in signers}
+
+
+def find_author(commit: Commit, authors: Mapping[bytes, bytes]) -> bytes:
+    """The public key that the commit names as its author. Its signature is not checked."""
+    if commit.content.author not in authors:
+        raise UnauthorizedError("its author is none of the keys that may sign it")
+    return authors[commit.content.author]
+
+
+@checked
 def write_commit(
-    body: CommitBody,
-    private_key: bytes,
+    body: Annotated[CommitBody, "a commit body"],
+    private_key: Data32,
     *,
-    branch_id: bytes,
+    branch_id: Data32,
     overlay: OverlayId,
-    convergence_key: Buffer,
-    acks: Iterable[ObjectRef] = (),
-    deps: Iterable[ObjectRef] = (),
-    files: Iterable[ObjectRef] = (),
-    nacks: Iterable[ObjectRef] = (),
-    ndeps: Iterable[ObjectRef] = (),
-    nfiles: Iterable[ObjectRef] = (),
+    convergence_key: Data32,
+    acks: Refs = (),
+    deps: Refs = (),
+    files: Refs = (),
+    nacks: Refs = (),
+    ndeps: Refs = (),
+    nfiles: Refs = (),
     compact: bool = False,
-    perms: Iterable[bytes] = (),
+    perms: Iterable[Data32] = (),
     quorum: QuorumType = QuorumType.NO_SIGNING,
     metadata: bytes = b"",
     clock: Callable[[], float] = time.time,
-    dialect: Dialect = "current",
+    dialect: Dialect | None = None,
     into: BlockStore | None = None,
 ) -> tuple[ObjectRef, BlockStore]:
     """Sign and encrypt a commit, its header and its body. Returns the reference and blocks.
 
-    `acks` are the branch's heads, and `overlay` is the store's outer one. Bad arguments raise
-    `MalformedError`, and then nothing is added to `into`.
+    `acks` are the branch's heads, and `overlay` is the store's outer one. `dialect` is needed
+    for the five bodies that `encode_object` lists. Bad arguments raise `MalformedError`, and then
+    nothing is added to `into`.
     """
-    store = as_store(into)
-    check_callable(clock, "clock")
-    as_type(quorum, QuorumType, "quorum")
-    as_bytes(branch_id, "branch_id")
-    perms = as_tuple(perms, "perms", as_key)
-    if not isinstance(body, CommitBody):
-        raise MalformedError(f"body must be a commit body, not {type(body).__name__}")
-    header, header_keys = _header(
+    header, header_keys = _make_header(
         compact, acks=acks, deps=deps, files=files, nacks=nacks, ndeps=ndeps, nfiles=nfiles
     )
     body_ref, written = write_object(body, convergence_key, dialect=dialect)
     author = keys.author_digest(keys.public_key(private_key), overlay)
     timestamp = to_timestamp(clock())
     content = CommitContent(
-        author, branch_id, perms, header_keys, quorum, timestamp, metadata, body_ref
+        author, branch_id, tuple(perms), header_keys, quorum, timestamp, metadata, body_ref
     )
     commit = Commit(content, keys.sign(content.encode(), private_key))
     ref, _ = write_object(commit, convergence_key, header=header, into=written)
-    store.update(written)
-    return ref, store
+    if into is None:
+        return ref, written
+    into.update(written)
+    return ref, into
 
 
-def _header(
-    compact: bool, **given: Iterable[ObjectRef]
+def _make_header(
+    compact: bool, **given: Refs
 ) -> tuple[CommitHeader | None, CommitHeaderKeys | None]:
-    refs = {name: as_refs(items, name) for name, items in given.items()}
+    refs = {name: ref_tuple(items) for name, items in given.items()}
     if not any(refs.values()):
         if compact:
             raise MalformedError("a commit with no past cannot be compact")

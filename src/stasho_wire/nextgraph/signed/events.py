@@ -4,7 +4,6 @@ The topic's key and the publisher both sign it. That proves who sent it, not who
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from cryptography.hazmat.primitives.ciphers import CipherContext
 
@@ -15,23 +14,25 @@ from stasho_wire.errors import (
     WrongKeyError,
 )
 from stasho_wire.nextgraph import bodies, keys
-from stasho_wire.nextgraph.arguments import as_bytes, as_key
-from stasho_wire.nextgraph.encoding.primitives import (
+from stasho_wire.nextgraph.arguments import Blocks, checked
+from stasho_wire.nextgraph.encoding.schema import (
     U64,
+    Choice,
+    Data32,
     Digest,
     ObjectRef,
     OverlayId,
     PubKey,
     Sig,
-    as_ref,
+    Struct,
+    Versioned,
 )
-from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.layouts import Signature
+from stasho_wire.nextgraph.layouts import Block, Commit, Signature
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.signed.commits import OpenedCommit, open_commit, open_definition
-from stasho_wire.nextgraph.storage.blocks import Block, Blocks, metered, tree_ids
-from stasho_wire.nextgraph.storage.objects import read_as, read_kind
+from stasho_wire.nextgraph.signed.commits import OpenedCommit, read_body, read_commit
+from stasho_wire.nextgraph.storage.blocks import tree_blocks
+from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 _COMMIT_KEY = "NextGraph Event Commit ObjectKey ChaCha20 key"
 
@@ -60,8 +61,9 @@ class Event(Versioned):
     topic_sig: Sig
     peer_sig: Sig
 
+    @checked
     def open(
-        self, *, repo_id: bytes, branch_id: bytes, topic: bytes, read_cap: ObjectRef
+        self, *, repo_id: Data32, branch_id: Data32, topic: Data32, read_cap: ObjectRef
     ) -> tuple[ObjectRef, dict[bytes, bytes]]:
         """Check both signatures, and return the commit's reference and the blocks.
 
@@ -69,10 +71,10 @@ class Event(Versioned):
         Raises `SignatureError`, `MalformedError`, or `UnsupportedSignatureError` if the
         publisher is obfuscated.
         """
-        if self.content.topic != as_key(topic, "topic"):
+        if self.content.topic != topic:
             raise SignatureError("the event is of another topic")
-        ids = as_key(repo_id, "repo_id"), as_key(branch_id, "branch_id")
-        ref = verify_event(self).open(*ids, as_ref(read_cap, "read_cap"))
+        verify_event(self)
+        ref = commit_of(self, repo_id, branch_id, read_cap)
         return ref, {block.id: block.encode() for block in self.content.blocks}
 
 
@@ -84,20 +86,8 @@ class OutboxRecord(Struct):
     file_blocks: tuple[Block, ...] = ()
 
 
-class SealedRef(NamedTuple):
-    """A verified event's commit, whose key only the branch's read cap decrypts."""
-
-    commit_id: bytes
-    encrypted_key: bytes
-    publisher: bytes
-    seq: int
-
-    def open(self, repo_id: bytes, branch_id: bytes, read_cap: ObjectRef) -> ObjectRef:
-        cipher = _key_cipher(repo_id, branch_id, read_cap, self.publisher, self.seq)
-        return ObjectRef(self.commit_id, cipher.update(self.encrypted_key))
-
-
-def verify_event(event: Event) -> SealedRef:
+def verify_event(event: Event) -> None:
+    """Check both of an event's signatures, and that it has a commit and a key."""
     content, signed = event.content, event.content.encode()
     if content.publisher.kind == "ForwardedObfuscated":
         raise UnsupportedSignatureError("the event's publisher is obfuscated")
@@ -109,18 +99,26 @@ def verify_event(event: Event) -> SealedRef:
             keys.verify(signed, signature, signer)
     if not content.blocks:
         raise MalformedError("the event has no blocks")
-    key = as_bytes(content.key, "Event.key", 32)
-    return SealedRef(content.blocks[0].id, key, content.publisher.value, content.seq)
+    if len(content.key) != 32:
+        raise MalformedError("the event's key is not 32 bytes")
 
 
+def commit_of(event: Event, repo_id: bytes, branch_id: bytes, read_cap: ObjectRef) -> ObjectRef:
+    """The reference of a verified event's commit. The branch's read cap decrypts its key."""
+    content = event.content
+    cipher = _key_cipher(repo_id, branch_id, read_cap, content.publisher.value, content.seq)
+    return ObjectRef(content.blocks[0].id, cipher.update(content.key))
+
+
+@checked
 def write_event(
     ref: ObjectRef,
     blocks: Blocks,
     *,
     read_cap: ObjectRef,
-    topic_key: bytes,
-    peer_key: bytes,
-    seq: int,
+    topic_key: Data32,
+    peer_key: Data32,
+    seq: U64,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Event:
     """The event that publishes the commit `ref`, with the blocks that a subscriber needs.
@@ -130,32 +128,24 @@ def write_event(
     key, and `seq` counts its events. Never use one `seq` twice with one `peer_key`: it is the
     nonce under which the commit's key is encrypted.
 
-    Raises `WrongKeyError` if `read_cap` or `topic_key` is another branch's, and otherwise as
-    `read_object` does.
+    Raises `WrongKeyError` if `read_cap` or `topic_key` is another branch's, or another
+    `StashoWireError` if an object cannot be read.
     """
-    blocks = metered(blocks, limits)
-    commit = open_commit(ref, blocks, limits=limits)
-    kinds = bodies.RootBranch, bodies.Branch
-    with within("read cap", as_ref(read_cap, "read_cap").id):
-        definition = open_definition(read_cap, blocks, limits, *kinds)[1]
-    assert isinstance(definition, kinds)
+    reader = ObjectReader(blocks, limits)
+    commit = read_commit(ref, reader)
+    with within("read cap", read_cap.id):
+        definition = read_body(read_cap, reader, bodies.RootBranch, bodies.Branch)
     if definition.id != commit.commit.content.branch:
         raise WrongKeyError("read_cap is not that of the commit's branch")
-    if definition.topic != keys.public_key(as_key(topic_key, "topic_key")):
+    if definition.topic != keys.public_key(topic_key):
         raise WrongKeyError("topic_key is not the key of the branch's topic")
-    if not isinstance(seq, int) or not 0 <= seq < 1 << 64:
-        raise MalformedError("seq must be an unsigned integer of 64 bits")
-    peer = keys.public_key(as_key(peer_key, "peer_key"))
     repo_id = definition.id
     if isinstance(definition, bodies.Branch):
-        repo_id = open_commit(definition.repo, blocks, limits=limits).commit.content.branch
+        repo_id = reader.read(definition.repo, Commit).content.branch
 
-    seen: set[bytes] = set()
-    carried = tuple(
-        Block.decode(blocks[block_id])
-        for root in _objects_to_carry(commit, blocks, limits)
-        for block_id in tree_ids(root.id, blocks, seen)
-    )
+    peer = keys.public_key(peer_key)
+    object_ids = [each.id for each in _objects_to_carry(commit, reader)]
+    carried = tuple(tree_blocks(object_ids, blocks))
     key = _key_cipher(repo_id, definition.id, read_cap, peer, seq).update(ref.key)
     file_ids = tuple(file.id for file in commit.files)
     content = EventContent(
@@ -165,21 +155,24 @@ def write_event(
     return Event(content, keys.sign(signed, topic_key), keys.sign(signed, peer_key))
 
 
-def _objects_to_carry(commit: OpenedCommit, blocks: Blocks, limits: Limits) -> Iterator[ObjectRef]:
+def _objects_to_carry(commit: OpenedCommit, reader: ObjectReader) -> Iterator[ObjectRef]:
     body_ref = commit.commit.content.body
-    yield from (commit.ref, body_ref)
-    kind = read_kind(body_ref, blocks, limits)
-    if kind is bodies.AsyncSignature:
-        yield read_as(bodies.AsyncSignature, body_ref, blocks, limits).signature
-    elif kind is bodies.SyncSignature:
-        signature = read_as(bodies.SyncSignature, body_ref, blocks, limits).signature
-        yield from (signature, read_as(Signature, signature, blocks, limits).certificate_ref)
+    yield commit.ref
+    yield body_ref
+    kind = reader.kind(body_ref)
+    if kind not in (bodies.AsyncSignature, bodies.SyncSignature):
+        return
+    signature_ref = reader.read(body_ref).signature
+    yield signature_ref
+    if kind is bodies.SyncSignature:
+        yield reader.read(signature_ref, Signature).certificate_ref
         # The AddBranch commits in its chain have no events of their own.
         link = commit
         while len(link.deps) == 1 and link.deps != commit.acks:
-            link = open_commit(link.deps[0], blocks, limits=limits)
-            if read_kind(link.commit.content.body, blocks, limits) is bodies.AddBranch:
-                yield from (link.ref, link.commit.content.body)
+            link = read_commit(link.deps[0], reader)
+            if reader.kind(link.commit.content.body) is bodies.AddBranch:
+                yield link.ref
+                yield link.commit.content.body
 
 
 def _key_cipher(

@@ -10,8 +10,10 @@ from cryptography.hazmat.primitives.ciphers import CipherContext
 from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
 
 from stasho_wire.errors import InvalidKeyError, SignatureError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes
+from stasho_wire.nextgraph.arguments import checked
+from stasho_wire.nextgraph.encoding.schema import Data32
 from stasho_wire.nextgraph.keys import chacha20
+from stasho_wire.nextgraph.layouts import G1, G2
 
 _X = -0xD201000000010000  # the parameter that defines the curve
 _MODULUS = (_X - 1) ** 2 * (_X**4 - _X**2 + 1) // 3 + _X
@@ -56,7 +58,8 @@ def new_share(entropy: bytes) -> bytes:
     return Scalar.from_le_bytes_mod_order(entropy).to_le_bytes()
 
 
-def threshold_public_key(share: Buffer) -> bytes:
+@checked
+def threshold_public_key(share: Data32) -> bytes:
     """The public key of a secret share. NextGraph's threshold is 0, so a share is the whole key.
 
     Raises `InvalidKeyError` if `share` is no secret share.
@@ -64,16 +67,18 @@ def threshold_public_key(share: Buffer) -> bytes:
     return (G1Point() * _scalar(share)).to_compressed_bytes()
 
 
-def threshold_sign(message: Buffer, share: Buffer) -> bytes:
+@checked
+def threshold_sign(message: bytes, share: Data32) -> bytes:
     """The 96-byte signature of `message` by a secret share. Raises `InvalidKeyError`."""
-    return (hash_to_g2(as_bytes(message, "message")) * _scalar(share)).to_compressed_bytes()
+    return (hash_to_g2(message) * _scalar(share)).to_compressed_bytes()
 
 
-def threshold_verify(message: Buffer, signature: Buffer, public_key: Buffer) -> None:
+@checked
+def threshold_verify(message: bytes, signature: G2, public_key: G1) -> None:
     """Raise `SignatureError` unless the set with this public key signed `message`."""
-    key = _point(G1Point, as_bytes(public_key, "public_key", 48), "public key")
-    signed = _point(G2Point, as_bytes(signature, "signature", 96), "signature")
-    hashed = hash_to_g2(as_bytes(message, "message"))
+    key = _point(G1Point, public_key, "public key")
+    signed = _point(G2Point, signature, "signature")
+    hashed = hash_to_g2(message)
     if not GT.pairing_check([key, -G1Point()], [hashed, signed]):
         raise SignatureError("the threshold signature is not that of this key and message")
 
@@ -88,9 +93,9 @@ def _point(group: type[_Point], data: bytes, name: str) -> _Point:
     return point
 
 
-def _scalar(share: Buffer) -> Scalar:
+def _scalar(share: bytes) -> Scalar:
     try:
-        scalar = Scalar.from_le_bytes(as_bytes(share, "share", 32))
+        scalar = Scalar.from_le_bytes(share)
     except ValueError:
         scalar = Scalar(0)
     if scalar.is_zero():

@@ -5,30 +5,29 @@ does not fit the shape is refused, so every way of reading a file gives the same
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from io import BytesIO
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Annotated, Protocol, TypeAlias, runtime_checkable
 
-from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type, check_blocks
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
+from stasho_wire.errors import LimitError, MalformedError, WriteRefusedError
+from stasho_wire.nextgraph.arguments import Blocks, check, checked
+from stasho_wire.nextgraph.encoding.bare import Buffer
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.layouts import FileMeta, SmallFile
+from stasho_wire.nextgraph.layouts import CommitHeaderObject, FileMeta, SmallFile
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.storage.blocks import (
     BLOCK_OVERHEAD,
     MAX_BLOCK_SIZE,
     REF_SIZE,
-    Blocks,
     BlockStore,
-    CommitHeaderObject,
-    Node,
+    OpenedBlock,
     TreeWriter,
-    as_store,
     fetch_block,
     open_block,
-    valid_block_size,
-)  # fmt: skip
-from stasho_wire.nextgraph.storage.objects import read_as, write_object
+    round_block_size,
+)
+from stasho_wire.nextgraph.storage.objects import ObjectReader, write_object
 
 _RANDOM_ACCESS = CommitHeaderObject("RandomAccess")
 _STREAM_STEP = 1 << 16  # small enough that the allocator reuses the memory
@@ -39,12 +38,15 @@ class _Stream(Protocol):
     def read(self, size: int, /) -> Buffer: ...
 
 
-FileData: TypeAlias = Buffer | _Stream | Iterable[Buffer]
+FileData: TypeAlias = Annotated[
+    Buffer | _Stream | Iterable[Buffer], "bytes, a binary stream or an iterable of bytes"
+]
 
 
+@checked
 def write_file(
     data: FileData,
-    convergence_key: Buffer,
+    convergence_key: Data32,
     content_type: str = "application/octet-stream",
     *,
     metadata: bytes = b"",
@@ -55,30 +57,37 @@ def write_file(
 
     Each block goes to `into` as soon as it is made; without that, to a new dict.
 
-    Keep the default `block_size` for files that NextGraph will read. Its reader silently cuts
-    short a tree that is two deep, and small blocks make one early: from 249,125 bytes with
-    blocks of 4,096, against 16 GB with the default. `RandomAccessFile` reads any depth.
-
-    Raises `MalformedError` for an argument of the wrong type.
+    NextGraph silently cuts short a file whose leaves do not fit under one parent block, so such a
+    file raises `WriteRefusedError`. The most that fits is 16 GB with the default `block_size`,
+    and 249,124 bytes with blocks of 4,096.
     """
-    store = as_store(into)
-    block_size = valid_block_size(block_size)
+    store = {} if into is None else into
+    block_size = round_block_size(block_size)
     writer = TreeWriter(convergence_key, store, _RANDOM_ACCESS)
-    empty = _file_meta(content_type, metadata, 0, block_size)
-    empty.encode()  # A bad argument is refused before the stream is consumed.
-    total_size = 0
+    shape = _file_meta(content_type, metadata, 0, block_size)
+    shape.encode()  # Bad text is refused before the stream is consumed.
+    if isinstance(data, Buffer):
+        _check_size(memoryview(data).nbytes, shape)  # before any block is stored
 
-    def pieces() -> Iterator[Buffer]:
-        nonlocal total_size
-        for piece in _cut(_buffers(data), empty.chunk_size):
-            total_size += len(piece)
-            yield piece
-
-    top = writer.top_level(pieces(), empty.arity) or [writer.put(b"")]
-    tree = top[0] if len(top) == 1 else writer.put(top)
+    leaves, total_size = [], 0
+    for piece in _cut(_buffers(data), shape.chunk_size):
+        total_size += len(piece)
+        _check_size(total_size, shape)
+        leaves.append(writer.put(piece))
+    if not leaves:
+        leaves.append(writer.put(b""))
+    tree = leaves[0] if len(leaves) == 1 else writer.put(leaves)
     meta = _file_meta(content_type, metadata, total_size, block_size)
     meta_ref, _ = write_object(meta, convergence_key, block_size=block_size, into=store)
     return writer.put([meta_ref, tree]), store
+
+
+def _check_size(size: int, shape: FileMeta) -> None:
+    most = shape.chunk_size * shape.arity
+    if size > most:
+        raise WriteRefusedError(
+            f"with this block_size, NextGraph would cut the file short after {most} bytes"
+        )
 
 
 def _file_meta(content_type: str, metadata: bytes, total_size: int, block_size: int) -> FileMeta:
@@ -89,16 +98,16 @@ def _file_meta(content_type: str, metadata: bytes, total_size: int, block_size: 
     return FileMeta(content_type, metadata, total_size, chunk_size, arity, depth)
 
 
-def _buffers(data: object) -> Iterable[memoryview]:
+def _buffers(data: FileData) -> Iterator[memoryview]:
     if isinstance(data, Buffer):
         view = memoryview(data)
-        return [view.cast("B") if view.c_contiguous and view.nbytes else memoryview(bytes(view))]
+        # Only a contiguous view that is not empty can be cast to plain bytes without a copy.
+        yield view.cast("B") if view.c_contiguous and view.nbytes else memoryview(bytes(view))
+        return
     if isinstance(data, _Stream):
-        stream = data
-        data = iter(lambda: stream.read(_STREAM_STEP), b"")
-    if isinstance(data, str) or not isinstance(data, Iterable):
-        raise MalformedError("data must be bytes, a binary stream or an iterable of bytes")
-    return (memoryview(as_bytes(chunk, "a chunk of data")) for chunk in data)
+        data = iter(partial(data.read, _STREAM_STEP), b"")
+    for chunk in data:
+        yield memoryview(check(chunk, bytes, "a chunk of data"))
 
 
 def _cut(buffers: Iterable[memoryview], size: int) -> Iterator[Buffer]:
@@ -129,20 +138,19 @@ class RandomAccessFile:
     content_type: str
     metadata: bytes
 
+    @checked
     def __init__(self, ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> None:
-        check_blocks(blocks)
-        self._id, self._blocks = as_ref(ref, "ref").id, blocks
-        self._limits = as_type(limits, Limits, "limits")
+        self._id, self._blocks, self._limits = ref.id, blocks, limits
         # The last block opened at each height, which is what a nearby read needs again.
-        self._path: dict[int, tuple[ObjectRef, Node]] = {}
+        self._path: dict[int, tuple[ObjectRef, OpenedBlock]] = {}
         with within("file", ref.id):
             if fetch_block(ref.id, blocks).content.commit_header == _RANDOM_ACCESS:
                 self._meta, self._tree = self._open_root(ref)
             else:
-                small = read_as(SmallFile, ref, blocks, limits)
+                small = ObjectReader(blocks, limits).read(ref, SmallFile)
                 size = len(small.content)
                 self._meta = FileMeta(small.content_type, small.metadata, size, size, 0, 0)
-                self._tree, self._path[0] = ref, (ref, Node(small.content, ()))
+                self._tree, self._path[0] = ref, (ref, OpenedBlock(small.content, ()))
         self.size = self._meta.total_size
         self.content_type, self.metadata = self._meta.content_type, self._meta.metadata
 
@@ -165,7 +173,7 @@ class RandomAccessFile:
         return result.getvalue()
 
     def chunks(self, offset: int = 0, size: int | None = None) -> Iterator[bytes]:
-        """The bytes that `read` would give, at most 64 KiB at a time."""
+        """Up to `size` bytes from `offset`, or all the rest, in pieces of at most 64 KiB."""
         return (
             bytes(piece[start : start + _STREAM_STEP])
             for piece in self._pieces(offset, self._end(offset, size))
@@ -190,11 +198,11 @@ class RandomAccessFile:
         return min(offset + size, self.size)
 
     def _open_root(self, ref: ObjectRef) -> tuple[FileMeta, ObjectRef]:
-        children = open_block(ref, self._blocks).children
+        children = open_block(fetch_block(ref.id, self._blocks).content, ref).children
         if len(children) != 2:
             raise MalformedError("its root does not have two children")
-        meta = read_as(FileMeta, children[0], self._blocks, self._limits)
-        block_size = valid_block_size(meta.chunk_size)
+        meta = ObjectReader(self._blocks, self._limits).read(children[0], FileMeta)
+        block_size = round_block_size(meta.chunk_size)
         if meta != _file_meta(meta.content_type, meta.metadata, meta.total_size, block_size):
             raise MalformedError("its total_size, chunk_size, arity and depth do not agree")
         return meta, children[1]
@@ -204,7 +212,7 @@ class RandomAccessFile:
         for height in range(meta.depth, 0, -1):
             span = meta.chunk_size * meta.arity ** (height - 1)
             children = self._open(ref, height).children
-            if len(children) != -(-size // span):
+            if len(children) != (size + span - 1) // span:
                 raise MalformedError(f"block {ref.id.hex()} has the wrong number of children")
             index, offset = divmod(offset, span)
             ref, size = children[index], min(span, size - index * span)
@@ -213,8 +221,9 @@ class RandomAccessFile:
             raise MalformedError(f"block {ref.id.hex()} is not a leaf of {size} bytes")
         return data
 
-    def _open(self, ref: ObjectRef, height: int) -> Node:
+    def _open(self, ref: ObjectRef, height: int) -> OpenedBlock:
         last = self._path.get(height)
         if last is None or last[0] != ref:
-            last = self._path[height] = ref, open_block(ref, self._blocks)
+            block = fetch_block(ref.id, self._blocks)
+            last = self._path[height] = ref, open_block(block.content, ref)
         return last[1]

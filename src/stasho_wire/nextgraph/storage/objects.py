@@ -1,60 +1,212 @@
-"""An object is its serialised content, cut into leaves under a tree whose root is its reference.
+"""An object is one encoded `ObjectContent`, cut into leaves under a tree.
 
 A commit's header is an object of its own. The commit's root block holds its ciphertext where
 that fits, and otherwise its ID.
+
+There are two dialects, and nothing in the bytes names them. In May 2025 NextGraph put AddInboxCap
+at body tag 29, and moved the four bodies after it up by one, with no new version. For those five
+bodies a writer must be told the dialect. A reader takes the one that fits, and asks if both do.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import TypeVar, cast
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.arguments import Buffer, as_bytes, as_type
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, as_ref
-from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.layouts import CommitHeader
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.nextgraph import layouts
+from stasho_wire.nextgraph.arguments import Blocks, checked
+from stasho_wire.nextgraph.bodies import AddInboxCap, CommitBody
+from stasho_wire.nextgraph.encoding.bare import V0, Buffer, Codec, OneOf
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, codec_of
+from stasho_wire.nextgraph.errors import MissingBlockError, within
+from stasho_wire.nextgraph.layouts import (
+    Block,
+    BlockContent,
+    Commit,
+    CommitHeader,
+    CommitHeaderObject,
+)
+from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget, Limits
 from stasho_wire.nextgraph.storage.blocks import (
     BLOCK_OVERHEAD,
     MIN_BLOCK_SIZE,
+    NO_HEADER,
     REF_SIZE,
-    Block,
-    Blocks,
     BlockStore,
-    CommitHeaderObject,
     TreeWriter,
-    as_store,
-    chunk_parts,
-    decrypt,
     fetch_block,
-    metered,
     open_block,
-    valid_block_size,
-)  # fmt: skip
-from stasho_wire.nextgraph.storage.dialects import (
-    KIND_BYTES,
-    Dialect,
-    ObjectContent,
-    check_dialect,
-    decode_content,
-    decode_object,
-    encode_object,
-    kind_of,
+    plaintext_parts,
+    round_block_size,
 )
 
-_EMBEDDING_OVERHEAD = 46
-_T = TypeVar("_T")
+Dialect: TypeAlias = Literal["current", "legacy"]
+_AfterBody: TypeAlias = (  # the kinds of object from tag 2 on
+    CommitHeader | layouts.Quorum | layouts.Signature | layouts.Certificate | layouts.SmallFile
+    | layouts.FileMeta | layouts.RefreshCap | layouts.SnapshotContent
+)  # fmt: skip
+ObjectContent: TypeAlias = Commit | CommitBody | _AfterBody
+
+_BODIES = get_args(CommitBody)
+_BODIES_THAT_DIFFER = _BODIES[_BODIES.index(AddInboxCap) :]
+_BODY_PREFIX = b"\0\1\0"
+_PREFIXES_IN_BOTH_DIALECTS = tuple(_BODY_PREFIX + bytes([tag]) for tag in range(29, 33))
+# The first two or four bytes of an object tell its class, here by the current dialect.
+_KINDS: dict[bytes, type] = {
+    b"\0\0": Commit,
+    **{_BODY_PREFIX + bytes([tag]): cls for tag, cls in enumerate(_BODIES)},
+    **{bytes([0, tag]): cls for tag, cls in enumerate(get_args(_AfterBody), start=2)},
+}
+_EMBEDDING_OVERHEAD = 46  # what NextGraph allows for the rest of a root block with a header
 
 
+def _object_codec(*, without: type | None) -> Codec:
+    body = V0(OneOf(*(codec_of(cls) for cls in _BODIES if cls is not without)))
+    return V0(OneOf(codec_of(Commit), body, *map(codec_of, get_args(_AfterBody))))
+
+
+_CODECS = {"current": _object_codec(without=None), "legacy": _object_codec(without=AddInboxCap)}
+
+
+class ObjectReader:
+    """Reads objects out of blocks, and counts all that it reads against the limits.
+
+    `absent` collects the IDs of the blocks that were asked for and not found. `max_bytes` bounds
+    the blocks that are read in all, repeats included.
+    """
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        limits: Limits,
+        dialect: Dialect | None = None,
+        budget: ItemBudget | None = None,
+        max_bytes: int | None = None,
+    ) -> None:
+        self.blocks, self.limits, self.dialect = blocks, limits, dialect
+        self.budget = budget or ItemBudget(limits)
+        self.absent: set[bytes] = set()
+        self._max_bytes, self._bytes_read = max_bytes, 0
+
+    def read(self, ref: ObjectRef, *kinds: type) -> Any:
+        """The object's value. Given `kinds`, any other is refused before the rest is read."""
+        leaves = self.leaves(ref)
+        with within("object", ref.id):
+            start = _first_bytes(leaves)
+            if kinds:
+                _require_kind(_kind_of(start), kinds)
+            return _decode(b"".join([start, *leaves]), self.dialect, self.budget)
+
+    def kind(self, ref: ObjectRef) -> type:
+        """The class of the object's value, from its first bytes alone."""
+        return _kind_of(_first_bytes(self.leaves(ref)))
+
+    def header(self, commit_id: bytes) -> CommitHeader | None:
+        """A commit's header. None if its root block has no header, or has lost the key to it."""
+        root = self._fetch(commit_id)
+        stored, key = root.content.commit_header, root.commit_header_key
+        if key is None or stored.value is None:
+            return None
+        with within("the header of", commit_id):
+            if stored.kind == "Id":
+                header: CommitHeader = self.read(ObjectRef(stored.value, key), CommitHeader)
+            else:
+                embedded = BlockContent(NO_HEADER, (), stored.value)
+                data = bytes(open_block(embedded, ObjectRef(commit_id, key)).data)
+                _require_kind(_kind_of(data), (CommitHeader,))
+                header = _decode(data, None, ItemBudget(self.limits, len(data)))
+        return header
+
+    def leaves(self, ref: ObjectRef) -> Iterator[Buffer]:
+        """The object's encoding, one leaf at a time."""
+        unread, size, block_count = [ref], 0, 1
+        while unread:
+            child = unread.pop()
+            data, children = open_block(self._fetch(child.id).content, child)
+            size += len(data)
+            block_count += len(children)
+            if size > self.limits.object_bytes:
+                raise _too_large(ref, self.limits.object_bytes, "bytes")
+            if block_count > self.limits.object_blocks:
+                raise _too_large(ref, self.limits.object_blocks, "blocks")
+            yield data
+            unread += reversed(children)
+
+    def _fetch(self, block_id: bytes) -> Block:
+        try:
+            block = fetch_block(block_id, self.blocks)
+        except MissingBlockError:
+            self.absent.add(block_id)
+            raise
+        content = block.content
+        size = len(content.encrypted_content) + len(content.commit_header.value or b"")
+        size += 33 * len(content.children)
+        self.budget.count_block(block_id, size)
+        self._bytes_read += size
+        if self._max_bytes is not None and self._bytes_read > self._max_bytes:
+            raise LimitError(
+                f"the walk has read past {self._max_bytes} bytes (Limits.history_bytes)"
+            )
+        return block
+
+
+def _too_large(ref: ObjectRef, most: int, unit: str) -> LimitError:
+    return LimitError(
+        f"object {ref.id.hex()}: it expands past {most} {unit} (Limits.object_{unit})"
+    )
+
+
+def _first_bytes(leaves: Iterator[Buffer]) -> bytes:
+    """Take leaves until there are enough bytes to tell the object's class."""
+    start = b""
+    for leaf in leaves:
+        start += leaf
+        if len(start) >= 4:
+            break
+    return start
+
+
+def _kind_of(start: bytes) -> type:
+    kind = _KINDS.get(start[:2]) or _KINDS.get(start[:4])
+    if kind is None:
+        raise MalformedError("ObjectContent: the tag is unknown")
+    return kind
+
+
+def _require_kind(kind: type, kinds: tuple[type, ...]) -> None:
+    if kind not in kinds:
+        names = " or ".join(cls.__name__ for cls in kinds)
+        expected = "a commit body" if kinds == _BODIES else names
+        raise MalformedError(f"it holds {kind.__name__}, not {expected}")
+
+
+def _decode(data: bytes, dialect: Dialect | None, budget: ItemBudget) -> Any:
+    if dialect or not data.startswith(_PREFIXES_IN_BOTH_DIALECTS):
+        return _CODECS[dialect or "current"].decode(data, "ObjectContent", budget=budget)
+    readings, faults = [], []
+    for name, codec in _CODECS.items():
+        try:
+            readings.append(codec.decode(data, "ObjectContent", budget=budget))
+        except MalformedError as error:
+            faults.append(f"as {name}, {error}")
+    if not readings:
+        raise MalformedError("; ".join(faults))
+    if not faults:
+        current, legacy = (type(reading).__name__ for reading in readings)
+        raise MalformedError(f"the body is {current} if current, {legacy} if legacy: pass dialect=")
+    return readings[0]
+
+
+@checked
 def read_object_bytes(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> bytes:
-    """The serialised ObjectContent, with every block checked against its ID.
+    """An object's encoded ObjectContent, with every block checked against its ID.
 
     Raises `MissingBlockError`, `HashMismatchError` for an altered block, `WrongKeyError`,
     `MalformedError` or `LimitError`.
     """
-    return b"".join(_leaves(as_ref(ref, "ref"), metered(blocks, limits), limits))
+    return b"".join(ObjectReader(blocks, limits).leaves(ref))
 
 
+@checked
 def read_object(
     ref: ObjectRef,
     blocks: Blocks,
@@ -62,118 +214,79 @@ def read_object(
     dialect: Dialect | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> ObjectContent:
-    """The value that an object holds. No signature is checked. Raises as `read_object_bytes`."""
-    blocks = metered(blocks, limits)
-    data = read_object_bytes(ref, blocks, limits=limits)
-    with within("object", ref.id):
-        return decode_content(data, dialect, blocks.allowance)
+    """The value that an object holds. Each block is checked against its ID, but no signature is.
+
+    Raises `MissingBlockError`, `HashMismatchError` for an altered block, `WrongKeyError`,
+    `MalformedError` or `LimitError`.
+    """
+    content: ObjectContent = ObjectReader(blocks, limits, dialect).read(ref)
+    return content
 
 
-def read_as(expected: type[_T], ref: ObjectRef, blocks: Blocks, limits: Limits) -> _T:
-    content = read_checked(ref, blocks, limits, partial(_require, expected))
-    return cast(_T, content)
-
-
-def read_checked(
-    ref: ObjectRef,
-    blocks: Blocks,
-    limits: Limits,
-    check_kind: Callable[[type], None],
-    dialect: Dialect | None = None,
+@checked
+def decode_object(
+    data: bytes, *, dialect: Dialect | None = None, limits: Limits = DEFAULT_LIMITS
 ) -> ObjectContent:
-    """Read an object, but only its first bytes if `check_kind` raises at its class."""
-    blocks = metered(blocks, limits)
-    leaves = _leaves(ref, blocks, limits)
-    with within("object", ref.id):
-        start = _start(leaves)
-        check_kind(kind_of(start))
-        return decode_content(b"".join([start, *leaves]), dialect, blocks.allowance)
+    """The value that an encoded ObjectContent holds. Raises `MalformedError` or `LimitError`."""
+    content: ObjectContent = _decode(data, dialect, ItemBudget(limits, len(data)))
+    return content
 
 
-def read_kind(ref: ObjectRef, blocks: Blocks, limits: Limits) -> type:
-    """The class of the value that an object holds, from its first bytes alone."""
-    with within("object", ref.id):
-        return kind_of(_start(_leaves(ref, blocks, limits)))
+@checked
+def encode_object(
+    content: Annotated[ObjectContent, "an ObjectContent"], *, dialect: Dialect | None = None
+) -> bytes:
+    """The encoded ObjectContent. Raises `MalformedError`, which names a field that is wrong.
+
+    AddInboxCap, AddSignerCap, RemoveSignerCap, WalletUpdate and StoreUpdate need `dialect`: that
+    of the app which will read them. An app takes one in the other dialect for another body.
+    """
+    if dialect is None and isinstance(content, _BODIES_THAT_DIFFER):
+        raise MalformedError(
+            f"{type(content).__name__} differs between NextGraph's dialects: pass "
+            'dialect="legacy" for an app from before May 2025, and otherwise dialect="current"'
+        )
+    return _CODECS[dialect or "current"].encode(content, "ObjectContent")
 
 
-def read_header(commit_id: bytes, blocks: Blocks, limits: Limits) -> CommitHeader | None:
-    """None if the root block has no header, or has lost the key to it."""
-    root = fetch_block(commit_id, blocks)
-    header, key = root.content.commit_header, root.commit_header_key
-    if key is None or header.value is None:
-        return None
-    with within("the header of", commit_id):
-        if header.kind == "Id":
-            return read_as(CommitHeader, ObjectRef(header.value, key), blocks, limits)
-        data = bytes(decrypt(header.value, key).data)
-        _require(CommitHeader, kind_of(data))
-        return cast(CommitHeader, decode_object(data, limits=limits))
-
-
-def _leaves(ref: ObjectRef, blocks: Blocks, limits: Limits) -> Iterator[Buffer]:
-    unread, size, named = [ref], 0, 1
-    while unread:
-        data, children = open_block(unread.pop(), blocks)
-        size, named = size + len(data), named + len(children)
-        if size > limits.object_bytes or named > limits.object_blocks:
-            unit = "bytes" if size > limits.object_bytes else "blocks"
-            most = getattr(limits, f"object_{unit}")
-            raise LimitError(
-                f"object {ref.id.hex()}: it expands past {most} {unit} (Limits.object_{unit})"
-            )
-        yield data
-        unread += reversed(children)
-
-
-def _start(leaves: Iterator[Buffer]) -> bytes:
-    start = b""
-    while len(start) < KIND_BYTES and (leaf := next(leaves, None)) is not None:
-        start += leaf
-    return start
-
-
-def _require(expected: type, kind: type) -> None:
-    if kind is not expected:
-        raise MalformedError(f"it holds {kind.__name__}, not {expected.__name__}")
-
-
+@checked
 def write_object(
-    content: ObjectContent | Buffer,
-    convergence_key: Buffer,
+    content: Annotated[ObjectContent | Buffer, "an ObjectContent or its encoding"],
+    convergence_key: Data32,
     *,
     header: CommitHeader | None = None,
     block_size: int = MIN_BLOCK_SIZE,
-    dialect: Dialect = "current",
+    dialect: Dialect | None = None,
     into: BlockStore | None = None,
 ) -> tuple[ObjectRef, BlockStore]:
-    """Encrypt a value, or a serialised ObjectContent. Returns its reference, and the blocks.
+    """Encrypt a value, or an encoded ObjectContent. Returns its reference, and the blocks.
 
     The blocks are added to `into`, if that is given, and otherwise to a new dict. `header` is
-    for a commit. Raises `MalformedError`.
+    for a commit. `dialect` is needed for the five bodies that `encode_object` lists. Raises
+    `MalformedError`.
     """
-    check_dialect(dialect)
-    if header is not None:
-        as_type(header, CommitHeader, "header")
     if isinstance(content, Buffer):
-        data = as_bytes(content, "content")
+        data = bytes(content)
     else:
         data = encode_object(content, dialect=dialect)
-    store = as_store(into)
-    writer, block_size = TreeWriter(convergence_key, store), valid_block_size(block_size)
+    store = {} if into is None else into
+    writer, block_size = TreeWriter(convergence_key, store), round_block_size(block_size)
     leaf_size = block_size - BLOCK_OVERHEAD
     root_size = leaf_size - (REF_SIZE if header else 0)
 
     root: bytes | list[ObjectRef] = data
     if len(data) > root_size:
         pieces = (data[start : start + leaf_size] for start in range(0, len(data), leaf_size))
-        root = writer.top_level(pieces, root_size // REF_SIZE)
+        root = writer.put_below_root(pieces, root_size // REF_SIZE)
     if header is None:
         return writer.put(root), store
 
     header_ref, header_blocks = write_object(header, convergence_key, block_size=block_size)
     ciphertext = Block.decode(header_blocks[header_ref.id]).content.encrypted_content
-    # Beside a leaf, NextGraph embeds a header only if that leaves at least one byte spare.
-    taken = len(root) * REF_SIZE if isinstance(root, list) else sum(map(len, chunk_parts(root))) + 1
+    if isinstance(root, list):
+        taken = len(root) * REF_SIZE
+    else:  # Beside a leaf, NextGraph embeds a header only if that leaves one byte spare.
+        taken = sum(map(len, plaintext_parts(root))) + 1
     if len(header_blocks) == 1 and len(ciphertext) <= block_size - _EMBEDDING_OVERHEAD - taken:
         placed = CommitHeaderObject("EncryptedContent", ciphertext)
     else:

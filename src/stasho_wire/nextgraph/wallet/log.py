@@ -13,16 +13,19 @@ from typing import Annotated
 from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.encoding.bare import CodecError, Data, Reader
-from stasho_wire.nextgraph.encoding.primitives import (
+from stasho_wire.nextgraph.encoding.schema import (
     U8,
     U16,
     U128,
+    Choice,
     Data32,
     ObjectRef,
     PrivKey,
     PubKey,
+    Struct,
+    Versioned,
+    codec_of,
 )
-from stasho_wire.nextgraph.encoding.schema import Choice, Struct, Versioned, codec_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +56,8 @@ class Wallet:
 
     user_key: bytes = field(repr=False)
     read_cap: ObjectRef
-    stores: Mapping[str, bytes] = field(default_factory=dict, compare=False)
-    brokers: tuple[Broker, ...] = field(default=(), compare=False)
+    stores: Mapping[str, bytes] = field(hash=False)
+    brokers: tuple[Broker, ...]
 
 
 class Individual(Struct):
@@ -136,6 +139,7 @@ _TIME = codec_of(U128)
 
 
 def read_log(log: bytes) -> Wallet:
+    """What a wallet's decrypted log says. Raises `MalformedError`."""
     reader = Reader(log)
     try:
         reader.tag(1)
@@ -163,9 +167,11 @@ def read_log(log: bytes) -> Wallet:
 def _servers(reader: Reader, operations: int) -> Iterator[AddBrokerServer]:
     for _ in range(operations):
         _TIME.read(reader)
-        if (layout := _OPERATIONS.get(reader.varint())) is None:
+        layout = _OPERATIONS.get(reader.varint())
+        if layout is None:
             return
-        if isinstance(operation := codec_of(layout).read(reader), AddBrokerServer):
+        operation = codec_of(layout).read(reader)
+        if isinstance(operation, AddBrokerServer):
             yield operation
 
 

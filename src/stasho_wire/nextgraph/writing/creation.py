@@ -7,114 +7,112 @@ One threshold signature, by the owner, covers every Branch and the last AddBranc
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from stasho_wire.nextgraph import bodies, keys
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.layouts import CertificateContent, QuorumType
 from stasho_wire.nextgraph.signed.certificates import sign_certificate, sign_commits
 from stasho_wire.nextgraph.signed.commits import open_commit
 from stasho_wire.nextgraph.signed.threshold import new_share, threshold_public_key
 from stasho_wire.nextgraph.storage.objects import write_object
-from stasho_wire.nextgraph.writing.outbox import OpenBranch, OpenStore, Outbox
+from stasho_wire.nextgraph.writing.branch import WritableBranch
+from stasho_wire.nextgraph.writing.outbox import BranchKeys, Outbox, StoreKeys
 
 NO_CRDT = Crdt("None")
 
 
 def create_repo(
-    outbox: Outbox, store: OpenStore | None, crdts: Mapping[BranchType, Crdt]
-) -> tuple[dict[BranchType, OpenBranch], bodies.SignerCap]:
+    outbox: Outbox, store: StoreKeys | None, crdts: Mapping[BranchType, Crdt]
+) -> tuple[dict[BranchType, WritableBranch], bodies.SignerCap]:
     """Publish a repo with these branches. Without a store, the repo is a new private store.
 
     Returns its branches, the root included, and the owner's key for threshold signatures.
     """
-    repo_key = outbox.random(32)
-    repo_id = keys.public_key(repo_key)
-    # A private store's write cap secret is zeros, and also makes its first convergence key.
-    write_secret = outbox.random(32) if store else bytes(32)
-    place = store or OpenStore(bodies.Store("PrivateStore", repo_id), write_secret)
-    first, root = _define_root(outbox, place, repo_key, write_secret)
-    branches = {BranchType.ROOT: root}
-    last_added = root.read_cap
+    repo = _NewRepo(outbox, store)
+    definitions = {BranchType.ROOT: repo.root}
+    last_added = repo.root.read_cap
     for kind, crdt in crdts.items():
-        branch = branches[kind] = _define_branch(outbox, root, first, crdt, write_secret)
-        topic = keys.public_key(branch.topic_key)
-        last_added = outbox.commit(
-            bodies.AddBranch(topic, branch.read_cap, crdt, branch.id, kind),
-            outbox.user_key, place, repo_id, deps=[last_added], quorum=QuorumType.OWNERS,
-        )  # fmt: skip
-    ends = {kind: branch.read_cap for kind, branch in branches.items()} | {
-        BranchType.ROOT: last_added
-    }
+        branch = definitions[kind] = repo.define_branch(crdt)
+        added = bodies.AddBranch(branch.topic, branch.read_cap, crdt, branch.id, kind)
+        last_added = repo.commit(
+            added, outbox.user_key, repo.id, deps=[last_added], quorum=QuorumType.OWNERS
+        )
+    last_commits = {kind: branch.read_cap for kind, branch in definitions.items()}
+    last_commits[BranchType.ROOT] = last_added
     share = new_share(outbox.random(64))
-    signature = _sign(outbox, root, first, repo_key, share, list(ends.values()))
+    signature = bodies.SyncSignature(repo.sign(list(last_commits.values()), share))
 
-    for branch in branches.values():
-        branch.store = store or replace(place, secret=root.read_cap.key)
-    outbox.publish(first, root)
-    for kind, branch in branches.items():
+    branches = {}
+    outbox.publish(repo.first, repo.root)
+    for kind, branch in definitions.items():
         outbox.publish(branch.read_cap, branch)
-        signed = outbox.commit(
-            bodies.SyncSignature(signature), outbox.user_key, place, branch.id,
-            acks=[branch.read_cap], deps=[ends[kind]], quorum=QuorumType.I_AM_THE_SIGNATURE,
-        )  # fmt: skip
+        signed = repo.commit(
+            signature,
+            outbox.user_key,
+            branch.id,
+            acks=[branch.read_cap],
+            deps=[last_commits[kind]],
+            quorum=QuorumType.I_AM_THE_SIGNATURE,
+        )
         outbox.publish(signed, branch)
-    return branches, bodies.SignerCap(repo_id, root.read_cap.id, owner=share)
+        branches[kind] = WritableBranch(outbox, branch, crdts.get(kind, NO_CRDT), [signed])
+    return branches, bodies.SignerCap(repo.id, repo.root.read_cap.id, owner=share)
 
 
-def _define_root(
-    outbox: Outbox, store: OpenStore, repo_key: bytes, write_secret: bytes
-) -> tuple[ObjectRef, OpenBranch]:
-    repo_id, owner = keys.public_key(repo_key), keys.public_key(outbox.user_key)
-    topic_key = outbox.random(32)
-    first = outbox.commit(bodies.Repository(repo_id), repo_key, store, repo_id)
-    definition = bodies.RootBranch(
-        id=repo_id,
-        repo=first,
-        store=bodies.StoreOverlay("V0", store.store),
-        store_sig=None,
-        topic=keys.public_key(topic_key),
-        topic_privkey=keys.seal_topic_key(topic_key, write_secret, repo_id),
-        inherit_perms_users_and_quorum_from_store=None,
-        quorum=None,
-        reconciliation_interval=bodies.RelTime("None"),
-        owners=(owner,),
-        owners_write_cap=(keys.seal_write_cap(write_secret, owner),),
-    )
-    cap = outbox.commit(
-        definition, repo_key, store, repo_id, acks=[first], quorum=QuorumType.OWNERS
-    )
-    return first, OpenBranch(store, repo_id, repo_id, NO_CRDT, cap, topic_key, [])
+class _NewRepo:
+    """A repo's first two commits, and the keys that are needed only while it is created."""
 
+    def __init__(self, outbox: Outbox, store: StoreKeys | None) -> None:
+        self._outbox, self._key = outbox, outbox.random(32)
+        self.id = keys.public_key(self._key)
+        # A private store's write cap secret is zeros, and also makes its first convergence key.
+        self._write_secret = outbox.random(32) if store else bytes(32)
+        self._store = store or StoreKeys(bodies.Store("PrivateStore", self.id), self._write_secret)
 
-def _define_branch(
-    outbox: Outbox, root: OpenBranch, first: ObjectRef, crdt: Crdt, write_secret: bytes
-) -> OpenBranch:
-    branch_key, topic_key = outbox.random(32), outbox.random(32)
-    branch_id = keys.public_key(branch_key)
-    topic, sealed = (
-        keys.public_key(topic_key),
-        keys.seal_topic_key(topic_key, write_secret, branch_id),
-    )
-    definition = bodies.Branch(branch_id, crdt, first, root.read_cap.id, topic, sealed)
-    cap = outbox.commit(definition, branch_key, root.store, branch_id, quorum=QuorumType.OWNERS)
-    return OpenBranch(root.store, root.id, branch_id, crdt, cap, topic_key, [])
+        owner, topic_key = keys.public_key(outbox.user_key), outbox.random(32)
+        self.first = self.commit(bodies.Repository(self.id), self._key, self.id)
+        definition = bodies.RootBranch(
+            id=self.id,
+            repo=self.first,
+            store=bodies.StoreOverlay("V0", self._store.store),
+            store_sig=None,
+            topic=keys.public_key(topic_key),
+            topic_privkey=keys.seal_topic_key(topic_key, self._write_secret, self.id),
+            inherit_perms_users_and_quorum_from_store=None,
+            quorum=None,
+            reconciliation_interval=bodies.RelTime("None"),
+            owners=(owner,),
+            owners_write_cap=(keys.seal_write_cap(self._write_secret, owner),),
+        )
+        read_cap = self.commit(
+            definition, self._key, self.id, acks=[self.first], quorum=QuorumType.OWNERS
+        )
+        # Once a private store exists, its secret is the key of its own read cap.
+        store = store or StoreKeys(self._store.store, read_cap.key)
+        self.root = BranchKeys(store, self.id, self.id, read_cap, definition.topic, topic_key)
 
+    def commit(
+        self, body: bodies.CommitBody, key: bytes, branch_id: bytes, **fields: object
+    ) -> ObjectRef:
+        return self._outbox.commit(body, key, self._store, branch_id, **fields)
 
-def _sign(
-    outbox: Outbox,
-    root: OpenBranch,
-    first: ObjectRef,
-    repo_key: bytes,
-    share: bytes,
-    commits: list[ObjectRef],
-) -> ObjectRef:
-    convergence_key = root.store.convergence_key
-    repository = open_commit(first, outbox.blocks).commit.content.body
-    content = CertificateContent(repository, root.read_cap.id, threshold_public_key(share))
-    certificate, _ = write_object(
-        sign_certificate(content, repo_key), convergence_key, into=outbox.blocks
-    )
-    signature = sign_commits([commit.id for commit in commits], share, certificate)
-    return write_object(signature, convergence_key, into=outbox.blocks)[0]
+    def define_branch(self, crdt: Crdt) -> BranchKeys:
+        branch_key, topic_key = self._outbox.random(32), self._outbox.random(32)
+        branch_id, topic = keys.public_key(branch_key), keys.public_key(topic_key)
+        sealed = keys.seal_topic_key(topic_key, self._write_secret, branch_id)
+        definition = bodies.Branch(
+            branch_id, crdt, self.first, self.root.read_cap.id, topic, sealed
+        )
+        read_cap = self.commit(definition, branch_key, branch_id, quorum=QuorumType.OWNERS)
+        return BranchKeys(self.root.store, self.id, branch_id, read_cap, topic, topic_key)
+
+    def sign(self, commits: list[ObjectRef], share: bytes) -> ObjectRef:
+        """Write the repo's certificate, and the owner's threshold signature of these commits."""
+        blocks, convergence_key = self._outbox.blocks, self._store.convergence_key
+        repository = open_commit(self.first, blocks).commit.content.body
+        content = CertificateContent(repository, self.root.read_cap.id, threshold_public_key(share))
+        certificate = sign_certificate(content, self._key)
+        certificate_ref, _ = write_object(certificate, convergence_key, into=blocks)
+        signature = sign_commits([commit.id for commit in commits], share, certificate_ref)
+        return write_object(signature, convergence_key, into=blocks)[0]

@@ -1,53 +1,104 @@
-"""Commits go on to a branch's heads, and their events into an outbox, numbered without a break."""
+"""Signs commits and their events, and keeps the records, numbered without a break."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Self
 
-from stasho_wire.errors import LimitError
-from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.bodies import CommitBody, Crdt, Store
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.errors import LimitError, UnauthorizedError, WriteRefusedError
+from stasho_wire.nextgraph import bodies, keys
+from stasho_wire.nextgraph.arguments import Blocks
+from stasho_wire.nextgraph.bodies import BranchType
+from stasho_wire.nextgraph.documents.discovery import Documents
+from stasho_wire.nextgraph.documents.document import Document, DocumentBranch, find_branch
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId
 from stasho_wire.nextgraph.encoding.text import id_to_text
+from stasho_wire.nextgraph.history.result import effective_commits
+from stasho_wire.nextgraph.layouts import Block
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
-from stasho_wire.nextgraph.rdf import NamedNode, Triple
-from stasho_wire.nextgraph.signed.commits import write_commit
+from stasho_wire.nextgraph.rdf import NamedNode
+from stasho_wire.nextgraph.signed.commits import read_body, write_commit
 from stasho_wire.nextgraph.signed.events import OutboxRecord, write_event
-from stasho_wire.nextgraph.state.updates import Replay
-from stasho_wire.nextgraph.storage.blocks import Block, Blocks
-from stasho_wire.nextgraph.storage.dialects import Dialect, encode_object
+from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader, encode_object
+
+_ROOT_DEFINITIONS = bodies.RootBranch, bodies.UpdateRootBranch
 
 
 @dataclass(frozen=True, repr=False)
-class OpenStore:
+class StoreKeys:
     """What it takes to write in a store."""
 
-    store: Store
+    store: bodies.Store
     secret: bytes  # the key of its Overlay branch's read cap, or of a private store's own
+
+    @classmethod
+    def of(cls, store: Document) -> Self:
+        kind = _root_definition(store).store.value.kind
+        holder = store if kind == "PrivateStore" else require_branch(store, BranchType.OVERLAY)
+        return cls(bodies.Store(kind, store.repo_id), holder.read_cap.key)
 
     @property
     def convergence_key(self) -> bytes:
         return keys.derive_convergence_key(self.store.value, self.secret)
 
+    @property
+    def inner_overlay(self) -> OverlayId:
+        return keys.inner_overlay(self.store.value, self.secret)
 
-@dataclass(repr=False)
-class OpenBranch:
-    """What it takes to write on a branch, and the state that the next commit builds on."""
 
-    store: OpenStore
+@dataclass(frozen=True, repr=False)
+class BranchKeys:
+    """What it takes to publish on a branch."""
+
+    store: StoreKeys
     repo_id: bytes
     id: bytes
-    crdt: Crdt
     read_cap: ObjectRef
+    topic: bytes
     topic_key: bytes
-    heads: list[ObjectRef]
-    triples: dict[str, Triple] = field(default_factory=dict)  # by their text
-    updates: list[bytes] = field(default_factory=list)
-    replay: Replay | None = None  # of exactly those updates, once it has been needed
+
+    @classmethod
+    def of(cls, documents: Documents, branch: DocumentBranch, user_key: bytes) -> Self:
+        """Open the keys of a branch that was read. The user must own its repo."""
+        document = documents[branch.history.repo_id]
+        root = _root_definition(document)
+        write_caps = dict(zip(root.owners, root.owners_write_cap, strict=False))
+        write_cap = write_caps.get(keys.public_key(user_key))
+        if write_cap is None:
+            raise UnauthorizedError(
+                f"user_key is not that of an owner of repo {id_to_text(root.id)}"
+            )
+        secret = keys.open_write_cap(write_cap, user_key)
+
+        reader = ObjectReader(documents.blocks, DEFAULT_LIMITS)
+        kinds = bodies.RootBranch, bodies.Branch, bodies.UpdateBranch
+        found = read_body(branch.read_cap, reader, *kinds)
+        topic_key = keys.open_topic_key(found.topic_privkey, secret, found.id, found.topic)
+        store = StoreKeys.of(require_document(documents, document.store_id))
+        return cls(store, root.id, found.id, branch.read_cap, found.topic, topic_key)
 
 
-class WrittenBlocks(dict[bytes, bytes]):
+def require_document(documents: Documents, repo_id: bytes) -> Document:
+    if repo_id not in documents:
+        raise WriteRefusedError(f"repo {id_to_text(repo_id)} is not among the documents")
+    return documents[repo_id]
+
+
+def require_branch(document: Document, branch_type: BranchType) -> DocumentBranch:
+    branch = find_branch(document.branches, branch_type)
+    if branch is None:
+        name = branch_type.name.title()
+        raise WriteRefusedError(f"repo {id_to_text(document.repo_id)} has no {name} branch")
+    return branch
+
+
+def _root_definition(document: Document) -> bodies.RootBranch | bodies.UpdateRootBranch:
+    for commit in reversed(effective_commits(document.branches[0].history)):
+        if isinstance(commit.body, _ROOT_DEFINITIONS):
+            return commit.body
+    raise WriteRefusedError(f"repo {id_to_text(document.repo_id)} has no verified RootBranch")
+
+
+class _WrittenBlocks(dict[bytes, bytes]):
     """New blocks, in front of those that were read."""
 
     def __init__(self, earlier: Blocks) -> None:
@@ -58,33 +109,22 @@ class WrittenBlocks(dict[bytes, bytes]):
 
 
 class Outbox:
+    """One writer's records, each with the keys of its branch."""
+
     def __init__(
         self,
         user_key: bytes,
         earlier: Blocks,
-        dialect: Dialect,
+        dialect: Dialect | None,
         clock: Callable[[], float],
         random: Callable[[int], bytes],
     ) -> None:
         self.user_key, self.random, self._dialect, self._clock = user_key, random, dialect, clock
-        self.blocks = WrittenBlocks(earlier)
-        self.records: list[bytes] = []
-        self.topic_keys: list[bytes] = []  # one for each record
+        self.blocks = _WrittenBlocks(earlier)
+        self.records: list[tuple[bytes, BranchKeys]] = []
         # A new peer each time, so that no sequence number is ever used twice with one key.
         self._peer_key = random(32)
         self._node_prefix = keys.x25519_public_key(self._peer_key)[:16]
-
-    @contextmanager
-    def all_or_nothing(self, *branches: OpenBranch) -> Iterator[None]:
-        """If the block raises, take back its records, and the heads that it gave these branches."""
-        count, heads = len(self.records), [branch.heads for branch in branches]
-        try:
-            yield
-        except BaseException:
-            del self.records[count:], self.topic_keys[count:]
-            for branch, earlier in zip(branches, heads, strict=True):
-                branch.heads = earlier
-            raise
 
     def new_node(self, repo_id: bytes) -> NamedNode:
         """An IRI to stand for a blank node, made as NextGraph makes one."""
@@ -92,38 +132,36 @@ class Outbox:
         return NamedNode(f"did:ng:o:{id_to_text(repo_id)}:u:{id_to_text(node_id)}")
 
     def commit(
-        self, body: CommitBody, key: bytes, store: OpenStore, branch_id: bytes, **fields: Any
+        self, body: bodies.CommitBody, key: bytes, store: StoreKeys, branch_id: bytes, **fields: Any
     ) -> ObjectRef:
         """Write a commit's blocks, but no event."""
-        return write_commit(
-            body, key, branch_id=branch_id, overlay=keys.outer_overlay(store.store.value),
-            convergence_key=store.convergence_key, clock=self._clock, dialect=self._dialect,
-            into=self.blocks, **fields,
-        )[0]  # fmt: skip
-
-    def publish(self, ref: ObjectRef, branch: OpenBranch, files: Iterable[bytes] = ()) -> None:
-        """Add the commit's record, with these blocks of files, and make it the branch's head."""
-        event = write_event(
-            ref, self.blocks, read_cap=branch.read_cap, topic_key=branch.topic_key,
-            peer_key=self._peer_key, seq=len(self.records) + 1,
-        )  # fmt: skip
-        overlay = keys.inner_overlay(branch.store.store.value, branch.store.secret)
-        self.records.append(OutboxRecord(event, overlay, tuple(map(Block.decode, files))).encode())
-        self.topic_keys.append(branch.topic_key)
-        branch.heads = [ref]
-
-    def append(
-        self,
-        body: CommitBody,
-        branch: OpenBranch,
-        files: Iterable[ObjectRef] = (),
-        file_blocks: Iterable[bytes] = (),
-    ) -> ObjectRef:
-        """Commit as the user after all of the branch's heads, and publish that."""
         if len(encode_object(body, dialect=self._dialect)) > DEFAULT_LIMITS.object_bytes:
             raise LimitError("the change is past Limits.object_bytes, so readers would refuse it")
-        ref = self.commit(
-            body, self.user_key, branch.store, branch.id, acks=branch.heads, files=files
+        ref, _ = write_commit(
+            body,
+            key,
+            branch_id=branch_id,
+            overlay=keys.outer_overlay(store.store.value),
+            convergence_key=store.convergence_key,
+            clock=self._clock,
+            dialect=self._dialect,
+            into=self.blocks,
+            **fields,
         )
-        self.publish(ref, branch, file_blocks)
         return ref
+
+    def publish(
+        self, ref: ObjectRef, branch: BranchKeys, file_blocks: Iterable[bytes] = ()
+    ) -> None:
+        """Add the record of a commit that has been written."""
+        event = write_event(
+            ref,
+            self.blocks,
+            read_cap=branch.read_cap,
+            topic_key=branch.topic_key,
+            peer_key=self._peer_key,
+            seq=len(self.records) + 1,
+        )
+        blocks = tuple(map(Block.decode, file_blocks))
+        record = OutboxRecord(event, branch.store.inner_overlay, blocks)
+        self.records.append((record.encode(), branch))

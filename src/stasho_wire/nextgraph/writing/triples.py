@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import pyoxigraph as ox
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.arguments import as_type
+from stasho_wire.nextgraph.crdt.graph import map_terms
+from stasho_wire.nextgraph.crdt.ntriples import made_valid
 from stasho_wire.nextgraph.encoding.bare import MAX_NESTING
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.rdf import (
@@ -19,23 +20,20 @@ from stasho_wire.nextgraph.rdf import (
     Triple,
     TypedLiteral,
 )
-from stasho_wire.nextgraph.state.ntriples import made_valid
-from stasho_wire.nextgraph.state.terms import map_terms
 
-AnyTriple: TypeAlias = Triple | ox.Triple | ox.Quad
+AnyTriple: TypeAlias = Annotated[Triple | ox.Triple | ox.Quad, "a Triple, ours or pyoxigraph's"]
 
 
-def as_triple(value: object, name: str) -> Triple:
+def as_triple(value: AnyTriple, name: str) -> Triple:
+    """Our own `Triple`, with each field checked. An error calls the value `name`."""
     with within(name):
         if isinstance(value, ox.Quad):  # which is what pyoxigraph's parser and store give
             if not isinstance(value.graph_name, ox.DefaultGraph):
                 raise MalformedError("a document has no named graphs: pass the quad's .triple")
             value = value.triple
-        if isinstance(value, ox.Triple):
-            value = _from_oxigraph(value, MAX_NESTING)
-        if isinstance(value, Triple):
-            value.encode()
-    return as_type(value, Triple, name)
+        triple = value if isinstance(value, Triple) else _from_oxigraph(value, MAX_NESTING)
+        triple.encode()
+    return triple
 
 
 def _from_oxigraph(term: object, depth_left: int) -> Any:

@@ -1,49 +1,51 @@
-"""Create and change documents. Each call adds records, or raises and adds none.
-
-Nothing deletes a commit, and one that NextGraph cannot apply stops every later login. So a call
-is refused unless the app can take what it would write.
-"""
+"""Create and change documents. Each call adds records, or raises and adds none."""
 
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
-from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
+import pycrdt
+
+from stasho_wire.errors import MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.arguments import (
-    Buffer,
-    as_bytes,
-    as_key,
-    as_tuple,
-    as_type,
-    check_callable,
-)
+from stasho_wire.nextgraph.arguments import checked
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.documents.discovery import read_documents
-from stasho_wire.nextgraph.documents.results import (
-    HEADER_PREDICATES,
+from stasho_wire.nextgraph.crdt.yjs import ROOTS
+from stasho_wire.nextgraph.documents.discovery import (
     Documents,
     RepoName,
+    read_documents,
     repo_id_of,
 )
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.encoding.uri import Uri
-from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.keys import public_key
-from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
-from stasho_wire.nextgraph.rdf import Discrete, Literal, NamedNode, TransactionBody, Triple
-from stasho_wire.nextgraph.state.terms import Normalizer
-from stasho_wire.nextgraph.state.updates import KINDS_WITH_UPDATES, Replay, new_replay
-from stasho_wire.nextgraph.storage.dialects import Dialect, check_dialect
+from stasho_wire.nextgraph.documents.document import HEADER_PREDICATES, DocumentBranch, find_branch
+from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
+from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
+from stasho_wire.nextgraph.rdf import Literal, NamedNode, Triple
+from stasho_wire.nextgraph.signed.commits import open_commit
+from stasho_wire.nextgraph.signed.events import OutboxRecord
 from stasho_wire.nextgraph.storage.files import FileData, write_file
+from stasho_wire.nextgraph.storage.objects import Dialect, encode_object, read_object_bytes
+from stasho_wire.nextgraph.writing.branch import WritableBranch
 from stasho_wire.nextgraph.writing.creation import NO_CRDT, create_repo
-from stasho_wire.nextgraph.writing.outbox import OpenBranch, Outbox
-from stasho_wire.nextgraph.writing.resume import dialect_of, resume_branch, store_id_of
+from stasho_wire.nextgraph.writing.outbox import (
+    BranchKeys,
+    Outbox,
+    require_branch,
+    require_document,
+)
+from stasho_wire.nextgraph.writing.sending import (
+    Publication,
+    branches_to_send,
+    check_nothing_is_lost,
+    publication_of,
+)
 from stasho_wire.nextgraph.writing.triples import AnyTriple, as_triple, safe_to_insert
 
 _GRAPH = Crdt("Graph", "data:graph")
+_KINDS = "Graph", *ROOTS, "Automerge"
 _CONTAINS = "http://www.w3.org/ns/ldp#contains"
 
 
@@ -53,45 +55,43 @@ class DocumentWriter:
         writer = DocumentWriter(documents, wallet.user_key)
         repo_id = writer.create(title="Field notes")
         writer.update(repo_id, inserts=[triple])
-        send(writer.records)
 
-    Nothing takes effect until `records` are stored or sent. `dialect` is needed only if the
-    wallet's records do not show theirs.
+    Nothing takes effect until you store `records`, or give `publications()` to a broker's client.
+    `dialect` is needed only if the wallet's records do not show theirs.
 
     The constructor and every method raise `MalformedError` for a bad argument,
     `UnauthorizedError` if the user does not own the repo, `WriteRefusedError` for a change that
-    could have no effect or would harm the account, `LimitError` for one too large to read back,
-    and `MissingBlockError` if the branch's definition was lost. A call that raises writes
-    nothing. `repo` is a repo's ID, its `Uri` or the text of that.
+    could have no effect or would harm the account, and `LimitError` for one too large to read
+    back. A call that raises writes nothing. `repo` is a repo's ID, its `Uri` or the text of that.
     """
 
+    @checked
     def __init__(
         self,
         documents: Documents,
-        user_key: bytes,
+        user_key: Data32,
         *,
         dialect: Dialect | None = None,
         clock: Callable[[], float] = time.time,
         random: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
-        self._documents = as_type(documents, Documents, "documents")
-        first = next((d for d in documents.values() if d.read_cap == documents.read_cap), None)
-        if first is None or all(branch.type is not BranchType.USER for branch in first.branches):
+        store = next(iter(documents.values()), None)
+        user_branch = find_branch(store.branches, BranchType.USER) if store else None
+        if not store or not user_branch or store.read_cap != documents.read_cap:
             raise WriteRefusedError("documents must have been read with a wallet's read cap")
-        self._store_id = first.repo_id
-        check_dialect(dialect)
-        found = dialect_of(documents, first)
-        self._dialects = {each for each in (dialect, found) if each}
-        self._outbox = _new_outbox(
-            user_key, documents, dialect or found or "current", clock, random
+        BranchKeys.of(documents, store.branches[0], user_key)  # This refuses another user's key.
+        self._documents, self._store_id = documents, store.repo_id
+        self._given_dialect, self._found_dialect = dialect, _dialect_of(user_branch, documents)
+        self._outbox = Outbox(
+            user_key, documents.blocks, dialect or self._found_dialect, clock, random
         )
-        self._branches: dict[tuple[bytes, BranchType], OpenBranch] = {}
-        self._branch(self._store_id, BranchType.USER)  # This refuses another user's key now.
+        self._branches: dict[tuple[bytes, BranchType], WritableBranch] = {}
 
     @classmethod
+    @checked
     def in_new_store(
         cls,
-        user_key: bytes,
+        user_key: Data32,
         *,
         dialect: Dialect = "current",
         clock: Callable[[], float] = time.time,
@@ -101,40 +101,67 @@ class DocumentWriter:
 
         Its first records create a private store. Keep `read_cap`: nothing else opens them.
         """
-        outbox = _new_outbox(user_key, None, dialect, clock, random)
+        outbox = Outbox(user_key, {}, dialect, clock, random)
         crdts = {
             BranchType.MAIN: Crdt("Graph", "data:container"),
             BranchType.STORE: NO_CRDT,
             BranchType.USER: NO_CRDT,
         }
         branches, signer_cap = create_repo(outbox, None, crdts)
-        outbox.append(bodies.AddSignerCap(signer_cap), branches[BranchType.USER])
-        documents = read_documents(outbox.records, branches[BranchType.ROOT].read_cap)
-        writer = cls(documents, user_key, dialect=dialect, clock=clock, random=random)
+        branches[BranchType.USER].append(bodies.AddSignerCap(signer_cap))
+        # Read as bare events, since the records are the writer's own and not unsent parents.
+        events = [OutboxRecord.decode(record).event for record, _ in outbox.records]
+        documents = read_documents(events, branches[BranchType.ROOT].keys.read_cap)
+        writer = cls(documents, user_key, clock=clock, random=random)
         writer._outbox = outbox
         return writer
-
-    @property
-    def records(self) -> list[bytes]:
-        """Every outbox record written so far, in the order to send them.
-
-        Never put a new document's records into an app's own outbox: the app then erases it all.
-        """
-        return list(self._outbox.records)
-
-    @property
-    def topic_keys(self) -> dict[bytes, bytes]:
-        """The private key of each topic that `records` belong to, by topic.
-
-        A broker takes a topic's events only after an advert that this key has signed.
-        """
-        return {public_key(key): key for key in dict.fromkeys(self._outbox.topic_keys)}
 
     @property
     def read_cap(self) -> ObjectRef:
         """The private store's read cap, for `read_documents`."""
         return self._documents.read_cap
 
+    @property
+    def records(self) -> list[bytes]:
+        """All that has been written so far, in the form to store and to read back.
+
+        Any records from an app's outbox that these build on come first, since the app deletes its
+        own copies when it goes online.
+        """
+        records = []
+        for branch in self._unsent_branches():
+            records += [each.app_record.encode() for each in branch.unsent if each.app_record]
+        return records + [record for record, _ in self._outbox.records]
+
+    @property
+    def topic_keys(self) -> dict[bytes, bytes]:
+        """The private key of each topic that this writer publishes on, by topic."""
+        all_keys = [keys for _, keys in self._outbox.records]
+        all_keys += [self._keys(each) for each in self._unsent_branches() if not each.has_hole]
+        return {keys.topic: keys.topic_key for keys in all_keys}
+
+    def publications(self) -> list[Publication]:
+        """All that has been written so far, as a broker's client publishes it, in order.
+
+        The unsent records that it builds on come first. A record counts as unsent unless its
+        event was also read from a broker. Raises `WriteRefusedError` if one of those records is
+        lost, and `MissingBlockError` if a block of one's file is.
+        """
+        unsent = self._unsent_branches()
+        check_nothing_is_lost(self._documents, unsent)
+        publications = []
+        for branch in unsent:
+            keys = self._keys(branch)
+            for received in branch.unsent:
+                publications.append(publication_of(received.event, keys, self._documents))
+        for encoded, keys in self._outbox.records:
+            record = OutboxRecord.decode(encoded)
+            publications.append(
+                Publication(record.event, record.file_blocks, record.overlay, keys.topic_key)
+            )
+        return publications
+
+    @checked
     def create(
         self,
         *,
@@ -148,34 +175,35 @@ class DocumentWriter:
         `store` is "private", "protected", "public", or a store's ID or URI. `crdt` is the
         document's kind and class: `Crdt("YText", "post:text")` makes a text.
         """
-        as_type(crdt, Crdt, "crdt")
-        if crdt.kind not in ("Graph", *KINDS_WITH_UPDATES) or not crdt.value:
-            kinds = ", ".join(KINDS_WITH_UPDATES)
-            raise MalformedError(f"crdt must be of kind Graph, {kinds}, and have a class")
+        if crdt.kind not in _KINDS or not crdt.value:
+            raise MalformedError(f"crdt must be of kind {', '.join(_KINDS)}, and have a class")
         # In the other dialect, the app would read the AddSignerCap below as another body.
-        if not self._dialects:
+        dialects = {self._given_dialect, self._found_dialect} - {None}
+        if not dialects:
             raise WriteRefusedError(
                 "the account's dialect is unknown: fetch more, or pass dialect="
             )
-        if len(self._dialects) > 1:
+        if len(dialects) > 1:
             raise WriteRefusedError("dialect is not the one that the account's app reads")
-        header = _header_values(title=title, about=about) | {"class": crdt.value}
-        store_id = self._store_id if store is None else store_id_of(self._documents, store)
+        store_id = self._find_store(store)
         listing = self._branch(store_id, BranchType.STORE)
         contents = self._branch(store_id, BranchType.MAIN)
         user_branch = self._branch(self._store_id, BranchType.USER)
 
         crdts = {BranchType.HEADER: Crdt("Graph", crdt.value), BranchType.MAIN: crdt}
-        with self._outbox.all_or_nothing(listing, user_branch):
-            branches, signer_cap = create_repo(self._outbox, listing.store, crdts)
-            root = branches[BranchType.ROOT]
-            self._outbox.append(bodies.AddRepo(root.read_cap), listing)
-            self._outbox.append(bodies.AddSignerCap(signer_cap), user_branch)
-            self._set_header(branches[BranchType.HEADER], header)
-            self._change(contents, [Triple(_node(store_id), _CONTAINS, _node(root.id))], [])
-        self._branches |= {(root.id, kind): branch for kind, branch in branches.items()}
+        with self._all_or_nothing(listing, user_branch):
+            branches, signer_cap = create_repo(self._outbox, listing.keys.store, crdts)
+            root = branches[BranchType.ROOT].keys
+            listing.append(bodies.AddRepo(root.read_cap))
+            user_branch.append(bodies.AddSignerCap(signer_cap))
+            header = {"title": title, "about": about, "class": crdt.value}
+            _set_header(branches[BranchType.HEADER], header)
+            contents.change_graph([Triple(_node(store_id), _CONTAINS, _node(root.id))], [])
+        for kind, branch in branches.items():
+            self._branches[root.id, kind] = branch
         return root.id
 
+    @checked
     def update(
         self,
         repo: RepoName,
@@ -183,22 +211,25 @@ class DocumentWriter:
         inserts: Iterable[AnyTriple] = (),
         removes: Iterable[AnyTriple] = (),
     ) -> ObjectRef:
-        """Change a document's graph in one commit, and return that commit's reference.
+        """Change a document's graph, and return the reference of the commit with the inserts.
 
         The triples may be pyoxigraph's. One in both lists stays. Removing one that the document
-        does not have is refused.
+        does not have is refused. A removal that the app would otherwise ignore gets a commit of
+        its own; without inserts, the last commit is returned.
 
         Each blank node in `inserts` becomes a new IRI, so a label holds for this one call. To
         refer to the node later, take its IRI from the document's `triples`.
         """
-        added = as_tuple(inserts, "inserts", as_triple)
-        removed = as_tuple(removes, "removes", as_triple)
+        added = [as_triple(triple, "each of inserts") for triple in inserts]
+        removed = [as_triple(triple, "each of removes") for triple in removes]
         if not added and not removed:
             raise WriteRefusedError("inserts and removes are both empty")
         branch = self._branch(repo_id_of(repo), BranchType.MAIN)
-        safe = safe_to_insert(added, partial(self._outbox.new_node, branch.repo_id))
-        return self._change(branch, safe, removed)
+        added = safe_to_insert(added, partial(self._outbox.new_node, branch.keys.repo_id))
+        with self._all_or_nothing():
+            return branch.change_graph(added, removed)
 
+    @checked
     def set_header(
         self, repo: RepoName, *, title: str | None = None, about: str | None = None
     ) -> ObjectRef:
@@ -207,32 +238,33 @@ class DocumentWriter:
         An empty value removes the old one. If that leaves nothing to change, no commit is made,
         and the header's latest one is returned.
         """
-        values = _header_values(title=title, about=about)
-        if not values:
+        if title is None and about is None:
             raise WriteRefusedError("pass title=, about= or both")
-        return self._set_header(self._branch(repo_id_of(repo), BranchType.HEADER), values)
+        branch = self._branch(repo_id_of(repo), BranchType.HEADER)
+        with self._all_or_nothing():
+            return _set_header(branch, {"title": title, "about": about})
 
-    def add_update(self, repo: RepoName, update: Buffer) -> ObjectRef:
-        """Add a Yjs update or an Automerge change. Returns the commit's reference.
+    @checked
+    def yjs_doc(self, repo: RepoName) -> "pycrdt.Doc[Any]":
+        """The document's Yjs value, to edit and then pass to `add_update`.
 
-        Raises `MalformedError` unless it applies after the document's earlier updates. Give a
-        `pycrdt.Doc` a `client_id` below 2**32: NextGraph cuts a longer one short, and pycrdt then
-        cannot place the edits that the app makes to that client's content.
+        The value is under the name "ng", or "prosemirror" in a YXml document. The doc has a new
+        client ID of 32 bits, which is all that NextGraph keeps.
         """
-        branch, data = self._branch(repo_id_of(repo), BranchType.MAIN), as_bytes(update, "update")
-        if branch.crdt.kind not in KINDS_WITH_UPDATES:
-            raise WriteRefusedError(f"a {branch.crdt.kind} document takes no CRDT update")
-        # A refused update may be half applied, so the replay is kept only after a success.
-        replay, branch.replay = branch.replay or _replay_of(branch), None
-        with within("update"):
-            replay.apply(data)
-            replay.check_all_counts(data)
-        change = TransactionBody.of(discrete=Discrete(branch.crdt.kind, data))
-        ref = self._outbox.append(bodies.AsyncTransaction(change.encode()), branch)
-        branch.updates.append(data)
-        branch.replay = replay
-        return ref
+        return self._branch(repo_id_of(repo), BranchType.MAIN).yjs_doc()
 
+    @checked
+    def add_update(self, repo: RepoName, update: "bytes | pycrdt.Doc[Any]") -> ObjectRef:
+        """Write a change to a document's Yjs or Automerge value. Returns the commit's reference.
+
+        `update` is a doc from `yjs_doc`, whose new edits are written, or the bytes of a Yjs
+        update or of Automerge changes. Raises `MalformedError` unless the app will show all of
+        it, after the document's earlier updates.
+        """
+        branch = self._branch(repo_id_of(repo), BranchType.MAIN)
+        return branch.add_update(update) if isinstance(update, bytes) else branch.add_edits(update)
+
+    @checked
     def add_file(
         self,
         repo: RepoName,
@@ -242,81 +274,76 @@ class DocumentWriter:
     ) -> ObjectRef:
         """Attach bytes, a binary stream or a list of chunks. Returns the commit's reference."""
         branch = self._branch(repo_id_of(repo), BranchType.MAIN)
-        body = bodies.AddFile(as_type(name, str, "name"))
-        file, blocks = write_file(data, branch.store.convergence_key, content_type)
-        return self._outbox.append(body, branch, [file], blocks.values())
+        file, blocks = write_file(data, branch.keys.store.convergence_key, content_type)
+        return branch.append(bodies.AddFile(name), [file], blocks.values())
 
-    def _branch(self, repo_id: bytes, branch_type: BranchType) -> OpenBranch:
-        key = repo_id, branch_type
-        if key not in self._branches:
-            self._branches[key] = resume_branch(self._documents, *key, self._outbox.user_key)
-        return self._branches[key]
+    def _branch(self, repo_id: bytes, branch_type: BranchType) -> WritableBranch:
+        if (repo_id, branch_type) not in self._branches:
+            read = require_branch(require_document(self._documents, repo_id), branch_type)
+            if read.has_hole:
+                # Its state is unknown, and two of its heads may be a commit and its ancestor.
+                raise WriteRefusedError(
+                    f"an event of topic {id_to_text(read.topic)} has yet to be fetched, so its "
+                    f"{branch_type.name.title()} branch cannot be written to"
+                )
+            branch = WritableBranch.after(read.history, self._outbox, self._keys(read))
+            self._branches[repo_id, branch_type] = branch
+        return self._branches[repo_id, branch_type]
 
-    def _set_header(self, branch: OpenBranch, given: dict[str, str]) -> ObjectRef:
-        subject = _node(branch.repo_id)
-        values = {HEADER_PREDICATES[name]: value for name, value in given.items()}
-        new = [Triple(subject, name, Literal(value)) for name, value in values.items() if value]
-        old = [t for t in branch.triples.values() if t.subject == subject and t.predicate in values]
-        return self._change(branch, new, old) if new or old else branch.heads[0]
+    def _keys(self, branch: DocumentBranch) -> BranchKeys:
+        return BranchKeys.of(self._documents, branch, self._outbox.user_key)
 
-    def _change(
-        self, branch: OpenBranch, inserts: Iterable[Triple], removes: Iterable[Triple]
-    ) -> ObjectRef:
-        normalizer = Normalizer(branch.repo_id)
-        inserts = [normalizer.stored(triple) for triple in inserts]
-        # Builds before November 2025 let the removal win here, so it is not written at all.
-        kept = set(map(str, inserts))
-        removed = [
-            text
-            for text in dict.fromkeys(map(str, map(normalizer.stored, removes)))
-            if text not in kept
-        ]
-        # This also keeps a removal from being a branch's first change, which NextGraph rejects.
-        if not all(text in branch.triples for text in removed):
-            raise WriteRefusedError(
-                "removes holds a triple that the document does not have. A blank node or a "
-                "placeholder is stored as an IRI: take the triple from the document's triples"
-            )
-        change = TransactionBody.of(inserts, [branch.triples[text] for text in removed])
-        ref = self._outbox.append(bodies.AsyncTransaction(change.encode()), branch)
-        for text in removed:
-            del branch.triples[text]
-        for triple in inserts:
-            triple = normalizer.inserted(triple, ref.id)
-            branch.triples[str(triple)] = triple
-        return ref
+    def _unsent_branches(self) -> list[DocumentBranch]:
+        return branches_to_send(self._documents, {keys.topic for _, keys in self._outbox.records})
 
+    def _find_store(self, store: RepoName | None) -> bytes:
+        if store is None:
+            return self._store_id
+        if store not in ("private", "protected", "public"):
+            return repo_id_of(store, 'store, unless it is "private", "protected" or "public",')
+        for document in self._documents.values():
+            if document.repo_id == document.store_id and document.store_kind == store:
+                return document.repo_id
+        raise WriteRefusedError(f"the {store!s} store is not among the documents")
 
-def _new_outbox(
-    user_key: bytes,
-    documents: Documents | None,
-    dialect: Dialect,
-    clock: Callable[[], float],
-    random: Callable[[int], bytes],
-) -> Outbox:
-    check_dialect(dialect)
-    check_callable(clock, "clock")
-    check_callable(random, "random")
-    earlier = {} if documents is None else documents.blocks
-    return Outbox(as_key(user_key, "user_key"), earlier, dialect, clock, random)
+    @contextmanager
+    def _all_or_nothing(self, *appended_to: WritableBranch) -> Iterator[None]:
+        """If the block raises, take back its records, and the heads that it gave these branches."""
+        count, heads = len(self._outbox.records), [branch.other_heads for branch in appended_to]
+        try:
+            yield
+        except BaseException:
+            del self._outbox.records[count:]
+            for branch, earlier in zip(appended_to, heads, strict=True):
+                branch.other_heads = earlier
+            raise
 
 
-def _replay_of(branch: OpenBranch) -> Replay:
-    replay = new_replay(branch.crdt.kind, DEFAULT_LIMITS)
-    try:
-        for update in branch.updates:
-            replay.apply(update)
-    except StashoWireError as error:
-        # A bad first update does no harm until a second one makes NextGraph decode it.
-        raise WriteRefusedError(
-            f"an earlier update is bad, so another would stop NextGraph's sync: {error}"
-        ) from None
-    return replay
+def _dialect_of(user_branch: DocumentBranch, documents: Documents) -> Dialect | None:
+    """The dialect of the latest AddSignerCap, since the user's app must read the next one too."""
+    for commit in reversed(user_branch.history.commits):
+        if isinstance(commit.body, bodies.AddSignerCap):
+            body_ref = open_commit(commit.ref, documents.blocks).commit.content.body
+            written = read_object_bytes(body_ref, documents.blocks)
+            is_current = written == encode_object(commit.body, dialect="current")
+            return "current" if is_current else "legacy"
+    return None
+
+
+def _set_header(branch: WritableBranch, values: dict[str, str | None]) -> ObjectRef:
+    """Replace each value that is not None. An empty one is only removed."""
+    subject = _node(branch.keys.repo_id)
+    inserts, replaced = [], set()
+    for name, value in values.items():
+        if value is not None:
+            replaced.add((subject, HEADER_PREDICATES[name]))
+        if value:
+            inserts.append(Triple(subject, HEADER_PREDICATES[name], Literal(value)))
+    removes = [old for old in branch.triples.values() if (old.subject, old.predicate) in replaced]
+    if not inserts and not removes:
+        return (branch.graph_heads or branch.other_heads)[0]
+    return branch.change_graph(inserts, removes)
 
 
 def _node(repo_id: bytes) -> NamedNode:
     return NamedNode(str(Uri(repo_id)))
-
-
-def _header_values(**given: str | None) -> dict[str, str]:
-    return {name: as_type(v, str, name) for name, v in given.items() if v is not None}

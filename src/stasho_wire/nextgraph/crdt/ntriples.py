@@ -12,6 +12,7 @@ from urllib.parse import quote
 import pyoxigraph as ox
 from blake3 import blake3
 
+from stasho_wire.nextgraph.crdt.graph import map_terms
 from stasho_wire.nextgraph.rdf import (
     BlankNode,
     LanguageLiteral,
@@ -20,7 +21,6 @@ from stasho_wire.nextgraph.rdf import (
     Triple,
     TypedLiteral,
 )
-from stasho_wire.nextgraph.state.terms import map_terms
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _REIFIES = f"{_RDF}reifies"
@@ -30,8 +30,10 @@ _Term = TypeVar("_Term")
 
 
 def to_ntriples(triples: Iterable[Triple]) -> str:
-    """RDF 1.2 has no triple as a subject. So a nested triple becomes a blank node that reifies
-    it, which is what `<< s p o >>` means in Turtle and SPARQL 1.2.
+    """The triples as text, one to a line.
+
+    RDF 1.2 has no triple as a subject. So a nested triple becomes a blank node that reifies it,
+    which is what `<< s p o >>` means in Turtle and SPARQL 1.2.
     """
     lines: dict[str, None] = {}  # an ordered set
 
@@ -55,7 +57,7 @@ def to_ntriples(triples: Iterable[Triple]) -> str:
 
 
 def made_valid(triple: Triple) -> Triple:
-    """An equal triple, if it is valid RDF."""
+    """The triple with a stand-in for each term that is not valid RDF."""
     return map_terms(triple, _valid_term)
 
 

@@ -1,36 +1,37 @@
 """What a walk takes as given: the read cap, and whatever the repo's root branch has proven.
 
-The read cap's ID pins a definition, and that names the repo, the store and the first owners.
+The read cap's ID fixes a definition, and that names the repo, the store and the first owners.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Self
 
 from stasho_wire.errors import MalformedError, UnauthorizedError
+from stasho_wire.nextgraph import keys
 from stasho_wire.nextgraph.bodies import (
     AddBranch,
     Branch,
-    CommitBody,
     RemoveBranch,
     Repository,
     RootBranch,
     UpdateRootBranch,
 )
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef, OverlayId
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId
 from stasho_wire.nextgraph.errors import MissingBlockError, within
-from stasho_wire.nextgraph.keys import outer_overlay
+from stasho_wire.nextgraph.history.result import History, effective_commits
 from stasho_wire.nextgraph.layouts import Commit
-from stasho_wire.nextgraph.limits import Limits
-from stasho_wire.nextgraph.signed.commits import by_author, find_signer, open_definition
-from stasho_wire.nextgraph.state.history import History, in_force
-from stasho_wire.nextgraph.storage.blocks import Blocks
+from stasho_wire.nextgraph.signed.commits import read_body, read_commit, verify_commit
+from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 DEFINITIONS = (Repository, RootBranch, Branch)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Trust:
+    """The facts about a repo against which its commits are checked."""
+
     repo_id: bytes
     definition: RootBranch | Branch  # the one that the read cap names
     overlay: OverlayId
@@ -41,48 +42,46 @@ class Trust:
     added: tuple[AddBranch, ...] = ()  # empty until the root branch has been walked
 
     @classmethod
-    def of(
+    def from_read_cap(
         cls,
         read_cap: ObjectRef,
-        blocks: Blocks,
-        writers: Sequence[bytes],
-        overlay: OverlayId | None,
-        limits: Limits,
+        reader: ObjectReader,
+        writers: Iterable[bytes],
+        overlay: OverlayId | None = None,
+        kinds: tuple[type, ...] = (RootBranch, Branch),
     ) -> Self:
+        """Open and verify the definition that a read cap names, and its repo's first commit."""
         with within("read cap", read_cap.id):
-            commit, definition = open_definition(read_cap, blocks, limits, RootBranch, Branch)
-            assert isinstance(definition, RootBranch | Branch)
+            definition = read_body(read_cap, reader, *kinds)
             if isinstance(definition, RootBranch):
+                repo_id, owners = definition.id, definition.owners
                 overlay = overlay or store_overlay(definition)
             elif overlay is None:
                 raise MalformedError(
                     "a branch's read cap names neither the store nor the owners: "
                     "pass overlay= and writers=, or the repo's read cap"
                 )
-            chain: list[tuple[Commit, CommitBody]] = [(commit, definition)]
-            try:
-                chain.insert(0, open_definition(definition.repo, blocks, limits, Repository))
-            except MissingBlockError:
-                if isinstance(definition, Branch):  # A RootBranch holds the repo's ID itself.
-                    raise
+            else:
+                repo_id, owners = read_body(definition.repo, reader, Repository).id, ()
             trust = cls(
-                repo_id=cast(Repository | RootBranch, chain[0][1]).id,
+                repo_id=repo_id,
                 definition=definition,
                 overlay=overlay,
                 writers=frozenset(writers),
                 pinned=frozenset({read_cap, definition.repo}),
-                owners=frozenset(definition.owners if isinstance(definition, RootBranch) else ()),
+                owners=frozenset(owners),
             )
-            for commit, body in chain:
-                signer = find_signer(commit, by_author([commit.content.branch], overlay))
-                trust.check_definition(commit, signer, body)
+            trust._verify_definition(read_cap, reader, type(definition))
+            # The repo's ID is known by now, so a lost Repository does not cost the whole repo.
+            with suppress(MissingBlockError):
+                trust._verify_definition(definition.repo, reader, Repository)
         return trust
 
-    def after(self, root: History) -> Self:
+    def after_root(self, root: History) -> Self:
         """Add what the root branch's history proves: today's owners, and the other branches."""
         owners, ever_owners = self.owners, self.owners
         pinned, added = set(self.pinned), {}
-        for commit in in_force(root):
+        for commit in effective_commits(root):
             if isinstance(commit.body, UpdateRootBranch):
                 owners = frozenset(commit.body.owners)
                 ever_owners |= owners
@@ -101,16 +100,30 @@ class Trust:
             added=tuple(added.values()),
         )
 
-    def check_definition(self, commit: Commit, signer: bytes, body: CommitBody) -> None:
+    def is_by_branch_key(self, commit: Commit) -> bool:
+        """Whether the commit names its branch's own key as its author, and not a user's."""
+        branch_id = commit.content.branch
+        if branch_id in self.owners | self.former_owners | self.writers:
+            return False
+        return commit.content.author == keys.author_digest(branch_id, self.overlay)
+
+    def check_definition(
+        self, commit: Commit, signer: bytes, body: Repository | RootBranch | Branch
+    ) -> None:
         """The repo's key signs Repository and RootBranch, and a branch's key its Branch."""
-        assert isinstance(body, DEFINITIONS)
         branch_id, name = commit.content.branch, type(body).__name__
         if not body.id == signer == branch_id:
             raise UnauthorizedError(f"a {name} must be signed by the key that it defines")
-        if (branch_id == self.repo_id) == isinstance(body, Branch) or (
-            not isinstance(body, Repository) and body.repo != self.definition.repo
-        ):
+        is_on_root, belongs_on_root = branch_id == self.repo_id, not isinstance(body, Branch)
+        names_other_repo = not isinstance(body, Repository) and body.repo != self.definition.repo
+        if is_on_root != belongs_on_root or names_other_repo:
             raise UnauthorizedError(f"its {name} is not of this repo")
+
+    def _verify_definition(self, ref: ObjectRef, reader: ObjectReader, kind: type) -> None:
+        opened = read_commit(ref, reader)
+        content = opened.commit.content
+        signer = verify_commit(opened, [content.branch], self.overlay)
+        self.check_definition(opened.commit, signer, reader.read(content.body, kind))
 
 
 def store_overlay(root: RootBranch | UpdateRootBranch) -> OverlayId:
@@ -118,4 +131,4 @@ def store_overlay(root: RootBranch | UpdateRootBranch) -> OverlayId:
     store = root.store.value
     if store.kind == "Dialog":
         return OverlayId("Inner", store.value)
-    return outer_overlay(root.id if root.store.kind == "OwnV0" else store.value)
+    return keys.outer_overlay(root.id if root.store.kind == "OwnV0" else store.value)

@@ -1,12 +1,12 @@
 """What a verified walk gives. It holds only what a signature or the read cap stands behind."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 
 from stasho_wire.nextgraph.bodies import AddFile, CommitBody, Crdt, RemoveFile
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.rdf import Discrete, TransactionBody, Triple
-from stasho_wire.nextgraph.state.graph import current_triples
+from stasho_wire.nextgraph.crdt.graph import current_triples
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
+from stasho_wire.nextgraph.rdf import Discrete, GraphTransaction, TransactionBody, Triple
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,8 +27,8 @@ class VerifiedCommit:
     acks: tuple[ObjectRef, ...]
     deps: tuple[ObjectRef, ...]
     files: tuple[ObjectRef, ...]
-    certified: bool = False
-    pending: bool = False
+    certified: bool
+    pending: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,12 +58,12 @@ class Gap:
     block_id: bytes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class History:
     """One branch, verified.
 
     commits  each after all of its past; ties go by timestamp, then by ID
-    gaps     the commits whose body is absent, so that their changes are missing here
+    gaps     the commits that were left out under `on_error` because they lack a block
     nacked   the commits that a later one declared invalid; they are not in `commits`
     crdt     the branch's CRDT and class
     parents  every commit reached, left out or not, with the heads that its author had seen
@@ -72,28 +72,26 @@ class History:
     repo_id: bytes
     branch_id: bytes
     commits: tuple[VerifiedCommit, ...] = field(repr=False)
-    _: KW_ONLY
-    gaps: tuple[Gap, ...] = ()
-    nacked: tuple[ObjectRef, ...] = ()
-    crdt: Crdt | None = field(default=None, compare=False)
-    parents: Mapping[ObjectRef, tuple[ObjectRef, ...]] | None = field(
-        default=None, repr=False, compare=False
-    )
+    gaps: tuple[Gap, ...]
+    nacked: tuple[ObjectRef, ...]
+    crdt: Crdt
+    parents: Mapping[ObjectRef, tuple[ObjectRef, ...]] = field(repr=False, compare=False)
 
     @property
     def triples(self) -> tuple[Triple, ...]:
         """The branch's current graph, sorted by text. It is worked out anew on each use."""
-        return tuple(triple for _, triple in sorted(graph_of(self).items()))
+        triples = current_triples(self.repo_id, self.parents, graph_changes(self)).triples
+        return tuple(triples[text] for text in sorted(triples))
 
     @property
     def transactions(self) -> list[Transaction]:
-        """The changes in force, in order. Replaying them does not give the graph: use `triples`."""
+        """The changes that count, in order. Replaying them does not give the graph, `triples`."""
         changes = []
-        for commit in in_force(self):
+        for commit in effective_commits(self):
             if commit.transaction:
                 graph, discrete = commit.transaction.graph, commit.transaction.discrete
                 inserts, removes = (graph.inserts, graph.removes) if graph else ((), ())
-                if discrete and self.crdt and discrete.kind != self.crdt.kind:
+                if discrete and discrete.kind != self.crdt.kind:
                     discrete = None
                 changes.append(Transaction(commit, inserts, removes, discrete))
         return changes
@@ -101,26 +99,25 @@ class History:
     @property
     def files(self) -> list[File]:
         """The files that were added, less those whose AddFile a RemoveFile has in its deps."""
-        commits = in_force(self)
-        removed = {dep for c in commits if isinstance(c.body, RemoveFile) for dep in c.deps}
-        return [
-            File(commit, commit.body.name, ref)
-            for commit in commits
-            if isinstance(commit.body, AddFile) and commit.ref not in removed
-            for ref in commit.files
-        ]
+        files = {}
+        for commit in effective_commits(self):
+            if isinstance(commit.body, AddFile):
+                files[commit.ref] = File(commit, commit.body.name, commit.files[0])
+            elif isinstance(commit.body, RemoveFile):
+                for dep in commit.deps:
+                    files.pop(dep, None)
+        return list(files.values())
 
 
-def in_force(history: History) -> list[VerifiedCommit]:
+def effective_commits(history: History) -> list[VerifiedCommit]:
+    """The commits that count: all but those that still need a quorum's signature."""
     return [commit for commit in history.commits if not commit.pending]
 
 
-def graph_of(history: History) -> dict[str, Triple]:
-    """Each current triple by its text, the most recently inserted last."""
-    changes = {
+def graph_changes(history: History) -> dict[ObjectRef, GraphTransaction]:
+    """What each commit that counts does to the graph, in causal order."""
+    return {
         commit.ref: commit.transaction.graph
-        for commit in in_force(history)
+        for commit in effective_commits(history)
         if commit.transaction and commit.transaction.graph
     }
-    parents = history.parents or {commit.ref: commit.acks for commit in history.commits}
-    return current_triples(history.repo_id, parents, changes)

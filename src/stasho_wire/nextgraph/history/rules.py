@@ -1,4 +1,7 @@
-"""Which bodies belong on which branch, and what a body must agree with to be valid.
+"""Which branch a walk returns, which bodies belong on it, and what a body must agree with.
+
+Anyone can make a key and define a branch with it. So a branch counts only if the read cap names
+its definition, the root branch has added it, or the repo's owners have signed its definition.
 
 A private store holds no SyncTransaction, and no change of members or permissions. An AddFile has
 exactly one file. A CRDT update is of the branch's kind; beside triples, one of another kind is
@@ -6,20 +9,21 @@ dropped and the triples count. An AddBranch is not of type Root, and agrees with
 AddRepo names a repo of this store. That Branch or repo is compared only if it was supplied.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
 
-from stasho_wire.errors import MalformedError, UnauthorizedError
+from stasho_wire.errors import MalformedError, StashoWireError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.errors import MissingBlockError, within
+from stasho_wire.nextgraph.history.dag import Dag, Refusals
+from stasho_wire.nextgraph.history.trust import Trust, store_overlay
+from stasho_wire.nextgraph.history.verify import Commits, SignedCommit
 from stasho_wire.nextgraph.keys import outer_overlay
-from stasho_wire.nextgraph.signed.commits import open_definition
-from stasho_wire.nextgraph.walk.dag import Refusals, judging
-from stasho_wire.nextgraph.walk.gather import Source
-from stasho_wire.nextgraph.walk.trust import Trust, store_overlay
-from stasho_wire.nextgraph.walk.verify import Commits, Signed
+from stasho_wire.nextgraph.signed.commits import read_body
+from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 _MEMBERSHIP = {bodies.AddMember, bodies.RemoveMember, bodies.AddPermission, bodies.RemovePermission}
 _BEGINNING = {bodies.Branch, bodies.SyncSignature}
@@ -59,21 +63,70 @@ class BranchFacts:
         return kind in _BODIES_BY_TYPE.get(self.type or BranchType.MAIN, _CONTENT_BODIES)
 
 
-def check_rules(commits: Commits, branch: BranchFacts, source: Source, trust: Trust) -> Refusals:
-    """The commits that are not valid on this branch."""
-    refused: Refusals = {}
+def choose_branch(
+    dag: Dag, commits: Commits, heads: Sequence[ObjectRef], branch_id: bytes | None, trust: Trust
+) -> BranchFacts:
+    """The named branch, or else the one that the heads are on. Raises `UnauthorizedError`."""
+    proven = _proven_branches(dag, commits, trust)
+    if branch_id is None:
+        branch_id = _branch_of_heads(dag, commits, heads, set(proven))
+    if branch_id not in proven:
+        raise UnauthorizedError(
+            "the heads lead to no Branch commit that this repo's owners have certified"
+        )
+    return proven[branch_id]
+
+
+def _branch_of_heads(
+    dag: Dag, commits: Commits, heads: Sequence[ObjectRef], proven: set[bytes]
+) -> bytes | None:
+    # Only a verified head has a say: a refused one can lead wherever its author likes.
+    for head in heads:
+        if head in commits and commits[head].content.branch in proven:
+            return commits[head].content.branch
+    reached = set()
     for ref, commit in commits.items():
-        with judging(ref, refused):
-            _check_commit(commit, branch, source, trust)
-    return refused
+        if commit.content.branch in proven or not dag[ref].is_definition:
+            reached.add(commit.content.branch)
+    if len(reached) > 1:
+        raise UnauthorizedError("the heads lead to more than one branch: pass branch_id=")
+    return reached.pop() if reached else None
 
 
-def _check_commit(commit: Signed, branch: BranchFacts, source: Source, trust: Trust) -> None:
+def _proven_branches(dag: Dag, commits: Commits, trust: Trust) -> dict[bytes, BranchFacts]:
+    definition = trust.definition
+    if isinstance(definition, bodies.Branch):
+        return {definition.id: BranchFacts(definition.id, definition.crdt, None)}
+    proven = {}
+    for ref, commit in commits.items():
+        if commit.signature and commit.signature.threshold_sig.kind == "Owners":
+            for dep in dag[ref].deps:
+                body = commits[dep].body if dep in commits else None
+                if isinstance(body, bodies.Branch):
+                    proven[body.id] = BranchFacts(body.id, body.crdt, None)
+    for added in trust.added:
+        proven[added.branch_id] = BranchFacts(added.branch_id, added.crdt, added.branch_type)
+    proven[trust.repo_id] = BranchFacts(trust.repo_id, Crdt("None"), BranchType.ROOT)
+    return proven
+
+
+def check_rules(
+    commits: Commits, branch: BranchFacts, reader: ObjectReader, trust: Trust, refused: Refusals
+) -> None:
+    """Refuse the commits that are not valid on this branch."""
+    for ref, commit in commits.items():
+        try:
+            _check_commit(commit, branch, reader, trust)
+        except StashoWireError as error:
+            refused.add(ref, error)
+
+
+def _check_commit(
+    commit: SignedCommit, branch: BranchFacts, reader: ObjectReader, trust: Trust
+) -> None:
     if commit.content.branch != branch.id:
         raise UnauthorizedError(f"it is not on branch {branch.id.hex()}")
     body = commit.body
-    if body is None:
-        return
     name = type(body).__name__
     if not branch.may_hold(type(body)):
         raise UnauthorizedError(f"{name} does not belong on this type of branch")
@@ -85,8 +138,8 @@ def _check_commit(commit: Signed, branch: BranchFacts, source: Source, trust: Tr
         update = None if commit.transaction.graph else commit.transaction.discrete
         if update and update.kind != branch.crdt.kind:
             raise MalformedError(f"its update is {update.kind}, on a {branch.crdt.kind} branch")
-    elif isinstance(body, bodies.AddFile) and (count := len(commit.opened.files)) != 1:
-        raise MalformedError(f"an AddFile must have one file, not {count}")
+    elif isinstance(body, bodies.AddFile) and len(commit.opened.files) != 1:
+        raise MalformedError(f"an AddFile must have one file, not {len(commit.opened.files)}")
     elif isinstance(body, bodies.Branch):
         caps = [added.branch_read_cap for added in trust.added if added.branch_id == branch.id]
         if caps and commit.opened.ref not in caps:
@@ -94,10 +147,10 @@ def _check_commit(commit: Signed, branch: BranchFacts, source: Source, trust: Tr
     # These two name a definition on another branch, whose blocks the caller need not have.
     elif isinstance(body, bodies.AddBranch):
         with suppress(MissingBlockError):
-            _check_added_branch(body, source, trust)
+            _check_added_branch(body, reader, trust)
     elif isinstance(body, bodies.AddRepo):
         with suppress(MissingBlockError):
-            _check_added_repo(body, source, trust)
+            _check_added_repo(body, reader, trust)
 
 
 def _in_private_store(trust: Trust) -> bool:
@@ -105,7 +158,7 @@ def _in_private_store(trust: Trust) -> bool:
     return isinstance(root, bodies.RootBranch) and root.store.value.kind == "PrivateStore"
 
 
-def _check_added_branch(added: bodies.AddBranch, source: Source, trust: Trust) -> None:
+def _check_added_branch(added: bodies.AddBranch, reader: ObjectReader, trust: Trust) -> None:
     if added.branch_type is BranchType.ROOT or added.branch_id == trust.repo_id:
         raise MalformedError("an AddBranch cannot add a Root branch")
     cap = added.branch_read_cap
@@ -114,8 +167,7 @@ def _check_added_branch(added: bodies.AddBranch, source: Source, trust: Trust) -
             raise MalformedError("its AddBranch lacks a topic or a read cap, and is not merged")
         return
     with within("its branch's read cap", cap.id):
-        kinds = bodies.Branch, bodies.UpdateBranch
-        branch = cast(bodies.Branch, open_definition(cap, source.blocks, source.limits, *kinds)[1])
+        branch = read_body(cap, reader, bodies.Branch, bodies.UpdateBranch)
     for name, ours, theirs in (
         ("ID", added.branch_id, branch.id),
         ("topic", added.topic_id, branch.topic),
@@ -126,12 +178,9 @@ def _check_added_branch(added: bodies.AddBranch, source: Source, trust: Trust) -
             raise MalformedError(f"its AddBranch and the Branch disagree on the {name}")
 
 
-def _check_added_repo(added: bodies.AddRepo, source: Source, trust: Trust) -> None:
-    cap, kinds = added.read_cap, (bodies.RootBranch, bodies.UpdateRootBranch)
-    with within("its repo's read cap", cap.id):
-        root = cast(
-            bodies.RootBranch, open_definition(cap, source.blocks, source.limits, *kinds)[1]
-        )
+def _check_added_repo(added: bodies.AddRepo, reader: ObjectReader, trust: Trust) -> None:
+    with within("its repo's read cap", added.read_cap.id):
+        root = read_body(added.read_cap, reader, bodies.RootBranch, bodies.UpdateRootBranch)
     is_dialog = trust.overlay.kind == "Inner"
     if store_overlay(root) != (trust.overlay if is_dialog else outer_overlay(trust.repo_id)):
         raise UnauthorizedError("its AddRepo adds a repo of another store")

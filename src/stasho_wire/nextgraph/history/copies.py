@@ -10,28 +10,29 @@ from dataclasses import replace
 
 from stasho_wire.errors import SignatureError
 from stasho_wire.nextgraph.bodies import RemoveFile
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
-from stasho_wire.nextgraph.walk.dag import Dag, Refusals, in_causal_order, judging, past_of
-from stasho_wire.nextgraph.walk.quorums import Certifiers
-from stasho_wire.nextgraph.walk.trust import Trust
-from stasho_wire.nextgraph.walk.verify import Commits
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
+from stasho_wire.nextgraph.history.dag import Dag, Refusals, in_causal_order, past_of
+from stasho_wire.nextgraph.history.quorums import Certifiers
+from stasho_wire.nextgraph.history.trust import Trust
+from stasho_wire.nextgraph.history.verify import Commits
 
 
 def merge_copies(
-    dag: Dag, commits: Commits, certifiers: Certifiers, trust: Trust
-) -> tuple[Dag, Certifiers, Refusals]:
-    """The links and the certifiers as they are once each copy stands for its original."""
+    dag: Dag, commits: Commits, certifiers: Certifiers, trust: Trust, refused: Refusals
+) -> Dag:
+    """Refuse each copy, and give its links and its entry in `certifiers` to the original."""
     by_content = defaultdict(list)
     for ref, commit in commits.items():
         by_content[commit.content].append(ref)
-    groups = [group for group in by_content.values() if len(group) > 1]
-    if not groups:
-        return dag, certifiers, {}
+    if len(by_content) == len(commits):
+        return dag
 
-    followed = past_of(dag, (group[0] for group in by_content.values() if len(group) == 1))
+    uncopied = [group[0] for group in by_content.values() if len(group) == 1]
+    followed = past_of(dag, uncopied)
     unsigned = _count_unsigned_fields(dag, commits)
 
-    def doubts(ref: ObjectRef) -> tuple[bool, bool, bool, bool, int, bytes]:
+    def signs_of_a_copy(ref: ObjectRef) -> tuple[bool, bool, bool, bool, int, bytes]:
+        """The strongest sign comes first, so the commit that sorts lowest is the original."""
         return (
             ref not in trust.pinned,
             ref not in certifiers,
@@ -41,27 +42,23 @@ def merge_copies(
             ref.id,
         )
 
-    originals, merged = {}, dict(certifiers)
-    refused: Refusals = {}
-    for group in groups:
-        original, *copies = sorted(group, key=doubts)
+    originals = {}
+    for group in by_content.values():
+        original, *copies = sorted(group, key=signs_of_a_copy)
         for copy in copies:
             originals[copy] = original
             if copy in certifiers:
-                merged[original] = merged.get(original, frozenset()) | certifiers[copy]
-            with judging(copy, refused):
-                raise SignatureError(f"it replays commit {original.id.hex()}")
+                certifiers.setdefault(original, set()).update(certifiers[copy])
+            refused.add(copy, SignatureError(f"it replays commit {original.id.hex()}"))
 
-    def relinked(refs: tuple[ObjectRef, ...]) -> tuple[ObjectRef, ...]:
+    def relink(refs: tuple[ObjectRef, ...]) -> tuple[ObjectRef, ...]:
         return tuple(originals.get(ref, ref) for ref in refs)
 
-    dag, circular = in_causal_order(
-        replace(
-            node, acks=relinked(node.acks), deps=relinked(node.deps), nacks=relinked(node.nacks)
-        )
+    nodes = [
+        replace(node, acks=relink(node.acks), deps=relink(node.deps), nacks=relink(node.nacks))
         for node in dag.values()
-    )
-    return dag, merged, refused | circular
+    ]
+    return in_causal_order(nodes, refused)
 
 
 def _count_unsigned_fields(dag: Dag, commits: Commits) -> dict[ObjectRef, int]:

@@ -13,18 +13,17 @@ that is not Transactional. An UpdateRootBranch that changes the owners or the in
 the owners' own.
 """
 
-from collections.abc import Mapping
 from typing import TypeAlias
 
 from stasho_wire.errors import SignatureError, UnauthorizedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.encoding.primitives import ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
+from stasho_wire.nextgraph.history.dag import Dag, Node, Refusals
+from stasho_wire.nextgraph.history.trust import DEFINITIONS, Trust
+from stasho_wire.nextgraph.history.verify import Commits, SignedCommit
 from stasho_wire.nextgraph.layouts import QuorumType
-from stasho_wire.nextgraph.walk.dag import Dag, Node, Refusals, judging
-from stasho_wire.nextgraph.walk.trust import DEFINITIONS, Trust
-from stasho_wire.nextgraph.walk.verify import Commits, Signed
 
-Certifiers: TypeAlias = Mapping[ObjectRef, frozenset[str]]  # the threshold sets that signed each
+Certifiers: TypeAlias = dict[ObjectRef, set[str]]  # by commit, the threshold sets that signed it
 
 # These need a quorum's signature whatever their author wrote in `quorum`.
 _SIGNED_BY_OWNERS = (*DEFINITIONS, bodies.Delete)
@@ -38,45 +37,48 @@ _SETS_THAT_SATISFY = {
     QuorumType.TOTAL_ORDER: {"Owners", "TotalOrder"},
     QuorumType.OWNERS: {"Owners"},
 }
-# What an AsyncSignature is made for. None stands for an erased body, which could be any of them.
-_SIGNED_ASYNC = (
-    bodies.AsyncTransaction | bodies.AddFile | bodies.RemoveFile | bodies.Snapshot | None
-)
+# What an AsyncSignature is made for.
+_SIGNED_ASYNC = bodies.AsyncTransaction, bodies.AddFile, bodies.RemoveFile, bodies.Snapshot
 
 
-def certify(
-    dag: Dag, commits: Commits, signed: Commits, trust: Trust
-) -> tuple[Certifiers, Refusals]:
-    """What the signatures in `commits` cover, and each SyncSignature whose chain is broken.
+def find_certified(
+    dag: Dag, commits: Commits, signed: Commits, trust: Trust, refused: Refusals
+) -> Certifiers:
+    """What the signatures in `commits` cover. A SyncSignature whose chain is broken is refused.
 
-    `signed` also holds the refused commits, since a signature may be of one.
+    `signed` also holds commits that were refused by a rule, since a signature may be of one.
     """
-    signatures = [(ref, c, c.signature) for ref, c in commits.items() if c.signature]
-    known_async = {
-        signature.content
-        for _, commit, signature in signatures
-        if isinstance(commit.body, bodies.AsyncSignature)
-        and (commit.signer in trust.owners or not trust.owners)
-    }
-    certifiers: dict[ObjectRef, frozenset[str]] = {}
-    refused: Refusals = {}
-    for ref, commit, signature in signatures:
-        with judging(ref, refused):
-            covered, kind = list(dag[ref].deps), signature.threshold_sig.kind
-            if isinstance(commit.body, bodies.SyncSignature):
+    known_async = set()
+    for commit in commits.values():
+        may_be_owner = commit.signer in trust.owners or not trust.owners
+        if commit.signature and may_be_owner and isinstance(commit.body, bodies.AsyncSignature):
+            known_async.add(commit.signature.content)
+
+    certifiers: Certifiers = {}
+    for ref, commit in commits.items():
+        if commit.signature is None:
+            continue
+        covered, kind = list(dag[ref].deps), commit.signature.threshold_sig.kind
+        if isinstance(commit.body, bodies.SyncSignature):
+            try:
                 chain = _chain(dag[ref], dag)
+            except SignatureError as error:
+                refused.add(ref, error)
+                continue
+            last = signed.get(covered[0])
+            could_be_async = (
+                last is None
+                or isinstance(last.body, _SIGNED_ASYNC)
+                or kind == "PartialOrder"
+                or (commit.signature.content in known_async and commit.signer not in trust.owners)
+            )
+            if not could_be_async:
+                covered += chain
                 # A new repo's chain begins at its RootBranch, which is signed along with it.
-                chain += [ack for ack in dag[ref].acks if ack in trust.pinned]
-                could_be_async = (
-                    covered[0] not in signed
-                    or isinstance(signed[covered[0]].body, _SIGNED_ASYNC)
-                    or kind == "PartialOrder"
-                    or (signature.content in known_async and commit.signer not in trust.owners)
-                )
-                covered += [] if could_be_async else chain
-            for each in covered:
-                certifiers[each] = certifiers.get(each, frozenset()) | {kind}
-    return certifiers, refused
+                covered += trust.pinned.intersection(dag[ref].acks)
+        for each in covered:
+            certifiers.setdefault(each, set()).add(kind)
+    return certifiers
 
 
 def _chain(signature: Node, dag: Dag) -> list[ObjectRef]:
@@ -91,21 +93,19 @@ def _chain(signature: Node, dag: Dag) -> list[ObjectRef]:
 
 
 def find_pending(
-    commits: Commits, certifiers: Certifiers, trust: Trust
-) -> tuple[set[ObjectRef], Refusals]:
+    commits: Commits, certifiers: Certifiers, trust: Trust, refused: Refusals
+) -> set[ObjectRef]:
     """The commits that still need a threshold signature. A definition that does is refused."""
     pending = set()
-    refused: Refusals = {}
     for ref, commit in commits.items():
-        if ref not in trust.pinned and _awaits_quorum(commit, certifiers.get(ref, frozenset())):
+        if _awaits_quorum(commit, certifiers.get(ref, set())) and ref not in trust.pinned:
             pending.add(ref)
             if isinstance(commit.body, DEFINITIONS):
-                with judging(ref, refused):
-                    raise UnauthorizedError("the owners have not certified this definition")
-    return pending, refused
+                refused.add(ref, UnauthorizedError("the owners have not certified this definition"))
+    return pending
 
 
-def _awaits_quorum(commit: Signed, certifiers: frozenset[str]) -> bool:
+def _awaits_quorum(commit: SignedCommit, certifiers: set[str]) -> bool:
     body, quorum = commit.body, commit.content.quorum
     if isinstance(body, _SIGNED_BY_OWNERS):
         quorum = QuorumType.OWNERS
@@ -114,7 +114,7 @@ def _awaits_quorum(commit: Signed, certifiers: frozenset[str]) -> bool:
     return quorum in _SETS_THAT_SATISFY and certifiers.isdisjoint(_SETS_THAT_SATISFY[quorum])
 
 
-def _is_totally_ordered(body: bodies.CommitBody | None) -> bool:
+def _is_totally_ordered(body: bodies.CommitBody) -> bool:
     if isinstance(body, bodies.AddBranch):
         return body.branch_type is not bodies.BranchType.TRANSACTIONAL
     return isinstance(body, _TOTALLY_ORDERED)

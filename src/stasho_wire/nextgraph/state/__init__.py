@@ -1,1 +1,0 @@
-"""What a branch's verified commits add up to."""
