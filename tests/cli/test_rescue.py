@@ -27,6 +27,7 @@ from tests.site.packing import Link, pack
 from tests.support import (
     DELEGATE,
     T0,
+    USER,
     aggregate,
     forget,
     interop,
@@ -334,3 +335,9 @@ def test_a_run_that_fails_leaves_nothing_and_loses_nothing(run):
     Path("out/report.json").write_text("mine")
     assert run("rescue", "export", "-o", "out")[0] == 2
     assert files_in(Path("out")) == {"report.json": b"mine"}
+
+
+def test_with_no_path_it_gives_the_line_that_saves_the_keys_records(run):
+    for key, address in (USER.secret.hex(), USER.address), ("", "ADDRESS"):
+        code, _, said = run("rescue", "-o", "out", key=key)
+        assert (code, f"?owners={address}&" in said, os.listdir()) == (2, True, [])

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.keys import KeyInput
@@ -17,7 +18,7 @@ from stasho_wire.cli.recovering import (
 from stasho_wire.cli.rescuing.curl_file import GATEWAYS, NODES, Servers
 from stasho_wire.cli.rescuing.folder import refuse_symlink
 from stasho_wire.cli.rescuing.run import CURL_FILE, REPORT_FILE, Rescue
-from stasho_wire.cli.terminal import as_argument, counted, say, say_command
+from stasho_wire.cli.terminal import as_argument, counted, is_terminal, say, say_command
 from stasho_wire.cli.views.summary import caveats
 from stasho_wire.cli.views.variables import FORMAT_HELP
 from stasho_wire.env_files import FORMATS
@@ -80,9 +81,7 @@ def _server(text: str) -> str:
 def run(arguments: argparse.Namespace) -> Exit:
     """Save all that can be saved, and say what is left. Raises `CommandError` if nothing can."""
     if not arguments.operands:
-        # Someone who has only a key may not know its address.
-        key = KeyInput(arguments, []).load(arguments.address, Exit.NOT_THE_ADDRESS)
-        raise no_messages_given("a PATH is required", key.address)
+        raise no_messages_given("a PATH is required", _address(arguments))
     root = arguments.output
     if root in (None, "", "-") or os.path.isfile(root):
         raise CommandError(Exit.USAGE, "name a folder to save into, as in -o rescued")
@@ -92,6 +91,16 @@ def run(arguments: argparse.Namespace) -> Exit:
         cause = f"cannot write {error.filename or root}: {error.strerror}"
         raise CommandError(Exit.WRITE_FAILED, cause) from None
     return _say_what_is_left(rescue, Servers(arguments.gateway, arguments.node))
+
+
+def _address(arguments: argparse.Namespace) -> str | None:
+    """The wallet's address, from its key if need be: someone with only a key may not know it."""
+    address: str | None = arguments.address
+    key_input = KeyInput(arguments, [])
+    if address is None and (key_input.is_given or is_terminal(sys.stdin)):
+        say("No saved records were named. Your key will tell which ones to save.")
+        address = key_input.load(None, Exit.NOT_THE_ADDRESS).address
+    return address
 
 
 def _rescue(arguments: argparse.Namespace, root: str) -> Rescue:
