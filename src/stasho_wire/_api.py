@@ -48,6 +48,10 @@ from stasho_wire.models.message import STASHO_CHANNEL, Message
 from stasho_wire.models.project import EnvVar, ProjectPublic, ProjectRecord, ProjectSecrets
 from stasho_wire.models.security import Authorization, RegisteredKey, Security
 from stasho_wire.models.store import StoreContent
+from stasho_wire.node.broadcast import Broadcast
+from stasho_wire.node.fetch import NodeFetch
+from stasho_wire.node.outcomes import Outcome
+from stasho_wire.node.planner import Request
 from stasho_wire.primitives.jsjson import canonical_json
 from stasho_wire.primitives.keys import EncryptionKey, WalletKey, checksum_address
 from stasho_wire.primitives.limits import Limits
@@ -67,6 +71,7 @@ __all__ = [
     "Artifact",
     "Authorization",
     "BasedOn",
+    "Broadcast",
     "Checked",
     "ContentUnavailableError",
     "CutShortError",
@@ -87,7 +92,9 @@ __all__ = [
     "Limits",
     "MalformedError",
     "Message",
+    "NodeFetch",
     "OutOfTurnError",
+    "Outcome",
     "ProjectPublic",
     "ProjectRecord",
     "ProjectSecrets",
@@ -97,6 +104,7 @@ __all__ = [
     "RecoveryWarning",
     "RegisteredKey",
     "Report",
+    "Request",
     "Security",
     "Serving",
     "SignatureError",

@@ -160,7 +160,7 @@ def replay(scenario, monkeypatch):
         if verdict := exchange.get("verdict"):
             expected = ["unknown" if verdict in ("http404", "refused:422") else verdict]
             if verdict == "processed" and not name.startswith(("editor/", "fault/", "race/")):
-                expected.append("forgotten")  # node-exchanges.json gives the verdict on arrival.
+                expected.append("forgotten")  # node.planners.json gives the verdict on arrival.
             assert node.status(message_of(exchange)["item_hash"]) in expected, (name, number)
     return len(compared)
 

@@ -28,7 +28,7 @@ def test_it_borrows_no_rule_from_the_library():
     }
     outside = {module for module in modules if not module.startswith("testing.")}
     primitives = {"errors", "primitives.jsjson", "primitives.limits", "signing.signatures"}
-    assert outside == primitives | {"models.message", "node.exchange"}
+    assert outside == primitives | {"models.message", "node.planner"}
 
 
 def test_it_runs_planners_and_keeps_count():

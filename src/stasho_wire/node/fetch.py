@@ -1,12 +1,32 @@
-"""Fetch a wallet's history from a node, or what is new in it, with no I/O and no key."""
+"""`NodeFetch`: get a wallet's history from a node, or what is new in it, with no key."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.history import History, State, checked_settings, joined, state_of
+from stasho_wire.history import Finding, History, Inbox, Settings
+from stasho_wire.history.findings import EVERYTHING, TRUNCATED
 from stasho_wire.models.message import STASHO_CHANNEL
-from stasho_wire.node.exchange import Planner
-from stasho_wire.node.visit import Visit
+from stasho_wire.node.client import Client
+from stasho_wire.node.listing import Listing, count_new, list_all
+from stasho_wire.node.planner import DEFAULT_PATIENCE, Plan, Planner, checked_patience
+from stasho_wire.node.stores import StoreView, ask_about_stores, named_stores, narrowed, with_stores
+from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
+
+
+class NodeView(NamedTuple):
+    """What a fetch learned about a node, which lets the next one ask only for what is new."""
+
+    listing: Listing
+    stores: StoreView
+
+
+class FetchedHistory(History):
+    """A history that came from a node, with the planners' `view` of that node beside it."""
+
+    view: NodeView
 
 
 class NodeFetch(Planner):
@@ -23,8 +43,9 @@ class NodeFetch(Planner):
     The result has the current state of a fresh fetch, and its log keeps what the node has
     forgotten. `channel`, `trust` and `limits` are as for `read_history`, or else those of `since`.
 
-    A request that fails makes the history incomplete; it raises nothing. Raises `InvalidKeyError`
-    if `address` is not one, and `MalformedError` if `since` is another wallet's.
+    It waits up to `patience` seconds for a node that is down or busy. A request that still fails
+    makes the history incomplete, and raises nothing. Raises `InvalidKeyError` if `address` is not
+    one, and `MalformedError` if `since` is another wallet's.
     """
 
     def __init__(
@@ -35,29 +56,66 @@ class NodeFetch(Planner):
         channel: str | None = STASHO_CHANNEL,
         trust: Trust = DEFAULT_TRUST,
         limits: Limits = DEFAULT_LIMITS,
+        patience: float = DEFAULT_PATIENCE,
     ) -> None:
-        state = State(settings := checked_settings(address, channel, trust, limits))
-        if since is not None:
-            held = state_of(since)
-            if since.address != settings.wallet:
-                raise MalformedError(
-                    f"since is the history of {since.address}, not {settings.wallet}"
-                )
+        settings = Settings(checksum_address(address), channel, trust, limits)
+        if since is None:
+            since = History(Inbox(), settings)
+        elif since.address != settings.wallet:
+            raise MalformedError(f"since is the history of {since.address}, not {settings.wallet}")
+        else:
             settings = settings._replace(
                 channel=since.channel if channel == STASHO_CHANNEL else channel,
-                trust=held.settings.trust if trust is DEFAULT_TRUST else trust,
-                limits=held.settings.limits if limits is DEFAULT_LIMITS else limits,
+                trust=since.settings.trust if trust is DEFAULT_TRUST else trust,
+                limits=since.settings.limits if limits is DEFAULT_LIMITS else limits,
             )
-            state = held if settings == held.settings else joined(State(settings), held)
-        self._visit = Visit(state)
-        super().__init__(self._visit.run())
+        self._client = Client(settings, checked_patience(patience))
+        self._history = since
+        super().__init__(self._fetch())
 
     @property
     def reached(self) -> bool:
-        """Whether the node has served a page of records. If it never does, nothing is new."""
-        return self._visit.reached
+        """Whether the node has served a page of messages. If it never does, nothing is new."""
+        return self._client.has_reached_node
 
     def history(self) -> History:
         """What the node's messages prove. Raises `OutOfTurnError` until `done`."""
         self._require_done()
-        return self._visit.history
+        return self._history
+
+    def _fetch(self) -> Plan[None]:
+        self._history = yield from catch_up(self._client, self._history)
+
+
+def catch_up(client: Client, since: History) -> Plan[FetchedHistory]:
+    """The node's history of the wallet. It is `since` itself if nothing has changed."""
+    if isinstance(since, FetchedHistory) and since.settings == client.settings:
+        before = since.view
+        listing = yield from count_new(client, before.listing)
+        if listing is not None:
+            is_same = listing is before.listing
+            named = before.stores.watched if is_same else named_stores(listing)
+            stores = yield from ask_about_stores(client, listing, named, before.stores)
+            if is_same and stores == before.stores:
+                return since
+            return (yield from _history_of(client, listing, stores))
+
+    listing = yield from list_all(client, since.inbox)
+    if listing.failure:
+        gap = Finding(TRUNCATED, f"the node's listing is partial: {listing.failure}")
+        gaps = tuple(dict.fromkeys([*listing.inbox.gaps, gap._replace(affects=(EVERYTHING,))]))
+        partial = FetchedHistory(replace(listing.inbox, gaps=gaps), client.settings)
+        partial.view = NodeView(listing, StoreView())
+        return partial
+    stores = yield from ask_about_stores(client, listing, named_stores(listing), StoreView())
+    return (yield from _history_of(client, listing, stores))
+
+
+def _history_of(client: Client, listing: Listing, stores: StoreView) -> Plan[FetchedHistory]:
+    inbox = yield from with_stores(client, listing.inbox, stores)
+    history = FetchedHistory(inbox, client.settings)
+    if inbox.damage or not history.complete:
+        # Any loss may come from a damaged reply, and only a whole listing cures that.
+        listing = listing._replace(gone_counts=None)
+    history.view = NodeView(listing, narrowed(stores, history))
+    return history

@@ -1,26 +1,22 @@
-"""A signed message, as the requests that bring it to a node."""
+"""Turn a caller's signed message into the requests that bring it to a node."""
 
 import json
 from collections.abc import Iterable, Mapping
 from hashlib import sha256
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
-from stasho_wire.models.message import IPFS_CID, Message, if_hash, subject_of
-from stasho_wire.node.exchange import Request
+from stasho_wire.models.message import Message, if_hash
+from stasho_wire.node.client import is_hash_or_cid
+from stasho_wire.node.planner import Request
 from stasho_wire.primitives.jsjson import parse_json
-from stasho_wire.primitives.limits import MIB
-from stasho_wire.rules.sending import MAX_INLINE
+from stasho_wire.rules.sending import MAX_BODY, MAX_INLINE, MAX_RAW_UPLOAD, MAX_UPLOAD
 from stasho_wire.signing.verified import plain_form
 
-_MAX_BODY = MIB - 1
-_MAX_RAW_UPLOAD = 25 * MIB
-_MAX_UPLOAD = 100 * MIB
 _UPLOAD_PATH = "/api/v0/storage/add_file"
-# Not `content`: a node rebuilds that copy, and it would double the body.
+# `content` is left out: a node rebuilds that copy, and it would double the body.
 _SENT_FIELDS = (
     "chain", "sender", "type", "channel", "time", "signature",
     "item_type", "item_content", "item_hash",
@@ -28,151 +24,105 @@ _SENT_FIELDS = (
 
 
 class Outgoing(NamedTuple):
-    """A message to send. Its content is only read to order it: the node does the verifying."""
+    """A message to send. Nothing in it is verified here, since the node does that."""
 
-    wire: dict[str, Any]
+    item_hash: str
+    type: str
+    address: str  # the owner, as the content spells it
+    time: float  # the signed time
     content: dict[str, Any]
-    uploads: tuple[bytes, ...]  # what the node must hold before it can take the message
+    wire: dict[str, Any]
+    # The files that the node needs first, by SHA-256. None stands for one that was not given.
+    files: dict[str, bytes | None]
 
-    @classmethod
-    def of(cls, given: object, place: str, files: Mapping[str, bytes]) -> Self:
-        """Prepare a message. Raises a `StashoWireError` that names `place` if it is not one."""
-        try:
-            return cls._of(_signed(given), files)
-        except StashoWireError as error:
-            raise type(error)(f"{place}: {error}") from None
+    def broadcast_request(self) -> Request:
+        """The request that sends the message, and waits up to 30 seconds for the verdict."""
+        return _post("/api/v0/messages", "application/json", _body(self.wire, sync=True))
 
-    @classmethod
-    def _of(cls, message: Message, files: Mapping[str, bytes]) -> Self:
-        fields = message.to_wire()
-        wire = {name: fields[name] for name in _SENT_FIELDS if fields.get(name) is not None}
-        text, uploads = message.item_content, []
-        stored = (
-            files.get(wire["item_hash"]) if text is None else text.encode(errors="surrogatepass")
-        )
-        if text and (
-            len(text) > MAX_INLINE or len(_body(wire)) > _MAX_BODY or message.item_type == "storage"
-        ):
-            # The hash is the same either way, and the signature does not cover `item_type`.
-            del wire["item_content"]
-            wire["item_type"] = "storage"
-        if stored is not None and "item_content" not in wire:
-            uploads.append(stored)
-        if len(_body(wire)) > _MAX_BODY:
-            raise WriteRefusedError("even without its content, it is over a node's 1 MiB")
-        content = message.content if stored is None else parse_json(stored, "its content")
-        content = content if isinstance(content, dict) else {}
-        if message.type == "STORE" and (pinned := if_hash(content.get("item_hash"))) in files:
-            uploads.append(files[pinned])
-        if any(len(upload) > _MAX_UPLOAD for upload in uploads):
-            raise WriteRefusedError("its file is over the 100 MiB that a node takes")
-        return cls(wire, content, tuple(uploads))
-
-    @property
-    def item_hash(self) -> str:
-        """The message's identity."""
-        return str(self.wire["item_hash"])
-
-    @property
-    def type(self) -> str:
-        """The message's type."""
-        return str(self.wire["type"])
-
-    @property
-    def subject(self) -> str | None:
-        """A POST's type, or an AGGREGATE's key."""
-        return subject_of(self.type, self.content)
-
-    @property
-    def sender(self) -> str:
-        """The signer's address, in lower case."""
-        return str(self.wire["sender"]).lower()
-
-    @property
-    def owner(self) -> str:
-        """The owner's address, in lower case."""
-        return str(self.content.get("address", self.sender)).lower()
-
-    @property
-    def project_id(self) -> str | None:
-        """A deployment's project."""
-        body = self.content.get("content")
-        project_id = body.get("projectId") if isinstance(body, dict) else None
-        return project_id if isinstance(project_id, str) else None
-
-    @property
-    def time(self) -> float:
-        """The signed time, or 0 if it is unreadable."""
-        time = self.content.get("time")
-        return time if isinstance(time, int | float) else 0
-
-    def request(self, *, sync: bool) -> Request:
-        """The broadcast itself."""
-        return _post("/api/v0/messages", "application/json", _body(self.wire, sync=sync))
-
-    def upload(self, file: bytes) -> Request:
-        """The upload of one of `uploads`. A node takes a large one only with its signed STORE."""
-        if len(file) <= _MAX_RAW_UPLOAD:
+    def upload_request(self, file: bytes) -> Request:
+        """The request that uploads one of `files`. A large one must go with its signed STORE."""
+        if len(file) <= MAX_RAW_UPLOAD:
             return _post(_UPLOAD_PATH, "application/octet-stream", file)
         boundary = sha256(file).hexdigest().encode()  # No file holds its own hash.
-        parts = (
-            (b'name="metadata"\r\nContent-Type: application/json', _body(self.wire, sync=False)),
-            (b'name="file"; filename="file"\r\nContent-Type: application/octet-stream', file),
+        part = b"--%b\r\nContent-Disposition: form-data; %b\r\nContent-Type: %b\r\n\r\n%b\r\n"
+        metadata = _body(self.wire, sync=False)
+        pieces = [
+            part % (boundary, b'name="metadata"', b"application/json", metadata),
+            part % (boundary, b'name="file"; filename="file"', b"application/octet-stream", file),
+            b"--%b--\r\n" % boundary,
+        ]
+        content_type = f"multipart/form-data; boundary={boundary.decode()}"
+        return _post(_UPLOAD_PATH, content_type, b"".join(pieces))
+
+
+def prepare(messages: Iterable[object], files: Iterable[bytes]) -> list[Outgoing]:
+    """Pair a caller's messages with their files. An error names the message that is at fault."""
+    # Python would iterate over these without complaint, and the error would then mislead.
+    if isinstance(messages, Mapping | BaseModel):
+        raise MalformedError("messages must be a list, not one message")
+    if isinstance(files, bytes):
+        raise MalformedError("files must be a list, not one file")
+
+    by_hash = {sha256(file).hexdigest(): file for file in files}
+    prepared = []
+    for number, given in enumerate(messages):
+        try:
+            prepared.append(_prepare_one(given, by_hash))
+        except StashoWireError as error:
+            raise type(error)(f"messages[{number}]: {error}") from None
+
+    needed = {name: file for message in prepared for name, file in message.files.items()}
+    unused = by_hash.keys() - needed.keys()
+    if unused and None in needed.values():
+        raise MalformedError(
+            f"a message lacks its file, and no message names the one whose SHA-256 is "
+            f"{min(unused)}: pass the very bytes that were hashed"
         )
-        body = b"".join(
-            b"--%b\r\nContent-Disposition: form-data; %b\r\n\r\n%b\r\n" % (boundary, head, data)
-            for head, data in parts
-        )
-        kind = f"multipart/form-data; boundary={boundary.decode()}"
-        return _post(_UPLOAD_PATH, kind, body + b"--%b--\r\n" % boundary)
+    return prepared
 
 
-def by_hash(files: Iterable[bytes]) -> dict[str, bytes]:
-    """A caller's files by their SHA-256."""
-    found = {}
-    for file in _listed(files, "files"):
-        require(file, bytes, "each of files")
-        found[sha256(file).hexdigest()] = file
-    return found
-
-
-def prepared(
-    messages: Iterable[object], files: Mapping[str, bytes], *, is_part: bool = False
-) -> list[Outgoing]:
-    """A caller's messages. Unless this `is_part` of them, one must name each of the `files`."""
-    listed = [
-        Outgoing.of(m, f"messages[{i}]", files) for i, m in enumerate(_listed(messages, "messages"))
-    ]
-    used = {file for message in listed for file in message.uploads}
-    if not is_part and (
-        unused := [item_hash for item_hash, file in files.items() if file not in used]
-    ):
-        raise MalformedError(f"no message names the file whose SHA-256 is {unused[0]}")
-    return listed
-
-
-def _listed(value: object, name: str) -> Iterable[Any]:
-    if isinstance(value, Mapping | BaseModel | bytes | str) or not isinstance(value, Iterable):
-        raise MalformedError(f"{name} must be a list, not {type(value).__name__}")
-    return value
-
-
-def _signed(given: object) -> Message:
+def _prepare_one(given: object, by_hash: Mapping[str, bytes]) -> Outgoing:
     fields = plain_form(given)
     if not isinstance(fields, Mapping | bytes | str):
         raise MalformedError(f"it must be a signed Message, not {type(given).__name__}")
     message = Message.parse(fields)
-    if not (if_hash(message.item_hash) or IPFS_CID.fullmatch(message.item_hash or "")):
+    item_hash = message.item_hash or ""
+    if not is_hash_or_cid(item_hash):
         raise MalformedError("it has no usable item_hash")
-    return message
+
+    text = message.item_content
+    hashed = by_hash.get(item_hash) if text is None else text.encode(errors="surrogatepass")
+    content = message.content if hashed is None else parse_json(hashed, "its content")
+    if not isinstance(content, dict):
+        content = {}
+    time = content.get("time")
+    if not isinstance(time, int | float):
+        time = 0
+
+    given_fields = message.to_wire()
+    wire = {name: given_fields[name] for name in _SENT_FIELDS if given_fields.get(name) is not None}
+    if not isinstance(message.time, int | float):
+        # aleph-message writes this unsigned field as text, and a node takes only a number.
+        wire["time"] = time
+
+    files = {}
+    is_too_long = len(text or "") > MAX_INLINE or len(_body(wire, sync=True)) > MAX_BODY
+    if is_too_long or message.item_type == "storage":
+        # The hash is the same either way, and the signature does not cover `item_type`.
+        wire.pop("item_content", None)
+        wire["item_type"] = "storage"
+        files[item_hash] = hashed
+    if message.type == "STORE" and (stored := if_hash(content.get("item_hash"))):
+        files[stored] = by_hash.get(stored)
+    if any(len(file or b"") > MAX_UPLOAD for file in files.values()):
+        raise WriteRefusedError("its file is over the 100 MiB that a node takes")
+
+    address = str(content.get("address", message.sender))
+    return Outgoing(item_hash, message.type, address, time, content, wire, files)
 
 
-def _body(wire: dict[str, Any], *, sync: bool = True) -> bytes:
-    """With `sync`, a node answers with its verdict if it has one within 30 seconds."""
-    try:
-        return json.dumps({"message": wire, "sync": sync}, separators=(",", ":")).encode()
-    except TypeError:
-        raise MalformedError("its time or its signature is not a JSON value") from None
+def _body(wire: dict[str, Any], *, sync: bool) -> bytes:
+    return json.dumps({"message": wire, "sync": sync}, separators=(",", ":")).encode()
 
 
 def _post(path: str, content_type: str, body: bytes) -> Request:

@@ -1,87 +1,121 @@
-"""Ask a node about the STOREs that deployments name and that it does not list for the wallet.
+"""Ask a node about the STOREs that deployments name, where the wallet's listing does not tell.
 
-A few that are new get a request each, since only that tells a status. Any more, and those that
-were asked about before, go a hundred to a request.
+A listing does not show which STOREs are about to be removed, nor those that another address owns.
+No count shows a change in these either, so each catch-up asks again. It leaves out only a STORE
+that is forgotten or removed, since that is final.
 """
 
-from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
-from stasho_wire.history import LOOK_UP_FAILED, Finding, NodeView, State, Subject, cid_in_url
-from stasho_wire.node.exchange import Stages, together
-from stasho_wire.node.session import Session, node_takes
+from stasho_wire.history import Finding, History, Inbox
+from stasho_wire.history.artifacts import cid_in_url
+from stasho_wire.history.findings import LOOK_UP_FAILED
+from stasho_wire.node.client import GONE, NO_COPY, Client, Rows, is_hash_or_cid
+from stasho_wire.node.listing import Listing
+from stasho_wire.node.planner import Plan, together
+from stasho_wire.node.reading import read_rows
 
-_FEW = 20
-
-
-def look_up_stores(
-    session: Session, before: NodeView, served: Container[str]
-) -> Stages[frozenset[str]]:
-    """Returns the hashes to ask about next time too, since no count shows a change in them."""
-    state, deleted = session.state, _deleted(session.state)
-    named = [(ref, id_) for ref, id_ in _named(state, before) if ref not in served]
-    refs = before.asked.union(ref for ref, _ in named if node_takes(ref))
-    refs = frozenset(ref for ref in refs if not (ref in served or state.artifacts.is_gone(ref)))
-    new = refs - before.asked
-    singly = set(new if len(new) <= _FEW else ())
-
-    batches = session.batches("hashes", refs - singly)
-    yield [session.walk(listing) for listing in batches]
-    in_use = {ref for ref, project_id in named if project_id not in deleted}
-    singly |= refs & before.passing
-    for listing, batch in batches.items():
-        for ref in batch:
-            if ref in listing.hashes:
-                session.said[ref] = "processed"
-            elif state.artifacts.store(ref).store or (ref in new and ref in in_use):
-                singly.add(ref)
-            elif listing.shortfall:
-                session.said[ref] = "unreachable"
-    yield [session.look_up(ref) for ref in sorted(singly)]
-    return refs
+# Anyone can pin a CID many times over. So a search stops early, and that is no loss.
+_SEARCH_PAGES = 5
 
 
-def search_for_pins(session: Session, before: NodeView) -> Stages[frozenset[str]]:
-    """Look for other STOREs of the CIDs whose own is gone. Returns the CIDs that were answered.
+@dataclass(frozen=True)
+class StoreView:
+    """What a node has said about STOREs. Two views are equal if it said the same."""
 
-    A deleted project's are searched for only once.
+    rows: Rows = field(default_factory=Rows)
+    statuses: Mapping[str, str] = field(default_factory=dict)  # those that can still change
+    gone: Mapping[str, str] = field(default_factory=dict)  # "forgotten" or "removed", by hash
+    gaps: tuple[Finding, ...] = ()
+    # Each STORE to ask or search for next time, with the CID in its deployment's URL.
+    watched: Mapping[str, str | None] = field(default_factory=dict, compare=False)
+    settled_cids: frozenset[str] = field(default=frozenset(), compare=False)  # searched for enough
+
+
+def named_stores(listing: Listing) -> dict[str, str | None]:
+    """The unlisted STOREs that any version of a deployment names, each with the CID in its URL."""
+    named: dict[str, str | None] = {}
+    for message in listing.inbox.messages:
+        if not message.deployment_id or message.item_hash not in listing.hashes:
+            continue
+        match message.content:
+            case {"content": {"public": {"storeRef": str(ref)} as public}}:
+                url = public.get("url")
+                if ref not in listing.hashes:
+                    cid = cid_in_url(url) if isinstance(url, str) else None
+                    named[ref] = cid or named.get(ref)
+    return named
+
+
+def ask_about_stores(
+    client: Client, listing: Listing, named: Mapping[str, str | None], before: StoreView
+) -> Plan[StoreView]:
+    """Ask about the `named` STOREs, and search for other STOREs of the missing ones' files."""
+    refs = [ref for ref in named if ref not in before.gone and ref not in listing.inbox.statuses]
+    # Rows carry no status, so only a filter shows which STOREs are about to go.
+    removing = client.listing(owners=client.owners, msgStatuses="removing", **NO_COPY)
+    processed = client.listing_by("hashes", refs, msgStatuses="processed")
+    rows, found = yield from together([removing, processed])
+    statuses = dict.fromkeys(rows.by_hash, "removing")
+    gaps = _gaps(rows, "the node did not say which STOREs it is about to remove")
+    rows.add(found)
+
+    gone = {}
+    missing = [ref for ref in refs if ref not in found.by_hash and is_hash_or_cid(ref)]
+    answers = yield from together(map(client.look_up, missing))
+    for ref, answer in zip(missing, answers, strict=True):
+        if answer.status in GONE:
+            gone[ref] = answer.status
+        elif answer.status not in ("processed", "unknown"):
+            statuses[ref] = answer.status
+        if answer.status in ("processed", "removing"):
+            rows.add(answer.rows)
+
+    cids = {cid for ref, cid in named.items() if cid and ref not in rows.by_hash}
+    unsettled = cids - before.settled_cids
+    search = {"msgTypes": "STORE", **NO_COPY}
+    pins = yield from client.listing_by("contentHashes", unsettled, _SEARCH_PAGES, **search)
+    gaps += _gaps(pins, "the search for other STOREs of the same files failed")
+    rows.add(pins)
+
+    all_gone = {**before.gone, **gone} if gone else before.gone
+    return StoreView(rows, statuses, all_gone, gaps, named, before.settled_cids)
+
+
+def with_stores(client: Client, inbox: Inbox, view: StoreView) -> Plan[Inbox]:
+    """The inbox of a wallet's listing, together with what the node said about STOREs."""
+    inbox = yield from read_rows(client, view.rows, inbox)
+    said = {h: frozenset([status]) for h, status in {**view.gone, **view.statuses}.items()}
+    return replace(inbox, statuses={**inbox.statuses, **said}, gaps=view.gaps)
+
+
+def narrowed(view: StoreView, history: History) -> StoreView:
+    """The view, watching only what may still matter, so that idle catch-ups stay cheap.
+
+    If no other STORE pins a gone STORE's files, the search is repeated only for files that are
+    served. Otherwise each artifact that a wallet has pruned would cost something for ever.
     """
-    state, deleted = session.state, _deleted(session.state)
-    affected: defaultdict[str, list[Subject]] = defaultdict(list)
-    in_use: set[str] = set()
-    for found in state.deployments:
-        record = found.current.record
-        if found.artifact.status in ("forgotten", "absent", "content-match"):
-            cid = cid_in_url(record.public.url) or ""
-            affected[cid].append(Subject("artifact", record.public.store_ref))
-            in_use.update(() if record.project_id in deleted else [cid])
-    cids = {cid for cid in (affected.keys() - before.searched) | in_use if node_takes(cid)}
-    new = sorted((cids & in_use) - before.searched)
-    singly = new if len(new) <= _FEW else []
-
-    pages = yield from together([session.search(cid) for cid in singly])
-    failures = {cid: page for cid, page in zip(singly, pages, strict=True) if isinstance(page, str)}
-    batches = session.batches("contentHashes", cids.difference(singly), msgTypes="STORE")
-    yield [session.walk(listing) for listing in batches]
-    for listing, batch in batches.items():
-        failures |= dict.fromkeys(batch, listing.shortfall) if listing.shortfall else {}
-    for cid, cause in failures.items():
-        detail = f"the search for another STORE of {cid} failed: {cause}"
-        state.add([Finding(LOOK_UP_FAILED, detail, "", tuple(affected[cid]))])
-    return frozenset(affected.keys() - failures.keys())
+    if not view.watched:
+        return view
+    in_use = {history.deployments[id_].public.store_ref for id_ in served_deployments(history)}
+    pinned = history.inbox.foreign.pins
+    watched, settled = {}, set(view.settled_cids)
+    for ref, cid in view.watched.items():
+        is_gone = not history.inbox.statuses.get(ref, frozenset()).isdisjoint(GONE)
+        if is_gone and ref not in in_use and cid not in pinned:
+            settled.add(cid or "")
+        else:
+            watched[ref] = cid
+    return replace(view, watched=watched, settled_cids=frozenset(settled - {*watched.values()}))
 
 
-def _named(state: State, before: NodeView) -> Iterator[tuple[str, str]]:
-    """Each STORE that a deployment rests on, with its project."""
-    for found in state.deployments:
-        record, versions = found.current.record, [found.current]
-        if found.current.message.item_hash not in before.served:  # A report may fall back.
-            versions += state.versions(Subject("deployment", record.deployment_id))
-        refs = [version.record.public.store_ref for version in versions]
-        refs += [found.artifact.store.item_hash] if found.artifact.store else []
-        yield from ((ref, record.project_id) for ref in refs if ref)
+def served_deployments(history: History) -> Iterable[str]:
+    """The IDs of the deployments that a project or a domain serves."""
+    by_projects = {history.serving(project_id).deployment_id for project_id in history.projects}
+    return filter(None, by_projects.union(history.domains.values()))
 
 
-def _deleted(state: State) -> set[str]:
-    current = {id_: head.current for id_, head in state.projects.items() if head.current}
-    return {id_ for id_, version in current.items() if version.record.public.deleted}
+def _gaps(rows: Rows, what: str) -> tuple[Finding, ...]:
+    """A failed request about STOREs is a loss, but stands in the way of no edit."""
+    return (Finding(LOOK_UP_FAILED, f"{what}: {rows.failure}"),) if rows.failure else ()

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from stasho_wire.errors import MalformedError, OutOfTurnError, quoted
 from stasho_wire.models.message import Message
-from stasho_wire.node.exchange import Planner, Request
+from stasho_wire.node.planner import Planner, Request
 from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.pipeline import Pipeline
 from stasho_wire.testing.record import LISTED

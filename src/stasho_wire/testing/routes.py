@@ -5,7 +5,7 @@ import re
 from hashlib import sha256
 from typing import TypeAlias
 
-from stasho_wire.node.exchange import Request
+from stasho_wire.node.planner import Request
 from stasho_wire.testing.formats import Json, is_signed, parse_json, parse_message
 from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.listing import Listings

@@ -1,20 +1,18 @@
-"""What became of a message, and what to do about it."""
+"""What became of a message that was sent to a node, and what to do about it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from stasho_wire.history import History, state_of
-from stasho_wire.sources.entries import Notice
-
 Status: TypeAlias = Literal["processed", "rejected", "not_sent", "unknown", "conflict"]
+
+TRY_AGAIN = "send it again, which is safe"
 
 FORGOTTEN_COPY = 504
 # Another writer can cause these, by a tied date, a revocation or a FORGET. A new draft may pass.
 RACE_CODES = (-1, 2, 101, 501)
 
 _NEW_DRAFT = "then make a new draft, since this one stays rejected"
-_REASONS = {
+_REASONS: dict[int | None, str] = {
     -1: "the node failed on it, as at a tied date or a grant with a null filter: make a new draft",
     0: "its format is invalid: make it with an Editor, which also escapes what a node garbles",
     1: "its signature is invalid: sign it with the network scheme, by the draft's sender",
@@ -40,12 +38,15 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one message.
+    """What became of one message. Unless it was processed, `reason` says why and what to do.
 
-    `status` is `processed`; `rejected`, with the node's `error_code` and `details` if it gave them;
-    `not_sent`, because something before it failed; `unknown`, if the node never said; or
-    `conflict`, if another writer got in its way. Unless it was processed, `reason` says why and
-    what to do.
+    `status` is one of these:
+
+    - "processed": the node serves it.
+    - "conflict": another writer has changed its record. It may or may not have been sent.
+    - "rejected": the node refused it, with `error_code` and `details` if it gave them.
+    - "not_sent": the node was down, its file is missing, or a message before it failed.
+    - "unknown": it was sent, and the node did not say what became of it.
     """
 
     item_hash: str
@@ -55,20 +56,8 @@ class Outcome:
     details: Any = field(default=None, hash=False)
 
 
-def rejection(item_hash: str, code: object, details: object) -> Outcome:
-    """The outcome for a node's `error_code`."""
-    known = code if isinstance(code, int) else None
-    reason = _REASONS.get(known) if known is not None else None
-    return Outcome(
-        item_hash, "rejected", known, reason or "the node rejected it: see details", details
-    )
-
-
-def with_verdicts(history: History, outcomes: Iterable[Outcome]) -> History:
-    """The history, with word of the rejections, so that `Editor.rebased` makes those anew."""
-    rejected = [Notice(o.item_hash, "rejected", []) for o in outcomes if o.status == "rejected"]
-    if not rejected:
-        return history
-    state = state_of(history).copy()
-    state.add(rejected)
-    return History(state)
+def rejection(item_hash: str, error_code: object, details: object = None) -> Outcome:
+    """The outcome of a message that a node rejected with `error_code`."""
+    code = error_code if isinstance(error_code, int) else None
+    reason = _REASONS.get(code, "the node rejected it: see details")
+    return Outcome(item_hash, "rejected", code, reason, details)
