@@ -37,7 +37,7 @@ def test_the_earlier_value_is_unchanged_and_can_be_extended_another_way(writer):
     assert letters(start.extended([a, b])[repo_id]) == "ab"
     only_b = start.extended([b])
     assert (letters(only_b[repo_id]), only_b.complete) == ("b", False)
-    assert (letters(start[repo_id]), summary(start.extended())) == ("", summary(start))
+    assert (letters(start[repo_id]), summary(start.extended({}))) == ("", summary(start))
 
 
 def test_blocks_alone_extend_too(writer):

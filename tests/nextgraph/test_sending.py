@@ -4,6 +4,7 @@ from base64 import urlsafe_b64encode
 from dataclasses import replace
 
 import pytest
+from nacl.signing import SigningKey
 
 from docs.examples.nextgraph_sample import SampleClient
 from stasho_wire import nextgraph as ng
@@ -150,3 +151,19 @@ def test_a_branch_with_a_hole_takes_no_change(writer, damaged):
     assert len(later.publications()) == 1
     mended = ng.DocumentWriter(documents.extended([events[-2]]), OWNER_KEY)
     mended.update(repo_id, removes=map(triple, "abc"))
+
+
+def test_a_commit_that_hides_its_parents_is_a_hole_too(writer):
+    repo_id = writer.create()
+    refs = [writer.update(repo_id, inserts=[triple(letter)]) for letter in "abc"]
+    events, whole = events_of(writer.records), read(writer)
+    main = main_of(whole[repo_id])
+    topic_key = writer.topic_keys[main.topic]
+    options = {"read_cap": main.read_cap, "topic_key": topic_key, "peer_key": topic_key, "seq": 1}
+    content = ng.write_event(refs[1], whole.blocks, **options).content
+    root, body = content.blocks
+    content = replace(content, blocks=(replace(root, commit_header_key=None), body))
+    signature = SigningKey(topic_key).sign(content.encode()).signature
+    events[-2] = ng.Event(content, signature, signature)
+    with pytest.raises(WriteRefusedError, match="cannot be written to"):
+        ng.DocumentWriter(read(writer, events), OWNER_KEY).update(repo_id, inserts=[triple("d")])

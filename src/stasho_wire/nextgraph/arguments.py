@@ -45,12 +45,12 @@ Blocks: TypeAlias = Annotated[BlockSource, "a mapping of block ID to bytes"]
 
 def checked(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Decorate a function, so that each argument that a caller passes is checked."""
-    names = list(inspect.signature(function).parameters)
+    by_position = inspect.getfullargspec(function).args
 
     @cache  # Made at the first call, because a method's annotations may name its own class.
     def rules() -> dict[str, _Rule]:
         hints = get_type_hints(function, include_extras=True)
-        return {name: _Rule(hints[name]) for name in names if name in hints}
+        return {name: _Rule(hints[name]) for name in hints if name != "return"}
 
     def apply(name: str, value: object) -> Any:
         rule = rules().get(name)
@@ -59,7 +59,7 @@ def checked(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _
     @wraps(function)
     def checking(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         # Surplus arguments are passed on, for Python to refuse in its usual way.
-        positional: Any = [*map(apply, names, args), *args[len(names) :]]
+        positional: Any = [*map(apply, by_position, args), *args[len(by_position) :]]
         named: Any = {name: apply(name, value) for name, value in kwargs.items()}
         return function(*positional, **named)
 

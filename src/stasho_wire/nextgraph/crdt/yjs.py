@@ -20,7 +20,7 @@ from stasho_wire.nextgraph.crdt.yjs_format import Id, Item, Kind, decode_update,
 from stasho_wire.nextgraph.limits import MAX_VALUE_NESTING
 
 _CLIENT_IDS = 1 << 32  # NextGraph's engine cuts a longer ID short.
-_USE_YJS_DOC = "edit the pycrdt.Doc that DocumentWriter.yjs_doc gives"
+_USE_YJS_DOC = "start from a new DocumentWriter.yjs_doc"
 
 
 class _Root(NamedTuple):

@@ -6,7 +6,7 @@ branch has those of its documents.
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from stasho_wire.errors import ContentUnavailableError, MalformedError, StashoWireError
@@ -27,6 +27,7 @@ from stasho_wire.nextgraph.storage.objects import Dialect
 RepoName: TypeAlias = bytes | Uri | str
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Documents(Mapping[bytes, Document]):
     """Each `Document` by its repo ID. A `Uri`, or the text of one, also serves as a key.
 
@@ -41,32 +42,15 @@ class Documents(Mapping[bytes, Document]):
     is None if the read cap does not lead to the store. What is fetched may name more to fetch.
     """
 
-    def __init__(
-        self, read_cap: ObjectRef, reading: Reading, earlier: Mapping[ObjectRef, Repo]
-    ) -> None:
-        found = _Discovery(read_cap, reading, earlier)
-        self._reading, self._repos = reading, found.by_read_cap
-        self._documents: dict[bytes, Document] = {}
-        self.read_cap = read_cap
-        self.blocks: Blocks = reading.received.blocks
-        self.removed = tuple(sorted(found.removed))
-        self.missing_topics: dict[bytes, OverlayId | None] = {}
-        self.missing_blocks: dict[bytes, OverlayId | None] = {}
-
-        overlays = found.inner_overlays()
-        problems = [Problem(error) for error in reading.received.errors()]
-        for repo in found.repos.values():
-            if repo.id in found.removed:
-                continue
-            own = (*repo.problems, *found.listing_problems[repo.id])
-            problems += own
-            self.missing_topics |= dict.fromkeys(repo.missing_topics, overlays.get(repo.store_id))
-            self.missing_blocks |= dict.fromkeys(repo.missing_blocks, overlays.get(repo.store_id))
-            if repo.document:
-                self._documents[repo.id] = replace(repo.document, problems=own, _blocks=self.blocks)
-        for block_id, store_id in found.missing_blocks.items():
-            self.missing_blocks[block_id] = overlays.get(store_id)
-        self.problems = (*problems, *found.not_found())
+    problems: tuple[Problem, ...]
+    removed: tuple[bytes, ...]
+    read_cap: ObjectRef
+    blocks: Blocks
+    missing_topics: Mapping[bytes, OverlayId | None]
+    missing_blocks: Mapping[bytes, OverlayId | None]
+    _documents: Mapping[bytes, Document]
+    _reading: Reading
+    _repos: Mapping[ObjectRef, Repo]  # by read cap, for `extended` to reuse
 
     @property
     def complete(self) -> bool:
@@ -80,9 +64,11 @@ class Documents(Mapping[bytes, Document]):
         `records` takes any form that `read_documents` does. No signature that held is checked
         again, and a document that gains nothing is not worked out again. This value is unchanged.
         """
+        if isinstance(records, Mapping):
+            records = [records]  # Here, unlike in a first read, an empty outbox is no mistake.
         received = self._reading.received.extended(records, blocks)
         reading = replace(self._reading, received=received, budget=ItemBudget(received.limits))
-        return Documents(self.read_cap, reading, self._repos)
+        return _Discovery(self.read_cap, reading, self._repos).documents()
 
     def __getitem__(self, repo: RepoName) -> Document:
         try:
@@ -125,10 +111,9 @@ def read_documents(
     that has no outbox.
     """
     received = Received(limits).extended(records, blocks)
+    reading = Reading(received, tuple(writers), dialect, ItemBudget(limits))
     try:
-        return Documents(
-            read_cap, Reading(received, tuple(writers), dialect, ItemBudget(limits)), {}
-        )
+        return _Discovery(read_cap, reading, {}).documents()
     except MissingBlockError as error:
         if received.errors():
             cause = f"The first problem with the records is: {received.errors()[0]}"
@@ -164,23 +149,51 @@ class _Discovery:
         self, read_cap: ObjectRef, reading: Reading, earlier: Mapping[ObjectRef, Repo]
     ) -> None:
         self._reading, self._earlier = reading, earlier
-        self.by_read_cap: dict[ObjectRef, Repo] = {}
-        self.removed: set[bytes] = set()
+        self._by_read_cap: dict[ObjectRef, Repo] = {}
+        self._removed: set[bytes] = set()
         # For the repos that a store lists but that cannot be read: the problems, by that store,
         # and each missing block with the ID of the store that has it.
-        self.listing_problems: defaultdict[bytes, list[Problem]] = defaultdict(list)
-        self.missing_blocks: dict[bytes, bytes] = {}
+        self._listing_problems: defaultdict[bytes, list[Problem]] = defaultdict(list)
+        self._missing_blocks: dict[bytes, bytes] = {}
 
         self._first = self._read(read_cap)
-        self.repos = {self._first.id: self._first}
+        self._repos = {self._first.id: self._first}
         self._unvisited = deque([self._first])
         while self._unvisited:
             self._visit(self._unvisited.popleft())
 
-    def inner_overlays(self) -> dict[bytes, OverlayId]:
+    def documents(self) -> Documents:
+        """Gather what was found. A removed repo is left out, and so are its problems."""
+        received, overlays = self._reading.received, self._inner_overlays()
+        problems = [Problem(error) for error in received.errors()]
+        documents = {}
+        topics: dict[bytes, OverlayId | None] = {}
+        block_ids = {each: overlays.get(store) for each, store in self._missing_blocks.items()}
+        for repo in self._repos.values():
+            if repo.id in self._removed:
+                continue
+            own = (*repo.problems, *self._listing_problems[repo.id])
+            problems += own
+            topics |= dict.fromkeys(repo.missing_topics, overlays.get(repo.store_id))
+            block_ids |= dict.fromkeys(repo.missing_blocks, overlays.get(repo.store_id))
+            if repo.document:
+                documents[repo.id] = replace(repo.document, problems=own, _blocks=received.blocks)
+        return Documents(
+            problems=(*problems, *self._not_found()),
+            removed=tuple(sorted(self._removed)),
+            read_cap=self._first.read_cap,
+            blocks=received.blocks,
+            missing_topics=topics,
+            missing_blocks=block_ids,
+            _documents=documents,
+            _reading=self._reading,
+            _repos=self._by_read_cap,
+        )
+
+    def _inner_overlays(self) -> dict[bytes, OverlayId]:
         """The inner overlay of each store whose secret was found."""
         caps = {}
-        for repo in self.repos.values():
+        for repo in self._repos.values():
             overlay_branch = find_branch(repo.branches, BranchType.OVERLAY)
             if repo.is_private_store:
                 caps[repo.id] = repo.read_cap
@@ -194,7 +207,7 @@ class _Discovery:
                     caps[commit.body.store.value] = commit.body.overlay_branch_read_cap
         return {store_id: inner_overlay(store_id, cap.key) for store_id, cap in caps.items()}
 
-    def not_found(self) -> Iterator[Problem]:
+    def _not_found(self) -> Iterator[Problem]:
         """What a wallet's read cap should have led to. Any other cap is meant to lead to less."""
         if not self._first.is_private_store:
             return
@@ -202,11 +215,11 @@ class _Discovery:
         for commit in self._first.commits(BranchType.USER):
             if isinstance(commit.body, bodies.AddSignerCap):
                 signed_for.add(commit.body.cap.repo)
-        for repo_id in sorted(signed_for - self.repos.keys()):
+        for repo_id in sorted(signed_for - self._repos.keys()):
             text = "the user has a key to sign for it, but it could not be read from any store"
             yield Problem(ContentUnavailableError(text), repo_id)
         unread = set(self._reading.received.events)
-        for repo in self.by_read_cap.values():
+        for repo in self._by_read_cap.values():
             unread.difference_update(repo.events)
         for topic in sorted(unread):
             text = f"topic {id_to_text(topic)} has events, but is no branch that could be found"
@@ -216,12 +229,12 @@ class _Discovery:
         repo = self._earlier.get(read_cap)
         if repo is None or not repo.is_up_to_date(self._reading.received):
             repo = Repo(read_cap, self._reading, repo)
-        self.by_read_cap[read_cap] = repo
+        self._by_read_cap[read_cap] = repo
         return repo
 
     def _visit(self, repo: Repo) -> None:
         if any(isinstance(commit.body, bodies.Delete) for commit in repo.commits(BranchType.ROOT)):
-            self.removed.add(repo.id)
+            self._removed.add(repo.id)
         is_listed: dict[bytes, bool] = {}  # The last commit about a repo decides.
         for commit in repo.commits(BranchType.USER) + repo.commits(BranchType.STORE):
             body = commit.body
@@ -231,7 +244,7 @@ class _Discovery:
                 listed = self._follow(body, repo)
                 if listed:
                     is_listed[listed.id] = True
-        self.removed.update(repo_id for repo_id in is_listed if not is_listed[repo_id])
+        self._removed.update(repo_id for repo_id in is_listed if not is_listed[repo_id])
 
     def _follow(self, body: bodies.AddRepo | bodies.StoreUpdate, store: Repo) -> Repo | None:
         """Read the repo that a store's commit lists. If that fails, the store has a problem."""
@@ -241,19 +254,21 @@ class _Discovery:
             read_cap, store_id = body.store_read_cap, body.store.value.repo
         else:
             read_cap, store_id = body.store_read_cap, body.store.value
-        if read_cap in self.by_read_cap:
-            return self.by_read_cap[read_cap]
+        if read_cap in self._by_read_cap:
+            return self._by_read_cap[read_cap]
         try:
             repo = self._read(read_cap)
         except StashoWireError as error:
-            self.listing_problems[store.id].append(Problem(without_traceback(error), store.id))
+            self._listing_problems[store.id].append(Problem(without_traceback(error), store.id))
             if isinstance(error, MissingBlockError):
-                self.missing_blocks[error.block_id] = store_id
+                self._missing_blocks[error.block_id] = store_id
             return None
-        if repo.id in self.repos:
+        if repo.id in self._repos:
             text = f"read cap {read_cap.id.hex()}: a repo's second read cap is not used"
-            self.listing_problems[store.id].append(Problem(ContentUnavailableError(text), store.id))
+            self._listing_problems[store.id].append(
+                Problem(ContentUnavailableError(text), store.id)
+            )
         else:
-            self.repos[repo.id] = repo
+            self._repos[repo.id] = repo
             self._unvisited.append(repo)
         return repo

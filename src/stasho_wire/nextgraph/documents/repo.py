@@ -5,7 +5,7 @@ history, and still reaches the commits on both sides of a lost record.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 from stasho_wire.errors import (
@@ -139,10 +139,7 @@ class Repo:
         self._absent |= reader.absent
         self._report_what_has_no_effect(history)
 
-        # An AddBranch travels inside another commit's event. Even a new branch has two events.
-        carried = {c.ref for c in history.commits if isinstance(c.body, bodies.AddBranch)}
-        without_event = history.parents.keys() - events.keys() - carried
-        has_hole = bool(history.gaps or without_event) or len(events) < 2
+        has_hole = _has_hole(history, events.keys())
         for topic in caps:
             if not self.events[topic]:
                 text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
@@ -268,6 +265,21 @@ def new_crdt_state(kind: str, limits: Limits) -> YjsState | AutomergeState | Non
     if kind == "Automerge":
         return AutomergeState(limits)
     return YjsState(kind) if kind in ROOTS else None
+
+
+def _has_hole(history: History, with_event: Set[ObjectRef]) -> bool:
+    """Whether a commit of the branch is missing, came with no event, or hides its parents."""
+    if history.gaps or len(with_event) < 2:  # Even a new branch has two events.
+        return True
+    bodies_by_ref = {commit.ref: commit.body for commit in history.commits}
+    for ref, parents in history.parents.items():
+        # An AddBranch travels inside another commit's event.
+        if ref not in with_event and not isinstance(bodies_by_ref.get(ref), bodies.AddBranch):
+            return True
+        for parent in parents:
+            if parent not in bodies_by_ref and not history.parents[parent]:
+                return True  # It did not open, so what it acks is unknown.
+    return False
 
 
 def _header_values(history: History) -> dict[str, str]:

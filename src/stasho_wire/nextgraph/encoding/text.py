@@ -8,6 +8,7 @@ A timestamp is a u32 of whole minutes since 2022-02-22 22:22 UTC.
 
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, Self
@@ -160,20 +161,28 @@ class Uri:
                 parts.append(f"{tag}:{id_to_text(value)}")
         if self.name is not None:
             parts.append(f"a:{self.name}")
-        for kind, ref in self.objects:
+        for pair in check(self.objects, Iterable[object], "objects"):
+            kind, ref = _pair(pair, "each of objects")
             parts.append(ref_to_text(ref, kind))
         if self.signature is not None:
             parts.append(ref_to_text(self.signature, "s"))
         if self.locator is not None:
             parts.append(f"l:{self.locator}")
         if self.profile is not None:
-            parts.append(f"{self.profile[0]}:{id_to_text(self.profile[1])}")
+            kind, profile_id = _pair(self.profile, "profile")
+            parts.append(f"{kind}:{id_to_text(profile_id)}")
         text = ":".join(parts)
         read_back = _match_uri(text)
         # Without its repo, a branch or a name would read as a profile.
         if read_back is None or ("profile" in read_back) != (self.profile is not None):
             raise MalformedError("the Uri's fields make none of its forms")
         return _PREFIX + text
+
+
+def _pair(value: object, name: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple) or len(value) != 2:
+        raise MalformedError(f"{name} must be a pair")
+    return value
 
 
 def _match_uri(text: str) -> dict[str, str] | None:
