@@ -3,6 +3,7 @@
 import json
 import random
 import zlib
+from hashlib import sha256
 
 import pycrdt
 import pytest
@@ -396,3 +397,11 @@ def test_a_value_nested_to_the_limit_is_written(writer):
     for update in nested_lists(200), nested_arrays(200):
         writer.add_update(writer.create(crdt=Crdt("YArray", "data:array")), update)
     assert read(writer).complete
+
+
+def test_a_change_that_skips_its_actors_next_number_is_refused(writer):
+    repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
+    writer.add_update(repo_id, FIRST)
+    chunk = SECOND[8:].replace(b"\xaa\2\2", b"\xaa\3\2")
+    with pytest.raises(MalformedError, match="skips one of its actor's numbers"):
+        writer.add_update(repo_id, SECOND[:4] + sha256(chunk).digest()[:4] + chunk)
