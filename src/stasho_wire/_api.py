@@ -3,6 +3,16 @@
 from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
+from stasho_wire.editing.authorizations import delegate_grant, session_key_grant
+from stasho_wire.editing.draft import Draft
+from stasho_wire.editing.editor import Editor
+from stasho_wire.editing.fields import (
+    DeploymentFields,
+    EnvVarFields,
+    ProjectFields,
+    new_deployment_id,
+    new_project_id,
+)
 from stasho_wire.env_files import choose_env_format, format_env, unwritable_variables
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (
@@ -52,6 +62,7 @@ from stasho_wire.node.broadcast import Broadcast
 from stasho_wire.node.fetch import NodeFetch
 from stasho_wire.node.outcomes import Outcome
 from stasho_wire.node.planner import Request
+from stasho_wire.node.write import NodeWrite
 from stasho_wire.primitives.jsjson import canonical_json
 from stasho_wire.primitives.keys import EncryptionKey, WalletKey, checksum_address
 from stasho_wire.primitives.limits import Limits
@@ -76,13 +87,17 @@ __all__ = [
     "ContentUnavailableError",
     "CutShortError",
     "DeletedProject",
+    "DeploymentFields",
     "DeploymentPublic",
     "DeploymentRecord",
     "DeploymentSecrets",
     "DerivationSignature",
+    "Draft",
+    "Editor",
     "EncryptionKey",
     "Entry",
     "EnvVar",
+    "EnvVarFields",
     "Envelope",
     "ForgetContent",
     "HashMismatchError",
@@ -93,8 +108,10 @@ __all__ = [
     "MalformedError",
     "Message",
     "NodeFetch",
+    "NodeWrite",
     "OutOfTurnError",
     "Outcome",
+    "ProjectFields",
     "ProjectPublic",
     "ProjectRecord",
     "ProjectSecrets",
@@ -129,10 +146,13 @@ __all__ = [
     "check_authorization",
     "checksum_address",
     "choose_env_format",
+    "delegate_grant",
     "derivation_message",
     "derive_encryption_key",
     "format_env",
     "merge_aggregate",
+    "new_deployment_id",
+    "new_project_id",
     "open_bundle",
     "open_site",
     "read_histories",
@@ -142,6 +162,7 @@ __all__ = [
     "resolve_amends",
     "seal",
     "seal_bundle",
+    "session_key_grant",
     "unseal",
     "unwritable_variables",
     "verify_all",

@@ -1,124 +1,95 @@
-"""Date drafts so that each is later than what it replaces. Nodes ignore one that is not."""
+"""Date each draft after the write that it replaces, since a node ignores one that is not.
 
-import threading
+Two writes to one aggregate with the same date can stall a node for minutes. So every date has a
+random part, in the microseconds that nodes keep.
+"""
+
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
-from stasho_wire.arguments import require
-from stasho_wire.editing.guard import FORCE
+from stasho_wire.envelope import RandomBytes
 from stasho_wire.errors import WriteRefusedError
-from stasho_wire.history import Holdings, State, Subject
 from stasho_wire.models.message import MAX_TIME
 
-_TICK = 0.001
-# One lock for all clocks, since a lock of its own would keep a clock from being pickled.
-_LOCK = threading.Lock()
+_MILLISECOND, _MICROSECOND = 1e-3, 1e-6
+# Writers behind a fast clock all start from its date, so they need more room than a clock does.
+_SPREAD_BEHIND = 0.9
 
 
-class Clock:
-    """The caller's clock, made to give no time twice. Threads can share it."""
+class Floor(NamedTuple):
+    """A time that a draft must come after, and what has that time."""
 
-    def __init__(self, read: Callable[[], float]) -> None:
-        require(read, Callable, "clock")
-        self._read = read
-        self._last = -1.0
-        self._ahead: dict[str, float] = {}
-
-    def now(self) -> float:
-        """Unix seconds, in whole milliseconds. Raises `WriteRefusedError` if it gives none."""
-        now = self._read()
-        if not isinstance(now, int | float) or not 0 <= now <= MAX_TIME:
-            raise WriteRefusedError(f"the clock must give Unix seconds, from 0 to {MAX_TIME}")
-        with _LOCK:
-            self._last = round(max(now, self._last + _TICK), 3)
-            return self._last
-
-    def date(self, record: str, after: float) -> float:
-        """Now, or just past `after` and every date given for `record` before.
-
-        Only that record's dates move ahead, so one odd date does not spread to the others.
-        """
-        now = self.now()
-        with _LOCK:
-            date = later_than(max(after, self._ahead.pop(record, -1.0)), now)
-            if date > now:
-                self._ahead[record] = date
-        return date
+    time: float
+    of: str
 
 
-class Dater:
-    """Dates an editor's drafts, at most `max_ahead` seconds ahead of the clock unless forced."""
+NO_FLOOR = Floor(-1, "nothing")
 
-    def __init__(self, clock: Callable[[], float], max_ahead: float) -> None:
-        require(max_ahead, int | float, "max_ahead")
-        self._clock, self.max_ahead = Clock(clock), max_ahead
-        self._now = 0.0
-        self.spent: set[float] = set()  # the dates of drafts that a node has rejected
 
-    def tick(self) -> None:
-        """Read the clock, once for an edit."""
-        self._now = self._clock.now()
+class Dates:
+    """Gives dates that differ from each other, and from those that are `taken`.
 
-    def horizon(self) -> float:
-        """The latest date that an honest clock may give."""
-        return self._now + self.max_ahead
+    `now` is the clock's time when `read_clock` was last called.
+    """
 
-    def date(
+    def __init__(
         self,
-        state: State,
-        subject: Subject,
-        sender: str,
-        floors: Iterable[tuple[float, str]],
-        *,
-        force: bool,
-    ) -> float:
-        """A date after what a node holds of `subject`, the sender's grant, and other `floors`."""
-        floors = list(floors)
-        if replaced := Holdings(state).newest(subject):
-            floors.append((replaced.time, f"message {replaced.item_hash}, which it replaces"))
-        if sender != state.settings.wallet:
-            granted = state.judge.grants().granted_since(sender)
-            floors.append((granted - state.settings.trust.clock_skew, "the sender's grant"))
-        floor, what = max([*floors, (self._tie(state, subject), "two writes of one date")])
-        date = self.after(floor, self._now, what, force=force)
-        while not self.is_free(state, subject, date):
-            date = later_than(date, date)
-        return date
+        clock: Callable[[], float],
+        random: RandomBytes,
+        max_ahead: float,
+        taken: Iterable[float],
+    ) -> None:
+        self._clock, self._random, self.max_ahead = clock, random, max_ahead
+        self._taken = set(taken)
+        self._offset = self._up_to(_MILLISECOND / 2)
+        self._latest = -1.0  # the latest date that came from the clock
+        self.read_clock()
 
-    def is_free(self, state: State, subject: Subject, date: float) -> bool:
-        """A node can reject a write that ties with another to its aggregate, or precedes a tie."""
-        is_taken = date in self.spent or Holdings(state).has_write_at(subject, date)
-        return not is_taken and date > self._tie(state, subject)
+    def read_clock(self) -> None:
+        """Set `now`. Raises `WriteRefusedError` if the clock does not give Unix seconds."""
+        self.now = self._clock()
+        if not 0 <= self.now <= MAX_TIME:
+            raise WriteRefusedError(f"the clock must give Unix seconds, from 0 to {MAX_TIME}")
 
-    def _tie(self, state: State, subject: Subject) -> float:
-        date = Holdings(state).tied_at(subject)
-        return date if date < self.horizon() - 1 else -1
+    @property
+    def horizon(self) -> float:
+        """The latest time that a draft may have to follow, unless it is forced."""
+        return self.now + self.max_ahead
 
-    def after(self, floor: float, earliest: float, what: str, *, force: bool) -> float:
-        """`earliest`, or else just after `floor`, which is the date of `what`."""
-        date = later_than(floor, earliest)
-        if date > max(self.horizon(), earliest) and not force:
+    def check(self, floor: Floor, *, force: bool) -> None:
+        """Raise `WriteRefusedError` if `floor` is too far ahead to follow."""
+        if floor.time + _SPREAD_BEHIND >= MAX_TIME:
+            raise WriteRefusedError(f"{floor.of} has the last date that nodes take: forget it")
+        if floor.time > self.horizon and not force:
             raise WriteRefusedError(
-                f"the draft must be dated after {what}, and that is {date - self._now:,.0f} "
-                "seconds ahead of the clock. Set the clock right, forget a message whose date is "
-                f"wrong, or {FORCE}",
+                f"the draft must be dated after {floor.of}, and that is "
+                f"{floor.time - self.now:,.0f} seconds ahead of the clock. Set the clock right, "
+                "forget a message whose date is wrong, or pass force=True",
                 code="ahead",
             )
+
+    def new(self, after: float) -> float:
+        """The clock's time, or else a time shortly `after` that one."""
+        self._latest = date = max(self.now + self._offset, self._latest + _MICROSECOND)
+        if date <= after + _MICROSECOND:
+            date = after + _MILLISECOND + self._up_to(_SPREAD_BEHIND - _MILLISECOND)
+        return self._take(date)
+
+    def just_after(self, own_date: float) -> float:
+        """A date after that of an earlier draft, whose own random part sets both apart."""
+        return self._take(own_date + _MICROSECOND)
+
+    def _take(self, date: float) -> float:
+        date = round(date, 6)
+        while date in self._taken:
+            date = round(date + _MICROSECOND, 6)
+        self._taken.add(date)
         return date
 
-    def last_honest_write(self, state: State, sender: str) -> tuple[float, str]:
-        """The floor for a revocation. It leaves out what `sender` dated in the future.
-
-        That is what lies past both the horizon and the wallet's own last message.
-        """
-        present = max((m.time for m in state.sent_by(state.settings.wallet)[-1:]), default=0)
-        times = (message.time for message in reversed(state.sent_by(sender)))
-        last = next((time for time in times if time < self.horizon() - 1 or time <= present), -1)
-        return last, f"the last write of {sender}, which it must not undo"
+    def _up_to(self, seconds: float) -> float:
+        return seconds * int.from_bytes(self._random(4)) / 2**32
 
 
-def later_than(earlier: float, now: float) -> float:
-    """`now`, or the first time after `earlier`. Raises `WriteRefusedError` if there is none."""
-    date = max(now, round(earlier + _TICK, 3))
-    if date > max(now, MAX_TIME):
-        raise WriteRefusedError("what it replaces has the last date that nodes take: forget that")
-    return date
+def stamp_after(earlier: float, now: float) -> float:
+    """`now`, or else the millisecond after `earlier`. Times inside records have no finer unit."""
+    return max(now, round(earlier + _MILLISECOND, 3))

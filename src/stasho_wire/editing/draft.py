@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from stasho_wire.errors import MalformedError, SignatureError, WriteRefusedError, quoted
 from stasho_wire.models.message import Message
-from stasho_wire.primitives.jsjson import canonical_json, parse_json
-from stasho_wire.rules.sending import MAX_INLINE, URL_ESCAPE
+from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.rules.sending import MAX_INLINE
 from stasho_wire.signing.signatures import (
     DIGEST_TYPES,
     Scheme,
@@ -20,23 +20,9 @@ from stasho_wire.signing.signatures import (
     signed_by,
 )
 
-_ESCAPE = re.compile(r"\\(?:(ud[89a-f])|.)")
 # An escaped % that stands for a quote, a backslash or a control character.
 _BREAKS_JSON = re.compile(r"\\u0025(?:22|5[Cc]|[01][0-9A-Fa-f])")
 _CURVE_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
-
-
-def content_text(content: dict[str, Any], longest: int) -> str:
-    """Serialise content. Raises `WriteRefusedError` for what a node cannot take."""
-    text = URL_ESCAPE.sub(r"\\u0025", canonical_json(content))
-    if len(text) > longest:
-        where = "inline" if longest == MAX_INLINE else "in a message"
-        raise WriteRefusedError(f"the content has {len(text)} characters; {longest} fit {where}")
-    if "\\u0000" in text:
-        raise WriteRefusedError("a public field holds a NUL or its escape, which nodes reject")
-    if any(_ESCAPE.findall(text)):
-        raise WriteRefusedError("a public field holds half a surrogate pair, which nodes reject")
-    return text
 
 
 class _Account(Protocol):
@@ -58,13 +44,19 @@ class _Signable(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """An unsigned message, made by an `Editor` or a `Composer`. `sign` it, then broadcast it."""
+    """An unsigned message, made by an `Editor`. `sign` it, then broadcast it.
+
+    `file` holds the bytes that a STORE pins, if the editor sealed them. `purpose` says what the
+    draft is for, and stays the same when `Editor.rebased` has to make the draft again.
+    """
 
     chain: str
     sender: str
     type: str
     channel: str
     item_content: str = field(repr=False)
+    purpose: str = field(default="", compare=False)
+    file: bytes | None = field(default=None, repr=False, compare=False)
 
     @property
     def item_hash(self) -> str:

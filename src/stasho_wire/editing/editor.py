@@ -1,54 +1,64 @@
-"""`Editor`: drafts from a wallet's current state, by ID."""
+"""`Editor`: the calls that change a wallet's state, and the drafts that they come to."""
 
 import secrets
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
-from copy import copy, deepcopy
+from copy import copy
+from dataclasses import replace
+from hashlib import sha256
 from typing import Literal, Self, Unpack
 
-from stasho_wire.arguments import require
-from stasho_wire.editing.authorizations import no_grant, session_key_grant, written_grant
-from stasho_wire.editing.dating import Dater
-from stasho_wire.editing.desk import Desk
+from stasho_wire.bundle import seal_bundle
+from stasho_wire.editing.authorizations import session_key_grant, written_grant
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.drafter import (
-    DEPLOYMENT_SECRETS,
-    Drafter,
-    forget_batches,
-    new_project_fields,
-)
 from stasho_wire.editing.edits import (
-    SEALED,
-    STATUS,
-    UNSET,
-    Attempt,
+    ChangeGrants,
+    ChangeProject,
+    CreateDeployment,
+    CreateProject,
+    DeleteProject,
     Edit,
-    Fields,
-    grant_fields,
-    sets_of,
+    FinishDeployment,
+    Settle,
+    Store,
+    live_project,
+    queued_deployment,
 )
 from stasho_wire.editing.fields import (
+    PROJECT_DEFAULTS,
     DeploymentFields,
     ProjectFields,
-    changed_env,
+    checked_fields,
+    checked_hashes,
+    checked_id,
+    checked_variables,
     new_deployment_id,
     new_project_id,
-    split_fields,
     written_address,
 )
+from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget
+from stasho_wire.editing.items import CREATED_AT, DELETED, LISTS, PROJECT, Items, split_lists
+from stasho_wire.editing.merge import ABSENT, UnitChange
+from stasho_wire.editing.messages import Author
 from stasho_wire.editing.rebasing import Rebase
-from stasho_wire.editing.sealing import Secrets, recipients_of
+from stasho_wire.editing.restoring import restoration
+from stasho_wire.editing.sealing import Sealer
+from stasho_wire.editing.undo import Undo, grants_of
+from stasho_wire.editing.workspace import Workspace, Writer
 from stasho_wire.envelope import DecryptionKey, RandomBytes, Recipients
-from stasho_wire.errors import WriteRefusedError, quoted
-from stasho_wire.history import History, Subject, state_of
+from stasho_wire.errors import MalformedError, WriteRefusedError, quoted
+from stasho_wire.history import History, RecordKey
 from stasho_wire.models.deployment import DeploymentPublic
 from stasho_wire.models.message import STASHO_CHANNEL, Message
 from stasho_wire.models.project import ProjectPublic
 from stasho_wire.models.security import Authorization
+from stasho_wire.primitives.jsjson import canonical_json
+from stasho_wire.primitives.keys import checksum_address
+from stasho_wire.primitives.timestamps import iso_time
+from stasho_wire.rules.permissions import OWNER_ONLY
 from stasho_wire.signing.verified import VerifiedMessage
 
-_NO_RECORD = Subject("artifact")
+_MAX_REASON = 1000  # characters of a FORGET's reason that a node takes
 
 
 class Editor:
@@ -59,13 +69,13 @@ class Editor:
         write = NodeWrite(editor, signer)
 
     `key` opens the records; a backend passes none. `sender` is the address that will sign, the
-    wallet unless given. `channel` is the history's unless given. `chain`, `clock` and `random`
-    are as for `Composer`. Raises `WrongKeyError` for another wallet's key.
+    wallet unless given. `channel` is the history's unless given. `clock` gives Unix seconds, and
+    `random(n)` gives n random bytes. Raises `WrongKeyError` for another wallet's key.
 
-    Each draft is dated after the version that it replaces. An edit that a node would reject or
-    ignore raises `WriteRefusedError`, and leaves no draft. So does one that may lose data, unless
-    you pass it `force=True`: something that bears on its record is lost or cannot be read, or its
-    date would be over `max_ahead` seconds ahead of the clock. The error's `code` says which.
+    All changes to one record are one draft. An edit that a node would reject or ignore raises
+    `WriteRefusedError`, and leaves no trace. So does one that may lose data or take a site down, or
+    that needs a date over `max_ahead` seconds ahead, unless you pass it `force=True`. The error's
+    `code` says which.
     """
 
     def __init__(
@@ -80,90 +90,116 @@ class Editor:
         random: RandomBytes = secrets.token_bytes,
         max_ahead: float = 1800,
     ) -> None:
-        state = state_of(history)
-        require(random, Callable, "random")
-        owner, read, _, limits = state.settings
         if channel is None:
-            channel = STASHO_CHANNEL if read is None else read
-        if not state.settings.on_channel(channel):
-            raise WriteRefusedError(f"the history is that of channel {quoted(read)}, not this one")
-        drafter = Drafter(
-            owner,
-            owner if sender is None else written_address(sender),
-            channel,
-            chain,
-            recipients_of(state, key),
-            random,
-            limits.message_bytes // 4,  # A character takes up to four bytes.
-        )
-        self._history = history
-        self._desk = Desk(state, drafter, Secrets(key), Dater(clock, max_ahead))
-        self._earlier: list[Attempt] = []  # what was drafted before it was rebased
+            channel = STASHO_CHANNEL if history.channel is None else history.channel
+        if not history.settings.reads(channel):
+            raise WriteRefusedError(f"the history is that of channel {quoted(history.channel)}")
+        sender = history.address if sender is None else written_address(sender)
+        longest = history.settings.limits.message_bytes // 4  # A character takes up to four bytes.
+        author = Author(history.address, sender, channel, chain, longest)
+        self._writer = Writer(author, Sealer(key, random), clock, random, max_ahead)
+        self._rebase = Rebase(history, self._writer, [])
+
+    @property
+    def history(self) -> History:
+        """The history that the drafts are made on. It never holds them."""
+        return self._workspace.history
 
     @property
     def drafts(self) -> list[Draft]:
-        """Every draft so far, in the order to send."""
-        return [draft for attempt in self._desk.attempts for draft in attempt.drafts]
+        """The messages that put the edits in force, in the order to send."""
+        return self._rebase.drafts()
+
+    @property
+    def files(self) -> list[bytes]:
+        """The files that the drafts carry, for a `Broadcast` to upload."""
+        return [draft.file for draft in self.drafts if draft.file is not None]
+
+    @property
+    def conflicts(self) -> dict[str, WriteRefusedError]:
+        """Each edit that `rebased` found to have failed, by the hashes of its earlier drafts."""
+        failed = self._rebase.conflicts
+        return {item_hash: failed[edit] for edit in failed for item_hash in edit.drafts}
 
     @property
     def recipients(self) -> Recipients:
         """Whom it seals to, for `seal_bundle`. Raises `WriteRefusedError` if it cannot tell."""
-        return self._desk.drafter.sealed_to
+        return self._workspace.recipients
 
-    def rebased(self, history: History) -> Self:
+    def rebased(self, history: History, *, strict: bool = True) -> Self:
         """A new editor, with the drafts that put these edits in force in a newer `history`.
 
-        An edit that is in force there needs no draft. If a draft that was sent replaced another
-        writer's version unseen, a new one brings their change back. So send the drafts, catch up
-        and rebase until there are none, as `NodeWrite` does.
+        An edit that is in force there needs no draft. If a draft that was sent has crossed another
+        writer's, a new one writes their merge. So send the drafts, catch up and rebase until there
+        are none, as `NodeWrite` does.
 
-        Raises `WriteRefusedError` if an edit no longer makes sense, as on a deleted project. If
-        the other writer's version must be put back first, it returns that draft, and raises the
-        next time.
+        Raises `WriteRefusedError` if an edit no longer makes sense, as on a deleted project, or if
+        another writer has replaced it. If a record must be repaired first, it returns that draft,
+        and raises the next time. With `strict=False` it never raises that: see `conflicts`.
         """
-        editor, rebase = self._rebased(history, (), ())
-        if rebase.conflicts and not rebase.mends:
+        author = self._writer.author
+        if history.address != author.owner or not history.settings.reads(author.channel):
+            raise MalformedError(f"that is not the history of {author.owner} on this channel")
+        other = copy(self)
+        other._rebase = rebase = Rebase(history, self._writer, self._rebase.edits)
+        if strict and rebase.conflicts and not rebase.has_repairs:
             raise next(iter(rebase.conflicts.values()))
-        return editor
-
-    def _rebased(
-        self, history: History, stale: Iterable[Subject], given_up: Iterable[Edit]
-    ) -> tuple[Self, Rebase]:
-        rebase = Rebase(self._desk, self._attempts(), state_of(history), stale, given_up)
-        other = copy(self)
-        other._history, other._desk, other._earlier = history, rebase.desk, self._attempts()
-        return other, rebase
-
-    def _attempts(self) -> list[Attempt]:
-        return [*self._earlier, *self._desk.attempts]
-
-    def _as_now(self) -> Self:
-        """A copy that later edits do not reach. It serves only to be rebased."""
-        other = copy(self)
-        other._desk = copy(self._desk)
-        other._desk.attempts = list(self._desk.attempts)
         return other
+
+    # Grants.
 
     def grant(self, *grants: Authorization, force: bool = False) -> None:
         """Add grants, and register the encryption key if none is.
 
         Raises `WriteRefusedError` for a faulty grant, or if the sender is not the wallet.
         """
-        self._change_grants(grants, None, force)
+        self._add(self._granting(grants), force=force)
 
     def revoke(self, address: str, *, force: bool = False) -> None:
-        """Remove every grant to `address`. What it has written so far stays.
+        """Remove every grant to `address`. What it has put in force stays; `undo` takes that back.
 
         Raises `WriteRefusedError` if it holds none, or if the sender is not the wallet.
         """
-        self._change_grants((), written_address(address), force)
+        revoked = written_address(address).lower()
+        self._add(*self._revoking(revoked, force), Settle(revoked, is_rotation=False), force=force)
 
     def rotate_session_key(
         self, old_address: str, new_public_key: bytes | str, *, force: bool = False
     ) -> None:
-        """Revoke one session key and grant another, in a single write. Raises as `revoke` does."""
-        grant = session_key_grant(new_public_key, channel=self._desk.drafter.channel)
-        self._change_grants([grant], written_address(old_address), force)
+        """Revoke one session key and grant another, in a single write. Raises as `revoke` does.
+
+        First it repairs each record that the old key left forked, so that no edit of it is lost.
+        """
+        old = written_address(old_address).lower()
+        grant = session_key_grant(new_public_key, channel=self._writer.author.channel)
+        if grant.address.lower() == old:
+            raise WriteRefusedError("the new key is the one that is being revoked")
+        revoking = self._revoking(old, force)
+        self._add(Settle(old, is_rotation=True), *revoking, self._granting([grant]), force=force)
+
+    def undo(self, sender: str, since: float | None = None, *, force: bool = False) -> None:
+        """Revoke a stolen key, and take back what it changed from the Unix time `since`, or ever.
+
+        Everyone else's edits stay, even those made on top of its own. A project that it created
+        is deleted, and a deployment or a STORE is forgotten. What it forgot is written again, if
+        the history has that from a backup.
+
+        It needs the key. Raises `WriteRefusedError` if `sender` is the wallet, or is unknown to it.
+        """
+        address, workspace = written_address(sender).lower(), self._workspace
+        self._check_is_wallet()
+        if self._writer.sealer.key is None:
+            raise WriteRefusedError("undo needs the key, to tell one change from another")
+        if address == self.history.address.lower():
+            raise WriteRefusedError("the wallet's own key cannot be revoked: move to a new wallet")
+        if not (workspace.messages_of(address) or grants_of(workspace, address)):
+            detail = f"{sender} holds no grant, and has written nothing"
+            raise WriteRefusedError(detail, code="unknown")
+        if since is not None and not since <= max(workspace.dates.horizon, self._writer.clock()):
+            raise WriteRefusedError("since is in the future: give Unix seconds, not milliseconds")
+        self._add(Undo(address, -1 if since is None else since), force=force)
+
+    # Projects.
 
     def create_project(
         self, project_id: str | None = None, *, force: bool = False, **fields: Unpack[ProjectFields]
@@ -172,22 +208,43 @@ class Editor:
 
         Raises `WriteRefusedError` if the project exists, or for a faulty field.
         """
-        require(project_id, str | None, "project_id")
-        project = Subject("project", project_id or self._mint(new_project_id))
+        if not fields.get("name"):
+            raise WriteRefusedError("a new project needs a name")
         if fields.get("current_deployment_id") is not None:
             raise WriteRefusedError("a new project has no deployment to pin: use pin later")
-        self._make(Edit("create", project, force, deepcopy(sets_of(*new_project_fields(fields)))))
-        return str(project.id)
+        fields.pop("current_deployment_id", None)
+        new_id = checked_id(project_id or new_project_id(self._writer.random))
+        self._workspace.dates.read_clock()
+        items: Items = {("record", "id"): new_id, ("record", "schemaVersion"): 2}
+        items |= {CREATED_AT: iso_time(self._workspace.dates.now), DELETED: False}
+        items |= checked_fields(ProjectFields, PROJECT_DEFAULTS | fields, ProjectPublic)
+        self._check_sendable(items)
+        key = RecordKey("project", new_id)
+        self._add(CreateProject(key, split_lists(items), has_random_id=not project_id), force=force)
+        return new_id
 
     def update_project(
         self, project_id: str, *, force: bool = False, **changes: Unpack[ProjectFields]
     ) -> None:
         """Change some fields and keep the rest. Changing an encrypted one needs the key.
 
+        A new list of `env_vars` or `custom_domains` counts as the entries that it adds, changes and
+        removes. So an entry that another writer adds meanwhile stays.
+
         Raises `WriteRefusedError` if the project is unknown or deleted, or for a faulty field.
         """
-        sets = sets_of(*split_fields(ProjectFields, changes, ProjectPublic))
-        self._make(Edit("update", _project(project_id), force, deepcopy(sets)))
+        key = RecordKey("project", project_id)
+        values = checked_fields(ProjectFields, changes, ProjectPublic)
+        self._check_sendable(values)
+        pin = values.pop(("public", "currentDeploymentId"), ABSENT)
+        values = split_lists(values)
+        parts = [part for part, field in LISTS.items() if field in values]
+        listed = {item: values.pop(item) for item in list(values) if item[0] in parts}
+        if parts:
+            current = self._workspace.record(key).content.get(PROJECT, {})
+            before = {item: value for item, value in current.items() if item[0] in parts}
+            values |= UnitChange(before, listed).items
+        self._add(ChangeProject(key, values, list(listed), pin), force=force)
 
     def set_env(
         self, project_id: str, variables: Mapping[str, str | None], *, force: bool = False
@@ -196,20 +253,30 @@ class Editor:
 
         It needs the key, and raises as `update_project` does.
         """
-        changed_env(None, variables)
-        sets: Fields = {("env", name): UNSET if v is None else v for name, v in variables.items()}
-        self._make(Edit("update", _project(project_id), force, sets))
+        values = checked_variables(variables)
+        self._check_sendable(values)
+        key = RecordKey("project", project_id)
+        current = self._workspace.record(key).content.get(PROJECT, {})
+        for item, entries in values.items():
+            # A variable that gets a new value keeps any other field that its entry has.
+            if entries is not ABSENT and item in current and isinstance(current[item][0], dict):
+                values[item] = [current[item][0] | entries[0]]
+        self._add(ChangeProject(key, values), force=force)
 
     def pin(self, project_id: str, deployment_id: str, *, force: bool = False) -> None:
         """Serve this live deployment, until a newer one is created and goes live.
 
         Raises `WriteRefusedError` if it cannot serve this project, and as `update_project` does.
         """
-        require(deployment_id, str, "deployment_id")
+        if deployment_id is None:
+            raise WriteRefusedError("pin needs a deployment's ID: use unpin to remove a pin")
         self.update_project(project_id, current_deployment_id=deployment_id, force=force)
 
     def unpin(self, project_id: str, *, force: bool = False) -> None:
-        """Serve the newest live deployment again. Raises as `update_project` does."""
+        """Serve the newest live deployment again.
+
+        Raises `WriteRefusedError` if that one's files are gone, and as `update_project` does.
+        """
         self.update_project(project_id, current_deployment_id=None, force=force)
 
     def delete_project(self, project_id: str, *, force: bool = False) -> list[str]:
@@ -218,21 +285,11 @@ class Editor:
         A STORE stays if another project uses it, or if the sender may not forget it.
         Raises `WriteRefusedError` if the project is unknown, or deleted already.
         """
-        project = _project(project_id)
-        tombstone = self._desk.draft(Edit("delete", project, force))
-        self._desk.guard.stores_to_forget(project, force=force)  # A refusal leaves no draft.
-        self._desk.record(tombstone)
-        return self.forget_artifacts(project_id, force=force)
-
-    def forget_artifacts(self, project_id: str, *, force: bool = False) -> list[str]:
-        """Forget the STOREs of a deleted project, and return their hashes, perhaps none.
-
-        This is the second step of deleting, for a backend whose user's browser wrote the
-        tombstone. It needs no key. STOREs stay as for `delete_project`. Raises
-        `WriteRefusedError` if the project is unknown, or is not deleted.
-        """
-        edit = Edit("forget_artifacts", _NO_RECORD, force, arguments=(_project(project_id).id,))
-        return [h for draft in self._make(edit).drafts for h in draft.content["hashes"]]
+        key = RecordKey("project", project_id)
+        live_project(self._workspace, key, force=force)
+        forgetting = ForgetArtifacts(project_id, keep=None, is_deletion=True)
+        self._add(DeleteProject(key), forgetting, force=force)
+        return list(forgetting.targets)
 
     def restore(
         self, project_id: str, item_hash: str | None = None, *, force: bool = False
@@ -240,15 +297,16 @@ class Editor:
         """Write an earlier version of a project again, sealed anew. It needs the key.
 
         `item_hash` names one of `history.versions(project_id)`, or an entry of `history.log` that
-        was forgotten or is a revoked key's. Without it, this is the last version before the
-        project was deleted or forgotten. A pin is left out if its artifact is gone.
+        was forgotten or is a revoked key's. Without it, this is the project as it was when it was
+        deleted or forgotten. A pin is left out if its artifact is gone.
 
         Raises `WriteRefusedError` if there is no such version, or if it cannot be opened.
         """
-        require(item_hash, str | None, "item_hash")
-        project = _project(project_id)
-        version = self._desk.guard.restorable(project, item_hash, force=force)
-        self._make(Edit("restore", project, force, arguments=(version,)))
+        key = RecordKey("project", project_id)
+        edit = restoration(self._workspace, self._rebase.sites, key, item_hash, force=force)
+        self._add(edit, force=force)
+
+    # Deployments and their files.
 
     def create_deployment(
         self,
@@ -262,54 +320,77 @@ class Editor:
 
         Raises `WriteRefusedError` if the project is unknown or deleted, or the ID is taken.
         """
-        require(project_id, str, "project_id")
-        require(deployment_id, str | None, "deployment_id")
-        deployment = Subject("deployment", deployment_id or self._mint(new_deployment_id))
-        sets = sets_of(*split_fields(DeploymentFields, fields, DeploymentPublic))
-        self._make(Edit("deploy", deployment, force, sets, (project_id,)))
-        return str(deployment.id)
+        new_id = checked_id(deployment_id or new_deployment_id(self._writer.random))
+        values = checked_fields(DeploymentFields, fields, DeploymentPublic)
+        items = queued_deployment(new_id, project_id, values)
+        key = RecordKey("deployment", new_id)
+        self._add(CreateDeployment(key, project_id, items, not deployment_id), force=force)
+        return new_id
 
     def finish_deployment(
         self,
         deployment_id: str,
         status: Literal["live", "failed"],
         *,
+        archive: bytes | None = None,
         force: bool = False,
         **fields: Unpack[DeploymentFields],
     ) -> None:
-        """End a deployment: "live" with a `store_ref`, or "failed". Other fields are kept.
+        """End a deployment: "live" with its files, or "failed". Other fields are kept.
 
-        There is one exception. An editor with no key cannot open what another one sealed. If you
-        give it one encrypted field, such as `error`, give it the others too: it blanks the rest,
-        with a `UserWarning`.
+        For a site, give the `store_ref` that `store` returned. For an App VM, give its `archive`:
+        that is sealed and stored, and `NodeWrite` uploads it.
 
         Raises `WriteRefusedError` if the deployment is unknown, its project is deleted, or its
-        STORE is known to be gone.
+        files could not be opened. An editor with no key cannot open what another one sealed, so it
+        refuses one encrypted field, such as `error`, unless you give it the others too.
         """
-        require(deployment_id, str, "deployment_id")
-        public, secret = split_fields(DeploymentFields, fields, DeploymentPublic)
-        sets = sets_of(public, secret) | {STATUS: status}
-        attempt = self._desk.draft(
-            Edit("finish", Subject("deployment", deployment_id), force, sets)
-        )
-        if secret and SEALED in attempt.before and (blanked := DEPLOYMENT_SECRETS.keys() - secret):
-            warnings.warn(
-                f"with no key, finishing deployment {quoted(deployment_id)} blanks its encrypted "
-                f"fields {', '.join(sorted(blanked))}: give each again, or as None",
-                stacklevel=2,
-            )
-        self._desk.record(attempt)
+        values = checked_fields(DeploymentFields, fields, DeploymentPublic)
+        self._check_sendable(values)
+        outcome: dict[str, object] = {"status": status}
+        for name in ("storeRef", "bundleHash"):
+            if ("public", name) in values:
+                outcome[name] = values.pop(("public", name))
+        edits: list[Edit] = []
+        if archive is not None:
+            if outcome != {"status": "live"}:
+                raise WriteRefusedError("an archive goes with 'live', and with no hash of your own")
+            bundle = seal_bundle(archive, self.recipients, random=self._writer.random)
+            bundle_hash = sha256(bundle).hexdigest()
+            draft = replace(self._store_draft(bundle_hash, None, force), file=bundle)
+            outcome |= {"storeRef": draft.item_hash, "bundleHash": bundle_hash}
+            edits.append(Store(draft))
+        edits.append(FinishDeployment(RecordKey("deployment", deployment_id), outcome, values))
+        self._add(*edits, force=force)
 
     def store(
         self, cid: str, *, payment: Literal["credit", "hold"] | None = None, force: bool = False
     ) -> str:
         """Pin an IPFS CID, or a file by its SHA-256, and return the `store_ref` for it.
 
-        Pass such a file to `Broadcast` too, which uploads it. Raises `WriteRefusedError` for
+        Pass such a file to `NodeWrite` too, which uploads it. Raises `WriteRefusedError` for
         a CID or a `payment` that nodes do not take.
         """
-        edit = Edit("store", _NO_RECORD, force, arguments=(cid, payment))
-        return self._make(edit).drafts[0].item_hash
+        draft = self._store_draft(cid, payment, force)
+        self._add(Store(draft), force=force)
+        return draft.item_hash
+
+    def forget_artifacts(
+        self, project_id: str, *, keep: int | None = None, force: bool = False
+    ) -> list[str]:
+        """Forget a project's STOREs but for the `keep` newest, and return their hashes, if any.
+
+        A STORE also stays if a project or a domain serves it, if another project uses it, or if
+        the sender may not forget it. It needs no key. Without `keep` it is the second step of
+        deleting, for a backend whose user's browser wrote the tombstone.
+
+        Raises `WriteRefusedError` if the project is unknown, or is live and there is no `keep`.
+        """
+        if keep is not None and keep < 0:
+            raise WriteRefusedError("keep must be 0 or more")
+        forgetting = ForgetArtifacts(project_id, keep)
+        self._add(forgetting, force=force)
+        return list(forgetting.targets)
 
     def forget(
         self,
@@ -320,39 +401,62 @@ class Editor:
     ) -> None:
         """Forget messages of the history. Forgetting a version brings back the one before it.
 
-        Raises `WriteRefusedError` for one that is unknown, forgotten or another's, and for a
-        security write that a record's grant rests on.
+        Raises `WriteRefusedError` for one that is unknown, forgotten or another's; for what a
+        project or a domain serves; and for a security write that a record's grant rests on.
         """
-        targets = [item_hash for batch in forget_batches(hashes) for item_hash in batch]
-        self._make(Edit("forget", _NO_RECORD, force, arguments=(targets, reason)))
+        targets = checked_hashes(hashes)
+        if reason is not None and len(reason) > _MAX_REASON:
+            raise WriteRefusedError(f"the reason must be at most {_MAX_REASON} characters")
+        for item_hash in targets:
+            check_can_forget(self._workspace, item_hash)
+        self._add(Forget(targets, reason), force=force)
 
-    def _change_grants(
-        self, added: Iterable[Authorization], revoked: str | None, force: bool
-    ) -> None:
-        desk, wallet = self._desk, self._history.address
-        granted = grant_fields(list(map(written_grant, added)))
-        sets = {wallet: granted} if granted or not revoked else {}
-        if revoked:
-            if (holder := ("holder", revoked.lower())) in granted:
-                raise WriteRefusedError("the new key is the one that is being revoked")
-            # On a node, each spelling of the wallet's address has grants of its own.
-            if not (spellings := list(desk.held.granting(revoked))):
-                desk.guard.check_record(Subject("grants", wallet), force=force)
-                raise no_grant(revoked)
-            sets |= {owner: sets.get(owner, {}) | {holder: UNSET} for owner in spellings}
-        edits = [Edit("grants", Subject("grants", owner), force, sets[owner]) for owner in sets]
-        for attempt in [desk.draft(edit) for edit in edits]:
-            desk.record(attempt)
+    @property
+    def _workspace(self) -> Workspace:
+        return self._rebase.workspace
 
-    def _mint(self, new_id: Callable[[RandomBytes], str]) -> str:
-        self._desk.guard.minted.add(minted := new_id(self._desk.drafter.random))
-        return minted
+    def _add(self, *edits: Edit, force: bool) -> None:
+        """Apply all of the edits, or raise and apply none."""
+        workspace, earlier = self._workspace, len(self._rebase.edits)
+        revision = workspace.revision
+        workspace.dates.read_clock()
+        for edit in edits:
+            edit.force, edit.time = force, workspace.dates.now
+        try:
+            self._rebase.add(edits)
+        except BaseException:
+            if workspace.revision != revision:
+                self._rebase = Rebase(self.history, self._writer, self._rebase.edits[:earlier])
+            raise
 
-    def _make(self, edit: Edit) -> Attempt:
-        self._desk.record(attempt := self._desk.draft(edit))
-        return attempt
+    def _check_sendable(self, values: Items) -> None:
+        """Refuse a value now, since its record is spelled out only when `drafts` is read."""
+        given = {item: value for item, value in values.items() if value is not ABSENT}
+        secrets = [value for (part, _), value in given.items() if part in ("secret", "env")]
+        public = [value for (part, _), value in given.items() if part in ("record", "public")]
+        # Base64 takes four characters for three bytes.
+        self._writer.author.text([public, "x" * (len(canonical_json(secrets).encode()) * 4 // 3)])
 
+    def _check_is_wallet(self) -> None:
+        if self._writer.author.sender != self.history.address:
+            raise WriteRefusedError(OWNER_ONLY, code="unauthorized")
 
-def _project(project_id: str) -> Subject:
-    require(project_id, str, "project_id")
-    return Subject("project", project_id)
+    def _granting(self, grants: Iterable[Authorization]) -> Edit:
+        self._check_is_wallet()
+        added = [written_grant(grant) for grant in grants]
+        self._writer.author.text(added)
+        return ChangeGrants(RecordKey("security", self.history.address), added)
+
+    def _revoking(self, address: str, force: bool) -> list[Edit]:
+        self._check_is_wallet()
+        keys = grants_of(self._workspace, address)
+        if not keys:
+            own = RecordKey("security", self.history.address)
+            self._workspace.check_whole(own, force=force)  # Its grant may be what is lost.
+            detail = f"{checksum_address(address)} holds no grant to revoke"
+            raise WriteRefusedError(detail, code="unknown")
+        return [ChangeGrants(key, [], address) for key in keys]
+
+    def _store_draft(self, cid: str, payment: str | None, force: bool) -> Draft:
+        self._workspace.dates.read_clock()
+        return self._workspace.store_draft(cid, payment, force=force)

@@ -1,7 +1,8 @@
 """Writing is strict: these are the only fields, types and values that a caller can set."""
 
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import cache
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -9,12 +10,15 @@ from pydantic import ConfigDict, Field, GetPydanticSchema, TypeAdapter, Validati
 from pydantic.alias_generators import to_camel
 from typing_extensions import TypedDict
 
-from stasho_wire.arguments import require
+from stasho_wire.editing.items import Items
+from stasho_wire.editing.merge import ABSENT
 from stasho_wire.envelope import RandomBytes
-from stasho_wire.errors import WriteRefusedError
+from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.models.base import WireModel, describe
+from stasho_wire.models.message import IPFS_CID, ITEM_HASH, Message
 from stasho_wire.models.project import EnvVar
 from stasho_wire.primitives.keys import checksum_address
+from stasho_wire.signing.verified import VerifiedMessage
 
 _STRICT = ConfigDict(strict=True, extra="forbid")
 _ID_ALPHABET = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz_-"
@@ -58,6 +62,19 @@ class ProjectFields(TypedDict, total=False):
     pending_workflow_pr_number: int | None
 
 
+PROJECT_DEFAULTS: ProjectFields = {
+    "framework": "none",
+    "deploy_target": "ipfs",
+    "name": "",
+    "source": "upload",
+    "repo": None,
+    "branch": None,
+    "installation_id": None,
+    "build_command": "",
+    "output_dir": "",
+}
+
+
 @with_config(_STRICT)
 class DeploymentFields(TypedDict, total=False):
     """The keyword arguments that set a deployment's fields."""
@@ -80,53 +97,64 @@ def _adapter(schema: type) -> TypeAdapter[Any]:
     return TypeAdapter(schema)
 
 
-def split_fields(
+def checked_fields(
     schema: type, fields: Mapping[str, object], public_model: type[WireModel]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Check `fields`, and return the public and the secret ones under their wire names.
+) -> Items:
+    """Check a caller's `fields`, and return a copy as public and secret items.
 
     Raises `WriteRefusedError`, which names the field.
     """
-    checked = fields = dict(fields)
-    if isinstance(variables := fields.get("env_vars"), list | tuple):
+    to_write, to_check = dict(fields), dict(fields)
+    variables = fields.get("env_vars")
+    if isinstance(variables, list | tuple):
         # An EnvVar that was read from a record keeps its unknown fields, which go unchecked.
-        fields["env_vars"] = [v.to_wire() if isinstance(v, EnvVar) else v for v in variables]
-        plain = [
+        to_write["env_vars"] = [v.to_wire() if isinstance(v, EnvVar) else v for v in variables]
+        to_check["env_vars"] = [
             {"key": v.key, "value": v.value} if isinstance(v, EnvVar) else v for v in variables
         ]
-        checked = fields | {"env_vars": plain}
     try:
-        _adapter(schema).validate_python(checked)
+        _adapter(schema).validate_python(to_check)
     except ValidationError as error:
         raise WriteRefusedError(describe(schema.__name__, error)) from None
-    public: dict[str, Any] = {}
-    secret: dict[str, Any] = {}
-    for name, value in fields.items():
-        (public if name in public_model.model_fields else secret)[to_camel(name)] = value
-    return public, secret
+    items: Items = {}
+    for name, value in deepcopy(to_write).items():
+        part = "public" if name in public_model.model_fields else "secret"
+        items[part, to_camel(name)] = value
+    return items
 
 
-def changed_env(current: object, changes: Mapping[str, str | None]) -> list[Any]:
-    """A project's `envVars` after `changes`, in which None unsets a variable.
+def checked_variables(variables: Mapping[str, str | None]) -> Items:
+    """Environment variables as items, in which None unsets one.
 
     Raises `WriteRefusedError` for a name or a value that is not text.
     """
-    require(changes, Mapping, "variables")
-    for index, (name, value) in enumerate(changes.items()):
+    items: Items = {}
+    for index, (name, value) in enumerate(variables.items()):
         if not (name and isinstance(name, str) and isinstance(value, str | None)):
             raise WriteRefusedError(f"variable {index} needs a name, and text or None as its value")
-    if not isinstance(current, list | None):
-        raise WriteRefusedError("the project's envVars is not a list: replace it with env_vars=")
-    listed, new = [], dict(changes)
-    for item in current or ():
-        key = item.get("key") if isinstance(item, dict) else None
-        if not isinstance(key, str) or key not in changes:
-            listed.append(item)
-        elif (value := new.pop(key, None)) is not None:
-            listed.append(item | {"value": value})
-    return listed + [
-        {"key": key, "value": value} for key, value in new.items() if value is not None
-    ]
+        items["env", name] = ABSENT if value is None else [{"key": name, "value": value}]
+    return items
+
+
+def checked_hashes(messages: Iterable[str | Message | VerifiedMessage]) -> list[str]:
+    """The distinct item hashes that a FORGET is to name. Raises `WriteRefusedError`."""
+    hashes = []
+    for index, given in enumerate(messages):
+        item_hash = given.item_hash if isinstance(given, Message | VerifiedMessage) else given
+        if not (ITEM_HASH.fullmatch(str(item_hash)) or IPFS_CID.fullmatch(str(item_hash))):
+            raise WriteRefusedError(f"hashes[{index}] is not a message's item_hash")
+        hashes.append(str(item_hash))
+    if not hashes:
+        raise WriteRefusedError("a FORGET needs at least one hash")
+    return list(dict.fromkeys(hashes))
+
+
+def checked_id(record_id: str) -> str:
+    """The ID of a new project or deployment. Raises `WriteRefusedError` if it cannot be one."""
+    # Nodes read an aggregate's "tags" entry as a list of tags.
+    if not isinstance(record_id, str) or record_id == "tags":
+        raise WriteRefusedError(f"{quoted(record_id)} cannot be a project's or a deployment's ID")
+    return record_id
 
 
 def written_address(address: str) -> str:
@@ -149,5 +177,4 @@ def new_deployment_id(random: RandomBytes = secrets.token_bytes) -> str:
 
 
 def _nanoid(random: RandomBytes) -> str:
-    require(random, Callable, "random")
     return "".join(_ID_ALPHABET[byte % 64] for byte in random(12))

@@ -14,7 +14,6 @@ address's grants. An item is named by a part and a name:
 `updatedAt` and `basedOn` describe a write, not the record, so they are no items.
 """
 
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from stasho_wire.primitives.jsjson import stringify
@@ -40,7 +39,7 @@ DEPLOYMENT_PUBLIC = dict.fromkeys(["storeRef", "url", "runId", "runAttempt"])
 
 _PROJECT_GROUPS = {"currentDeploymentId": PIN, "currentDeploymentSetAt": PIN}
 _DEPLOYMENT_GROUPS = {"status": OUTCOME, "storeRef": OUTCOME, "bundleHash": OUTCOME}
-_LISTS = {"env": VARIABLES, "domain": DOMAINS}  # the field that lists each part's items
+LISTS = {"env": VARIABLES, "domain": DOMAINS}  # the field that lists each part's items
 _NO_ITEMS = {("record", "public"), ("record", "basedOn"), ("public", "updatedAt")}
 
 
@@ -73,6 +72,18 @@ def security_record(body: Json) -> Record:
     return record
 
 
+def tombstone_of(project: Items) -> Record:
+    """What is left of a project when it is deleted: all but its secrets."""
+    body, _ = body_and_secrets(project)
+    body["public"]["deleted"] = True
+    return project_record(body, None)
+
+
+def copy_of(record: Record) -> Record:
+    """A copy whose items can be set. The values are shared, since nothing changes one in place."""
+    return {unit: dict(items) for unit, items in record.items()}
+
+
 def grant_item(grant: Json) -> Item:
     """The name of a grant, which does not depend on the order of its fields."""
     return "grant", stringify(dict(sorted(grant.items())), exact=False)
@@ -102,7 +113,7 @@ def split_lists(items: Items) -> Items:
     Such an item's value is a list too, since another program may have listed a name twice.
     """
     result = dict(items)
-    for part, field in _LISTS.items():
+    for part, field in LISTS.items():
         if isinstance(items.get(field), list):
             result[field] = []
             for entry in items[field]:
@@ -122,8 +133,8 @@ def body_and_secrets(items: Items) -> tuple[Json, Json]:
     for (part, name), value in items.items():
         if part == "group":
             parts["public"].update(value)
-        elif part in _LISTS:
-            listed.setdefault(_LISTS[part], []).extend(value)
+        elif part in LISTS:
+            listed.setdefault(LISTS[part], []).extend(value)
         else:
             parts[part][name] = value
     for (part, name), entries in listed.items():
@@ -131,12 +142,15 @@ def body_and_secrets(items: Items) -> tuple[Json, Json]:
     return parts["record"] | {"public": parts["public"]}, parts["secret"]
 
 
-def security_body(record: Record, order: Iterable[Json]) -> Json:
-    """The `security` aggregate in its wire form. Grants keep their `order`, and new ones follow."""
+def security_body(record: Record, earlier: object) -> Json:
+    """The `security` aggregate in its wire form. Grants keep the order of the `earlier` list."""
     grants: Items = {}
     for unit, items in record.items():
         if unit != SETTINGS:
             grants |= items
-    known = [grants.pop(item) for item in dict.fromkeys(map(grant_item, order)) if item in grants]
+    known = []
+    for grant in earlier if isinstance(earlier, list) else ():
+        if isinstance(grant, dict) and grant_item(grant) in grants:
+            known.append(grants.pop(grant_item(grant)))
     settings = {name: value for (_, name), value in record.get(SETTINGS, {}).items()}
     return {"authorizations": [*known, *grants.values()], **settings}

@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
-from stasho_wire.editing.items import OUTCOME, PROJECT, SEALED, TOMBSTONE, Items, Record
+from stasho_wire.editing.items import OUTCOME, PROJECT, SEALED, TOMBSTONE, Items, Record, copy_of
 
 # Each version's parents. The versions are in signed order, so each comes after its parents.
 Parents: TypeAlias = Mapping[str, Sequence[str]]
@@ -98,7 +98,7 @@ def apply_changes(start: Record, changes: Mapping[str, Change], parents: Parents
     A unit's *generation* counts how often it was created or removed, so it is odd while the unit
     exists. A writer that knew an older generation than the record has reached had missed a removal.
     """
-    record = {unit: dict(items) for unit, items in start.items()}
+    record = copy_of(start)
     at_start = Counter(start.keys())
     generations = at_start.copy()
     known_to: dict[str, Counter[str]] = {}  # the generations that each version's writer knew
@@ -173,7 +173,8 @@ class Merger:
 
     def _fork(self, heads: Iterable[str]) -> tuple[Record, list[str]]:
         """The content of the last version that all branches share, and the versions after it."""
-        branches, since = set(heads), []
+        branches = set(heads)
+        since: list[str] = []
         has_reached_a_root = False  # A branch that starts from nothing shares no version.
         while branches:
             version = max(branches, key=self._position.__getitem__)

@@ -1,245 +1,176 @@
-"""Put edits in force on a history that others have written to since they were drafted.
+"""Apply an editor's edits to a history, which may be newer than the one that they were made on.
 
-An edit that was not sent is drafted again on the newest version. For those that were, `merging`
-says what a race has lost, and a mend puts that back.
+An edit that no node has taken is applied again, to the record's merge. One that a node has taken
+is not: the merge rule has decided whether it stands. If it does not, it is a conflict. Either way
+its record is written again if the node does not serve the merge.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Collection
 
-from stasho_wire.editing.desk import Desk
-from stasho_wire.editing.edits import (
-    DELETED,
-    PINNED,
-    SEALED,
-    STORE_REF,
-    UNSET,
-    Action,
-    Attempt,
-    Edit,
-    Field,
-    Fields,
-    part_of,
-    revoked_by,
-    sets_of,
-    unmet,
-)
-from stasho_wire.editing.merging import Write, clash, owed_after
-from stasho_wire.editing.sealing import recipients_of
-from stasho_wire.errors import MalformedError, WriteRefusedError
-from stasho_wire.history import Holdings, State, Subject, records_in
-from stasho_wire.primitives.timestamps import unix_time
-from stasho_wire.signing.verified import oldest_first
-
-_MENDS: dict[str, Action] = {"grants": "grants", "project": "update", "deployment": "finish"}
+from stasho_wire.editing.draft import Draft
+from stasho_wire.editing.edits import Edit, FinishDeployment, Place, RecordEdit, Settle, Store
+from stasho_wire.editing.forgetting import Forget
+from stasho_wire.editing.items import PROJECT, Record
+from stasho_wire.editing.merge import ABSENT
+from stasho_wire.editing.sites import MOVE_DOMAINS, Sites
+from stasho_wire.editing.undo import Undo
+from stasho_wire.editing.workspace import OpenRecord, Workspace, Writer, purpose_of
+from stasho_wire.errors import WriteRefusedError
+from stasho_wire.history import History, RecordKey
 
 
 class Rebase:
-    """A `desk` with the drafts that are still needed, and the `conflicts` that none can settle.
+    """The `workspace` that `edits` give on `history`, and the `conflicts` among them."""
 
-    `attempts` are all that were ever drafted, oldest first. A `stale` record is one that the node
-    serves in an older version than its messages give, so it is written again.
-    """
-
-    def __init__(
-        self,
-        earlier: Desk,
-        attempts: list[Attempt],
-        state: State,
-        stale: Iterable[Subject],
-        given_up: Iterable[Edit],
-    ) -> None:
-        drafter = earlier.drafter
-        if state.settings.wallet != drafter.owner or not state.settings.on_channel(drafter.channel):
-            raise MalformedError(f"that is not the history of {drafter.owner} on this channel")
-        self._earlier, self._state, self._stale = earlier, state, set(stale)
-        self._latest = {a.edit: a for a in attempts if not a.edit.is_mend}
-        self._given_up = set(given_up)
-        forgets = (edit for edit in self._latest if edit.action == "forget")
-        self._to_forget = {item_hash for edit in forgets for item_hash in edit.arguments[0]}
-        self._landed = list(_landed(attempts, Holdings(state)))
-        # A rejected message stays so, and needs another date. But the caller has a STORE's hash.
-        drafts = (d for attempt in attempts for d in attempt.drafts if d.type != "STORE")
-        rejected = (d for d in drafts if Holdings(state).has_rejected(d.item_hash))
-        earlier.dater.spent.update(draft.content["time"] for draft in rejected)
-
+    def __init__(self, history: History, writer: Writer, edits: Collection[Edit]) -> None:
+        self.edits = list(edits)
         self.conflicts: dict[Edit, WriteRefusedError] = {}
-        self._draft_all()
-        # Files that nothing will point to would only cost money.
-        refs = {edit.sets.get(STORE_REF): error for edit, error in self.conflicts.items()}
-        stores: dict[object, Edit] = {
-            d.item_hash: a.edit for a in self.desk.attempts for d in a.drafts
-        }
-        if idle := refs.keys() & stores.keys():
-            self.conflicts |= {stores[ref]: refs[ref] for ref in idle}
-            self._draft_all()
+        self.has_repairs = False
+        # A refused edit may leave half its change, and others may rest on it. So start again
+        # without it, until no more are refused.
+        count = -1
+        while count < len(self.conflicts):
+            count = len(self.conflicts)
+            self._apply_all(history, writer)
+            self._refuse_dependents()
 
-    @property
-    def mends(self) -> list[Attempt]:
-        """The attempts that put back what a race has lost."""
-        return [attempt for attempt in self.desk.attempts if attempt.edit.is_mend]
+    def add(self, edits: Collection[Edit]) -> None:
+        """Apply new edits. If one is refused, the workspace may hold a part of them."""
+        workspace = self.workspace
+        if any(isinstance(edit, Settle | Undo) for edit in edits):
+            workspace.revision += 1
+            if workspace.has_merged:  # Whose writes a merge takes in is about to change.
+                self._apply_all(workspace.history, workspace.writer, edits)
+        for edit in edits:
+            self._note_revocation(edit)
+        for edit in edits:
+            self._apply(edit)
+        self.edits += edits
 
-    @property
-    def written(self) -> set[Subject]:
-        """The records that a draft has reached, whether or not its edit stands."""
-        return {attempt.edit.subject for attempt in self._landed}
+    def drafts(self) -> list[Draft]:
+        """The drafts, in the order to send. From now on each edit knows which carry it."""
+        drafts = list(self.workspace.drafts())
+        by_purpose = {draft.purpose: draft.item_hash for draft in drafts}
+        for edit, purposes in self._purposes.items():
+            for purpose in purposes & by_purpose.keys():
+                edit.drafts[by_purpose[purpose]] = purpose
+        return drafts
 
-    def _draft_all(self) -> None:
-        earlier = self._earlier
-        recipients = recipients_of(self._state, earlier.secrets.key)
-        drafter = replace(earlier.drafter, recipients=recipients)
-        self.desk = Desk(self._state, drafter, earlier.secrets, earlier.dater)
-        self.desk.guard.minted = earlier.guard.minted
-        by_record: dict[Subject, list[Attempt]] = {}
-        for attempt in self._landed:
-            by_record.setdefault(attempt.edit.subject, []).append(attempt)
-        for subject, own in by_record.items():
-            if subject.kind in _MENDS:
-                self._mend(subject, own)
-        for attempt in self._landed:
-            self._keep_last_writes(attempt)
+    def _apply_all(self, history: History, writer: Writer, coming: Collection[Edit] = ()) -> None:
+        self.workspace = Workspace(history, writer)
+        self.sites = Sites(self.workspace)
+        self._purposes: dict[Edit, set[str]] = {}
+        for edit in (*self.edits, *coming):
+            self._note_revocation(edit)
 
-        for attempt in self._pending():
+        landed = {edit: sent for edit in self.edits if (sent := self._landed_as(edit))}
+        done = self._check_landed(landed)
+        # Repairs go first, so that no later failure holds one up.
+        for edit in landed:
+            assert isinstance(edit, RecordEdit)
             try:
-                self._make_again(attempt)
+                self.has_repairs |= self.workspace.repair(edit.key, force=edit.force)
             except WriteRefusedError as error:
-                if attempt.drafts or error.code != "exists":  # Else there was nothing to forget.
-                    self.conflicts[attempt.edit] = error
-
-    def _pending(self) -> list[Attempt]:
-        """The edits that need a draft. One that landed has those before it to the same record."""
-        landed = {attempt.edit for attempt in self._landed}
-        failed = self.conflicts.keys() | self._given_up
-        by_record: dict[object, list[Attempt]] = {}
-        for edit, attempt in self._latest.items():
-            record = edit.subject if edit.subject.kind in _MENDS else edit
-            if edit in landed:
-                by_record[record] = []
-            elif edit not in failed:
-                by_record.setdefault(record, []).append(attempt)
-        needed = {a for own in by_record.values() for a in own[self._count_in_force(own) :]}
-        return [attempt for attempt in self._latest.values() if attempt in needed]
-
-    def _count_in_force(self, attempts: list[Attempt]) -> int:
-        """How many of one record's edits, from the first, its newest version shows already."""
-        desk, count, names = self.desk, 0, set[Field]()
-        if not attempts or (subject := attempts[0].edit.subject) in self._stale:
-            return 0
-        newest = desk.held.newest(subject)
-        if newest is None or newest not in desk.state.counted(subject)[:1]:
-            return 0
-        hashes = [newest.item_hash, *(attempt.drafts[0].item_hash for attempt in attempts)]
-        if not self._to_forget.isdisjoint(hashes):
-            return 0  # What shows them now is about to go.
-        current = desk.current(subject)
-        for number, attempt in enumerate(attempts, 1):
-            if not attempt.edit.sets and oldest_first(newest) == attempts[0].replaces:
-                break  # It asks for the record to be written again.
-            names.update(attempt.effect)
-            if not unmet({name: attempt.after.get(name, UNSET) for name in names}, current):
-                is_pinned = PINNED in names and isinstance(current.get(PINNED), str)
-                count = count if is_pinned and self._is_superseded(subject) else number
-        return count
-
-    def _is_superseded(self, project: Subject) -> bool:
-        head = self.desk.state.head(project).current
-        set_at = unix_time(head.record.public.current_deployment_set_at) if head else None
-        return (set_at or -1) < self.desk.guard.index.last_created(project.id, -1)
-
-    def _make_again(self, earlier: Attempt) -> None:
-        desk, edit = self.desk, earlier.edit
-        if edit.action == "forget":
-            hashes, reason = edit.arguments
-            left = [item_hash for item_hash in hashes if not desk.held.has_forgotten(item_hash)]
-            edit = replace(edit, arguments=(left, reason))
-            self._check_replaced(left)
-        elif edit.subject.kind in _MENDS:
-            current = desk.current(edit.subject)
-            if current and current != earlier.before and (error := clash(earlier, current)):
-                raise error
-            if SEALED in current and (given := part_of(edit.sets, "secret")):
-                # With no key it must seal every field anew, so it keeps those that it knew.
-                known = part_of(earlier.after, "secret")
-                edit = replace(edit, sets=edit.sets | sets_of({}, known | given))
-        attempt = replace(desk.draft(edit), edit=earlier.edit)
-        # The same message can be sent twice with no harm, and others may name it by its hash.
-        dates = (draft.content["time"] for draft in earlier.drafts)
-        is_free = all(desk.dater.is_free(desk.state, edit.subject, date) for date in dates)
-        desk.record(earlier if is_free and attempt.basis == earlier.basis else attempt)
-
-    def _check_replaced(self, hashes: list[str]) -> None:
-        """A record's old versions must stay, if the edit that was to replace them has failed."""
-        failed = {edit.subject for edit in self.conflicts.keys() | self._given_up}
-        for message in filter(None, map(self._state.message, hashes if failed else ())):
-            for subject in failed.intersection(records_in(message.content)):
-                detail = f"an edit of {subject.name} has failed, so its versions are not forgotten"
-                raise WriteRefusedError(detail, code="harmful")
-
-    def _mend(self, subject: Subject, own: list[Attempt]) -> None:
-        desk, by_hash = self.desk, {attempt.drafts[0].item_hash: attempt for attempt in own}
-        since, writes = min(attempt.replaces for attempt in own), []
-        reasons = dict.fromkeys(by_hash, "it has been forgotten")
-        for message, verdict, reason, _ in self._state.rulings(subject):
-            if oldest_first(message) <= since:
-                break
-            reasons[message.item_hash] = "" if verdict == "counts" else reason
-            if verdict == "counts" and (fields := desk.fields(subject, message)):
-                writes.append(Write(message, fields, by_hash.get(message.item_hash)))
-        for item_hash, attempt in by_hash.items():
-            if reasons[item_hash] and not (attempt.edit.is_mend or item_hash in self._to_forget):
-                detail = f"the write of {subject.name} does not count: {reasons[item_hash]}"
-                self.conflicts[attempt.edit] = WriteRefusedError(detail, code="unauthorized")
-        if not writes:
-            return
-        owed, conflicts = owed_after(writes[::-1])
-        self.conflicts |= conflicts
-        if edit := self._repair(subject, writes, owed, force=any(a.edit.force for a in own)):
+                self.conflicts.setdefault(edit, error)
+        for edit in self.edits:
             try:
-                desk.record(desk.draft(edit))
+                if edit not in done and edit not in self.conflicts:
+                    self._apply(edit)
             except WriteRefusedError as error:
-                self.conflicts |= {a.edit: error for a in own if not a.edit.is_mend}
+                self.conflicts[edit] = error
+        for edit in self.edits:
+            try:
+                self._finish_moves(edit)
+            except WriteRefusedError as error:
+                self.conflicts.setdefault(edit, error)
 
-    def _repair(
-        self, subject: Subject, writes: list[Write], owed: Fields, *, force: bool
-    ) -> Edit | None:
-        """The mend that gives the newest of `writes` what is owed, if it needs one."""
-        lost, newest = unmet(owed, writes[0].fields), writes[0].fields
-        meant = next((w for w in writes if not (w.attempt and w.attempt.edit.is_mend)), writes[0])
-        if newest.get(DELETED) and not (owed.get(DELETED) or meant.fields.get(DELETED)):
-            # The deletion that was put back had been undone since.
-            return Edit("restore", subject, force, arguments=(meant.message,), is_mend=True)
-        if not (lost or subject in self._stale):
+    def _apply(self, edit: Edit) -> None:
+        self.workspace.touched = touched = set[str]()
+        self.sites.moves = edit.moves
+        edit.apply(self.workspace, self.sites)
+        self._purposes[edit] = touched
+
+    def _note_revocation(self, edit: Edit) -> None:
+        if isinstance(edit, Settle) and edit.is_rotation:
+            self.workspace.rotated.add(edit.sender)
+        elif isinstance(edit, Settle | Undo):
+            self.workspace.revoked.add(edit.sender)
+
+    def _landed_as(self, edit: Edit) -> str | None:
+        """The hash of the last write that carried an edit of a record to a node."""
+        if not isinstance(edit, RecordEdit):
             return None
-        if (newest | lost).get(DELETED):
-            return Edit("delete", subject, force, is_mend=True)
-        return Edit(_MENDS[subject.kind], subject, force, lost or owed, is_mend=True)
+        writes = [h for h, purpose in edit.drafts.items() if purpose == purpose_of(edit.key)]
+        return next(filter(self.workspace.has_landed, reversed(writes)), None)
 
-    def _keep_last_writes(self, rotation: Attempt) -> None:
-        """Readers drop what a fast clock wrote while its key's rotation was on the way.
+    def _check_landed(self, landed: dict[Edit, str]) -> set[Edit]:
+        """Find which of the landed edits are conflicts. Returns those that need nothing more."""
+        done = set(landed)
+        # What this editor's own later edits have set again, or have replaced whole.
+        later_places: set[tuple[RecordKey, Place]] = set()
+        later_units: set[tuple[RecordKey, str]] = set()
+        for edit in reversed(self.edits):
+            if not isinstance(edit, RecordEdit) or edit in self.conflicts:
+                continue
+            key = edit.key
+            places = {p for p in edit.places() if (key, p) not in later_places}
+            places = {p for p in places if (key, p[0]) not in later_units}
+            later_places.update((key, place) for place in places)
+            later_units.update((key, unit) for unit in edit.replaces())
+            if edit not in landed or not places:
+                continue
+            record = self.workspace.record(key)
+            written = None
+            if landed[edit] in record.versions.hashes:
+                written = record.versions.read(landed[edit])
+            if written is None or not _agree(written, record.base.merged, places):
+                self.conflicts[edit] = _overtaken(record, written)
+            elif not _agree(written, record.base.content, places):
+                done.remove(edit)  # It stands, but with no key it cannot be merged. Make it again.
+        return done
 
-        A key that is only revoked may be a thief's, so nothing of that one is signed again.
-        """
-        desk, sets = self.desk, rotation.edit.sets
-        for address in revoked_by(sets) if part_of(sets, "grant") else ():
-            date = rotation.drafts[0].content["time"]
-            sent = desk.state.sent_by(address)
-            for message in [m for m in sent if date < m.time < date + desk.dater.max_ahead]:
-                for subject in records_in(message.content):
-                    is_newest = subject.kind == "project" and desk.held.newest(subject) == message
-                    if is_newest and any(desk.guard.obstacles(subject)):
-                        edit = Edit("restore", subject, False, arguments=(message,), is_mend=True)
-                        with suppress(WriteRefusedError):  # Then the history says it is dropped.
-                            desk.record(desk.draft(edit))
+    def _finish_moves(self, edit: Edit) -> None:
+        """Domains end up at what their project serves, whichever of the drafts have landed."""
+        landed = {purpose for h, purpose in edit.drafts.items() if self.workspace.has_landed(h)}
+        if not (landed and edit.moves):
+            return
+        self.workspace.touched = self._purposes.setdefault(edit, set())
+        self.sites.moves = edit.moves
+        for project_id, old, new in sorted(edit.moves):
+            self.sites.follow(project_id, new if MOVE_DOMAINS in landed else old, force=edit.force)
+
+    def _refuse_dependents(self) -> None:
+        """Store no files for a deployment that failed to finish, and keep a failed edit's past."""
+        errors: dict[object, WriteRefusedError] = {}
+        for edit, error in self.conflicts.items():
+            if isinstance(edit, FinishDeployment):
+                errors[edit.outcome.get("storeRef")] = error
+            if isinstance(edit, RecordEdit):
+                detail = f"an edit of {edit.key} has failed, so its versions are not forgotten"
+                versions = self.workspace.counted(edit.key)
+                errors |= dict.fromkeys(versions, WriteRefusedError(detail, code="harmful"))
+        for edit in self.edits if errors else ():
+            hashes = edit.hashes if isinstance(edit, Forget) else []
+            if isinstance(edit, Store) and not self.workspace.has_landed(edit.draft.item_hash):
+                hashes = [edit.draft.item_hash]
+            for item_hash in errors.keys() & hashes:
+                self.conflicts.setdefault(edit, errors[item_hash])
 
 
-def _landed(attempts: list[Attempt], held: Holdings) -> Iterator[Attempt]:
-    """Those that a node has taken. One that was made on a draft that it has not stands for both."""
-    unsent: dict[str, Attempt] = {}
-    for attempt in dict.fromkeys(attempts):
-        if base := unsent.get(attempt.replaces[1]):
-            attempt = replace(attempt, replaces=base.replaces, before=base.before)
-        if not all(held.has_taken(draft.item_hash) for draft in attempt.drafts):
-            unsent[attempt.drafts[0].item_hash] = attempt
-        elif attempt.drafts:
-            yield attempt
+def _agree(first: Record, second: Record, places: set[Place]) -> bool:
+    for unit, item in places:
+        if (unit in first) != (unit in second):
+            return False
+        if item and first.get(unit, {}).get(item, ABSENT) != second.get(unit, {}).get(item, ABSENT):
+            return False
+    return True
+
+
+def _overtaken(record: OpenRecord, written: Record | None) -> WriteRefusedError:
+    if written is None:
+        detail = f"the write of {record.key} has been forgotten, or no longer counts"
+        return WriteRefusedError(detail, code="unauthorized")
+    if PROJECT in written and PROJECT not in record.base.merged:
+        return WriteRefusedError(f"{record.key} was deleted meanwhile", code="deleted")
+    detail = f"another write of {record.key} has replaced this edit, and that one stands"
+    return WriteRefusedError(detail, code="exists")

@@ -1,65 +1,73 @@
-"""Whom to seal to, and what an editor can open again."""
-
-from typing import Any
+"""Whom an editor seals to, and what it can open."""
 
 from stasho_wire.derivation import check_wallet
-from stasho_wire.editing.drafter import Drafter
-from stasho_wire.envelope import DecryptionKey, Keyring, Recipients
+from stasho_wire.editing.items import Json
+from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, seal
 from stasho_wire.errors import InvalidKeyError, MalformedError, WrongKeyError
-from stasho_wire.history import State
+from stasho_wire.history import History
 from stasho_wire.primitives.jsjson import canonical_json, parse_json
 from stasho_wire.primitives.keys import EncryptionKey
 from stasho_wire.signing.verified import sender_public_key
 
 
-class Secrets:
-    """Opens what the key fits. With no key, it still knows what it sealed itself."""
+class Sealer:
+    """Seals and opens the secrets of records, with a `key` or with none."""
 
-    def __init__(self, key: DecryptionKey | None) -> None:
-        self.key = key
+    def __init__(self, key: DecryptionKey | None, random: RandomBytes) -> None:
+        self.key, self._random = key, random
         self._keyring = None if key is None else Keyring(key)
-        self._sealed: dict[str, str] = {}
+        self._plaintexts: dict[str, str] = {}  # by envelope
 
-    def seal(self, drafter: Drafter, secret: dict[str, Any]) -> dict[str, Any]:
+    def seal(self, secrets: Json, recipients: Recipients) -> Json:
         """The envelope of a record's encrypted fields."""
-        envelope = drafter.seal(secret)
-        self._sealed[str(envelope)] = canonical_json(secret)
+        plaintext = canonical_json(secrets)
+        envelope = seal(plaintext.encode(), recipients, random=self._random).to_wire()
+        if self.key is None:
+            self._plaintexts[canonical_json(envelope)] = plaintext
         return envelope
 
-    def of(self, envelope: object) -> dict[str, Any] | None:
+    def open(self, envelope: object) -> Json | None:
         """What an envelope holds, or None if there is no key. Raises as `unseal` does."""
-        plaintext: bytes | str | None = self._sealed.get(str(envelope))
-        if plaintext is None:
-            if self._keyring is None:
-                return None
-            plaintext = self._keyring.unseal(envelope, lenient=True)
-        if not isinstance(secrets := parse_json(plaintext, "its plaintext"), dict):
-            raise MalformedError("its plaintext is not an object")
-        return secrets
+        if self._keyring is None:
+            return None
+        return _parsed(self._keyring.unseal(envelope, lenient=True))
+
+    def recall(self, envelope: object) -> Json | None:
+        """What this sealer put in an envelope, which a backend knows although it has no key."""
+        plaintext = self._plaintexts.get(canonical_json(envelope))
+        return None if plaintext is None else _parsed(plaintext)
 
 
-def recipients_of(state: State, key: DecryptionKey | None) -> Recipients | None:
-    """The recipients that the history shows, or else those of `key`; None if neither tells.
+def _parsed(plaintext: bytes | str) -> Json:
+    secrets = parse_json(plaintext, "its plaintext")
+    if not isinstance(secrets, dict):
+        raise MalformedError("its plaintext is not an object")
+    return secrets
+
+
+def recipients_of(history: History, key: DecryptionKey | None) -> Recipients | None:
+    """The recipients that the history shows, or else those of `key`. None if neither tells.
 
     Raises `WrongKeyError` if `key` is not this wallet's.
     """
-    security, wallet = state.grants.current, state.settings.wallet
-    registered = security.encryption_key if security else None
+    registered = history.security.encryption_key if history.security else None
     if key is None or isinstance(key, EncryptionKey):
-        # The wallet signed its security aggregate, and a signature gives away the public key.
-        signed = state.sent_by(wallet)
-        user = next(filter(None, map(sender_public_key, signed)), None)
+        # A signature gives away its signer's public key.
+        wallet = history.address.lower()
+        signed = (m for m in history.inbox.messages if m.sender.lower() == wallet)
+        wallet_key = next(filter(None, map(sender_public_key, signed)), None)
     else:
-        check_wallet(key, wallet)
+        check_wallet(key, history.address)
         if registered is None:
             return Recipients.of(key)
-        user = key.public_key
+        wallet_key = key.public_key
     try:
-        recipients = Recipients(user, registered.pubkey) if user and registered else None
+        recipients = (
+            Recipients(wallet_key, registered.pubkey) if wallet_key and registered else None
+        )
     except InvalidKeyError:
         recipients = None  # Nothing can be sealed, but a grant can still be revoked.
-    if isinstance(key, EncryptionKey) and not (
-        recipients and recipients.encryption == key.public_key
-    ):
-        raise WrongKeyError(f"the key is not the encryptionKey that {wallet} registered")
+    is_registered = recipients and key and recipients.encryption == key.public_key
+    if isinstance(key, EncryptionKey) and not is_registered:
+        raise WrongKeyError(f"the key is not the encryptionKey that {history.address} registered")
     return recipients

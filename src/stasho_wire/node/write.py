@@ -1,23 +1,19 @@
-"""`NodeWrite`: put an editor's edits in force on a node, whoever else is writing."""
+"""`NodeWrite`: broadcast an editor's drafts, rebase it, and repeat until it has none."""
 
 from collections import Counter
 from collections.abc import Iterable
 
-from stasho_wire.arguments import require
-from stasho_wire.editing.draft import AnySigner
+from stasho_wire.editing.draft import AnySigner, Draft
 from stasho_wire.editing.editor import Editor
-from stasho_wire.editing.edits import Attempt, Edit
-from stasho_wire.errors import WriteRefusedError
-from stasho_wire.history import History, Subject, state_of
-from stasho_wire.node.delivery import Delivery
-from stasho_wire.node.exchange import Planner, Stages, checked_patience
-from stasho_wire.node.outgoing import by_hash, prepared
-from stasho_wire.node.serving import misserved
-from stasho_wire.node.verdicts import RACE_CODES, Outcome, Status, with_verdicts
-from stasho_wire.node.visit import Visit
+from stasho_wire.history import History
+from stasho_wire.models.message import Message
+from stasho_wire.node.broadcast import Broadcast
+from stasho_wire.node.outcomes import RACE_CODES, Outcome
+from stasho_wire.node.planner import DEFAULT_PATIENCE, Plan, Planner, run_inside
 
 _ROUNDS = 12
-_DRAFTS = 3  # for one edit, while the node rejects each for what a race can cause
+_TRIES = 3  # for one draft, while the node rejects it for a cause that a race can give
+_SETTLED = ("processed", "conflict")  # After these, `rebased` says what is left to do.
 _AGAIN = "run a NodeWrite on the same editor again, which is safe"
 
 
@@ -32,9 +28,9 @@ class NodeWrite(Planner):
         assert write.all_processed, write.outcomes
         history = write.history()
 
-    It catches up, signs, sends, and catches up again. If another writer was first, it makes the
-    edits again on their version. If it replaced a write that it had not seen, or was replaced, it
-    mends that. An edit that no longer makes sense ends as a `conflict`.
+    It sends the drafts in a `Broadcast`, calls `Editor.rebased` with what the node then holds, and
+    goes on until no draft is left. So it keeps what other writers change meanwhile, and an edit
+    that no longer makes sense ends as a `conflict`.
 
     `signer` is as for `Draft.sign`, and may be asked more than once. `files` and `patience` are as
     for `Broadcast`. Raises as those do. It leaves `editor` as it is, and a second run is safe.
@@ -46,32 +42,26 @@ class NodeWrite(Planner):
         signer: AnySigner,
         files: Iterable[bytes] = (),
         *,
-        patience: float = 120,
+        patience: float = DEFAULT_PATIENCE,
     ) -> None:
-        require(editor, Editor, "editor")
-        self._editor, self._history, self._signer = editor._as_now(), editor._history, signer
-        self._patience, self._files = checked_patience(patience), by_hash(files)
-        self._signed = {draft: draft.sign(signer) for draft in editor.drafts}
-        prepared(self._signed.values(), self._files)
-        self._attempts = {a.edit: a for a in self._editor._attempts() if not a.edit.is_mend}
-        self._sent: dict[str, Outcome] = {}
-        self._rejections = Counter[Edit]()
-        self._given_up: set[Edit] = set()
-        self._conflicts: dict[Edit, WriteRefusedError] = {}
-        self._doubt: str | None = None  # why it ended before it saw the other edits in force
-        super().__init__(self._run())
+        self._signer, self._files, self._patience = signer, [*files, *editor.files], patience
+        self._signed: dict[Draft, Message] = {}
+        # A copy, so that later edits to the caller's editor do not reach it.
+        self._editor = editor.rebased(editor.history, strict=False)
+        self._history = editor.history
+        self._outcomes: dict[str, Outcome] = {}  # by the draft's purpose
+        # Making the first broadcast now shows a wrong signer or file before any request.
+        super().__init__(self._write(self._broadcast()))
 
     @property
     def outcomes(self) -> list[Outcome]:
         """One for each draft of the editor, with the hash of the message last made for it.
 
-        "processed" means that the edit is in force. Raises `OutOfTurnError` until `done`.
+        "processed" means that the node serves its edits. If the edits came to need another draft,
+        and that failed, its outcome follows. Raises `OutOfTurnError` until `done`.
         """
         self._require_done()
-        made = [(a.edit, draft.item_hash) for a in self._attempts.values() for draft in a.drafts]
-        if self._conflicts and self._conflicts.keys().isdisjoint(edit for edit, _ in made):
-            made.append((next(iter(self._conflicts)), ""))  # It had nothing to forget at first.
-        return [self._outcome(edit, item_hash) for edit, item_hash in made]
+        return list(self._outcomes.values())
 
     @property
     def all_processed(self) -> bool:
@@ -83,70 +73,48 @@ class NodeWrite(Planner):
         self._require_done()
         return self._history
 
-    def _run(self) -> Stages[None]:
-        self._doubt = yield from self._rounds()
+    def _broadcast(self) -> Broadcast:
+        drafts = self._editor.drafts
+        for draft in drafts:
+            if draft not in self._signed:
+                self._signed[draft] = draft.sign(self._signer)
+        messages = [self._signed[draft] for draft in drafts]
+        return Broadcast(messages, base=self._history, files=self._files, patience=self._patience)
 
-    def _rounds(self) -> Stages[str | None]:
-        """Returns None when the node serves every edit that has not failed, and else why not."""
-        seen: dict[Subject, object] = {}
-        stale: list[Subject] = []
-        for number in range(_ROUNDS):
+    def _write(self, broadcast: Broadcast) -> Plan[None]:
+        first_drafts = drafts = self._editor.drafts
+        rejections = Counter[str]()
+        for number in range(1, _ROUNDS + 1):
             # A contested write waits a little longer each time, so that the others can settle.
-            visit = Visit(state_of(self._history), self._patience, delay=max(number - 2, 0))
-            yield from visit.run()
-            self._history = with_verdicts(visit.history, self._sent.values())
-            if not visit.is_current:
-                return "the node did not say what it holds"
-            self._editor, rebase = self._editor._rebased(self._history, stale, self._given_up)
-            self._conflicts, stale = rebase.conflicts, []
-            if self._editor.drafts:
-                if doubt := (yield from self._send(rebase.desk.attempts)):
-                    return doubt
-                continue
-            standing = self._attempts.keys() - self._conflicts.keys() - self._given_up
-            subjects = {edit.subject for edit in standing} | rebase.written
-            found = yield from misserved(state_of(self._history), subjects, self._patience)
-            if not found:
-                return "the node did not serve its aggregates" if found is None else None
-            # Seen once, that may be a write that has just come. Seen twice, it is the node's merge.
-            stale, seen = [s for s in found if seen.get(s) == found[s]], found
-        return f"other writers overtook it, or the node did not serve it, in {_ROUNDS} tries"
+            yield from run_inside(broadcast, delay=max(number - 3, 0))
+            sent = {d.purpose: o for d, o in zip(drafts, broadcast.outcomes, strict=True)}
+            self._outcomes |= sent
+            self._history = broadcast.history()
+            self._editor = self._editor.rebased(self._history, strict=False)
+            drafts = self._editor.drafts
 
-    def _send(self, attempts: list[Attempt]) -> Stages[str | None]:
-        """Returns why it cannot go on, if it cannot."""
-        drafts = [draft for attempt in attempts for draft in attempt.drafts]
-        self._signed |= {d: d.sign(self._signer) for d in drafts if d not in self._signed}
-        messages = prepared(map(self._signed.get, drafts), self._files, is_part=True)
-        delivery = Delivery(messages, self._patience)
-        yield from delivery.run()
-        self._sent |= delivery.outcomes
-        self._attempts |= {a.edit: a for a in attempts if not a.edit.is_mend}
+            # A broadcast stops at its first failure, so only that one has a cause of its own.
+            failed = [purpose for purpose in sent if sent[purpose].status not in _SETTLED]
+            rejections.update(failed[:1])
+            if failed and sent[failed[0]].error_code in RACE_CODES:
+                failed = failed if rejections[failed[0]] >= _TRIES else []
+            if failed or not drafts or number == _ROUNDS:
+                break
+            broadcast = self._broadcast()
+        self._conclude(first_drafts, failed)
 
-        doubt = None
-        for edit, draft in ((a.edit, draft) for a in attempts for draft in a.drafts):
-            outcome = self._sent[draft.item_hash]
-            if outcome.status == "processed" or self._deserves_another_draft(edit, outcome):
-                continue
-            is_held_back = outcome.item_hash in delivery.held_back
-            if outcome.status == "unknown" or (edit.is_mend and not is_held_back):
-                doubt = doubt or outcome.reason
-            elif self._given_up or not is_held_back:  # Else what it waited for is drafted anew.
-                self._given_up.add(edit)
-        return doubt
-
-    def _deserves_another_draft(self, edit: Edit, outcome: Outcome) -> bool:
-        """A STORE never does, since the caller has its hash."""
-        self._rejections[edit] += outcome.status == "rejected"
-        has_tries = edit.action != "store" and self._rejections[edit] < _DRAFTS
-        return has_tries and outcome.error_code in RACE_CODES
-
-    def _outcome(self, edit: Edit, item_hash: str) -> Outcome:
-        sent = self._sent.get(item_hash)
-        if edit in self._conflicts:
-            return Outcome(item_hash, "conflict", reason=str(self._conflicts[edit]))
-        if sent and sent.status != "processed" and (self._doubt or edit in self._given_up):
-            return sent
-        if self._doubt:
-            status: Status = "unknown" if sent else "not_sent"
-            return Outcome(item_hash, status, reason=f"{self._doubt}: {_AGAIN}")
-        return Outcome(item_hash, "processed", reason=None if sent else "it was in force already")
+    def _conclude(self, first_drafts: list[Draft], failed: list[str]) -> None:
+        """Say what became of the edits, which is not always what became of their last message."""
+        last, conflicts = self._outcomes, self._editor.conflicts
+        self._outcomes = outcomes = {}
+        for draft in first_drafts:
+            item_hash, error = last[draft.purpose].item_hash, conflicts.get(draft.item_hash)
+            outcomes[draft.purpose] = Outcome(item_hash, "processed")
+            if error:
+                outcomes[draft.purpose] = Outcome(item_hash, "conflict", reason=str(error))
+        cause = "another message failed" if failed else f"others overtook it in {_ROUNDS} tries"
+        for draft in self._editor.drafts:
+            reason = f"{cause}: {_AGAIN}"
+            outcomes[draft.purpose] = Outcome(draft.item_hash, "unknown", reason=reason)
+        for purpose in failed:
+            outcomes[purpose] = last[purpose]

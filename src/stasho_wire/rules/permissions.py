@@ -103,8 +103,15 @@ def _refusal_of(
         if target.subject == AMEND_TYPE:
             return "a node takes no amend of an amend"
         judged = target
-    sender, scope = message.sender.lower(), scope_of(judged)
-    if sender == judged.address.lower():
+    return why_not_admitted(message.sender, judged.address, security, scope_of(judged))
+
+
+def why_not_admitted(
+    sender: str, owner: str, security: Security | None, scope: Scope
+) -> str | None:
+    """Why `sender` may not write in `scope` for an `owner` with this `security`. None if it may."""
+    sender = sender.lower()
+    if sender == owner.lower():
         return None
     if is_security(scope):
         return OWNER_ONLY

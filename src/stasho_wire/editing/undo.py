@@ -1,0 +1,296 @@
+"""Take back what one key did: each record becomes its merge without that key's changes.
+
+Projects and deployments are written again, so the key's versions stay on the ledger as evidence.
+All else that it sent is forgotten, and so is a version whose date would outrank the repair.
+
+An undo is worked out anew on each history that it is rebased on. So it also covers what the key
+slipped in before its revocation arrived, and it needs no draft once its work is done.
+"""
+
+from dataclasses import dataclass, field
+
+from stasho_wire.editing.edits import UNPINNED, ChangeGrants, Edit, Store, post_creation
+from stasho_wire.editing.forgetting import discard, projects_of, queue_forget
+from stasho_wire.editing.items import (
+    CREATED_AT,
+    DELETED,
+    DEPLOYMENT,
+    OUTCOME,
+    PIN,
+    PROJECT,
+    SEALED,
+    Record,
+    tombstone_of,
+)
+from stasho_wire.editing.merge import (
+    ABSENT,
+    Change,
+    Merger,
+    UnitChange,
+    ancestry,
+    apply_changes,
+    difference,
+    set_items,
+)
+from stasho_wire.editing.sites import Sites
+from stasho_wire.editing.versions import Versions, chain_of, content_of
+from stasho_wire.editing.workspace import Workspace
+from stasho_wire.errors import MalformedError
+from stasho_wire.history import RecordKey
+from stasho_wire.history.findings import EVERYTHING, records_in
+from stasho_wire.rules.grants import Standing
+from stasho_wire.rules.permissions import forgotten_hashes, scope_of
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
+
+
+@dataclass(eq=False, repr=False)
+class Undo(Edit):
+    """Revoke `sender`, which is in lower case, and take back what it dated from `since` on."""
+
+    sender: str
+    since: float
+    stores: dict[str, Store] = field(default_factory=dict)  # by the forgotten STORE that it renews
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses only if the history may lack a message."""
+        workspace.check_whole(EVERYTHING, force=self.force)
+        sent = workspace.messages_of(self.sender)
+        undone = [m for m in sent if m.time >= self.since and m.type != "FORGET"]
+        workspace.undone.update(message.item_hash for message in undone)
+        lost = self._lost(workspace)
+        keys = {key for m in (*sent, *lost.values()) for key in records_in(m.content)}
+        keys = {key for key in keys if key.kind in ("project", "deployment")}
+        for deployed in sites.deployments.by_id.values():
+            if deployed.store_ref in lost:
+                keys.add(RecordKey("deployment", deployed.id))
+
+        # An undo does what it must, even if that leaves a project with nothing to serve.
+        with sites.changing(projects_of(keys, sites), force=True):
+            held = [message for message in undone if workspace.is_on_node(message)]
+            doomed = [m for m in held if m.type != "STORE" and not self._can_stay(m, workspace)]
+            discard(workspace, sites, doomed)
+            for key in grants_of(workspace, self.sender):
+                revocation = ChangeGrants(key, [], self.sender, force=self.force, time=self.time)
+                revocation.apply(workspace, sites)
+            for key in sorted(keys):
+                self._take_back(key, lost, workspace, sites)
+            self._drop_dead_pins(doomed, workspace, sites)
+
+        for store in (message for message in held if message.type == "STORE"):
+            ref = store.item_hash
+            if not (sites.deployments.projects_of(ref) or sites.domain_serving(ref)):
+                workspace.discard([ref])
+                doomed.append(store)
+        # An amend goes with its creation, and a node fails a FORGET that names it a second time.
+        hashes = [m.item_hash for m in doomed if m.ref not in workspace.forgotten]
+        queue_forget(workspace, f"writes of {self.sender}", hashes, None, force=True)
+        # These come last, since a node rejects one if the files are gone, and that stops the rest.
+        for message in lost.values():
+            if message.type == "STORE" and message.content.get("item_type") == "ipfs":
+                self._store_again(message, workspace, sites)
+
+    def _can_stay(self, message: VerifiedMessage, workspace: Workspace) -> bool:
+        """Whether the message is a version of a record, which a repair dated now can follow."""
+        slack = min(workspace.history.settings.trust.clock_skew, workspace.dates.max_ahead)
+        if message.time > workspace.dates.now + slack:
+            return False
+        keys = records_in(message.content)
+        if not keys or (keys[0].kind != "project" and message.ref is None):
+            return False
+        return message.item_hash in workspace.counted(keys[0])
+
+    def _lost(self, workspace: Workspace) -> dict[str, VerifiedMessage]:
+        """The messages that the key forgot, as far as a backup has kept them."""
+        history = workspace.history
+        by_key, by_others = {}, set()
+        for forget in (entry.message for entry in history.log if entry.message.type == "FORGET"):
+            for item_hash in forgotten_hashes(forget.content):
+                target = history.message(item_hash)
+                if forget.sender.lower() != self.sender:
+                    by_others.add(item_hash)
+                # A FORGET cannot be older than its target, whatever date it claims.
+                elif target and max(forget.time, target.time) >= self.since:
+                    by_key[item_hash] = target
+        lost = {}
+        for message in [*by_key.values(), *(m for m in history.inbox.messages if m.ref in by_key)]:
+            is_wanted = by_others.isdisjoint((message.item_hash, message.ref))
+            is_wanted = is_wanted and message.item_hash not in workspace.undone
+            if is_wanted and history.is_gone(message) and _was_admitted(message, workspace):
+                lost[message.item_hash] = message
+        return dict(sorted(lost.items()))
+
+    def _take_back(
+        self, key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace, sites: Sites
+    ) -> None:
+        workspace.check_whole(key, force=self.force, replacing=True)
+        versions = _all_versions(key, lost, workspace)
+        clean = _merge_of(self._kept(versions, lost, workspace), versions, workspace.undone)
+        record = workspace.record(key)
+        # Edits that this editor made before the undo are the owner's too.
+        edits = difference(record.unedited or record.base.content, record.content)
+        content = apply_changes(clean, {"edits": edits}, {"edits": []})
+
+        if key.kind == "deployment" and "ref" not in record.header:
+            if DEPLOYMENT in content:  # The key forgot its creation, and so all of it.
+                post_creation(workspace, sites, key, content[DEPLOYMENT], force=True)
+            return
+        if key.kind == "deployment" and DEPLOYMENT not in content:
+            return
+        if key.kind == "project" and PROJECT not in content and not record.is_live_project:
+            content = record.content  # One tombstone is as good as another.
+        # The owner's own last write may be dated far ahead, if it had to follow the key's.
+        workspace.write(record, force=True)
+        record.content, record.unedited = content, clean
+        if key.kind == "deployment":
+            sites.update(str(key.id), content[DEPLOYMENT])
+
+    def _kept(
+        self, versions: Versions, lost: dict[str, VerifiedMessage], workspace: Workspace
+    ) -> set[str]:
+        """The versions whose changes stay.
+
+        Those are other senders', and the key's own from before `since` that were in force. A write
+        that was in force is the last before `since`, or one that a kept write was made from. Any
+        other may have been planted with a false date, and must not come into force now.
+        """
+        messages = versions.messages
+        honest = [h for h, m in messages.items() if m.sender.lower() != self.sender or h in lost]
+        on_node = [h for h, message in messages.items() if workspace.history.is_on_node(message)]
+        served = ancestry(versions.parents, on_node[-1:])
+        honest += [h for h, m in messages.items() if h in served and m.time < self.since][-1:]
+        parents = {h: named for h, named in versions.parents.items() if h not in workspace.undone}
+        return ancestry(parents, honest) - workspace.undone
+
+    def _drop_dead_pins(
+        self, doomed: list[VerifiedMessage], workspace: Workspace, sites: Sites
+    ) -> None:
+        """A project that is pinned to a deployment which the key created would serve nothing."""
+        for message in doomed:
+            if message.deployment_id and message.deployment_id not in sites.deployments.by_id:
+                project_id = str(message.content["content"].get("projectId"))
+                record = workspace.record(RecordKey("project", project_id))
+                items = record.content.get(PROJECT, {})
+                if items.get(PIN, {}).get("currentDeploymentId") == message.deployment_id:
+                    workspace.write(record, force=True)
+                    items[PIN] = UNPINNED
+
+    def _store_again(self, old: VerifiedMessage, workspace: Workspace, sites: Sites) -> None:
+        """Pin a forgotten STORE's CID anew, for the deployments of live projects that name it."""
+        users = [d for d in sites.deployments.by_id.values() if d.store_ref == old.item_hash]
+        users = [d for d in users if sites.served(d.project_id)]
+        if not users:
+            return
+        if old.item_hash not in self.stores:
+            draft = workspace.store_draft(old.content["item_hash"], None, force=True)
+            self.stores[old.item_hash] = Store(draft, force=True)
+        store = self.stores[old.item_hash]
+        store.apply(workspace, sites)
+        with sites.changing({deployed.project_id for deployed in users}, force=True):
+            for deployed in users:
+                record = workspace.record(RecordKey("deployment", deployed.id))
+                workspace.write(record, force=True)
+                items = record.content[DEPLOYMENT]
+                items[OUTCOME] = items[OUTCOME] | {"storeRef": store.draft.item_hash}
+                sites.update(deployed.id, items)
+
+
+def grants_of(workspace: Workspace, address: str) -> list[RecordKey]:
+    """Each `security` aggregate in which readers or a node give `address` a grant.
+
+    A node keeps one for each spelling of the wallet's address.
+    """
+    keys = []
+    for owner in workspace.history.grants:
+        record = workspace.record(RecordKey("security", owner))
+        holders = set(record.content) if record.outranked_by else record.content.keys()
+        if record.outranked_by and record.date is None:
+            body = record.outranked_by.content.get("content")
+            holders |= content_of(record.key, body if isinstance(body, dict) else {}, None).keys()
+        if address in holders:
+            keys.append(record.key)
+    return keys
+
+
+def _was_admitted(message: VerifiedMessage, workspace: Workspace) -> bool:
+    """Whether readers would take the message, if it had not been forgotten."""
+    history = workspace.history
+    grants = history.grants.get(message.address) or next(iter(history.grants.values()))
+    scope = scope_of(history.message(message.ref or "") or message)
+    standing = grants.permission(message.sender, scope, message.time).standing
+    return standing <= Standing.OUT_OF_TIME and history.settings.reads(scope.channel)
+
+
+def _all_versions(
+    key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace
+) -> Versions:
+    """A record's versions, with those that are undone or lost, since others were made from them."""
+    counted = workspace.counted(key)
+    messages = []
+    for message, *_ in workspace.history.record(key).rulings:
+        item_hash = message.item_hash
+        if item_hash in counted or item_hash in lost or item_hash in workspace.undone:
+            messages.append(message)
+    if key.kind == "project":
+        return Versions(key, sorted(messages, key=oldest_first), workspace.writer.sealer)
+    creations = [m for m in messages if m.ref is None and m.item_hash not in workspace.undone]
+    creations.sort(key=lambda creation: creation.item_hash not in counted)
+    chain = chain_of(creations[0], messages) if creations else []
+    return Versions(key, chain, workspace.writer.sealer)
+
+
+def _merge_of(kept: set[str], versions: Versions, undone: set[str]) -> Record:
+    """The merge of the changes that the `kept` versions made.
+
+    Here a deletion is a change to one item, `deleted`. Were it a removal, the owner's restoration
+    would count as writing every item, and so bring the key's values back with it.
+    """
+    unit = PROJECT if versions.key.kind == "project" else DEPLOYMENT
+    contents: dict[str, Record] = {}
+    merger = Merger(versions.parents, contents.get)
+    changes: dict[str, Change] = {}
+    planted: list[tuple[object, object]] = []  # each item and value that an undone write set
+    is_created = False
+
+    for version, parents in versions.parents.items():
+        before = merger.merge(parents)
+        contents[version] = _content(version, versions, unit, before)
+        change, changes[version] = merger.change(version).get(unit), {}
+        if change is None or change.after is None:
+            continue
+        if version not in kept:
+            planted += change.items.items()
+            continue
+        old, new = change.before, dict(change.after)
+        is_back = old is not None and old.get(DELETED) is True and new.get(DELETED) is not True
+        if old is None or (
+            is_back and (old.get(CREATED_AT) != new.get(CREATED_AT) or not is_created)
+        ):
+            old, is_created = None, True
+        elif len(parents) > 1:
+            # To choose one branch's value over another's is not to have written it.
+            for item, value in change.items.items():
+                values = (contents[parent].get(unit, {}).get(item, ABSENT) for parent in parents)
+                if value in values and (item, value) in planted:
+                    set_items(new, {item: old.get(item, ABSENT)})
+        changes[version] = {unit: UnitChange(old, new)}
+
+    merged = apply_changes({}, changes, versions.parents)
+    if merged.get(PROJECT, {}).get(DELETED) is True:
+        return tombstone_of(merged[PROJECT])
+    return merged
+
+
+def _content(version: str, versions: Versions, unit: str, before: Record) -> Record:
+    """A version's content, in which what it does not show stays as it was `before`."""
+    content, earlier = versions.read(version), before.get(unit)
+    if content is None:  # Its envelope does not open, but its public part may still be read.
+        try:
+            content = content_of(versions.key, versions.body(version), None)
+        except MalformedError:
+            return before
+        content[unit].pop(SEALED, None)
+        secrets = {item: v for item, v in (earlier or {}).items() if item[0] in ("secret", "env")}
+        content[unit] |= secrets
+    if unit in content:
+        return content
+    return {unit: earlier | {DELETED: True}} if earlier else {}

@@ -1,0 +1,150 @@
+"""Apply the merge rule to one record's messages, and find what its next write builds on."""
+
+from collections.abc import Callable, Container, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from stasho_wire.editing.items import (
+    SEALED,
+    Json,
+    Record,
+    deployment_record,
+    project_record,
+    security_record,
+)
+from stasho_wire.editing.merge import Merger, Unknown, ancestry
+from stasho_wire.editing.sealing import Sealer
+from stasho_wire.errors import MalformedError, StashoWireError, WrongKeyError
+from stasho_wire.history import RecordKey
+from stasho_wire.history.versions import body_of
+from stasho_wire.primitives.keys import WalletKey
+from stasho_wire.rules.links import heads_of, link_writes, overwritten, read_link
+from stasho_wire.signing.verified import VerifiedMessage, oldest_first
+
+
+class Base(NamedTuple):
+    """What a record's next write builds on.
+
+    `content` is the merge, and `hashes` are the versions that the write names. If the editor cannot
+    open enough to merge, they are the newest version alone, and `merged` is as much as it can tell.
+    """
+
+    content: Record
+    hashes: list[str]
+    merged: Record
+    needs_repair: bool = False
+
+
+class Versions:
+    """The versions of one record, given oldest first. Each is opened when it is first needed."""
+
+    def __init__(self, key: RecordKey, messages: Sequence[VerifiedMessage], sealer: Sealer) -> None:
+        self.key, self._sealer = key, sealer
+        self.messages = {message.item_hash: message for message in messages}
+        self.hashes = frozenset(self.messages)
+        self.newest = messages[-1].item_hash if messages else None
+        self._writes = link_writes((m, read_link(m, body_of(key, m))) for m in messages)
+        self.heads = [write.message.item_hash for write in heads_of(self._writes)]
+        self.parents = {write.message.item_hash: sorted(write.parents) for write in self._writes}
+        self.merger = Merger(self.parents, self.read)
+        self.faults: dict[str, StashoWireError] = {}  # why a version could not be read
+        self._contents: dict[str, Record | None] = {}
+        self._removed: dict[frozenset[str], set[str]] = {}
+
+    def read(self, item_hash: str | None) -> Record | None:
+        """A version's content. None if it cannot be read, and then `faults` says why."""
+        if item_hash is None:
+            return {}
+        if item_hash not in self._contents:
+            try:
+                self._contents[item_hash] = content_of(self.key, self.body(item_hash), self._sealer)
+            except StashoWireError as error:
+                self._contents[item_hash], self.faults[item_hash] = None, error
+        return self._contents[item_hash]
+
+    def body(self, item_hash: str) -> Any:
+        """The record in its wire form, as a version left it."""
+        if self.key.kind == "security":
+            return self._security_values[item_hash]
+        return body_of(self.key, self.messages[item_hash])
+
+    @cached_property
+    def _security_values(self) -> dict[str, Json]:
+        """A write to `security` keeps the fields that it leaves out, and a key that it nulls."""
+        values: dict[str, Json] = {}
+        value: Json = {}
+        for item_hash, message in self.messages.items():
+            body = body_of(self.key, message)
+            if isinstance(body, dict):
+                if not body.get("encryptionKey"):
+                    body.pop("encryptionKey", None)
+                value = value | body
+            values[item_hash] = value
+        return values
+
+    def removed_since(self, seen: frozenset[str], own: Container[str]) -> set[str]:
+        """The units that were removed by a version that is neither among `seen` nor our `own`."""
+        if seen not in self._removed:
+            removed = self._removed[seen] = set()
+            for item_hash in self.messages:
+                if item_hash not in seen and item_hash not in own:
+                    change = self.merger.change(item_hash)
+                    removed.update(unit for unit in change if change[unit].after is None)
+        return self._removed[seen]
+
+    def base(self, is_revoked: Callable[[VerifiedMessage], bool]) -> Base:
+        """What to build on. It leaves out a revoked key's writes that nothing has put in force."""
+        if len(self.heads) < 2:
+            content = self.merger.merge(self.heads)
+            return Base(content, self.heads, content)
+
+        # A thief can plant a backdated write, which a node never serves but a merge would.
+        honest = [h for h, m in self.messages.items() if h == self.newest or not is_revoked(m)]
+        kept = ancestry(self.parents, honest)
+        heads = kept.difference(*(self.parents[item_hash] for item_hash in kept))
+        merged, served = self.merger.merge(heads), self.read(self.newest)
+        if self._is_exact(merged):
+            needs_repair = merged != served or bool(overwritten(self._writes))
+            return Base(merged, self.heads, merged, needs_repair)
+
+        newest = self.heads[-1:]
+        content = self.merger.merge(newest)
+        for unit, items in merged.items():
+            if isinstance(items.get(SEALED), Unknown):
+                items[SEALED] = content.get(unit, {}).get(SEALED)
+        return Base(content, newest, merged)
+
+    def _is_exact(self, merged: Record) -> bool:
+        """Whether the wallet's own key, which opens all that can be opened, would find the same."""
+        if isinstance(self._sealer.key, WalletKey):
+            return True
+        if any(isinstance(fault, WrongKeyError) for fault in self.faults.values()):
+            return False
+        return not any(isinstance(items.get(SEALED), Unknown) for items in merged.values())
+
+
+def content_of(key: RecordKey, body: Any, sealer: Sealer | None) -> Record:
+    """A record's wire form as items. With no `sealer`, or one with no key, it is not opened.
+
+    Raises `MalformedError` if it is no record, and otherwise as `unseal` does.
+    """
+    if key.kind == "security":
+        return security_record(body)
+    if key.kind == "project" and body is None:
+        return {}
+    if not (isinstance(body, dict) and isinstance(body.get("public"), dict)):
+        raise MalformedError("it is malformed")
+    is_deleted = key.kind == "project" and body["public"].get("deleted") is True
+    secrets = sealer.open(body.get("encrypted")) if sealer and not is_deleted else None
+    if key.kind == "project":
+        return project_record(body | {"id": key.id}, secrets)
+    return deployment_record(body, secrets)
+
+
+def chain_of(creation: VerifiedMessage, posts: Sequence[VerifiedMessage]) -> list[VerifiedMessage]:
+    """A deployment's creation, and then those of `posts` that lead back to it, oldest first."""
+    chain = {creation.item_hash: creation}
+    for post in sorted(posts, key=oldest_first):
+        if post.ref in chain:
+            chain[post.item_hash] = post
+    return list(chain.values())
