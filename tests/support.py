@@ -39,12 +39,10 @@ def interop(relative):
 
 
 _WHY_ABSENT = {
-    "btclib_secp256k1": "before Python 3.14, only the constant-time extra installs it",
     "coincurve": "it has no wheel from Python 3.14 on",
     "ecies": "eciespy needs coincurve, which has no wheel from Python 3.14 on",
     "eth_account": "it needs ckzg, which has no wheel for Python 3.15",
     "py_arkworks_bls12381": "on Python 3.15 it has a wheel only for x86-64 Linux",
-    "sha3": "safe-pysha3 has wheels only for Linux",
 }
 
 

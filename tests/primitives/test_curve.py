@@ -25,7 +25,8 @@ points = st.builds(bytes.__add__, prefixes, coordinates | numbers | st.binary(ma
 
 
 def binding(library):
-    needs(library)
+    if library == "coincurve":
+        needs(library)
     return import_module(f"stasho_wire.primitives.curve.{MODULES[library]}")
 
 
@@ -39,7 +40,7 @@ def test_a_binding_equals_pure_python(library, secret, digest):
     assert ours.uncompressed(key.public_key.to_compressed_bytes()) == public_key
     assert ours.recover(digest, signature) == public_key
     shared = plain_ecies.multiply(USER.public_key, secret)
-    assert ours.shared_point(secret, USER.public_key) == shared
+    assert curve.shared_point(secret, USER.public_key) == shared
     if int.from_bytes(digest) < N:  # eth-keys does not reduce the digest, as RFC 6979 asks.
         assert ours.sign(secret, digest) == signature
 
@@ -55,7 +56,6 @@ def outcomes(ours, number, other, parity, point, digest):
         (ours.uncompressed, point),
         (ours.sign, number, digest),
         (ours.recover, digest, number + other + bytes([parity])),
-        (ours.shared_point, number, point),
     ):
         try:
             yield operation(*arguments)
@@ -72,5 +72,5 @@ def test_the_bindings_give_and_refuse_the_same(both, values):
     assert one == other
 
 
-def test_the_constant_time_multiplication_serves_wherever_it_is_installed():
+def test_the_constant_time_multiplication_always_serves():
     assert curve.shared_point is binding("btclib_secp256k1").shared_point

@@ -1,9 +1,6 @@
 """The curve operations through btclib-secp256k1."""
 
-from btclib_secp256k1 import keys, recovery
-
-# Imported by name, so that a release too old to have it counts as not installed.
-from btclib_secp256k1.ecdh import shared_point as _multiply
+from btclib_secp256k1 import ecdh, keys, recovery
 
 
 def public_key_of(secret: bytes) -> bytes:
@@ -29,4 +26,4 @@ def recover(digest: bytes, signature: bytes) -> bytes:
 
 def shared_point(secret: bytes, point: bytes) -> bytes:
     """`point` multiplied by `secret`, in constant time."""
-    return _multiply(point, secret, compressed=False)
+    return ecdh.shared_point(point, secret, compressed=False)

@@ -1,4 +1,4 @@
-"""The curve operations through coincurve."""
+"""Signing and recovering through coincurve."""
 
 from coincurve import PrivateKey, PublicKey
 
@@ -22,9 +22,3 @@ def recover(digest: bytes, signature: bytes) -> bytes:
     """The public key that signed a 32-byte digest."""
     key = PublicKey.from_signature_and_message(signature, digest, hasher=None)
     return key.format(compressed=False)
-
-
-def shared_point(secret: bytes, point: bytes) -> bytes:
-    """`point` multiplied by `secret`, in a time that depends on the secret."""
-    # coincurve's constant-time `ecdh` gives only a hash of the point, and ECIES needs the point.
-    return PublicKey(point).multiply(secret).format(compressed=False)
