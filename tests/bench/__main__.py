@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-ALL = "startup recovery editing node log site streaming hostile nara nextgraph"
+ALL = "startup recovery growth editing node log site streaming hostile nara nextgraph"
 
 print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
 for name in sys.argv[1:] or ALL.split():

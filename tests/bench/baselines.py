@@ -8,6 +8,7 @@ from pathlib import Path
 
 import coincurve
 import ecies
+from btclib_secp256k1.ecdh import shared_point
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from eth_account import Account
 from eth_account.messages import defunct_hash_message, encode_defunct
@@ -34,13 +35,13 @@ def floor(lines):
         digest = bytes(defunct_hash_message(text=signed_text(message)))
         signatures.append((raw[:64] + bytes([raw[64] - 27]), digest))
         for envelope in envelopes(message["content"]):
-            points.append(coincurve.PublicKey(b64decode(envelope["deks"]["user"])[:65]))
+            points.append(b64decode(envelope["deks"]["user"])[:65])
 
     def run():
         for signature, digest in signatures:
             coincurve.PublicKey.from_signature_and_message(signature, digest, hasher=None)
         for point in points:
-            point.multiply(SECRET)
+            shared_point(point, SECRET, compressed=False)
 
     return run
 

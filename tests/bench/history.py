@@ -15,8 +15,12 @@ def compact(value):
     return json.dumps(value, separators=(",", ":"))
 
 
+def grant(key, *types):
+    return {"address": key.address, "types": types, "channels": [sw.STASHO_CHANNEL]}
+
+
 class Writer:
-    """Quicker than a Composer, and free to write what a node would refuse."""
+    """Quicker than an Editor, and free to write what a node would refuse."""
 
     def __init__(self, owner=WALLET, projects=PROJECTS):
         self.projects = projects
@@ -49,10 +53,21 @@ class Writer:
         return compact(message).encode() + b"\n"
 
     def opening(self):
-        composer = sw.Composer(self.recipients, clock=lambda: T0)
-        drafts = [composer.grant(None, sw.delegate_grant(DELEGATE.address))]
-        drafts += [composer.create_project(f"proj_{n:012}", name="site") for n in range(PROJECTS)]
-        return [draft.sign(self.owner).to_json().encode() + b"\n" for draft in drafts]
+        key = {"pubkey": "0x" + self.recipients.encryption.hex(), "scheme": "wallet-sig-v1"}
+        grants = [grant(DELEGATE, "POST", "STORE", "FORGET")]
+        writes = [("security", {"authorizations": grants, "encryptionKey": key})]
+        writes += [("projects", self.project(number)) for number in range(self.projects)]
+        return [self.line("AGGREGATE", {"key": k, "content": v}, self.owner) for k, v in writes]
+
+    def project(self, number):
+        dates = dict.fromkeys(["createdAt", "updatedAt"], "2026-05-28T20:26:40.000Z")
+        entry = {
+            "id": f"proj_{number:012}",
+            "schemaVersion": 2,
+            "public": dates | {"deleted": False},
+        }
+        sealed = sw.seal(b'{"name":"site"}', self.recipients).to_wire()
+        return {entry["id"]: entry | {"encrypted": sealed}}
 
     def body(self, number, **public):
         secret = {
@@ -94,15 +109,12 @@ class Writer:
 def rotating(deployments):
     """A history in which, before every third deployment, a new session key edits a project."""
     writer = Writer()
-    lines, project = writer.opening(), json.loads(writer.opening()[1])["content"]["content"]
+    lines, project = writer.opening(), writer.project(0)
     security = json.loads(lines[0])["content"]["content"]
     for number in range(deployments):
         if number % 3 == 0:
             session = sw.WalletKey((1000 + number).to_bytes(32))
-            grants = [
-                *security["authorizations"],
-                sw.session_key_grant(session.public_key).to_wire(),
-            ]
+            grants = [*security["authorizations"], grant(session, "AGGREGATE", "POST")]
             body = security | {"authorizations": grants}
             lines.append(writer.line("AGGREGATE", {"key": "security", "content": body}, WALLET))
             lines.append(writer.line("AGGREGATE", {"key": "projects", "content": project}, session))
@@ -110,7 +122,7 @@ def rotating(deployments):
     return lines
 
 
-def history(deployments, owner=WALLET):
+def history(deployments, owner=WALLET, projects=PROJECTS):
     """The opening lines, then three lines for each deployment."""
-    writer = Writer(owner)
+    writer = Writer(owner, projects)
     return writer.opening() + [line for n in range(deployments) for line in writer.deployment(n)]
