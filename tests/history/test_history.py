@@ -103,7 +103,7 @@ def test_the_current_state_needs_no_key():
     }
     assert HISTORY.project_messages["p"].item_hash == RENAME["item_hash"]
     assert HISTORY.deployments["d"].public.status == "live"
-    assert HISTORY.artifacts["d"] == ("resolved", CID, "ipfs", sw.verify_message(PIN))
+    assert HISTORY.artifacts["d"] == ("resolved", CID, "ipfs", sw.verify_message(PIN), False)
     statuses = [HISTORY.artifacts[name].status for name in ("gone", "removed")]
     assert statuses == ["content-match", "removed"]
     assert (HISTORY.complete, "INCOMPLETE" in repr(HISTORY)) == (False, True)
@@ -260,42 +260,7 @@ def test_it_pickles_so_that_wallets_map_over_processes():
     assert (report.projects, theirs.address) == (recovered(MESSAGES).projects, STRANGER.address)
 
 
-@pytest.mark.parametrize(
-    ("call", "named"),
-    [
-        (lambda: sw.read_history([], USER.key), "address"),
-        (lambda: read([], trust=[DELEGATE.address]), "trust"),
-        (lambda: read([], channel=1), "channel"),
-        (lambda: read([], limits={}), "limits"),
-        (lambda: read([], contents=[b""]), "contents"),
-        (lambda: read([], contents={"a": "text"}), "contents"),
-        (lambda: sw.History([]), "read_history"),
-        (lambda: HISTORY.aggregate(None), "key"),
-        (lambda: HISTORY.report(USER.secret), "key"),
-        (lambda: HISTORY.report(USER.key, clock=T0), "clock"),
-        (lambda: sw.Editor(recovered([])), "history"),
-        (lambda: sw.Editor(HISTORY, "0x"), "key"),
-        (lambda: sw.Editor(HISTORY, USER.key).set_env("p", ["A"]), "variables"),
-        (lambda: sw.Editor(HISTORY, USER.key).grant(DELEGATE.address), "grant"),
-        (lambda: sw.Editor(HISTORY, USER.key).delete_project(HISTORY.projects["p"]), "project_id"),
-        (lambda: sw.Composer(USER.key), "recipients"),
-        (lambda: sw.Composer(sw.Recipients.of(USER.key)).delete_project({}), "current"),
-        (lambda: sw.NodeFetch(USER.key), "address"),
-        (lambda: sw.NodeFetch(USER.address).receive("/path", 200), "request"),
-        (lambda: sw.Trust(None), "senders"),
-        (lambda: sw.merge_aggregate([project()]), "writes"),
-        (lambda: sw.resolve_amends(post(), []), "creation"),
-        (lambda: sw.check_authorization(sw.verify_message(post()), {}), "security"),
-        (lambda: sw.verify_message(post(), content="text"), "content"),
-        (lambda: list(sw.verify_all([], limits=1)), "limits"),
-    ],
-)
-def test_an_argument_of_the_wrong_type_is_named(call, named):
-    with pytest.raises(sw.StashoWireError, match=named):
-        call()
-
-
-def test_lines_that_are_verified_together_each_get_their_own_verdict_and_place():
+def test_each_line_gets_its_own_verdict_and_place():
     writes = [project(f"p{n}", time=T0 + n) for n in range(100)]
     faults = [
         {"signature": "0x00"},

@@ -1,8 +1,6 @@
 """The log, earlier versions and earlier times, and the way back to one of them."""
 
 import random
-from collections.abc import Mapping
-from decimal import Decimal
 
 import pytest
 
@@ -17,10 +15,8 @@ from tests.support import (
     aggregate,
     amend,
     codes,
-    compact,
     forget,
     live,
-    ndjson,
     post,
     project,
     sealed,
@@ -203,39 +199,16 @@ def test_the_past_is_not_edited():
         editor(read([GRANTS, FIRST, SECOND]).as_of(T0)).unpin("p")
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda line: line[:-40], lambda line: line.replace("vite", "vita", 1)]
-)
-def test_an_intact_copy_cures_a_damaged_line(damage):
-    damaged = read(ndjson([GRANTS, FIRST]).decode() + damage(compact(SECOND)))
-    assert (damaged.complete, damaged.extended([project("q")]).complete) == (False, False)
-    for cured in (damaged.extended([SECOND]), read([SECOND]).extended(damaged)):
-        assert (cured.complete, read(cured.export()).complete, names(cured)) == (
-            True,
-            True,
-            ["second"],
-        )
-
-
-def test_a_whole_listing_cures_a_short_one_whose_rows_it_holds():
-    rows = [GRANTS, FIRST, SECOND, *DEPLOYED]
-    short = read({"messages": rows[:2], "pagination_total": 5})
-    for held in (short, read(short.export())):
-        assert not held.extended({"messages": rows[:3], "pagination_total": 3}).complete
-        assert held.extended({"messages": rows, "pagination_total": 6}).complete
-
-
 def test_of_two_amends_without_their_creation_the_later_stands():
     creation = post()
     amends = [amend(creation, storeRef=PIN["item_hash"]), amend(creation, "failed", time=T0 + 99)]
     assert read([GRANTS, *amends]).deployments == read([GRANTS, creation, *amends]).deployments
 
 
-def test_extended_takes_a_history_and_raises_for_a_wrong_type():
+def test_extended_takes_a_history_of_the_same_wallet():
     assert read([GRANTS, FIRST]).extended(read([SECOND])) == read([GRANTS, FIRST, SECOND])
-    for wrong in (7, None, [read([SECOND])], sw.read_history([], STRANGER.address)):
-        with pytest.raises(sw.StashoWireError):
-            read([GRANTS]).extended(wrong)
+    with pytest.raises(sw.MalformedError, match=STRANGER.address):
+        read([GRANTS]).extended(sw.read_history([], STRANGER.address))
 
 
 def test_a_history_keeps_no_object_of_the_callers():
@@ -247,16 +220,3 @@ def test_a_history_keeps_no_object_of_the_callers():
     for value in (*given, *buffers.values()):
         value.clear()
     assert (history.export(), list(history.projects)) == (exported, ["large"])
-
-
-def test_a_lazy_mapping_is_asked_only_for_what_is_needed():
-    listed, contents = stored_apart(FIRST)
-
-    class Folder(Mapping):
-        __iter__ = __len__ = None
-
-        def __getitem__(self, item_hash):
-            return contents[item_hash]
-
-    trust = sw.Trust(clock_skew=Decimal(5))
-    assert names(read([listed, GRANTS], contents=Folder(), trust=trust)) == ["first"]

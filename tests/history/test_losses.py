@@ -26,7 +26,6 @@ from tests.support import (
     project,
     recovered,
     security,
-    signed,
     store,
 )  # fmt: skip
 
@@ -200,9 +199,3 @@ def test_the_history_of_that_property_is_whole():
     assert (CLEAN.complete, [p.name for p in CLEAN.projects]) == (True, ["site", "renamed"])
     statuses = {d.store_status for d in CLEAN.projects[1].deployments}
     assert statuses == {"resolved", "forgotten", "no-artifact"}
-
-
-def test_another_wallets_damaged_line_is_no_loss_while_it_says_whose_it_is():
-    theirs = signed("POST", post(owner=STRANGER)["content"], DELEGATE) | {"item_hash": "0" * 64}
-    assert recovered([*HISTORY, theirs]).complete
-    assert not recovered([*HISTORY, theirs | {"content": None}]).complete

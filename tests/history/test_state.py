@@ -156,7 +156,7 @@ def test_forgetting_records():
 def test_a_forget_needs_the_right_to_create_its_target(signer):
     grant, write = security({"address": SESSION.address, "types": ["POST", "FORGET"]}), project()
     report = recovered([grant, write, forget(write, grant, by=signer, owner=signer)])
-    assert (len(report.projects), codes(report)) == (1, ["RECORD_FORGET_IGNORED"])
+    assert (len(report.projects), codes(report)) == (1, ["RECORD_FORGET_IGNORED"] * 2)
 
 
 def test_a_revoked_senders_forget():

@@ -150,4 +150,4 @@ def test_a_twin_cannot_shadow_the_real_message(order):
     twins = [real | {"signature": POST["signature"]}, twin(real, STRANGER), real | {"channel": "X"}]
     report = recovered([*twins, real][::order])
     assert [p.name for p in report.projects] == ["site"]
-    assert codes(report) == ["UNTRUSTED_MESSAGE", "EXPORT_LINE_SKIPPED"]
+    assert codes(report) == ["EXPORT_LINE_REJECTED", "UNTRUSTED_MESSAGE"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from stasho_wire.errors import StashoWireError
 from stasho_wire.history.foreign import Foreign, Line
-from stasho_wire.history.inbox import Inbox, Settings, read_inbox
+from stasho_wire.history.inbox import Inbox, Listings, Settings, read_inbox
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import cured_by_listing
 from stasho_wire.models.message import MAX_TIME
@@ -47,7 +47,10 @@ def add_history(
         return cured_by_pages(inbox, second.listings.pages)
     if second.damage or second.gaps or second.as_of is not None:
         return inbox
-    return cured_by_listing(inbox, _served(second))
+    # It is a whole fetch, which also stands in for any page that the first lacked.
+    without_pages = replace(inbox, listings=Listings())
+    cured = cured_by_listing(without_pages, _served(second))
+    return inbox if cured is without_pages else cured
 
 
 def _served(inbox: Inbox) -> set[str]:

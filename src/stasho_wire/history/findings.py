@@ -110,6 +110,7 @@ OTHER_CHANNEL = _loss(
     "Pass --channel to read it. In Python, `channel=None` reads every channel.",
     ends_when_replaced=True,
 )
+CHANNEL_IN_DOUBT = _loss(Code.OTHER_CHANNEL, _FETCH, ends_when_replaced=True)
 NOT_ON_NODE = _loss(
     Code.ALEPH_MESSAGES_TRUNCATED,
     "Try another node, or write the record again.",

@@ -35,6 +35,11 @@ class Line:
             return error.with_traceback(None)
 
 
+def may_be_store(message: Unverified) -> bool:
+    """Whether a line is a STORE by its type, or by its content in case the type is damaged."""
+    return message.type == "STORE" or "item_hash" in message.content
+
+
 def distinct(lines: Iterable[Line]) -> tuple[Line, ...]:
     """The first of each set of lines that say the same."""
     first: dict[object, Line] = {}
@@ -70,7 +75,7 @@ class Foreign:
         """The STOREs, by their item hash."""
         index = defaultdict(list)
         for line in self.lines:
-            if line.message.type == "STORE":
+            if may_be_store(line.message):
                 index[line.message.item_hash].append(line)
         return index
 

@@ -30,7 +30,7 @@ from stasho_wire.history.findings import (
     UNUSABLE_FILE,
     Finding,
 )
-from stasho_wire.history.foreign import Foreign, Line, distinct
+from stasho_wire.history.foreign import Foreign, Line, distinct, may_be_store
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
@@ -170,7 +170,8 @@ class InboxReader:
     """Sorts the entries of one input by owner. With a `wallet`, it verifies only that one's."""
 
     def __init__(self, contents: Mapping[str, bytes], limits: Limits, wallet: str | None) -> None:
-        self._contents, self._limits, self._wallet = contents, limits, wallet
+        self._contents = {item_hash: bytes(text) for item_hash, text in contents.items()}
+        self._limits, self._wallet = limits, wallet
         self.known: dict[object, VerifiedMessage] = {}
         self.owners: set[str] = set()
         self._messages: dict[str, list[VerifiedMessage]] = defaultdict(list)
@@ -217,7 +218,7 @@ class InboxReader:
             self._verify(place, owner, message)
         else:
             self.owners.add("")  # One stands for all, so that other wallets cost no memory.
-        may_bear_on_others = "hashes" in message.content or message.type == "STORE"
+        may_bear_on_others = "hashes" in message.content or may_be_store(message)
         if owner != self._wallet and (may_bear_on_others or not message.is_content_hashed):
             self._foreign.append(Line(place, message, self._limits))
 

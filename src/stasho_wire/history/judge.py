@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from stasho_wire.errors import quoted
 from stasho_wire.history.findings import (
+    CHANNEL_IN_DOUBT,
     NOT_ON_NODE,
     NOT_THE_OWNER,
     OTHER_CHANNEL,
@@ -239,9 +240,16 @@ class Judge:
         for forget in forgets:
             if self.distrusts(forget.sender) or forget.item_hash in self.inbox.absent:
                 continue
-            permission = forget_permission(forget, scope, owner, sender, self.grants_under(owner))
+            grants = self.grants_under(owner)
+            permission = forget_permission(forget, scope, owner, sender, grants)
             if permission.standing is Standing.NEVER:
                 ignored.append(forget)
+                # The target's channel is unsigned, so damage to it must not undo a FORGET unseen.
+                beside = scope._replace(channel=forget.channel)
+                if self.keeps(grants.permission(forget.sender, beside, forget.time)):
+                    cause = f"its target is on channel {quoted(scope.channel)}"
+                    detail = f"FORGET {forget.item_hash} would count, but that {cause}"
+                    findings.append(Finding(CHANNEL_IN_DOUBT, detail, item_hash))
                 continue
             findings += self._findings(forget, permission)
             if self.keeps(permission):

@@ -35,7 +35,7 @@ from stasho_wire.history.findings import (
     records_in,
 )
 from stasho_wire.history.foreign import Line, verified
-from stasho_wire.history.inbox import Damage, Inbox, Listings, is_damage
+from stasho_wire.history.inbox import Damage, Inbox, is_damage
 from stasho_wire.history.state import DOMAINS, State
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
@@ -93,7 +93,7 @@ def cured_by_listing(inbox: Inbox, listed: Collection[str]) -> Inbox:
 
     damage = tuple(Damage(cure(found.finding), found.signature) for found in inbox.damage)
     gaps = tuple(gap for gap in inbox.gaps if cure(gap).kind.is_loss)
-    return replace(inbox, damage=damage, unlisted_damage=0, gaps=gaps, listings=Listings())
+    return replace(inbox, damage=damage, unlisted_damage=0, gaps=gaps)
 
 
 def _cured(finding: Finding, cure: str) -> Finding:
@@ -151,8 +151,8 @@ def unproven_findings(state: State) -> Iterator[tuple[Line, Finding]]:
 
 
 def _has_proven_copy(message: Unverified, state: State) -> bool:
-    if message.type == "STORE":
-        return state.stores.genuine(message.item_hash)[0] is not None
+    if state.stores.genuine(message.item_hash)[0]:
+        return True
     copies = state.judge.copies.get(message.item_hash, [])
     if message.type == "FORGET":
         copies = state.judge.forgets(min(forgotten_hashes(message.content), default=""))
@@ -186,8 +186,8 @@ def _records_at_stake(
 
 def _might_have_counted(line: Line, state: State, affects: list[RecordKey]) -> bool:
     message, judge = line.message, state.judge
-    if message.type == "STORE":  # One that a deployment names needs no grant.
-        return True
+    if affects == [RecordKey("store", message.item_hash)]:
+        return True  # A STORE that a deployment names needs no grant.
     # A bad signature may mean that the sender's address is what was damaged.
     is_known = judge.knows(message.sender) or (
         is_damage(line.result) and judge.knows(message.owner)

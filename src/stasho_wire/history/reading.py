@@ -51,7 +51,7 @@ def read_histories(
     Each history is what `read_history` gives for that address, and this takes the same arguments
     and raises the same errors. A damaged line could be anyone's, so it makes all incomplete.
     """
-    reader = InboxReader(dict(contents or {}), limits, wallet=None)
+    reader = InboxReader(contents or {}, limits, wallet=None)
     reader.add(refusing_the_unusable(read(data, limits)))
     shared = replace(reader.shared(), is_saved=True)
     owners = sorted(filter(ADDRESS.fullmatch, reader.owners))

@@ -1,5 +1,6 @@
 """`VerifiedMessage`: what a signature proves, and the ways back from it to plain data."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,6 @@ from pydantic import BaseModel
 from pydantic_core import core_schema
 
 from stasho_wire.models.base import WireModel
-from stasho_wire.primitives.jsjson import parse_json
-from stasho_wire.primitives.limits import Limits
 from stasho_wire.signing.signatures import (
     Scheme,
     network_payload,
@@ -16,14 +15,12 @@ from stasho_wire.signing.signatures import (
     recover_public_key,
 )
 
-_ALREADY_CHECKED = Limits(nesting=1 << 30, number_digits=1 << 30)
-
 
 class _ParsedOnDemand:
     """Parses a message's text anew at each use, so that nobody can alter what was proven."""
 
     def __get__(self, message: "VerifiedMessage | None", _: type) -> dict[str, Any]:
-        return parse_json(message._signed_text, "content", _ALREADY_CHECKED) if message else {}
+        return json.loads(message._signed_text.decode()) if message else {}
 
 
 @dataclass(frozen=True, init=False)

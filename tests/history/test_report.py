@@ -46,7 +46,9 @@ def sample():
 
 
 def test_the_stored_sample_still_opens_whole(sample):
-    assert sample == sw.Report.parse((SAMPLE / "report.json").read_bytes())
+    stored = sw.Report.parse((SAMPLE / "report.json").read_bytes())
+    without_advice = {"warnings": {"__all__": {"advice"}}}
+    assert sample.model_dump(exclude=without_advice) == stored.model_dump(exclude=without_advice)
 
 
 def test_has_every_key_of_the_vendors(sample):
@@ -58,7 +60,7 @@ def test_has_every_key_of_the_vendors(sample):
         assert set(keys.split()) <= found[name].keys()
     assert (top["schemaVersion"], list(top["encryptionKey"])) == (4, ["pubkey", "scheme"])
     assert [list(w) for w in top["warnings"]] == [
-        ["code", "detail", "messageHash"],
+        ["code", "detail", "messageHash", "advice"],
         ["code", "detail"],
     ]
     assert list(top["stats"].values())[:13] == [6, 10, 5, 2, 4, 0, 0, 0, 0, 0, 0, 1, 2]
@@ -117,9 +119,9 @@ def test_the_owner_is_found_however_it_is_spelt():
 
 
 def test_no_records_names_the_likely_causes():
-    history = [project(channel="STASHO_CHANNEL_V0")]
+    history = [project(channel="STASHO_CHANNEL_V0", time=1_779_000_000)]
     report = recovered(history)
-    assert codes(report) == ["NO_RECORDS", "OTHER_CHANNEL"]
+    assert (codes(report), report.complete) == (["NO_RECORDS", "OTHER_CHANNEL"], True)
     assert "another account" in report.warnings[1].detail
     assert "STASHO_CHANNEL_V0" in report.warnings[2].detail
     assert len(recovered(history, channel=None).projects) == 1
