@@ -1,11 +1,18 @@
-"""A deployment's state is the leaf reached by always following the newest amend.
+"""An amend replaces a post whole, and the newest stands.
 
-An amend counts only if its address and `deploymentId` are its creation's.
+A deployment starts as one POST, its creation. To change it, a writer sends a POST of the type
+`amend`, whose `ref` is the item hash of the post that it replaces. The specification lets amends
+form a chain, so the version that stands is the last one reached by always following the newest
+amend. Nodes take only amends of the creation itself, and then that is simply the newest.
+
+An amend counts only if its owner's address and its `deploymentId` are its creation's.
 """
 
 from collections.abc import Iterable
 
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
+
+__all__ = ["resolve_amends"]
 
 
 def resolve_amends(

@@ -1,6 +1,12 @@
-"""The encryption key is the Keccak-256 of the wallet's signature over a fixed text.
+"""A wallet derives its encryption key by signing a fixed text.
 
-Wallets end that signature in 27/28 or in 0/1, and each ending hashes to another key.
+A browser cannot use a wallet's private key, but it can ask for a signature. So the wallet signs its
+`derivation_message`, and the Keccak-256 of those 65 bytes is the private half of the encryption
+key. Most wallets give the same signature every time, so the key never needs storing. Whoever holds
+the `DerivationSignature` can read every record, but can write none.
+
+Wallets end a signature in 27/28 or in 0/1, and each ending hashes to another key. The public key
+that the wallet has registered in `security` says which is meant.
 """
 
 from collections.abc import Iterable
@@ -18,6 +24,8 @@ from stasho_wire.primitives.keys import (
     typed_hex,
 )
 from stasho_wire.signing.signatures import parse_signature, recover_public_key, signed_by
+
+__all__ = ["DerivationSignature", "derivation_message", "derive_encryption_key"]
 
 _MESSAGE = """\
 Stasho Cloud \u2014 encryption key
@@ -144,7 +152,10 @@ _SIGNATURES = WeakKeyDictionary[WalletKey, DerivationSignature]()
 
 
 def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
-    """One key for each spelling of `v`, the signature's own first. Raises as `wallet_of`."""
+    """One key for each spelling of `v`, the signature's own first.
+
+    Raises `InvalidKeyError` if `key` is of another type.
+    """
     address = wallet_of(key)
     if isinstance(key, WalletKey):
         if key not in _SIGNATURES:

@@ -1,4 +1,13 @@
-"""Seal to the wallet and its encryption key; unseal through whichever slot a key fits."""
+"""An envelope holds a record's secrets, so that either of two keys opens them.
+
+`seal` draws a new data key and encrypts the plaintext under it with AES-256-GCM, which gives the
+fields `ct`, `iv` and `tag`. It then wraps the data key once for each of the `Recipients`, as
+eciesjs does, into a slot of `deks`: `user` for the wallet's key, and `encryption` for the key that
+the wallet derives. `unseal` unwraps whichever slot its key fits, and decrypts.
+
+Anyone can seal to public keys, so that an envelope opens says nothing about who wrote it. Only the
+signature of the message around it does.
+"""
 
 import secrets
 from binascii import a2b_base64, b2a_base64
@@ -14,6 +23,8 @@ from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, W
 from stasho_wire.models.envelope import Envelope
 from stasho_wire.primitives.ecies import unwrap, wrap
 from stasho_wire.primitives.keys import EncryptionKey, SecretKey, WalletKey, parse_public_key
+
+__all__ = ["Keyring", "Recipients", "seal", "unseal"]
 
 ALGORITHM = "aes-256-gcm"
 _IV_SIZE = 12

@@ -69,7 +69,7 @@ class Standing(IntEnum):
 
 
 class Permission(NamedTuple):
-    """A standing, and the reason for any but the best."""
+    """A message's standing, and the reason for any but the best."""
 
     standing: Standing
     reason: str = ""

@@ -1,8 +1,4 @@
-"""What a sender signs, and who signed it. Both schemes sign under EIP-191.
-
-- `network`: chain, sender, type and item hash, a line each. Nodes accept only this.
-- `digest`: the 32 raw bytes of the Keccak-256 of the specification's canonical JSON.
-"""
+"""The bytes that each scheme signs, and recovering who signed them."""
 
 from binascii import unhexlify
 from collections.abc import Mapping
