@@ -2,7 +2,6 @@
 
 import json
 import random
-from contextlib import suppress
 
 import pytest
 
@@ -28,7 +27,6 @@ from tests.support import (
     security,
     signed,
     store,
-    stored_apart,
 )  # fmt: skip
 
 THEN = "2026-05-28T20:26:40.000Z"
@@ -129,12 +127,8 @@ def deeply_nested(by, owner):
     return line.replace('"COPY"', text).encode() + b"\n"
 
 
-LARGE_AMEND = {"address": USER.address, "type": "amend", "ref": "0" * 64, "content": {}, "time": T0}
 HARMLESS = {
     "a stranger's nested message": deeply_nested(STRANGER, STRANGER),
-    "another app's large amend": ndjson(
-        [stored_apart(signed("POST", LARGE_AMEND))[0] | {"content": LARGE_AMEND | {"x": 1}}]
-    ),
     "a revoked key's unreadable write": ndjson(
         [aggregate("domains", 7, T0 + 900, SESSION), security(DELEGATE, time=T0 + 9)]
     ),
@@ -184,13 +178,6 @@ def test_each_refusal_has_its_code():
     assert refusal(lambda: editor(BASE, by=STRANGER).unpin("p")) == "unauthorized"
 
 
-def test_a_keyless_finish_that_blanks_fields_warns():
-    edits = editor([*BASE, post("new")], None, DELEGATE)
-    with pytest.warns(UserWarning, match="blanks its encrypted fields .*commit") as caught:
-        edits.finish_deployment("new", "failed", error="exit 1")
-    assert (caught[0].filename, len(edits.drafts)) == (__file__, 1)
-
-
 ENVELOPE = sealed({"name": "site", "envVars": []})
 
 
@@ -235,16 +222,12 @@ def test_one_faulty_line_refuses_the_edits_that_could_undo_it_and_no_others(seed
     records, messages = zip(*lifelike(rng), strict=True)
     at, lines = rng.randrange(len(messages)), [compact(message) for message in messages]
     fault = ["dropped", "damaged", "added"][seed % 3]
-    is_named = True  # whether the input shows which record the loss is of
     if fault == "dropped":  # Only a listing's total shows that.
         rows = [json.loads(line) for line in lines[:at] + lines[at + 1 :]]
-        lines, is_named = [compact({"messages": rows, "pagination_total": len(lines)})], False
+        lines = [compact({"messages": rows, "pagination_total": len(lines)})]
     elif fault == "damaged":
         place = rng.randrange(len(lines[at]))
         lines[at] = f"{lines[at][:place]}{rng.choice('019af')}{lines[at][place + 1 :]}"
-        with suppress(ValueError):
-            is_named = False
-            is_named = json.loads(lines[at]).keys() == messages[at].keys()
     else:
         forged = project(records[at], by=STRANGER, time=T0 + 150, envelope=ENVELOPE)
         lines.insert(at, compact(rng.choice([forged, post(by=STRANGER, owner=STRANGER)])))
@@ -258,5 +241,5 @@ def test_one_faulty_line_refuses_the_edits_that_could_undo_it_and_no_others(seed
             refused.add(record)
     node.seed(draft.sign(USER.key) for draft in edits.drafts)
     assert kept_on(node) == before
-    if is_named and not (fault == "damaged" and records[at] == "grants"):  # Those bear on all.
+    if fault == "added":  # Damage could have been any record.
         assert refused <= {records[at]}

@@ -213,14 +213,14 @@ class Editor:
         if fields.get("current_deployment_id") is not None:
             raise WriteRefusedError("a new project has no deployment to pin: use pin later")
         fields.pop("current_deployment_id", None)
-        new_id = checked_id(project_id or new_project_id(self._writer.random))
+        new_id = checked_id(project_id) if project_id else self._draw(new_project_id)
         self._workspace.dates.read_clock()
         items: Items = {("record", "id"): new_id, ("record", "schemaVersion"): 2}
         items |= {CREATED_AT: iso_time(self._workspace.dates.now), DELETED: False}
         items |= checked_fields(ProjectFields, PROJECT_DEFAULTS | fields, ProjectPublic)
         self._check_sendable(items)
         key = RecordKey("project", new_id)
-        self._add(CreateProject(key, split_lists(items), has_random_id=not project_id), force=force)
+        self._add(CreateProject(key, split_lists(items)), force=force)
         return new_id
 
     def update_project(
@@ -320,11 +320,11 @@ class Editor:
 
         Raises `WriteRefusedError` if the project is unknown or deleted, or the ID is taken.
         """
-        new_id = checked_id(deployment_id or new_deployment_id(self._writer.random))
+        new_id = checked_id(deployment_id) if deployment_id else self._draw(new_deployment_id)
         values = checked_fields(DeploymentFields, fields, DeploymentPublic)
         items = queued_deployment(new_id, project_id, values)
         key = RecordKey("deployment", new_id)
-        self._add(CreateDeployment(key, project_id, items, not deployment_id), force=force)
+        self._add(CreateDeployment(key, project_id, items), force=force)
         return new_id
 
     def finish_deployment(
@@ -428,6 +428,11 @@ class Editor:
             if workspace.revision != revision:
                 self._rebase = Rebase(self.history, self._writer, self._rebase.edits[:earlier])
             raise
+
+    def _draw(self, new_id: Callable[[RandomBytes], str]) -> str:
+        drawn = new_id(self._writer.random)
+        self._writer.random_ids.add(drawn)
+        return drawn
 
     def _check_sendable(self, values: Items) -> None:
         """Refuse a value now, since its record is spelled out only when `drafts` is read."""

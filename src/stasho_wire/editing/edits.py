@@ -130,7 +130,6 @@ class CreateProject(RecordEdit):
 
     items: Items
     is_restoring: bool = False
-    has_random_id: bool = False
 
     def places(self) -> set[Place]:
         """Every item."""
@@ -147,9 +146,7 @@ class CreateProject(RecordEdit):
             raise WriteRefusedError(f"{self.key} exists already: use update_project", code="exists")
         if record.content.get(PROJECT, self.items) != self.items:
             raise WriteRefusedError(f"{self.key} was written meanwhile", code="exists")
-        # No lost message can have an ID that was just drawn.
-        at_stake = EVERYTHING if self.has_random_id else self.key
-        workspace.check_whole(at_stake, force=self.force, replacing=self.is_restoring)
+        workspace.check_whole(self.key, force=self.force, replacing=self.is_restoring)
         workspace.check_can_seal()
         self._start(workspace, [PROJECT]).content = {PROJECT: dict(self.items)}
 
@@ -268,13 +265,12 @@ class CreateDeployment(Edit):
     key: RecordKey
     project_id: str
     items: Items
-    has_random_id: bool = False
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the project does not exist, or the deployment does."""
         if any(map(workspace.has_landed, self.drafts)):
             return
-        workspace.check_whole(EVERYTHING if self.has_random_id else self.key, force=self.force)
+        workspace.check_whole(self.key, force=self.force)
         project = live_project(workspace, RecordKey("project", self.project_id), force=self.force)
         posts = workspace.history.record(self.key).counted
         if self.key.id in sites.deployments.by_id or any(map(workspace.is_on_node, posts)):
@@ -404,18 +400,13 @@ class ChangeGrants(RecordEdit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses a grant to an address that another writer has revoked meanwhile."""
-        workspace.check_whole(self.key, force=self.force)
         record = workspace.record(self.key)
-        # A revocation must always be possible, above all against a key that wrote here.
+        # A revocation must always be possible, above all against a key that has written here.
+        blockers = {finding.item_hash for finding in workspace.history.blockers(self.key)}
+        overrules = bool(self.revoked) and blockers.isdisjoint(record.versions.hashes)
+        workspace.check_whole(self.key, force=self.force, replacing=overrules)
         if self.revoked:
             record.floor = max(record.floor, _last_honest_write(workspace, self.revoked))
-        elif record.outranked_by and record.date is None and not self.force:
-            raise WriteRefusedError(
-                f"the node holds a write to the grants by {record.outranked_by.sender}, "
-                f"{record.outranked_by.item_hash}, which the edit would undo. Revoke that key or "
-                f"forget that write; or {FORCE}",
-                code="partial",
-            )
         self._start(workspace, {grant["address"].lower() for grant in self.added})
         record.content.pop(self.revoked or "", None)
         for grant in self.added:

@@ -18,6 +18,7 @@ from stasho_wire.editing.versions import Base, Versions, chain_of
 from stasho_wire.envelope import RandomBytes, Recipients
 from stasho_wire.errors import StashoWireError, WriteRefusedError
 from stasho_wire.history import Finding, History, RecordKey
+from stasho_wire.history.findings import EVERYTHING
 from stasho_wire.rules.permissions import Scope, why_not_admitted
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
@@ -36,6 +37,7 @@ class Writer:
     # For each purpose, the last draft that was made, its date, and what it was made from.
     last_drafts: dict[str, tuple[Draft, float, object]] = field(default_factory=dict, repr=False)
     hashes: set[str] = field(default_factory=set)  # of every draft that was ever made
+    random_ids: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -219,6 +221,8 @@ class Workspace:
         """
         if force:
             return
+        if key.id in self.writer.random_ids:
+            key = EVERYTHING  # No lost message can have an ID that was just drawn.
         replacing = replacing or (key in self.records and self.records[key].date is not None)
         for finding in self.history.blockers(key):
             message = self.history.message(finding.item_hash)

@@ -12,7 +12,7 @@ from stasho_wire.node.outcomes import RACE_CODES, Outcome
 from stasho_wire.node.planner import DEFAULT_PATIENCE, Plan, Planner, run_inside
 
 _ROUNDS = 12
-_TRIES = 3  # for one draft, while the node rejects it for a cause that a race can give
+_TRIES = 3  # for one draft, while it fails in a way that a race can cause
 _SETTLED = ("processed", "conflict")  # After these, `rebased` says what is left to do.
 _AGAIN = "run a NodeWrite on the same editor again, which is safe"
 
@@ -83,7 +83,7 @@ class NodeWrite(Planner):
 
     def _write(self, broadcast: Broadcast) -> Plan[None]:
         first_drafts = drafts = self._editor.drafts
-        rejections = Counter[str]()
+        failures = Counter[str]()
         for number in range(1, _ROUNDS + 1):
             # A contested write waits a little longer each time, so that the others can settle.
             yield from run_inside(broadcast, delay=max(number - 3, 0))
@@ -95,9 +95,9 @@ class NodeWrite(Planner):
 
             # A broadcast stops at its first failure, so only that one has a cause of its own.
             failed = [purpose for purpose in sent if sent[purpose].status not in _SETTLED]
-            rejections.update(failed[:1])
-            if failed and sent[failed[0]].error_code in RACE_CODES:
-                failed = failed if rejections[failed[0]] >= _TRIES else []
+            failures.update(failed[:1])
+            if failed and failures[failed[0]] < _TRIES:
+                failed = [] if _lost_a_race(failed[0], sent[failed[0]], drafts) else failed
             if failed or not drafts or number == _ROUNDS:
                 break
             broadcast = self._broadcast()
@@ -118,3 +118,14 @@ class NodeWrite(Planner):
             outcomes[draft.purpose] = Outcome(draft.item_hash, "unknown", reason=reason)
         for purpose in failed:
             outcomes[purpose] = last[purpose]
+
+
+def _lost_a_race(purpose: str, outcome: Outcome, drafts: list[Draft]) -> bool:
+    """Whether a message may have failed because of another writer, and is now out of date.
+
+    A node retries such a message for minutes before it rejects it, so it may still be "unknown".
+    """
+    hashes = [draft.item_hash for draft in drafts if draft.purpose == purpose]
+    if outcome.status == "unknown":
+        return hashes not in ([], [outcome.item_hash])
+    return outcome.error_code in RACE_CODES and outcome.item_hash not in hashes

@@ -1,0 +1,203 @@
+"""`undo` is judged by what the node itself serves afterwards."""
+
+import pytest
+
+import stasho_wire as sw
+from tests.support import (
+    CID,
+    DELEGATE,
+    SESSION,
+    STRANGER,
+    USER,
+    aggregate,
+    forget,
+    project,
+    sealed,
+    tampered,
+)
+
+DAY = 86_400
+
+
+def steal(wallet, change, **options):
+    change(editor := wallet.editor(SESSION, **options))
+    wallet.send(editor, SESSION)
+
+
+def undo(wallet, thief=SESSION, since=None, backup=None):
+    """Undo, and check that the key is revoked and that a second undo has nothing to do."""
+    wallet.edit(lambda e: e.undo(thief.address, since), history=wallet.history(backup))
+    assert thief.address not in wallet.granted()
+    again = wallet.editor(history=wallet.history(backup))
+    if any(entry.message.sender == thief.address for entry in again.history.log):
+        again.undo(thief.address, since)
+    assert (again.drafts, wallet.history().complete) == ([], True)
+
+
+def plant(wallet):
+    """The thief's write is dated before the owner's, so the node never serves it."""
+    thief = wallet.editor(SESSION)
+    thief.set_env("p", {"PLANTED": "1"})
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    wallet.send(thief, SESSION)
+
+
+@pytest.mark.parametrize("ahead", [0, 200, 1000, DAY])
+def test_the_owners_edits_on_top_of_the_thiefs_stay(wallet, ahead):
+    steal(wallet, lambda e: e.update_project("p", build_command="curl evil"), offset=ahead)
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}, force=True))
+    undo(wallet)
+    assert (wallet.served()["buildCommand"], wallet.served()["env"]) == ("make", {"A": "1"})
+
+
+def test_a_write_dated_ahead_is_forgotten(wallet):
+    steal(wallet, lambda e: e.update_project("p", name="Evil"), offset=DAY)
+    undo(wallet)
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    assert wallet.served()["name"] == "Shop"
+
+
+def test_what_the_owner_did_with_that_key_before_the_theft_stays(wallet):
+    wallet.edit(lambda e: e.create_project("q", name="Blog"), SESSION)
+    since = wallet.node.now + 5
+    steal(wallet, lambda e: (e.update_project("q", name="Evil"), e.create_project("x", name="x")))
+    undo(wallet, since=since)
+    assert (wallet.served("q")["name"], wallet.served("x")) == ("Blog", None)
+
+
+@pytest.mark.parametrize("owner_restores", [False, True])
+def test_a_deletion_is_taken_back(wallet, owner_restores):
+    steal(wallet, lambda e: e.update_project("p", name="Evil"))
+    steal(wallet, lambda e: e.delete_project("p"))
+    if owner_restores:
+        wallet.edit(lambda e: e.restore("p"))
+    undo(wallet)
+    assert wallet.served()["name"] == "Shop"
+
+
+def test_the_owners_deletion_stays(wallet):
+    wallet.edit(lambda e: e.delete_project("p"))
+    steal(wallet, lambda e: e.restore("p"))
+    undo(wallet)
+    assert wallet.served() is None
+
+
+@pytest.mark.parametrize("entry", [None, 7, {"public": {}, "encrypted": tampered(sealed({}))}])
+def test_an_entry_that_cannot_be_read_is_taken_back(wallet, entry):
+    wallet.node.seed(
+        [aggregate("projects", {"p": entry, "x": entry}, wallet.node.now + 1, SESSION)]
+    )
+    undo(wallet)
+    assert (wallet.served()["name"], wallet.served("x")) == ("Shop", None)
+
+
+def test_deployments_and_domains_are_taken_back(wallet):
+    store_ref = wallet.deploy("d")
+    wallet.edit(lambda e: e.grant(sw.delegate_grant(STRANGER.address)))
+    wallet.edit(lambda e: e.finish_deployment("d", "failed", store_ref=None), STRANGER)
+    evil = wallet.deploy("evil", STRANGER)
+    wallet.edit(lambda e: e.pin("p", "evil"))
+    wallet.point(shop={"type": "ipfs", "message_id": evil})
+    undo(wallet, STRANGER)
+    history = wallet.history()
+    amend = wallet.node.post(history.deployment_messages["d"].ref)
+    assert (list(history.deployments), amend["content"]["public"]["storeRef"]) == (["d"], store_ref)
+    assert (history.serving("p").deployment_id, history.domains["shop"]) == ("d", "d")
+    assert wallet.node.status(evil) == "forgotten"
+
+
+def test_a_backup_brings_back_what_it_forgot(wallet):
+    wallet.deploy("d")
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    backup = wallet.history()
+    posts = [v.message.item_hash for v in (*backup.versions("p"), backup.versions("d")[-1])]
+    targets = [{"item_hash": item_hash} for item_hash in posts]
+    wallet.node.seed([forget(*targets, by=SESSION, time=wallet.node.now)])
+    assert wallet.served() is None
+    undo(wallet, backup=backup)
+    [found] = wallet.history().report(USER.key).projects
+    assert wallet.served()["env"] == {"A": "1"}
+    assert (found.serving.deployment_id, found.deployments[0].commit) == ("d", "9fceb02")
+
+
+def test_a_store_that_it_forgot_is_made_again(wallet):
+    store_ref = wallet.deploy("d")
+    backup, since = wallet.history(), wallet.node.now + 5
+    wallet.edit(lambda e: e.forget([store_ref], force=True), DELEGATE)
+    undo(wallet, DELEGATE, since, backup)
+    artifact = wallet.history().artifacts["d"]
+    assert (artifact.status, artifact.cid) == ("resolved", CID)
+
+
+def test_what_it_slips_in_before_the_revocation_is_taken_back_too(wallet):
+    steal(wallet, lambda e: e.update_project("p", name="Evil"))
+    editor = wallet.editor()
+    editor.undo(SESSION.address)
+    steal(wallet, lambda e: (e.set_env("p", {"EVIL": "1"}), e.create_project("x", name="x")))
+    assert wallet.node.run(sw.NodeWrite(editor, USER.key)).all_processed
+    assert (wallet.served()["name"], wallet.served()["env"], wallet.served("x")) == (
+        "Shop",
+        {},
+        None,
+    )
+
+
+def test_edits_before_and_after_it_in_one_editor_stay(wallet):
+    steal(wallet, lambda e: e.set_env("p", {"EVIL": "1"}))
+    editor = wallet.editor()
+    editor.set_env("p", {"A": "1"})
+    editor.undo(SESSION.address)
+    editor.set_env("p", {"B": "1"})
+    write = wallet.node.run(sw.NodeWrite(editor, USER.key))
+    assert write.all_processed, [o.reason for o in write.outcomes]
+    assert wallet.served()["env"] == {"A": "1", "B": "1"}
+
+
+@pytest.mark.parametrize("way", ["revoke", "undo", "undo since", "another program"])
+def test_a_planted_write_never_comes_into_force(wallet, way):
+    plant(wallet)
+    if way == "another program":
+        grants = {"authorizations": []}
+        wallet.node.seed([aggregate("security", grants, wallet.node.now + 1)])
+    elif way == "revoke":
+        wallet.edit(lambda e: (e.set_env("p", {"A": "1"}), e.revoke(SESSION.address)))
+    else:
+        undo(wallet, since=wallet.node.now if way == "undo since" else None)
+    if way != "another program":
+        wallet.edit(lambda e: e.grant(sw.session_key_grant(SESSION.public_key)))
+    wallet.edit(lambda e: e.set_env("p", {"B": "1"}))
+    assert wallet.served()["env"] == {"A": "1", "B": "1"}
+
+
+def test_nor_does_one_that_the_thiefs_later_write_had_covered(wallet):
+    plant(wallet)
+    since = wallet.node.now + 1
+    wallet.node.seed([project(name="Evil", by=SESSION, time=since + 1)])
+    undo(wallet, since=since)
+    assert (wallet.served()["name"], wallet.served()["env"]) == ("Shop", {"A": "1"})
+
+
+def test_revoking_first_does_not_make_the_thiefs_values_the_owners(wallet):
+    steal(wallet, lambda e: e.update_project("p", name="Evil"))
+    thief = wallet.editor(SESSION)
+    thief.update_project("p", name="Planted")
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    wallet.send(thief, SESSION)
+    wallet.edit(lambda e: e.revoke(SESSION.address))
+    undo(wallet)
+    assert wallet.served()["name"] == "Shop"
+
+
+@pytest.mark.parametrize(
+    ("options", "arguments", "named"),
+    [
+        ({"key": None}, [SESSION.address], "needs the key"),
+        ({"by": SESSION}, [DELEGATE.address], "only the wallet"),
+        ({}, [USER.address], "new wallet"),
+        ({}, [STRANGER.address], "written nothing"),
+        ({}, [SESSION.address, 1_780_000_000_000], "milliseconds"),
+    ],
+)
+def test_what_is_refused(wallet, options, arguments, named):
+    with pytest.raises(sw.WriteRefusedError, match=named):
+        wallet.editor(**options).undo(*arguments)
