@@ -149,7 +149,7 @@ def test_edits_before_and_after_it_in_one_editor_stay(wallet):
     editor.undo(SESSION.address)
     editor.set_env("p", {"B": "1"})
     write = wallet.node.run(sw.NodeWrite(editor, USER.key))
-    assert write.all_processed, [o.reason for o in write.outcomes]
+    assert write.all_processed, write.outcomes
     assert wallet.served()["env"] == {"A": "1", "B": "1"}
 
 

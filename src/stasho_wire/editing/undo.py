@@ -20,7 +20,8 @@ from stasho_wire.editing.items import (
     PROJECT,
     SEALED,
     Record,
-    tombstone_of,
+    body_and_secrets,
+    project_record,
 )
 from stasho_wire.editing.merge import (
     ABSENT,
@@ -275,9 +276,8 @@ def _merge_of(kept: set[str], versions: Versions, undone: set[str]) -> Record:
         changes[version] = {unit: UnitChange(old, new)}
 
     merged = apply_changes({}, changes, versions.parents)
-    if merged.get(PROJECT, {}).get(DELETED) is True:
-        return tombstone_of(merged[PROJECT])
-    return merged
+    # Spelling a project out and reading it again makes a tombstone of one that is deleted.
+    return project_record(*body_and_secrets(merged[PROJECT])) if PROJECT in merged else merged
 
 
 def _content(version: str, versions: Versions, unit: str, before: Record) -> Record:
