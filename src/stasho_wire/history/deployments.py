@@ -22,21 +22,17 @@ _HOW_FINISHED = {"live": 2, "failed": 1}
 
 def read_chains(judge: Judge) -> list[Record]:
     """A record for each creation with its amends, and for each set of amends that has none."""
-    creations = []
-    amends: dict[str | None, list[VerifiedMessage]] = defaultdict(list)
-    for post in judge.messages:
-        if post.type == "POST" and post.subject == DEPLOYMENT_TYPE:
-            creations.append(post)
-        elif post.type == "POST" and post.subject == AMEND_TYPE:
-            amends[post.ref].append(post)
-
-    walk = _AmendWalk(judge, amends)
+    posts = [message for message in judge.messages if message.type == "POST"]
+    creations = [post for post in posts if post.subject == DEPLOYMENT_TYPE]
+    all_amends = [post for post in posts if post.subject == AMEND_TYPE]
+    walk = _AmendWalk(judge, all_amends)
     chains = [walk.from_creation(ruling) for ruling in judge.rulings(creations)]
 
     # An amend holds the whole deployment, so it is worth having when its creation is lost.
+    # Those on the channel come first, so that one on another never stands in for their creation.
     siblings = defaultdict(list)
-    for amend in judge.messages:
-        if amend.type == "POST" and amend.subject == AMEND_TYPE and walk.is_orphan(amend):
+    for amend in sorted(all_amends, key=lambda amend: not judge.settings.reads(amend.channel)):
+        if walk.is_orphan(amend):
             siblings[amend.ref, amend.deployment_id, amend.address].append(amend)
     for group in siblings.values():
         if walk.is_orphan(group[0]):  # Else an earlier chain has reached it since.
@@ -47,8 +43,11 @@ def read_chains(judge: Judge) -> list[Record]:
 class _AmendWalk:
     """Walks down the `ref`s of amends, and remembers which it has reached."""
 
-    def __init__(self, judge: Judge, amends: dict[str | None, list[VerifiedMessage]]) -> None:
-        self._judge, self._amends = judge, amends
+    def __init__(self, judge: Judge, amends: list[VerifiedMessage]) -> None:
+        self._judge = judge
+        self._amends: dict[str | None, list[VerifiedMessage]] = {}  # by their `ref`
+        for amend in amends:
+            self._amends.setdefault(amend.ref, []).append(amend)
         self._reached: set[tuple[str | None, str]] = set()  # by deployment ID and item hash
 
     def is_orphan(self, amend: VerifiedMessage) -> bool:
@@ -69,17 +68,17 @@ class _AmendWalk:
         return _chain(creation, [*later, ruling], creation, [])
 
     def from_orphans(self, siblings: list[VerifiedMessage]) -> Record:
-        """The chain of the amends of a missing creation. The oldest of them stands in for it."""
-        oldest, ref = siblings[0], siblings[0].ref or ""
-        scope = Scope(oldest.chain, oldest.channel, "POST", DEPLOYMENT_TYPE)
-        rulings = self._walk(siblings, oldest, scope)
+        """The chain of the amends of a missing creation. The first of them stands in for it."""
+        first, ref = siblings[0], siblings[0].ref or ""
+        scope = Scope(first.chain, first.channel, "POST", DEPLOYMENT_TYPE)
+        rulings = self._walk(siblings, first, scope)
         forgetting = self._judge.forgetting(ref, scope, self._judge.settings.wallet)
         findings = list(forgetting.findings)
         if forgetting.by:
             rulings = [_forgotten_with(forgetting.reason, amend) for amend in rulings]
-            detail = f"deployment {quoted(oldest.deployment_id)}: {forgetting.reason}"
-            findings.append(note(Code.RECORD_FORGOTTEN, detail, oldest.item_hash))
-        return _chain(oldest, rulings, None, findings)
+            detail = f"deployment {quoted(first.deployment_id)}: {forgetting.reason}"
+            findings.append(note(Code.RECORD_FORGOTTEN, detail, first.item_hash))
+        return _chain(first, rulings, None, findings)
 
     def _walk(
         self, first: list[VerifiedMessage], root: VerifiedMessage, scope: Scope

@@ -179,7 +179,7 @@ class Judge:
             if forgetting.by and permission.standing is not Standing.NEVER:
                 reason = f"{permission.reason}. {forgetting.reason}"
                 return Ruling(message, "dropped", reason, (), forgetting.by)
-            return Ruling(message, "dropped", permission.reason, findings)
+            return Ruling(message, "dropped", permission.reason, findings, forgetting.by)
 
         if forgetting is not _NOT_FORGOTTEN:
             findings += forgetting.findings
