@@ -160,3 +160,14 @@ def test_an_editor_can_be_used_again_after_a_write(wallet):
     editor.set_env("p", {"A": None, "C": "1"})
     assert wallet.node.run(sw.NodeWrite(editor, USER.key)).all_processed
     assert wallet.served()["env"] == {"B": "1", "C": "1"}
+
+
+def test_what_a_node_still_serves_can_be_removed_though_the_merge_lacks_it(wallet):
+    cross(
+        wallet,
+        lambda e: (e.delete_project("p"), e.revoke(DELEGATE.address)),
+        lambda e: (e.set_env("p", {"A": "1"}), e.grant(NEW_KEY)),
+    )
+    assert (wallet.served()["env"], DELEGATE.address in wallet.granted()) == ({"A": "1"}, True)
+    wallet.edit(lambda e: (e.delete_project("p"), e.revoke(DELEGATE.address)))
+    assert (wallet.served(), wallet.granted()) == (None, {SESSION.address, STRANGER.address})

@@ -286,7 +286,8 @@ class Editor:
         Raises `WriteRefusedError` if the project is unknown, or deleted already.
         """
         key = RecordKey("project", project_id)
-        live_project(self._workspace, key, force=force)
+        if not self._workspace.record(key).is_still_served(PROJECT):
+            live_project(self._workspace, key, force=force)
         forgetting = ForgetArtifacts(project_id, keep=None, is_deletion=True)
         self._add(DeleteProject(key), forgetting, force=force)
         return list(forgetting.targets)

@@ -235,6 +235,8 @@ class DeleteProject(RecordEdit):
             self._start(workspace, [PROJECT])
             record.deleted = record.content.get(PROJECT)
             record.content = tombstone_of(record.deleted) if record.deleted else {}
+        else:  # Another writer has deleted it, but an edit that crossed that may be what is served.
+            workspace.repair(self.key, force=self.force)
 
 
 # Deployments.

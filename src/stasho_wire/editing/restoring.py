@@ -20,8 +20,8 @@ def restoration(
         raise WriteRefusedError("restoring a project needs the key, to seal it anew")
     record = workspace.record(key)
     current = record.content.get(PROJECT)
-    is_sound = record.date or not (record.outranked_by or workspace.history.blockers(key))
-    if item_hash is None and current is not None and is_sound and not record.versions.faults:
+    is_sound = record.is_still_served(PROJECT) and not workspace.history.blockers(key)
+    if item_hash is None and current is not None and (is_sound or record.date):
         detail = f"{key} is not deleted: give the item_hash of one of its versions"
         raise WriteRefusedError(detail, code="exists")
 

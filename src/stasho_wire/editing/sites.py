@@ -170,9 +170,11 @@ class Sites:
             after = self.served(project_id)
             if after and project_id in working:
                 self.check_openable(after, force=force)
-            elif project_id in working and self._project(project_id) and not (may_stop or force):
+            elif project_id in working and not (may_stop or force):
                 detail = f"project {quoted(project_id)} would serve nothing"
-                raise WriteRefusedError(f"{detail}. Deploy it again, or {FORCE}", code="harmful")
+                raise WriteRefusedError(
+                    f"{detail}. To delete it, use delete_project; or {FORCE}", code="harmful"
+                )
             if before and before.store_ref and after and after.store_ref != before.store_ref:
                 self.follow(project_id, before.store_ref, force=force)
 

@@ -207,7 +207,7 @@ def grants_of(workspace: Workspace, address: str) -> list[RecordKey]:
         if record.outranked_by and record.date is None:
             body = record.outranked_by.content.get("content")
             holders |= content_of(record.key, body if isinstance(body, dict) else {}, None).keys()
-        if address in holders:
+        if address in holders or record.is_still_served(address):
             keys.append(record.key)
     return keys
 

@@ -62,6 +62,11 @@ class Versions:
                 self._contents[item_hash], self.faults[item_hash] = None, error
         return self._contents[item_hash]
 
+    @property
+    def served(self) -> Record | None:
+        """The content of the newest version, which is what a node serves."""
+        return self.read(self.newest)
+
     def body(self, item_hash: str) -> Any:
         """The record in its wire form, as a version left it."""
         if self.key.kind == "security":
@@ -102,7 +107,7 @@ class Versions:
         honest = [h for h, m in self.messages.items() if h == self.newest or not is_revoked(m)]
         kept = ancestry(self.parents, honest)
         heads = kept.difference(*(self.parents[item_hash] for item_hash in kept))
-        merged, served = self.merger.merge(heads), self.read(self.newest)
+        merged, served = self.merger.merge(heads), self.served
         if self._is_exact(merged):
             needs_repair = merged != served or bool(overwritten(self._writes))
             return Base(merged, self.heads, merged, needs_repair)
@@ -142,9 +147,12 @@ def content_of(key: RecordKey, body: Any, sealer: Sealer | None) -> Record:
 
 
 def chain_of(creation: VerifiedMessage, posts: Sequence[VerifiedMessage]) -> list[VerifiedMessage]:
-    """A deployment's creation, and then those of `posts` that lead back to it, oldest first."""
+    """A deployment's creation, and then those of `posts` that amend it, oldest first.
+
+    A node never serves an amend that is not dated after the creation, so those are left out.
+    """
     chain = {creation.item_hash: creation}
     for post in sorted(posts, key=oldest_first):
-        if post.ref in chain:
+        if post.ref in chain and post.time > creation.time:
             chain[post.item_hash] = post
     return list(chain.values())

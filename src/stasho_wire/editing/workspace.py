@@ -63,6 +63,10 @@ class OpenRecord:
         """Whether it is a project that is not deleted. One that cannot be read exists."""
         return PROJECT in self.content or bool(self.date is None and self._fault)
 
+    def is_still_served(self, unit: str) -> bool:
+        """Whether a node serves the unit, and no edit so far changes that. The merge may lack it."""
+        return self.date is None and unit in (self.versions.served or ())
+
     def check_readable(self, unit: str | None, *, force: bool) -> None:
         """Refuse to replace a version that cannot be read. Force needs an earlier `unit` to use."""
         if self._fault and self.date is None and not force:
@@ -163,7 +167,7 @@ class Workspace:
         record = OpenRecord(key, versions, base, copy_of(base.content), scope, header)
 
         # A node can hold a write that readers drop, and the new one must outrank that too.
-        rulings = self.history.record(key).rulings
+        _, rulings, current, *_ = self.history.record(key)
         held = [ruling.message for ruling in rulings if self.is_on_node(ruling.message)]
         newest = max([*held, *versions.messages.values()], key=oldest_first, default=None)
         if newest:
@@ -172,6 +176,9 @@ class Workspace:
             if newest.item_hash not in versions.hashes:
                 record.outranked_by = newest
             record.must_write = is_unserved or record.outranked_by is not None
+        # Readers take an amend that is dated before its creation, although a node does not.
+        if current and current.message.item_hash not in versions.hashes:
+            record.must_write |= self.is_on_node(current.message)
         self.has_merged |= len(versions.heads) > 1
         return record
 
@@ -349,8 +356,8 @@ class Workspace:
                 yield item.draft
 
     def _needs_draft(self, record: OpenRecord) -> bool:
-        served = record.versions.read(record.versions.newest)
-        return record.must_write or record.base.needs_repair or record.content != served
+        is_served = record.content == record.versions.served
+        return record.must_write or record.base.needs_repair or not is_served
 
     def _draft_of(self, record: OpenRecord) -> Draft:
         purpose = purpose_of(record.key)
