@@ -17,8 +17,10 @@ need() {
         echo "This check needs $1: install the Debian package $2, or its like." >&2
         exit 1
     fi
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$2" >/dev/null
+    # Checks run side by side, and only one apt-get can run at a time.
+    flock "${TMPDIR:-/tmp}/stasho-wire-apt.lock" bash -ec '
+        apt-get update -qq
+        DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$0" >/dev/null' "$2"
 }
 
 # Start again with an empty environment in ./venv, which `add` installs into.
@@ -34,14 +36,19 @@ from importlib.util import find_spec
 assert not find_spec("coincurve") and not find_spec("ecies")'
 }
 
-# The command at $1 recovers the sample, has its page, and answers every vector rightly.
+# The command at $1 recovers the sample, has its page and every vector, and its cryptography works.
+# The suite runs the other vectors, whose answers do not depend on how the package was installed.
 check_command() {
-    "$1" recover sample/export.ndjson --key-file sample/wallet.key 2>recover.log |
-        grep -v recoveredAt | diff - <("$python" -m json.tool --indent 2 sample/report.json |
-        grep -v recoveredAt) ||
+    "$1" recover sample/export.ndjson --key-file sample/wallet.key >report.json 2>recover.log ||
         { cat recover.log; return 1; }
+    "$python" -c '
+from stasho_wire import Report
+found, stored = (Report.parse(open(p, "rb").read()) for p in ("report.json", "sample/report.json"))
+assert found.complete and found.projects == stored.projects'
     "$1" sign-page 2>/dev/null | grep -c personal_sign >/dev/null
-    "$1" conformance cases | "$1" conformance answer | "$1" conformance check | tail -n 1
+    diff <("$1" conformance cases | sha256sum) <("$python" -m stasho_wire conformance cases | sha256sum)
+    "$1" conformance cases --level primitives | "$1" conformance answer |
+        "$1" conformance check --level primitives | tail -n 1
 }
 
 # Run tests in ./venv. Its commands go first on the PATH.

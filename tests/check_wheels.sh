@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# On the newest Pythons, everything that `make demo` and `make test` install has a wheel.
+# On the oldest and the newest Pythons, everything that `make demo` and `make test` install has a wheel.
 source "$(dirname "$0")/check_common.sh"
 
 resolve() {
@@ -10,7 +10,7 @@ resolve() {
 
 # Each of these mostly waits on the network, so they run side by side.
 started=()
-for version in 3.14 3.15; do
+for version in 3.11 3.14 3.15; do
     for platform in {x86_64,aarch64}-manylinux_2_28 {x86_64,aarch64}-apple-darwin windows; do
         resolve "$version" "$platform" &
         started+=($!)
