@@ -1,8 +1,8 @@
 """What the command says to a person. None of it can steer their terminal or repeat a key."""
 
-import os
 import re
 import shlex
+import shutil
 import sys
 import time
 from textwrap import wrap
@@ -48,12 +48,7 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 def columns(stream: TextIO | None) -> int | None:
     """The width of the terminal on `stream`. A file or a pipe has none."""
-    if stream is None or not stream.isatty():
-        return None
-    try:
-        return max(os.get_terminal_size(stream.fileno()).columns or 80, _NARROWEST)
-    except OSError:
-        return 80
+    return max(shutil.get_terminal_size().columns, _NARROWEST) if is_terminal(stream) else None
 
 
 def wrapped(line: str, width: int | None, hang: int = 2) -> list[str]:

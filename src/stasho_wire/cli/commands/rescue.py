@@ -131,9 +131,7 @@ def _rescue(arguments: argparse.Namespace, root: str) -> Rescue:
 
 
 def _say_what_is_left(rescue: Rescue, servers: Servers) -> Exit:
-    say(
-        "", f"Your secrets are in {REPORT_FILE}, each .env or variables.json, and any app folder."
-    )
+    say("", f"Your secrets are in {REPORT_FILE}, each .env or variables.json, and any app folder.")
     say(*caveats(rescue.report))
     if rescue.problems:
         say(f"{counted(rescue.problems, 'problem')} left: see NOT DONE above.")

@@ -42,6 +42,7 @@ _PHRASES = {
     ("deployment", "unreadable"): "wrote a version of {id} that cannot be read",
     ("artifact", "written"): "stored an artifact",
     ("grants", "written"): "wrote the grants",
+    ("message", "written"): "sent a message of type {kind}",
 }
 
 
@@ -86,10 +87,10 @@ class LogView:
 
     def _changes_only_session_keys(self, event: Event) -> bool:
         change = event.changes[0]
-        if change.action != "changed" or event.entry.verdict == "forgotten":
+        if change.what != "grants" or event.entry.verdict == "forgotten":
             return False
         addresses = chain.from_iterable(change.names.values())
-        return change.what == "grants" and set(map(self._role_of, addresses)) == {SESSION_KEY}
+        return set(map(self._role_of, addresses)) == {SESSION_KEY}
 
     def _event(self, event: Event, width: int | None, verbose: bool) -> Iterator[str]:
         entry = event.entry
@@ -114,25 +115,24 @@ class LogView:
         return f"{name}: "
 
     def _sentence(self, event: Event, change: Change) -> str:
+        """What a change did, in words."""
         names, message = change.names, event.entry.message
         if "messages" in names:
-            noun = _FORGOTTEN_NOUNS.get(change.what, "message")
-            if change.action != "forgotten":
-                return f"tried to forget {counted(len(names['messages']), noun)}"
-            lacking = " that the input lacks" if change.what == "unknown" else ""
-            return f"forgot {counted(len(names['messages']), noun)}{lacking}"
-        if change.what == "message":
-            return f"sent a message of type {message.type} {message.subject or ''}".rstrip()
+            return _forgetting_sentence(change)
         if "status" in names:
             return f"marked {change.deployment_id} as {names['status'][0]}"
-        is_named = not self._label(change).startswith(f"{change.project_id}: ")
-        id_ = change.deployment_id or (change.project_id if is_named else "it")
-        parts = [_PHRASES.get((change.what, change.action), "").format(id=id_)]
+        # A project's ID is not repeated where it is the line's label.
+        is_label = self._label(change) == f"{change.project_id}: "
+        id_ = change.deployment_id or ("it" if is_label else change.project_id)
+        kind = " ".join(filter(None, [message.type, message.subject]))
+        parts = [_PHRASES.get((change.what, change.action), "").format(id=id_, kind=kind)]
         for heading, listed in names.items():
-            if heading in ("granted", "revoked"):
-                listed = [f"{self._role_of(address)} {address}" for address in listed]
-            parts.append(f"{_HEADINGS[heading]} {', '.join(listed)}")
+            shown = map(self._with_role, listed) if heading in ("granted", "revoked") else listed
+            parts.append(f"{_HEADINGS[heading]} {', '.join(shown)}")
         return "; ".join(filter(None, parts)) or self._no_visible_change(change)
+
+    def _with_role(self, address: str) -> str:
+        return f"{self._role_of(address)} {address}"
 
     def _no_visible_change(self, change: Change) -> str:
         if change.what == "grants":
@@ -163,6 +163,13 @@ class LogView:
             "reason": entry.reason,
             "changes": changes,
         }
+
+
+def _forgetting_sentence(change: Change) -> str:
+    count = counted(len(change.names["messages"]), _FORGOTTEN_NOUNS.get(change.what, "message"))
+    if change.action != "forgotten":
+        return f"tried to forget {count}"
+    return f"forgot {count} that the input lacks" if change.what == "unknown" else f"forgot {count}"
 
 
 def _folded(rotations: Sequence[Event], width: int | None) -> Iterator[str]:
