@@ -4,7 +4,10 @@ import re
 from unicodedata import east_asian_width
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from stasho_wire.cli.views.tables import table
 from tests.cli.terminals import in_terminal
 from tests.support import (
     CID,
@@ -52,12 +55,12 @@ def test_a_project_with_its_settings_history_and_files(run, save):
     lines = [" ".join(line.split()) for line in out.decode().splitlines()]
     assert code == 0
     assert {"Café (p)", "Repository a/b", "Variables TOKEN", "Serves new (newest-live)"} < {*lines}
-    table = lines.index("TIME (UTC) STATUS COMMIT MESSAGE ARTIFACT")
-    assert lines[table + 1 : table + 3] == [
+    top = lines.index("TIME (UTC) STATUS COMMIT MESSAGE ARTIFACT")
+    assert lines[top + 1 : top + 3] == [
         "* 2026-06-04 23:30 live 0123456 Fix it site",
         "2026-06-02 00:00 live abc - forgotten",
     ]
-    assert lines[table + 4 : table + 7] == ["* 2026-06-04 23:30 new", f"site {CID}", f"URL: {URL}"]
+    assert lines[top + 4 : top + 7] == ["* 2026-06-04 23:30 new", f"site {CID}", f"URL: {URL}"]
     assert f"URL {URL}" in lines
     assert (lines[-1].startswith("stasho-wire rescue "), b"curl" in out) == (True, False)
     assert b"hunter2" not in out + run("show", path)[1]
@@ -139,6 +142,18 @@ def test_a_record_cannot_steer_the_terminal(run, save):
     )
     text = (run("show", path)[1] + run("show", path, "p")[1]).decode()
     assert text.replace("\n", "").isprintable()
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.sampled_from(["", " ", "True", "1,000", "1e5", "漢", "\u0301", "\x01", "a" * 30]))
+)
+def test_any_text_can_stand_in_a_table(pieces):
+    cell = "".join(pieces)
+    lines = table(("A", "B", "C"), [("first", cell, "last")], 40, wrap="B")
+    assert re.fullmatch("first .* last", lines[1])
+    shown = "".join(lines[1:]).replace("first", "").replace("last", "").replace(" ", "")
+    assert shown == cell.replace("\x01", "\\x01").replace(" ", "")
 
 
 def test_tables_fit_a_terminal(save):

@@ -46,7 +46,7 @@ def _app_tree(archive: bytes) -> Tree:
             return _read_tar(tar)
     except (MalformedError, LimitError) as error:
         cause = str(error)
-    except (tarfile.TarError, zlib.error, OSError, EOFError, KeyError):
+    except (tarfile.TarError, zlib.error, OSError, EOFError, KeyError, ValueError):
         cause = "it is not a tar archive that can be read"
     note = f"The archive is proven, and is saved whole. It is not unpacked, since {cause}"
     return Tree({"archive.tar.gz": archive}, is_secret=True, notes=[note])

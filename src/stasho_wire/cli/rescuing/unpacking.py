@@ -18,7 +18,14 @@ from tempfile import TemporaryDirectory
 from stasho_wire.cli.rescuing.names import WINDOWS_REFUSES
 from stasho_wire.errors import quoted
 
-_BAD_NAME_ERRORS = (errno.EINVAL, errno.EILSEQ, errno.ENAMETOOLONG, errno.ENOENT, errno.ENOTDIR)
+_BAD_NAME_ERRORS = (
+    errno.EINVAL,
+    errno.EILSEQ,
+    errno.ENAMETOOLONG,
+    errno.ENOENT,
+    errno.ENOTDIR,
+    errno.EISDIR,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -132,6 +139,8 @@ class _TreeWriter:
                 f"this file system cannot hold {quoted(path)} apart from another name. To get "
                 "both, rescue into one that tells upper case and accents apart, as Linux does"
             )
+        except UnicodeEncodeError:
+            self.result.problems.append(f"this system's encoding cannot spell {quoted(path)}")
         except OSError as error:
             if error.errno not in _BAD_NAME_ERRORS:
                 raise
