@@ -18,7 +18,7 @@ from tests.sources.saving import tar_of, zip_of
 
 SAMPLE = Path(__file__).parent.parent / "test-vectors" / "sample"
 KEY = WalletKey.from_hex((SAMPLE / "wallet.key").read_text())
-LIMITS = Limits(message_bytes=6000, bytes_per_record=300_000)
+LIMITS = Limits(message_bytes=6000)
 
 
 def entries(data):

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import stasho_wire as sw
+from stasho_wire.sources.reading import read
 from tests.bench.harness import Figure, cpu_seconds, in_new_process
 from tests.bench.history import NEIGHBOUR, WALLET, history
 
@@ -35,8 +36,34 @@ def marked(lines):
     return re.sub(rb'("item_hash":")[0-9a-f]{8}', rb"\1########", b"".join(lines[:BATCH]))
 
 
+def layouts(lines):
+    messages = [json.loads(line) for line in lines]
+    page = json.dumps({"messages": messages, "pagination_total": len(messages)}).encode()
+    yield "a message a line", b"".join(lines)
+    yield "one page", page
+    yield "an indented page", json.dumps(json.loads(page), indent=2).encode()
+    yield "a page that is cut short", page[:-999]
+    yield (
+        "lines that are all cut",
+        b"".join(line[: line.rindex(b"[") + 1] + b"\n" for line in lines),
+    )
+
+
+def reader_figures(lines):
+    """Only the reader: no hash or signature is checked."""
+
+    def reading(data):
+        return lambda: sum(1 for _ in read(data, sw.Limits()))
+
+    for (name, small), (_, large) in zip(layouts(lines), layouts(lines * 10), strict=True):
+        tenth, whole = cpu_seconds(reading(small), reading(large))
+        note = f"{whole / len(lines) / 10 * 1e6:.1f} us a message"
+        yield Figure(f"reading ten times as much: {name}", whole / tenth, at_most=12, note=note)
+
+
 def figures():
     own, theirs = history(OWN_DEPLOYMENTS), history(500, NEIGHBOUR)[11:]
+    yield from reader_figures(theirs)
     posts = [line for line in theirs if b'"type":"POST"' in line]
 
     lines = posts * 100

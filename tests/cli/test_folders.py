@@ -1,4 +1,4 @@
-"""In a folder, nothing that could hold messages is passed over, and a stray costs nothing."""
+"""In a folder, nothing that could hold messages is passed over, and a README costs nothing."""
 
 import gzip
 import json
@@ -43,8 +43,13 @@ NAMED = {
     "part-2.csv": b"sender,item_content,signature\n0x1,text,0x2\n",
     "part-2.py": str(project("q")).encode(),
     "page-2": b'{"error": "busy"}',
+    "page-2.json": b"",
+    "page-3.json": b"<html>502</html>",
+    "page-4.json": b'{"messa',
+    "page-5.json": b'{"messagds": [%b]}' % PART,
+    "photo.png": b"\x89PNG" + bytes(99),
 }
-STRAYS = {
+UNRELATED = {
     "README.md": b"# Export\n\nEach line has an `item_hash` [and] {more}.\n",
     "wallet.key": USER.secret.hex().encode(),
     ".DS_Store": b"\0\0\0\1Bud1" + bytes(range(256)) * 9,
@@ -52,7 +57,7 @@ STRAYS = {
     "index.html": b"<html>Exports</html>",
     "settings.json": b'["a", 1]',
     "report.json": recovered(PART + b"{cut").to_json().encode(),
-    "photos.zip": zip_of({"a.png": b"\x89PNG" + bytes(99)}),
+    "notes.zip": zip_of({"a/": b"", "a/b.txt": b"Notes", "__MACOSX/a/._b.txt": bytes(99)}),
     "empty.ndjson": b"",
 }
 
@@ -68,9 +73,16 @@ def test_is_named_as_a_loss(with_file, name):
     assert (code, projects, f"{name} line" in err) == (3, 1, True)
 
 
-@pytest.mark.parametrize("name", STRAYS)
-def test_a_stray_costs_nothing(with_file, name):
-    assert with_file(name, STRAYS[name])[:2] == (0, 1)
+@pytest.mark.parametrize("name", UNRELATED)
+def test_an_unrelated_file_costs_nothing(with_file, name):
+    assert with_file(name, UNRELATED[name])[:2] == (0, 1)
+
+
+def test_an_empty_download_is_called_that(run, tmp_path):
+    for name in ("export.json", "export.ndjson"):
+        (tmp_path / name).touch()
+        code, _, err = run("recover", name)
+        assert (code, "is empty" in err) == (21, True)
 
 
 def test_links_are_followed_once_and_a_broken_one_is_named(run, tmp_path):

@@ -40,7 +40,7 @@ UNOPENED = project(envelope=sealed({}, STRANGER))
 NOTHING = {
     "a wrong key": (HISTORY, STRANGER, 21),
     "every line rejected": (HISTORY.replace(b"address", b"addresz"), USER, 21),
-    "no line at all": (b"", USER, 21),
+    "no line at all": (b"[]", USER, 21),
     "nothing decrypts": (ndjson([security(), UNOPENED]), USER, 3),
     "only a deletion is read": (ndjson([UNOPENED, project("q", deleted=True)]), USER, 3),
     "no project yet": (ndjson([security()]), USER, 0),

@@ -124,7 +124,7 @@ def test_a_damaged_line_is_named_by_file_and_line(run, tmp_path):
     code, out, err = run("recover", ".")
     assert (code, len(json.loads(out)["projects"])) == (3, 1)
     assert "INCOMPLETE" in err
-    assert "b.ndjson line 2: the JSON is damaged or cut short\n  -> Fetch" in err
+    assert "b.ndjson line 2: the JSON is cut short" in err
 
 
 def test_a_side_file_in_an_export_is_no_loss(run, tmp_path):

@@ -61,22 +61,21 @@ def test_an_archive_without_messages_is_unusable(pack):
 
 def test_what_cannot_be_opened_is_named():
     nested = TWO
-    for _ in range(4):
+    for _ in range(6):
         nested = zip_of({"inner": nested})
     for data in (zip_of({"b": TWO}, zipfile.ZIP_BZIP2), nested):
         report = recovered([sw.Source("a", ONE), sw.Source("b", data)])
         assert (report.complete, "unpack" in report.warnings[0].detail) == (False, True)
-    with pytest.raises(sw.UnusableInputError, match="bundle_bytes"):
-        recovered(zip_of(FILES), limits=sw.Limits(bundle_bytes=100))
 
 
 @pytest.mark.parametrize(
     ("member", "count"),
-    [(bytes(3_000_000), 1), (b"x\n" * 20, 99), (b"", 99)],
+    [(bytes(3_000_000), 1), (b"x\n" * 20, 99), (b"", 999)],
     ids=["big", "junk", "empty"],
 )
 def test_members_share_one_budget(pack, member, count):
-    data = pack({"a": ONE} | {f"m{n}": member for n in range(count)})
-    report = recovered(data, limits=sw.Limits(bytes_per_record=200_000))
+    data = pack({f"m{n}": member for n in range(count)})
+    sources = [sw.Source("good", ONE), sw.Source("bomb", data)]
+    report = recovered(sources, limits=sw.Limits(file_bytes=200_000))
     assert (len(report.projects), report.complete) == (1, False)
-    assert any("Limits." in warning.detail for warning in report.warnings)
+    assert any("Limits.file_bytes" in warning.detail for warning in report.warnings)

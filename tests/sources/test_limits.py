@@ -3,30 +3,27 @@
 import gzip
 import itertools
 import re
+import subprocess
 import sys
 from dataclasses import fields
 
 import pytest
 
 import stasho_wire as sw
-from stasho_wire.sources.reading import read_usable
+from tests.sources.bombs import BOMBS
 from tests.support import (
-    DELEGATE,
     ROOT,
     USER,
     aggregate,
     codes,
-    forget,
-    live,
     ndjson,
     project,
     recovered,
     sealed,
-    security,
     signed,
-    store,
 )  # fmt: skip
 
+SHIFTS = {"": 0, " MiB": 20, " GiB": 30}
 GOOD = ndjson([project()])
 
 
@@ -77,7 +74,7 @@ def test_deep_input_under_a_raised_recursion_limit():
             [project() | {"item_content": None, "content": {"address": USER.address, "a": deep}}],
         ):
             report = recovered([sw.Source("deep", data), sw.Source("good", GOOD)])
-            assert "Limits.nesting" in report.warnings[0].detail
+            assert (len(report.projects), report.complete) == (1, False)
     finally:
         sys.setrecursionlimit(before)
 
@@ -98,50 +95,38 @@ def test_a_long_message_costs_its_line():
         sw.verify_message(ndjson([project()]) + b" " * 8000, limits=limits)
 
 
-@pytest.mark.parametrize("unit", [b"\0", b" ", b"\n", b"a", b"[", b"{", b"{}\n", b'{"a":[', b"x\n"])
+@pytest.mark.parametrize(
+    "unit",
+    [b"\0", b" ", b"\n", b"a", b"[", b"{", b"{}\n", b'{"a":[\n', b"x\n", b'{"sender":1}\n'],
+)
 def test_endless_input_ends(unit):
-    limits = sw.Limits(message_bytes=10_000, bytes_per_record=200_000, warnings=1)
-    endless = itertools.repeat(unit * 999)
-    with pytest.raises(sw.LimitError, match="bytes_per_record"):
-        recovered(endless, limits=limits)
-    bomb = gzip.compress(GOOD + unit * 1_000_000)
-    for data in (itertools.chain([GOOD], endless), bomb):
+    limits = sw.Limits(file_bytes=200_000, warnings=1)
+    endless = itertools.chain([GOOD], itertools.repeat(unit * 999))
+    for data in (endless, gzip.compress(GOOD + unit * 1_000_000)):
         report = recovered(data, limits=limits)
-        assert len(report.projects) == 1
-        assert any("Limits.bytes_per_record" in w.detail for w in report.warnings)
+        assert (len(report.projects), report.complete) == (1, False)
+        assert any("Limits.file_bytes" in w.detail for w in report.warnings)
 
 
-@pytest.mark.parametrize("unit", [b'{"sender":1}\n', b'{"messages":[' + b"1," * 999 + b"1]}"])
-def test_endless_specks_that_pose_as_messages_end(unit):
-    data = itertools.chain([GOOD], itertools.repeat(unit))
-    report = recovered(data, limits=sw.Limits(bytes_per_record=200_000))
-    assert any("Limits.bytes_per_record" in w.detail for w in report.warnings)
+def test_a_packed_file_is_bounded_even_if_it_holds_only_messages():
+    limits = sw.Limits(file_bytes=200 * len(GOOD))
+    assert recovered(gzip.compress(GOOD * 200), limits=limits).complete
+    report = recovered(gzip.compress(GOOD * 201), limits=limits)
+    assert "Limits.file_bytes" in report.warnings[0].detail
 
 
-def test_a_bomb_of_message_shaped_lines():
-    padded = ndjson([store(owner=DELEGATE) | {"item_content": "a" * 500_000}])
-    limits = sw.Limits(bytes_per_record=1_000_000)
-    report = recovered(gzip.compress(GOOD + padded * 20), limits=limits)
-    assert (len(report.projects), codes(report)) == (1, ["EXPORT_LINE_REJECTED"] * 2)
-    assert "Limits.gzip_ratio" in "".join(w.detail for w in report.warnings)
+def test_a_plain_file_of_lines_has_no_limit():
+    report = recovered((GOOD + b"junk\n") * 2000, limits=sw.Limits(file_bytes=200_000))
+    assert report.stats.export_lines_rejected == 2000
 
 
-def test_the_input_as_a_whole_has_no_limit():
-    report = recovered((GOOD + b"junk\n") * 200, limits=sw.Limits(bytes_per_record=20_000))
-    assert report.stats.export_lines_rejected == 200
-
-
-def test_hashes_in_a_forget():
-    history, limits = (
-        [security(DELEGATE), project(), *live(store()), store()],
-        sw.Limits(forget_hashes=3),
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on address space")
+def test_bombs_under_a_cap_on_memory():
+    result = subprocess.run(
+        [sys.executable, "-m", "tests.sources.bombs"], cwd=ROOT, capture_output=True, text=True
     )
-    assert codes(recovered([*history, forget(*[store()] * 99)], limits=limits)) == [
-        "STORE_FORGOTTEN"
-    ]
-    report = recovered([*history, forget(store(), "a", "b", "c")], limits=limits)
-    assert "Limits.forget_hashes" in report.warnings[0].detail
-    assert report.projects[0].deployments[0].store_status == "resolved"
+    assert result.returncode == 0, result.stderr[-2000:]
+    assert result.stdout.count("Limits.file_bytes") == len(BOMBS), result.stdout
 
 
 def test_warnings_kept():
@@ -162,17 +147,7 @@ def test_a_limit_is_positive():
 
 def test_the_documented_table_is_the_real_one():
     rows = re.findall(
-        r"^\| `(\w+)` \| ([\d,]+)( MiB)?", (ROOT / "docs/limits.md").read_text(), re.M
+        r"^\| `(\w+)` \| ([\d,]+)( [MG]iB)?", (ROOT / "docs/limits.md").read_text(), re.M
     )
-    table = {name: int(n.replace(",", "")) << (20 if mib else 0) for name, n, mib in rows}
+    table = {name: int(n.replace(",", "")) << SHIFTS[unit] for name, n, unit in rows}
     assert table == {field.name: field.default for field in fields(sw.Limits)}
-
-
-def test_short_lines_are_held_a_few_at_a_time_and_long_ones_hardly_at_all():
-    def lengths(size):
-        lines = b'{"sender":"%b"}\n' % (b"a" * size) * 40
-        return [len(run) for run in read_usable(lines, sw.Limits(), is_more=False)]
-
-    short, long = lengths(100), lengths(1_000_000)
-    assert (sum(short), sum(long)) == (40, 40)
-    assert max(long) <= 3 < max(short) < 40

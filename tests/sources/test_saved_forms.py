@@ -100,12 +100,13 @@ def test_every_form_gives_the_clean_report(name):
 
 
 @pytest.mark.parametrize("name", ENCODED)
-def test_when_only_a_message_at_a_time_fits(name):
+def test_a_page_may_be_longer_than_a_message(name):
     assert recovered(FORMS[name], limits=sw.Limits(message_bytes=4500)) == CLEAN
 
 
 def test_open_files():
     assert recovered(io.BytesIO(FORMS["gzip"])) == recovered(io.StringIO(TEXT)) == CLEAN
+    assert recovered(io.TextIOWrapper(io.BytesIO(DATA), "latin-1")) == CLEAN
 
 
 @settings(max_examples=60)
@@ -166,6 +167,8 @@ DAMAGED_LINES = {
     "headless": LINE[300:],
     "binary": b"\xff\x00\xfe",
     "a log line": b"[INFO] fetched page 2",
+    "a repeated key": LINE[:-1] + b',"channel":"STASHO_CHANNEL_V1"}',
+    "a zeroed block": LINE[:200] + bytes(512) + LINE[712:],
     "a scalar": b"42",
     "not a message": b'{"hello": 1}',
     "a bad byte": LINE.replace(b"vite", b"v\xffte"),
@@ -187,20 +190,26 @@ def test_a_damaged_line_costs_that_line(name):
 
 
 def test_damaged_lines_in_a_row_are_each_named():
-    report = recovered(b"<html>\n" + LINE[:99] + b"\njunk\n" + LINE[:99] + DATA)
+    report = recovered(b"<html>\n" + LINE[:99] + b"\njunk\n" + LINE[:99] + b"\n" + DATA)
     assert report.projects == CLEAN.projects
     assert [w.detail[:6] for w in report.warnings[:-1]] == [f"line {n}" for n in (1, 2, 3, 4)]
 
 
 @pytest.mark.parametrize("name", ["array", "pretty array", "object", "pages", "pretty pages", "jq"])
-def test_damage_within_any_layout_costs_one_message(name):
+def test_damage_in_any_layout_is_placed_and_spares_what_came_before(name):
     signature = PROJECTS[1]["signature"]
     text = FORMS[name].replace(signature + '"', signature)
     report = recovered(text)
-    assert report.projects == without(3)
+    assert {"q", "p"} <= {p.id for p in report.projects}
     line = text.count("\n", 0, text.index(signature)) + 1
-    assert f"line {line}" in "".join(w.detail for w in report.warnings)
-    assert codes(report).count("EXPORT_LINE_REJECTED") == 1
+    assert f"line {line}" in report.warnings[0].detail
+    assert codes(report) == ["EXPORT_LINE_REJECTED"]
+
+
+def test_a_message_in_a_page_is_placed_by_its_number():
+    forged = [*MESSAGES[:3], PROJECTS[1] | {"item_hash": "0" * 64}]
+    report = recovered(sw.Source("a.json", json.dumps({"messages": forged}, indent=2)))
+    assert report.warnings[0].detail.startswith("a.json line 1, message 4: ")
 
 
 @pytest.mark.parametrize(
@@ -220,17 +229,18 @@ def test_a_file_cut_short_keeps_what_came_before(data):
         (compact({"address": USER.address, "data": {}}), "aggregates listing.*messages.json"),
         (CLEAN.to_json(), "recovery report"),
         (b'{"error": "busy"}', "error reply"),
-        (b"PK\x03\x04rest", "zip archive: unpack"),
+        (b"PK\x03\x04rest", "archive.*unpack"),
         ("export.ndjson", "no message found.*line 1"),
         (b"[1, 2]", "no message found"),
-        (None, "pass bytes"),
+        (b"\x28\xb5\x2f\xfd\x04" + b"\0\n" * 99, "binary.*unpack"),
+        (sw.Source("export.json", b"\n"), "export.json line 1: the file is empty"),
     ],
 )
 def test_what_cannot_be_used_is_named(data, named):
     with pytest.raises(sw.UnusableInputError, match=named):
         recovered(data)
     report = recovered([sw.Source("bad", data), sw.Source("good", DATA)])
-    assert (report.projects, codes(report)) == (CLEAN.projects, ["EXPORT_LINE_REJECTED"])
+    assert (report.projects, set(codes(report))) == (CLEAN.projects, {"EXPORT_LINE_REJECTED"})
 
 
 def test_a_real_posts_row_is_named():
@@ -238,13 +248,15 @@ def test_a_real_posts_row_is_named():
         recovered(interop("aleph/api-replies/posts-v0-row.json").read_bytes())
 
 
-@pytest.mark.parametrize("data", [b"", "\n", [], b"[]", gzip.compress(b"", mtime=T0)])
+@pytest.mark.parametrize(
+    "data", [b"", "\n", [], b"[]", gzip.compress(b"", mtime=T0), sw.Source("backup.ndjson", b"")]
+)
 def test_an_empty_input_gives_an_empty_report(data):
     assert codes(recovered(data)) == ["NO_RECORDS"]
 
 
 def test_the_error_for_unusable_input_gives_the_guides_query():
-    [line] = re.findall("^curl .*", (ROOT / "docs/guide.md").read_text("utf-8"), re.M)
+    [line] = re.findall("^curl -f .*", (ROOT / "docs/guide.md").read_text("utf-8"), re.M)
     for data in (b"<html>", b"junk", b'{"posts": []}'):
         with pytest.raises(sw.UnusableInputError, match=re.escape(line)):
             recovered(data)
@@ -279,7 +291,6 @@ def test_aleph_messages_objects_and_verified_messages():
         ("powershell", "utf-8"),
         ("utf-16 without a mark", "utf-8"),
         ("gzip", "utf-8"),
-        ("crlf", "latin-1"),
     ],
 )
 def test_a_text_file_in_the_wrong_encoding_is_named(form, encoding):

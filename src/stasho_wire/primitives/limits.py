@@ -18,9 +18,7 @@ class Limits:
     bundle_bytes: int = 128 * MIB
     nesting: int = 200
     number_digits: int = 4300
-    forget_hashes: int = 10_000
-    bytes_per_record: int = 128 * MIB
-    gzip_ratio: int = 100
+    file_bytes: int = 128 * MIB
     warnings: int = 10_000
     node_pages: int = 5_000
     site_bytes: int = 2048 * MIB

@@ -1,49 +1,46 @@
-"""What reading one file may cost. An archive's members all share the archive's budget."""
+"""What reading one file may cost. An archive's members share the archive's budget."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from stasho_wire.errors import LimitError
-from stasho_wire.primitives.limits import Limits
+
+# Each entry and each member counts as this many bytes, so that endless tiny ones end too.
+_ITEM_BYTES = 512
 
 
-class AbandonedError(LimitError):
-    """A limit that ends the reading of a file, where the others cost one record."""
+class FileLimitError(LimitError):
+    """The file is past `Limits.file_bytes`, which ends the reading of all of it."""
+
+    def __init__(self, limit: int) -> None:
+        super().__init__(
+            f"over {limit:,} bytes would have to be unpacked or held at once (Limits.file_bytes), "
+            "so the rest was not read: unpack a large export, or save it with a message a line"
+        )
 
 
 class Budget:
-    """Counts unpacked bytes and wasted work, and raises `AbandonedError` past the limits."""
+    """Counts a file's bytes at each depth of packing, and its items, each up to the same limit."""
 
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
-        self._may_unpack = limits.bytes_per_record
-        self._wasted = 0
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self._bytes = Counter[int]()
+        self._items = 0
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether a limit was passed, so that nothing more of the file should be read."""
-        return self._may_unpack < 0 or self._wasted > self.limits.bytes_per_record
+    def metered(self, pieces: Iterable[bytes], depth: int) -> Iterator[bytes]:
+        """Pass `pieces` on, and raise `FileLimitError` once there are too many at `depth`."""
+        for piece in pieces:
+            self._bytes[depth] += len(piece)
+            if self._bytes[depth] > self.limit:
+                raise FileLimitError(self.limit)
+            yield piece
 
-    def earn(self, size: int) -> None:
-        """Count `size` bytes of the file as it was given."""
-        self._may_unpack += self.limits.gzip_ratio * size
+    def count_items(self, count: int = 1) -> None:
+        """Count entries or members, and raise `FileLimitError` once there are too many."""
+        self._items += count
+        if self._items * _ITEM_BYTES > self.limit:
+            raise FileLimitError(self.limit)
 
-    def spend(self, unpacked: bytes) -> bytes:
-        """Count unpacked bytes, and return them.
-
-        Real messages are mostly signatures and ciphertext, which barely compress. So a file
-        that inflates very far is not an export, and reading it stops.
-        """
-        self._may_unpack -= len(unpacked)
-        if self._may_unpack < 0:
-            raise AbandonedError(
-                f"the compressed data inflates over {self.limits.gzip_ratio} times "
-                "(Limits.gzip_ratio), and the rest was not read"
-            )
-        return unpacked
-
-    def waste(self, cost: int) -> None:
-        """Count work that found no message. Finding one has a negative cost."""
-        self._wasted = max(0, self._wasted + cost)
-        if self._wasted > self.limits.bytes_per_record:
-            raise AbandonedError(
-                f"over {self.limits.bytes_per_record} bytes' worth of input held no message "
-                "(Limits.bytes_per_record), and the rest was not read"
-            )
+    def renew(self) -> None:
+        """Start again after a message in a file that is not packed, which may be of any length."""
+        self._bytes[0] = self._items = 0

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from stasho_wire.arguments import require
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.models.message import if_hash
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
@@ -28,8 +27,6 @@ def verify_all(
     `contents` gives, by item hash, the bytes of messages that are stored apart. A message that
     fails is yielded with its error, not raised.
     """
-    require(contents, Mapping | None, "contents")
-    require(limits, Limits, "limits")
 
     def check(raw: Raw) -> VerifiedMessage | StashoWireError:
         try:

@@ -11,7 +11,7 @@ A page does not say which query it answers, so this goes by what it does say.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple, Self
 
 
@@ -65,7 +65,10 @@ class _Listing(NamedTuple):
 def shortfalls(pages: Iterable[Page]) -> list[str]:
     """A sentence for each listing that lacks a page. Empty if all look whole."""
     listings = _listings(pages)
-    whole = _whole_rows(listings)
+    whole: dict[str, str] = {}
+    for listing in listings:
+        if not listing.lack:
+            whole |= listing.rows
 
     def is_cured(short: _Listing) -> bool:
         promised = max(short.pages[0].total, len(short.rows) + 1)
@@ -76,13 +79,13 @@ def shortfalls(pages: Iterable[Page]) -> list[str]:
 
 
 def whole_listings(pages: Iterable[Page]) -> list[dict[str, str]]:
-    """The rows, from hash to type, of each listing whose own count proves it whole."""
-    whole = [found for found in _listings(pages) if not found.lack]
-    return [found.rows for found in whole if len(found.rows) == found.pages[0].total]
-
-
-def _whole_rows(listings: list[_Listing]) -> dict[str, str]:
-    return {h: kind for found in listings if not found.lack for h, kind in found.rows.items()}
+    """The rows, as each hash's type, of each listing whose own count proves it whole."""
+    whole = []
+    for listing in _by_total([page for page in set(pages) if page.total]):
+        rows, total = listing.rows, max(page.total for page in listing.pages)
+        if not listing.lack and len(rows) == total:
+            whole.append(rows)
+    return whole
 
 
 def _listings(pages: Iterable[Page]) -> list[_Listing]:
@@ -96,12 +99,18 @@ def _by_total(pages: list[Page]) -> Iterator[_Listing]:
     by_total = defaultdict(list)
     for page in pages:
         by_total[page.total].append(page)
-    short = {total: group for total, group in by_total.items() if not _is_whole(group, total)}
-    if _is_one_growing_listing([page for group in short.values() for page in group]):
-        short = {}
+    short = {}
     for total, group in by_total.items():
-        lack = f"a listing of {total} messages ({_types(group)}) lacks a page"
-        yield _Listing(group, lack if total in short else None)
+        if _is_whole(group, total):
+            yield _Listing(group, None)
+        else:
+            short[total] = group
+    together = list(chain.from_iterable(short.values()))
+    if _is_one_growing_listing(together):
+        yield _Listing(together, None)
+        return
+    for total, group in short.items():
+        yield _Listing(group, f"a listing of {total} messages ({_types(group)}) lacks a page")
 
 
 def _is_whole(pages: list[Page], total: int) -> bool:

@@ -16,15 +16,16 @@ from stasho_wire.cli.streams import opened, read_whole
 from stasho_wire.cli.terminal import Progress, counted, say
 from stasho_wire.errors import StashoWireError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, MIB
-from stasho_wire.sources.decoding import PIECE
 from stasho_wire.sources.reading import FoundFile, Source
 from stasho_wire.sources.survey import Survey, survey
+from stasho_wire.sources.unpacking import PIECE
 
 EMPTY_LISTING = (
     "the input is an empty listing: the node has no message for the address that was asked for. "
     "Put your own address in the request, in its mixed-case spelling, since a node matches it "
     "exactly. If you did, try the wallet's other accounts"
 )
+_EMPTY_INPUT = "the input is empty, as after a download that failed: save the messages again"
 
 
 def add_message_arguments(parser: argparse.ArgumentParser, *, required: bool) -> None:
@@ -53,8 +54,8 @@ def stored_contents(paths: Sequence[str]) -> dict[str, bytes]:
 class Messages(ExitStack):
     """The files behind `paths`, checked now and read later, in a `with` block.
 
-    `output` is this run's output, which a folder may hold. The constructor and every read raise
-    `CommandError` for a file that is unusable.
+    `output` is this run's output file or folder, which is not read. The constructor and every
+    read raise `CommandError` for a file that is unusable.
     """
 
     def __init__(self, paths: Sequence[str], output: str | None = None) -> None:
@@ -73,13 +74,17 @@ class Messages(ExitStack):
 
     def sources(self) -> Iterator[Source]:
         """One source for each file. At the end, it names the files that held no message."""
-        strays: list[str] = []
-        yield from self._sources(strays, copied=MIB)
-        if strays:
+        passed_over: list[str] = []
+        yield from self._sources(passed_over, copied=MIB)
+        if not self._bytes_read:
+            raise CommandError(Exit.UNREADABLE, _EMPTY_INPUT)
+        if passed_over:
             self.progress.clear()
-            others = f" and {counted(len(strays) - 1, 'other file')}" if strays[1:] else ""
+            others = (
+                f" and {counted(len(passed_over) - 1, 'other file')}" if passed_over[1:] else ""
+            )
             them = "them" if others else "it"
-            say(f"Passing over {strays[0]}{others}, with no message in {them}")
+            say(f"Passing over {passed_over[0]}{others}, with no message in {them}")
         self.progress.show(f"read {self._bytes_read / 1e6:,.0f} MB; finishing", at_once=True)
 
     def owners(self, channel: str) -> list[str]:
@@ -105,11 +110,11 @@ class Messages(ExitStack):
         finally:
             self.progress.clear()
 
-    def _sources(self, strays: list[str], copied: float) -> Iterator[Source]:
+    def _sources(self, passed_over: list[str], copied: float) -> Iterator[Source]:
         self._bytes_read = 0
         for path, found in self._files:
             name, chunks = "stdin" if path == "-" else path, self._chunks(path, copied)
-            yield FoundFile(name, chunks, strays) if found else Source(name, chunks)
+            yield FoundFile(name, chunks, passed_over) if found else Source(name, chunks)
 
     def _chunks(self, path: str, copied: float) -> Iterator[bytes]:
         """Of a pipe, a copy is kept while no more than `copied` bytes have been read."""

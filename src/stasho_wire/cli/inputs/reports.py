@@ -12,9 +12,7 @@ from stasho_wire.history.report import DeletedProject, RecoveredProject, Report
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-from stasho_wire.sources.decoding import decode
 
-INCOMPLETE = "The report is INCOMPLETE, so something may be missing or out of date here."
 BEFORE_DELETION = "run `recover` again with --as-of and a time before its deletion"
 
 _DECRYPTED_FIELDS = ("commit", "commitMessage", "branch", "actionsRunUrl", "error")
@@ -24,17 +22,16 @@ def read_report(path: str) -> Report:
     """The report in a file, in UTF-8 or UTF-16. Raises `CommandError` if it holds none."""
     name = "stdin" if path == "-" else path
     limit = DEFAULT_LIMITS.bundle_bytes
-    text = ""
+    data = read_whole(path, limit)
     try:
-        for piece in decode([read_whole(path, limit)], strict=True):
-            text += piece
-            if len(text) > limit:
-                raise LimitError(f"it is over {limit} bytes")
+        if len(data) > limit:
+            raise LimitError(f"it is over {limit} bytes")
+        text = data.decode(json.detect_encoding(data))
         if '"item_hash"' in text and '"recoveredAt"' not in text:
             raise StashoWireError("it holds messages, from which `stasho-wire recover` makes one")
         if not text.strip():
             raise StashoWireError("it is empty")
-        fields = parse_json(text.removeprefix("\ufeff"), "its text")
+        fields = parse_json(text, "its text")
         report = Report.parse(_with_text_fields(fields))
         checksum_address(report.wallet)
     except UnicodeDecodeError:
