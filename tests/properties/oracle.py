@@ -11,6 +11,7 @@ these promises:
 - Another program's write stands as it was written.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from tests.properties.items import EXISTS, OUTCOME
@@ -50,7 +51,9 @@ class Expected:
 
     def __init__(self, writes):
         self._standing = {}  # for each item, the (write, value) pairs that may stand
-        self._removals = []  # (subject, write)
+        # For each time that a subject was removed, the writes that did it. Two that crossed
+        # removed the same thing, so whoever has seen either has seen that removal.
+        self._removals = defaultdict(list)
         for write in sorted(writes, key=lambda write: write.date):
             if write.is_foreign:
                 self._replace_all(write)
@@ -81,33 +84,43 @@ class Expected:
     def _replace_all(self, write):
         for subject, name in self._standing:
             if name == EXISTS and self.exists(subject) and (subject, EXISTS) not in write.items:
-                self._removals.append((subject, write))
+                self._removals[subject].append([write])
         keys = self._standing.keys() | write.items.keys()
         self._standing = {key: [(write, write.items.get(key))] for key in keys}
 
     def _apply(self, write):
         lost_to_live = self._fails_unseen_live(write)
+        # Of two restorations that crossed, either version may be the one that comes back.
+        is_second = (write.record, EXISTS) in write.changes and self.exists(write.record)
         for key, value in write.changes.items():
             subject, name = key
             if write.removes(subject):
                 self._remove(subject, write)
             elif self._is_void(subject, write) or (lost_to_live and name == OUTCOME):
                 continue
-            elif key in write.repeats or lost_to_live:
+            elif key in write.repeats or lost_to_live or is_second:
                 self._standing.setdefault(key, [(None, None)]).append((write, value))
             else:
                 self._standing[key] = [(write, value)]
 
     def _remove(self, subject, write):
-        self._removals.append((subject, write))
+        if missed := self._missed_removal(subject, write):
+            missed.append(write)
+            return
+        self._removals[subject].append([write])
         for key in self._standing:
             if key[0] == subject:
                 self._standing[key] = [(write, None)]
 
+    def _missed_removal(self, subject, write):
+        for writes in self._removals[subject]:
+            if not any(write.has_seen(removal) for removal in writes):
+                return writes
+        return None
+
     def _is_void(self, subject, write):
-        for removed, removal in self._removals:
-            if removed == subject and not write.has_seen(removal):
-                return True
+        if self._missed_removal(subject, write):
+            return True
         return not self.exists(subject) and (subject, EXISTS) not in write.changes
 
     def _fails_unseen_live(self, write):

@@ -250,17 +250,21 @@ class Race:
                 # A writer that cannot open a fork may build on one side of it, and names that.
                 named = self.versions(record, write.link["hashes"])
                 write.seen = {w for w in write.seen if any(n is w or n.has_seen(w) for n in named)}
-            self._note_changes(write, edit)
+            self._note_changes(write, edit, Expected(self.versions(record, seen)))
             self.writes[write.item_hash] = write
             edit.seen.add(write.item_hash)
             self._log(write)
 
-    def _note_changes(self, write, edit):
+    def _note_changes(self, write, edit, all_seen):
         """Give a write those of its edit's changes that it is the first to carry."""
         before = Expected(write.seen)
         for key, value in edit.changes.items():
             subject, name = key
-            if record_of(subject) != write.record or key in edit.carriers:
+            if record_of(subject) != write.record:
+                continue
+            # A writer that cannot merge may make its edit again, but only if that still stands.
+            is_again = not edit.has_key and value in all_seen.values(key)
+            if key in edit.carriers and (edit.carriers[key] in write.seen or not is_again):
                 continue
             is_there = name == EXISTS or (subject, EXISTS) in write.items
             if not is_there or write.items.get(key) != value:

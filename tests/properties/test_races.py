@@ -121,7 +121,7 @@ def check_what_was_told(race, edit, statuses, seen, was_served):
 def has_rival(race, edit):
     """Whether another writer touched one of its items, or removed or restored their subject."""
     own = set(edit.carriers.values())
-    for key in edit.changes:
+    for key in edit.changes.keys() | {key for write in own for key in write.changes}:
         subject, _ = key
         for write in race.versions(record_of(subject)) - own:
             # Without a key, a fork that was there already can be in the way too.

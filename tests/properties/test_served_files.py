@@ -100,7 +100,7 @@ class Wallet:
         editor = self._editor(self.histories[0], USER, USER.key)
         editor.grant(delegate_grant(DELEGATE.address), session_key_grant(SESSION.public_key))
         for project_id in PROJECTS:
-            editor.create_project(project_id, name=project_id)
+            editor.create_project(project_id, name=project_id, deploy_target="instance")
         for project_id in ("shop", "shop", "shop", "blog"):
             self.deploy(editor, project_id)
         self.histories = [self.node.run(NodeWrite(editor, USER.key)).history()]
@@ -146,14 +146,14 @@ class Wallet:
             self.schedule.add(who, ", ".join(words))
         self._send(NodeWrite(editor, party.key, files=self.files), party)
 
-    def deploy(self, editor, project_id, store_ref=None):
+    def deploy(self, editor, project_id, **stored):
         self.count += 1
         deployment_id = editor.create_deployment(project_id, f"d{self.count}")
-        if store_ref is None and self.rng.random() < 0.3:
+        if not stored and self.rng.random() < 0.3:
             editor.finish_deployment(deployment_id, "live", archive=b"site %d" % self.count)
         else:
-            store_ref = store_ref or editor.store(a_cid(self.rng))
-            editor.finish_deployment(deployment_id, "live", store_ref=store_ref)
+            stored = stored or {"store_ref": editor.store(a_cid(self.rng))}
+            editor.finish_deployment(deployment_id, "live", **stored)
 
     def _call(self, editor, history, words):
         """Make one call. `words` gets its description first, since the call may be refused."""
@@ -169,7 +169,11 @@ class Wallet:
                 self.deploy(editor, project_id)
             case "share":
                 words.append(f"deploys d{self.count + 1} to {project_id} on {store_ref[:6]}")
-                self.deploy(editor, project_id, store_ref)
+                named = {
+                    d.public.store_ref: d.public.bundle_hash for d in history.deployments.values()
+                }
+                bundle_hash = rng.choice([named.get(store_ref), None])
+                self.deploy(editor, project_id, store_ref=store_ref, bundle_hash=bundle_hash)
             case "mix up hashes":
                 self._mix_up_hashes(editor, project_id, words)
             case "fail":
@@ -258,6 +262,8 @@ class Wallet:
                 or store_ref in before.stores_of(self.deleting) - after.stores.keys()
             ):
                 continue
+            if site not in after.projects.keys() | after.domains.keys():
+                continue  # Forgetting all that there is of it deletes it, too.
             assert site in after.working(), f"{site} served {store_ref[:6]}, and now has no files"
         for body in after.deployments:
             was_live = any(

@@ -95,7 +95,9 @@ class Owner:
 
     def send(self, editor, party=USER):
         write = self.node.run(NodeWrite(editor, party.key))
-        assert write.all_processed, f"the owner had no rival, but got {write.outcomes}"
+        assert write.all_processed, (
+            f"the owner had no rival, but got {[(o.status, o.reason) for o in write.outcomes]}"
+        )
         self.history = write.history()
         known = {message["item_hash"] for message in self.sent} | self.theft.thief.hashes
         self.sent += [m for m in self.node.messages() if m["item_hash"] not in known]
@@ -261,7 +263,14 @@ class Thief:
         return versions
 
     def _base(self, versions):
-        return versions[-1] if self.rng.random() < 0.7 else self.rng.choice(versions)
+        """Mostly the newest version, and otherwise an older one, which forks the record.
+
+        If the owner used the key too, the thief does not go back past the owner's last write.
+        That write would look exactly like a planted one, which must never come into force.
+        """
+        older = [v for v in versions if content_of(v[0])["time"] < self.earliest]
+        choices = versions[max(len(older) - 1, 0) :]
+        return choices[-1] if self.rng.random() < 0.7 else self.rng.choice(choices)
 
     def _planting_date(self, versions, before):
         dates = [content_of(message)["time"] for message, _ in versions]
