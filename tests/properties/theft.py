@@ -353,6 +353,7 @@ class Thief:
         return message, f"creates the deployment {deployment_id}"
 
     def _store(self, value, date):
+        date = min(date, T0 + 30 * DAY)  # Much later, a node takes only STOREs paid by credit.
         return support.store(a_cid(self.rng), self.key, time=date), "stores a file"
 
     def _forget(self, value, date):
