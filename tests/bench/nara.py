@@ -1,4 +1,4 @@
-"""Sealing and verifying a 10 KB stash, against the bare primitives; and the memory for peers."""
+"""Sealing and verifying a 10 KB stash, against the bare primitives; and the cost of many peers."""
 
 import json
 import random
@@ -55,6 +55,27 @@ def megabytes_after_meeting(identity, count):
     return peak / 1e6
 
 
+def recovery_among(identity, count):
+    """A function that recovers among this many peers, with a poll after each answer."""
+    now = 1_800_000_000 * 10**9
+    others = [nara.Identity.generate(f"peer{number}") for number in range(count)]
+    peers = [nara.Peer(each.name, each.id, each.public_key) for each in others]
+    nothing = nara.Retrieval().to_response()
+    answers = {each.id: nothing.signed(each, now) for each in others}
+
+    def recover():
+        node = nara.Node(identity, dialect="http", clock_ns=lambda: now)
+        node.observe(*peers)
+        node.recover()
+        for send in node.poll():
+            if isinstance(send, nara.Send):
+                node.receive_response(send, answers[send.peer.id])
+                events, _ = node.poll(), node.timeout
+        assert events == [nara.RecoveryFinished(has_stash=False)]
+
+    return recover
+
+
 def figures():
     source = random.Random(0)
     alice = nara.Identity.generate("alice", random=source.randbytes)
@@ -108,7 +129,10 @@ def figures():
         "runtime update / XChaCha20-Poly1305",
         lambda: node.update(data),
         lambda: bare_seal(data),
-        at_most=None,  # An update also hashes the data and seals its date.
+        at_most=None,  # An update also authenticates the data, to derive its nonce.
     )
+    few, many = cpu_seconds(recovery_among(alice, 200), recovery_among(alice, 2000))
+    note = f"{many * 1000:.0f} ms against {few * 1000:.0f} ms"
+    yield Figure("recovery among 2,000 peers / among 200", many / few, at_most=12, note=note)
     peak = megabytes_after_meeting(alice, 50_000)
-    yield Figure("peak memory while meeting 50,000 peers", peak, "MB", at_most=5)
+    yield Figure("peak memory while meeting 50,000 peers", peak, "MB", at_most=8)

@@ -19,6 +19,13 @@ def contact(who):
     return {"PublicKey": key, "MeshIP": address(who.name), "ID": who.id}
 
 
+def ledger_event(who, at, svc, content):
+    event_id = sha256(f"{at}:{svc}:{content}".encode()).hexdigest()[:32]
+    signature = who.sign(sha256(f"{event_id}:{at}:{svc}:{who.name}:{content}".encode()).digest())
+    signed = {"emitter": who.name, "sig": b64encode(signature).decode()}
+    return {"id": event_id, "ts": at, "svc": svc} | signed
+
+
 def event(topic, who, at, **changes):
     """A hey-there or a chau, as a topic and a payload. `changes` are made before signing."""
     who = identity(who) if isinstance(who, str) else who
@@ -29,13 +36,8 @@ def event(topic, who, at, **changes):
         del body["MeshIP"]
     else:
         content += f":{body['MeshIP']}"
-    event_id = sha256(f"{at}:{svc}:{content}".encode()).hexdigest()[:32]
-    signature = who.sign(
-        sha256(f"{event_id}:{at}:{svc}:{body['From']}:{content}".encode()).digest()
-    )
-    envelope = {"id": event_id, "ts": at, "svc": svc, "emitter": body["From"]}
-    envelope |= {"sig": b64encode(signature).decode(), member: body | {"Signature": ""}}
-    return topic, spelled(envelope)
+    envelope = ledger_event(who, at, svc, content)
+    return topic, spelled(envelope | {member: body | {"Signature": ""}})
 
 
 def neighbor(name, online="ONLINE", last_seen=0, **changes):
@@ -49,6 +51,14 @@ def howdy(name, to, neighbors=(), **me):
     return HOWDY, spelled(members | {"Me": contact(identity(name)) | me, "Signature": signature})
 
 
+def newspaper(name, **changes):
+    status = contact(identity(name)) | changes
+    signature = b64encode(identity(name).sign(spelled(status))).decode()
+    return f"nara/newspaper/{name}", spelled(
+        {"From": name, "Status": status, "Signature": signature}
+    )
+
+
 class GoConfidant:
     """It keeps whichever write arrives last within 30 seconds, and pushes at every hey-there.
 
@@ -57,7 +67,8 @@ class GoConfidant:
 
     timeout = 300
 
-    def __init__(self, name, dialect, clock_ns):
+    def __init__(self, name, dialect, clock_ns, mesh_ip=""):
+        self.mesh_ip = mesh_ip
         self.identity, self.dialect, self.clock = identity(name), dialect, clock_ns
         self.held, self.events, self.signed_at = {}, [], 0
 
@@ -73,11 +84,13 @@ class GoConfidant:
         return events
 
     def announce(self):
-        self.events.append(nara.Publish(*event(HEY_THERE, self.identity, self.clock()), 0))
+        hey_there = event(HEY_THERE, self.identity, self.clock(), MeshIP=self.mesh_ip)
+        self.events.append(nara.Publish(*hey_there, 0))
 
     def receive_presence(self, topic, payload):
         if topic == HEY_THERE and (name := json.loads(payload)["emitter"]) != self.identity.name:
-            self.events.append(nara.Publish(*howdy(self.identity.name, name), 0))
+            answer = howdy(self.identity.name, name, MeshIP=self.mesh_ip)
+            self.events.append(nara.Publish(*answer, 0))
             if name in self.held:
                 self.push(name, self.held[name])
 
@@ -109,11 +122,15 @@ class GoConfidant:
             self.held[owner] = stash
             self.post(owner, nara.AckPayload(owner_id=sent.owner_id, success=True), reply_to=call)
         else:
-            self.post(owner, self.found(owner, self.held.get(owner)), reply_to=call)
+            self.post(
+                owner, self.found(owner, self.held.get(owner), sent.request_id), reply_to=call
+            )
 
-    def found(self, owner, stash):
+    def found(self, owner, stash, request_id=""):
         sealed = {"nonce": stash.nonce, "ciphertext": stash.ciphertext} if stash else {}
-        return nara.ResponsePayload(owner_id=identity(owner).id, found=bool(stash), **sealed)
+        return nara.ResponsePayload(
+            owner_id=identity(owner).id, request_id=request_id, found=bool(stash), **sealed
+        )
 
     def push(self, owner, stash):
         if self.dialect == "runtime":

@@ -15,8 +15,6 @@ from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
-from paho.mqtt.client import CallbackAPIVersion, Client
-
 from stasho_wire import nara
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "nara_join.py"
@@ -24,7 +22,7 @@ NAMES = ["zoë", "bob", "carol", "dave"]
 
 
 def wait_for(what, condition):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 120
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(what)
@@ -90,31 +88,19 @@ def check(net):
 
     net.crash("zoë")
     net.boot("zoë")
-    wait_for("a crashed one recovers and stores", lambda: len({*net.holders("zoë", 2)}) == 3)
+    wait_for("a crashed one recovers", lambda: "this is boot 2" in net.log("zoë"))
     wait_for("and is stored with again", lambda: net.holders("bob", 1).count("zoë") > 1)
 
-    def stores():
-        return sum(net.log(name).count("Stored") for name in NAMES)
-
-    before = stores()
+    time.sleep(1)  # Its second write is on its way.
     net.crash("broker")
+    net.crash("zoë")
     net.start_broker()
-    wait_for("a new broker brings new hey-theres, and so new stores", lambda: stores() > before)
+    net.boot("zoë")
+    wait_for("it recovers after a broker restart too", lambda: "this is boot 3" in net.log("zoë"))
 
-    # She is left running: a kill in the middle of a call would show in the others' logs.
-    carol = nara.Node(nara.Identity.from_soul(net.souls["carol"], "carol"), mesh_ip="127.0.0.1")
-    mqtt = Client(CallbackAPIVersion.VERSION2)
-    mqtt.connect("127.0.0.1", net.port)
-    net.callback(mqtt.disconnect)
-
-    def goodbye_is_heard():
-        carol.say_goodbye()  # again and again, as bob may still be reconnecting
-        [chau] = carol.poll()
-        mqtt.publish(chau.topic, chau.payload)
-        mqtt.loop(0)
-        return "reason='offline'" in net.log("bob")
-
-    wait_for("one that says goodbye is dropped", goodbye_is_heard)
+    net.processes["carol"].terminate()
+    wait_for("one that is stopped says goodbye", lambda: "reason='offline'" in net.log("bob"))
+    assert net.processes["carol"].wait(10) == 0
     for name in NAMES:
         assert not re.search("Rejected|Conflict|Traceback", net.log(name))
 

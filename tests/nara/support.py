@@ -116,13 +116,15 @@ def opened(dialect, owner, stash):
 class Mesh:
     """Nodes that all know each other, and hear all presence messages at once.
 
-    What is sent to a name in `silent` is lost, and to a name in `down` fails at once.
+    What is sent to a name in `silent` is lost, and to a name in `down` fails at once. So does
+    what is sent to one of `dead_addresses`.
     """
 
     def __init__(self, dialect, names, seed=0):
         self.dialect, self.names = dialect, names.split()
         self.now, self.random = T0, random.Random(seed)
         self.nodes, self.events, self.silent, self.down = {}, {}, set(), set()
+        self.dead_addresses = set()
         for name in self.names:
             self.boot(name)
 
@@ -138,8 +140,17 @@ class Mesh:
         self.events[name] = []
         return node
 
+    def start(self, name="alice", **options):
+        """Boot a node, and let it ask its peers and outlive the writes from before its boot."""
+        node = self.boot(name, **options)
+        self.wait(62)
+        node.recover()
+        self.settle()
+        self.events[name].clear()
+        return node
+
     def deliver(self, sender, send):
-        if send.peer.name in self.down:
+        if send.peer.name in self.down or send.peer.mesh_ip in self.dead_addresses:
             self[sender].receive_response(send, None)
         elif send.peer.name not in self.silent:
             self[sender].receive_response(send, self[send.peer.name].receive(send.request))

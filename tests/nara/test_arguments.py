@@ -42,7 +42,7 @@ CALLS = [
     (REQUEST.signed, {"sender": ALICE, "time_ns": T0}),
     (REQUEST.signed(ALICE, T0).verify, {"public_key": ALICE.public_key, "now_ns": T0}),
     (ALICE.sign, {"data": b""}),
-    (ALICE.encrypt, {"plaintext": b"", "random": bytes}),
+    (ALICE.encrypt, {"plaintext": b""}),
     (ALICE.decrypt, dict(zip(["nonce", "ciphertext"], ALICE.encrypt(b""), strict=True))),
     (node().hey_there, {"peer": peer("b")}),
     (node().receive, {"request": REQUEST}),
@@ -67,23 +67,23 @@ def test_an_argument_of_the_wrong_type_is_named(function, good):
 
 
 @pytest.mark.parametrize(
-    ("call", "text"),
+    ("call", "name"),
     [
-        (lambda: node().observe([peer("b")]), "each of peers must be Peer, not list"),
-        (lambda: node().set_confidants("b"), "peers must be a list of peers or None, not str"),
-        (lambda: nara.Node(ALICE.soul), "identity must be Identity, not str"),
-        (lambda: nara.Node(ALICE, state=b"{}"), "state must be ConfidantState or None, not bytes"),
-        (lambda: nara.Peer("b", "b", KEY, online="no"), "online must be bool, not str"),
-        (
-            lambda: ALICE.encrypt("secret"),
-            "plaintext must be bytes or bytearray or memoryview, not str",
-        ),
+        (lambda: node().observe(peer("b"), ["secret"]), "peers"),
+        (lambda: node().set_confidants("secret"), "peers"),
+        (lambda: node().set_confidants([b"secret"]), "peers"),
+        (lambda: nara.Node("secret"), "identity"),
+        (lambda: nara.Node(ALICE, state={"commitments": ["secret"]}), "state"),
+        (lambda: nara.Node(ALICE, dialect=b"secret"), "dialect"),
+        (lambda: nara.Peer("b", "b", KEY, online="secret"), "online"),
+        (lambda: ALICE.encrypt("secret"), "plaintext"),
     ],
 )
-def test_the_error_is_a_type_error_too_and_shows_no_value(call, text):
-    with pytest.raises(nara.WrongTypeError) as caught:
+def test_the_error_is_a_type_error_too_and_shows_no_value(call, name):
+    with pytest.raises(nara.WrongTypeError, match=f"^{name}") as caught:
         call()
-    assert (str(caught.value), isinstance(caught.value, TypeError)) == (text, True)
+    assert isinstance(caught.value, TypeError)
+    assert "secret" not in str(caught.value)
 
 
 @pytest.mark.parametrize("value", [float("nan"), float("inf"), -1])

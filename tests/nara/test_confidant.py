@@ -175,13 +175,27 @@ def test_only_a_ghost_is_evicted(mesh):
     bob.observe(peer("eve", online=False))  # This is no sign of life.
     assert only(nara.Released, bob.poll()) == []
     mesh.now += 300 * SECOND
-    assert bob.poll() == [
+    assert only(nara.Released | nara.Metrics, bob.poll()) == [
         nara.Released(identity("eve").id, "ghost"),
         nara.Metrics(
             stash_stored=1, stash_bytes=bob.state.commitments[0].stash.size, stash_confidants=0
         ),
     ]
     assert (held(mesh), bob.status.evictions) == ([b"alice"], 1)
+
+
+def test_an_owner_that_crashed_is_found_missing_and_its_place_freed_after_seven_days(mesh):
+    for owner in ("alice", "eve"):
+        outcome(mesh, store(mesh, owner, owner.encode()))
+    del mesh.nodes["eve"]
+    mesh.down.add("eve")
+    mesh.wait(631)
+    assert [each.name for each in mesh["bob"].peers if not each.online] == ["eve"]
+    for _ in range(7):
+        assert held(mesh) == [b"alice", b"eve"]
+        mesh.now += DAY * SECOND
+        mesh.wait(1)
+    assert held(mesh) == [b"alice"]
 
 
 def test_a_store_is_a_sign_of_life(mesh):
@@ -236,9 +250,10 @@ def test_a_push_gets_six_tries_and_its_failure_is_reported(mesh):
 
 def test_a_push_that_arrives_is_not_repeated(mesh):
     mesh.store()
-    alice = mesh.restart("alice", knows=[])
+    alice = mesh.restart("alice")
+    mesh.down.add("alice")
     mesh.wait(4)
-    alice.observe(peer("bob"))
+    mesh.down.clear()
     assert (mesh.times_sent("push", 100, "bob"), alice.data) == ([0, 0, 1], b"1")
 
 

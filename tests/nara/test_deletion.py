@@ -13,6 +13,12 @@ def dialect(request):
     return request.param
 
 
+@pytest.fixture
+def mesh(mesh):
+    mesh.start()
+    return mesh
+
+
 def unconfirmed(mesh):
     events = mesh.take("alice", nara.DeletionFinished)
     return [sorted(p.name for p in event.unconfirmed) for event in events]
@@ -63,7 +69,7 @@ def test_a_deletion_with_every_peer_offline_is_reported(pair):
     pair.store()
     pair["alice"].observe(peer("b", online=False))
     pair["alice"].delete()
-    pair.settle()
+    pair.wait(45)
     assert unconfirmed(pair) == [["b"]]
 
 
@@ -72,23 +78,26 @@ def test_a_deletion_refused_as_stale_is_repeated_and_recovers_nothing(pair):
     pair.store()
     pair.boot("alice").delete()
     pair["alice"].recover()
-    pair.wait(30)
+    pair.wait(29)
     assert (unconfirmed(pair), pair.holders("alice")) == ([], {"b": b"1"})
-    pair.wait(1)
+    pair.wait(33)
     assert (unconfirmed(pair), pair.holders("alice"), pair["alice"].data) == ([[]], {}, None)
 
 
 def test_a_deletion_that_stays_refused_is_reported(pair):
-    pair.boot("alice", skew=29)
     pair.store()
-    pair.boot("alice", skew=-29).delete()
-    pair.wait(31)
+    [held] = pair["b"].state.commitments
+    ahead = held.model_copy(update={"written_at": held.written_at + 100})
+    pair.boot("b", state=nara.ConfidantState(commitments=[ahead]))
+    pair["alice"].delete()
+    pair.wait(90)
     assert (unconfirmed(pair), pair.take("alice", nara.Deleted)) == ([["b"]], [])
-    pair.wait(29)
+    pair.wait(30)
     assert (unconfirmed(pair), pair.holders("alice")) == ([[]], {})
 
 
 def test_a_copy_that_comes_back_is_deleted_again(pair):
+    pair.start()
     pair.store()
     before = pair["b"].state
     pair.wait(1)
@@ -108,5 +117,5 @@ def test_the_first_peers_met_do_not_make_a_deletion_final(mesh):
         mesh["alice"].observe(peer(name))
         mesh.wait(1)
     assert unconfirmed(mesh) == []
-    mesh.wait(4)
+    mesh.wait(57)
     assert (unconfirmed(mesh), mesh.holders("alice")) == ([[]], {})

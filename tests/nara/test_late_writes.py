@@ -12,7 +12,7 @@ HTTP_DIALECTS = pytest.mark.parametrize("dialect", ["http", "http-signed"])
 def with_go(mesh, skew=0):
     for name in mesh.names[1:]:
         mesh.nodes[name] = GoConfidant(name, mesh.dialect, lambda: mesh.now + skew * SECOND)
-    mesh.boot("alice", store_interval=0)
+    mesh.start()
     return mesh
 
 
@@ -83,19 +83,8 @@ def test_a_candidate_that_took_a_late_store_gets_the_updates_and_no_other_does(d
     assert mesh.holders("alice") == dict.fromkeys([*confidants, late.peer.name], b"2")
 
 
-def test_the_rate_limit_does_not_put_off_the_repair(mesh):
-    mesh.boot("alice", store_interval=300).update(b"1")
-    late = held_up(mesh)
-    mesh.store(b"2")
-    mesh.wait(5)
-    land(mesh, late)
-    mesh.store(b"3")
-    mesh.wait(57)
-    assert mesh.holders("alice") == dict.fromkeys("bcd", b"3")
-
-
 def test_store_with_ends_in_stored_once_that_is_safe(mesh):
-    mesh.boot("alice", target=1, store_interval=0).set_confidants(["b"])
+    mesh.start(target=1).set_confidants(["b"])
     mesh["alice"].store_with("c", b"1")
     held_up(mesh)
     mesh["alice"].store_with("c", b"2")
@@ -134,16 +123,38 @@ def test_a_late_store_of_the_same_data_or_a_refused_one_holds_nothing_up(mesh):
     assert claims(mesh) == (3, 3, 3)
 
 
-def test_a_store_from_before_our_boot_is_undone_once_none_can_arrive(mesh):
+@pytest.mark.parametrize("recovers", [False, True])
+@pytest.mark.parametrize(("skew", "delay"), [(0, 29), (-29, 58)])
+def test_stored_waits_until_no_store_from_before_our_boot_can_land(mesh, recovers, skew, delay):
+    with_go(mesh, skew)["alice"].update(b"1")
+    late = held_up(mesh)
+    alice = mesh.boot("alice")
+    if recovers:
+        alice.recover()
+    mesh.store(b"2")
+    assert mesh.holders("alice") == dict.fromkeys("bcd", b"2")
+    mesh.wait(delay)
+    land(mesh, late)
+    assert mesh.holders("alice") == dict.fromkeys("bcd", b"1")
+    mesh.wait(61 - delay)
+    assert claims(mesh) == (0, 0, 0)
+    mesh.wait(1)
+    assert (claims(mesh), mesh.holders("alice")) == ((3, 3, 3), dict.fromkeys("bcd", b"2"))
+    assert [conflict.data for conflict in mesh.take("alice", nara.Conflict)] == [b"1"]
+
+
+@HTTP_DIALECTS
+def test_a_deletion_outlasts_a_store_from_before_our_boot(mesh):
     mesh["alice"].update(b"1")
     late = held_up(mesh)
-    mesh.wait(0.5)
-    mesh.boot("alice").recover()
-    mesh.settle()
-    mesh.store(b"2")
+    mesh.boot("alice").delete()
+    mesh.wait(20)
     land(mesh, late)
-    mesh.wait(62)
-    assert mesh.holders("alice") == dict.fromkeys("bcd", b"2")
+    mesh.wait(41)
+    assert (mesh.take("alice", nara.DeletionFinished), len(mesh.holders("alice"))) == ([], 3)
+    mesh.wait(1)
+    assert mesh.take("alice", nara.DeletionFinished) == [nara.DeletionFinished()]
+    assert mesh.holders("alice") == {}
 
 
 @HTTP_DIALECTS
@@ -159,12 +170,11 @@ def test_a_deletion_is_repeated_and_not_final_until_then(mesh, then):
         mesh.store(then)
     land(mesh, late)
     mesh.wait(56)
-    [report] = mesh.take("alice", nara.DeletionFinished)
-    assert (len(report.unconfirmed), mesh.take("alice", nara.Deleted)) == (3, [])
+    assert mesh.take("alice", nara.DeletionFinished | nara.Deleted) == []
     mesh.wait(1)
     assert mesh.take("alice", nara.DeletionFinished) == [nara.DeletionFinished()]
     assert mesh.holders("alice") == (dict.fromkeys("bcd", then) if then else {})
-    assert len(mesh.take("alice", nara.Deleted)) == (0 if then else 3)
+    assert len(mesh.take("alice", nara.Deleted)) == 3
 
 
 @HTTP_DIALECTS
@@ -190,6 +200,7 @@ def test_a_confidant_that_keeps_going_back_to_an_old_copy_draws_few_calls(dialec
     mesh["alice"].update(b"2") if then == "store" else mesh["alice"].delete()
     mesh.events["alice"].clear()
     for _ in range(600):
+        mesh["b"].held["alice"] = old
         mesh["b"].push("alice", old)
         mesh.wait(0.1)
     assert 4 <= len(mesh.sent("alice", then)) <= 8
@@ -200,4 +211,4 @@ def test_so_does_one_that_keeps_saying_hey_there(pair):
     for _ in range(600):
         pair["alice"].hey_there(peer("b"))
         pair.wait(0.1)
-    assert 4 <= len(pair.sent("alice", "store")) <= 8
+    assert 4 <= len(pair.sent("alice", "retrieve")) <= 8

@@ -7,7 +7,7 @@ import pytest
 
 from stasho_wire import nara
 from tests.nara.support import SECOND, only, operation, peer
-from tests.support import ROOT, interop
+from tests.support import interop
 
 
 class Recording:
@@ -49,11 +49,13 @@ class Recording:
         return pause, self.node.poll()
 
     def exchange(self, other, sends):
-        """Deliver our sends to another node, and its replies to ours."""
-        for send in sends:
-            self.node.receive_response(send, other.receive(send.request))
-        for reply in only(nara.Send, other.poll()):
-            self.node.receive(reply.request)
+        """Deliver our sends to another node, and its replies to ours, until none is left."""
+        while sends:
+            for send in sends:
+                self.node.receive_response(send, other.receive(send.request))
+            for reply in only(nara.Send, other.poll()):
+                self.node.receive(reply.request)
+            sends = only(nara.Send, self.node.poll())
 
 
 def test_outage_at_boot():
@@ -96,23 +98,24 @@ def test_store_to_booting_go():
     live = Recording("store-to-booting-go")
     live.node.update(b'{"v":1}')
     live.exchange(live.boot("g1"), live.node.poll())
-    assert [type(event) for event in live.node.poll()] == [nara.Stored]
     live.now += 10 * SECOND
     live.node.hey_there(peer(live.identities["g1"]))
     live.refuse(*live.node.poll())
     pause, sends = live.next_events()
-    live.exchange(live.boot("g1"), sends)
-    assert (pause, [type(event) for event in live.node.poll()]) == (1, [nara.Stored])
+    restarted = live.boot("g1")
+    live.exchange(restarted, sends)
+    assert (pause, len(restarted.state.commitments), len(live.node.status.confidants)) == (1, 1, 1)
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0)])
 def test_probe_beats_real_copy(order):
     live = Recording("probe-beats-real-copy")
     live.node.recover()
-    [call] = {nara.Message.parse(s.request.body).id for s in only(nara.Send, live.node.poll())}
+    calls = {send.peer.name: send.request.body for send in only(nara.Send, live.node.poll())}
     for exchange in (live.exchanges[index] for index in order):
         # No signature covers `in_reply_to`, so the recorded replies can answer our call.
-        body = json.dumps(json.loads(exchange["request"]["body"]) | {"in_reply_to": call})
+        reply = json.loads(exchange["request"]["body"])
+        body = json.dumps(reply | {"in_reply_to": json.loads(calls[reply["from"]])["id"]})
         live.receive(exchange | {"request": exchange["request"] | {"body": body}})
     events = live.node.poll()
     assert live.node.data == b'{"real":1}'
@@ -129,12 +132,10 @@ def test_racing_stores():
     assert [held.stash for held in live.node.state.commitments] == [later]
 
 
-def test_newer_store_called_stale_is_the_limit_that_the_manual_states():
+def test_newer_store_called_stale_is_refused_since_it_looks_like_a_replay():
     live, acks = Recording("newer-store-called-stale"), []
     for exchange in live.exchanges:
         live.receive(exchange)
         [ack] = only(nara.Send, live.node.poll())
         acks.append(nara.Message.parse(ack.request.body).payload)
     assert [(ack.success, ack.reason) for ack in acks] == [(True, ""), (False, "stale_stash")]
-    manual = " ".join((ROOT / "docs" / "nara" / "rules.md").read_text("utf-8").split())
-    assert "After a move to a slower clock, stores get `stale_stash` for up to 60 s" in manual

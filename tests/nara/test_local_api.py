@@ -86,3 +86,30 @@ def test_the_mesh_and_the_local_api_are_apart(pair):
     assert pair["alice"].receive(request).status == 401
     assert pair["alice"].receive(request.signed(identity("b"), T0)).status == 404
     assert pair["alice"].receive_local(nara.Request("POST", "/stash/retrieve")).status == 404
+
+
+@pytest.mark.parametrize(
+    ("host", "origin", "status"),
+    [
+        ("localhost:8080", None, 200),
+        ("127.0.0.1:8080", "http://127.0.0.1:8080", 200),
+        ("[::1]", "https://[::1]", 200),
+        ("evil.example:8080", None, 403),
+        ("evil.example", "http://evil.example", 403),
+        ("localhost.evil.example", None, 403),
+        ("127.0.0.1.evil.example", None, 403),
+        ("", None, 403),
+        ("localhost:8080", "https://evil.example", 403),
+        ("localhost:8080", "http://localhost:9090", 403),
+        ("localhost:8080", "null", 403),
+        (None, "https://evil.example", 403),
+    ],
+)
+@pytest.mark.parametrize("dialect", ["runtime"])
+def test_another_site_neither_reads_nor_writes(pair, host, origin, status):
+    pair.store(b'"secret"')
+    headers = [each for each in (("host", host), ("origin", origin)) if each[1] is not None]
+    shown = pair["alice"].receive_local(nara.Request("GET", "/api/stash/status", headers))
+    written = pair["alice"].receive_local(nara.Request("POST", "/api/stash/update", headers, b"2"))
+    assert (shown.status, written.status) == (status, status)
+    assert (b"secret" in shown.body, pair["alice"].data == b"2") == (status == 200,) * 2

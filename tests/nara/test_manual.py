@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 from stasho_wire import nara
-from stasho_wire.nara.rules import Reason
+from stasho_wire.nara.events import Reason
 from tests.support import ROOT
 
 

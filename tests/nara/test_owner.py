@@ -8,33 +8,41 @@ from stasho_wire import errors, nara
 from tests.nara.support import SECOND, T0, Mesh, identity, only, operation, peer
 
 
-def test_the_first_confidant_is_chosen_by_score_and_the_rest_at_random():
-    rest = Counter()
-    for seed in range(60):
-        alice = nara.Node(identity("alice"), random=random.Random(seed))
-        alice.observe(
-            peer("alice", uptime=9999),
-            peer("away", uptime=9999, online=False),
-            peer("short", memory_mode="short", uptime=199),
-            peer("medium", uptime=99),
-            peer("odd", memory_mode="?", uptime=99),
-            peer("hog", memory_mode="hog"),
-            peer("young"),
+def first_stores(*peers, **options):
+    """The peers that a new owner stores with, in order, if all answer that they hold nothing."""
+    alice = nara.Node(identity("alice"), dialect="http", clock_ns=lambda: T0, **options)
+    alice.observe(*peers)
+    alice.update(b"1")
+    for ask in alice.poll():
+        alice.receive_response(
+            ask, nara.Retrieval().to_response().signed(identity(ask.peer.name), T0)
         )
-        alice.update(b"")
-        first, *others = (send.peer.name for send in alice.poll())
-        assert (first, len(set(others))) == ("hog", 2)
-        rest.update(others)
-    assert rest.keys() == {"short", "medium", "odd", "young"}
-    assert min(rest.values()) > 15
-    alice = nara.Node(identity("alice"), target=1)
-    alice.observe(peer("hog", memory_mode="hog"), peer("old", memory_mode="short", uptime=201))
-    alice.update(b"")
-    assert [send.peer.name for send in alice.poll()] == ["old"]
+    return {send.peer.name for send in alice.poll()}
+
+
+def test_the_first_confidant_is_chosen_by_score_and_the_rest_at_random():
+    peers = [
+        peer("alice", uptime=9999),
+        peer("away", uptime=9999, online=False),
+        peer("off", uptime=9999, memory_mode="off"),
+        peer("short", memory_mode="short", uptime=199),
+        peer("medium", uptime=99),
+        peer("odd", memory_mode="?", uptime=99),
+        peer("hog", memory_mode="hog"),
+        peer("young"),
+    ]
+    chosen = Counter()
+    for seed in range(40):
+        chosen.update(first_stores(*peers, random=random.Random(seed)))
+    assert (chosen.pop("hog"), chosen.total()) == (40, 80)
+    assert chosen.keys() == {"short", "medium", "odd", "young"}
+    assert min(chosen.values()) > 10
+    old = peer("old", memory_mode="short", uptime=201)
+    assert first_stores(peer("hog", memory_mode="hog"), old, target=1) == {"old"}
 
 
 def test_a_refusal_moves_on_to_the_next_best(mesh):
-    mesh["alice"].observe(peer("b", uptime=2000), peer("c", uptime=1000))
+    mesh.start().observe(peer("b", uptime=2000), peer("c", uptime=1000))
     mesh.boot("b", memory_mode="off")
     assert "c" in mesh.store()
     assert mesh.dropped() == [("b", "stash_disabled")]
@@ -64,14 +72,35 @@ def test_a_call_times_out_after_30_seconds(mesh):
     assert (mesh.dropped(), len(mesh.confidants("alice"))) == ([("b", "timeout")], 3)
 
 
-def test_a_peer_that_keeps_failing_gets_six_tries_then_rests_for_five_minutes(pair):
+def test_a_peer_is_missing_after_six_failed_calls_and_is_still_tried(pair):
+    pair.start().update(b"1")
     pair.down.add("b")
-    pair["alice"].update(b"1")
-    assert pair.times_sent("store", 31) == [0, 1, 3, 7, 15, 31]
-    assert pair.dropped() == [("b", "unreachable")]
+    assert pair.times_sent("store", 30) == [0, 1, 3, 7, 15]
+    assert pair["alice"].peers[0].online
+    pair.wait(1)
+    assert (pair.dropped(), pair["alice"].peers[0].online) == ([("b", "unreachable")], False)
+    assert pair.times_sent("retrieve", 500) == [32, 96, 224, 480]
     pair.down.clear()
+    pair.wait(280)
+    assert (pair.holders("alice"), pair["alice"].peers[0].online) == ({"b": b"1"}, True)
+
+
+def test_a_missing_peer_is_back_as_soon_as_it_calls(pair):
+    pair.down.add("b")
+    pair.store()
+    pair.wait(40)
+    pair.down.clear()
+    pair["b"].recover()
+    pair.settle()
+    assert pair.holders("alice") == {"b": b"1"}
+
+
+def test_a_peer_that_refuses_rests_for_five_minutes(pair):
+    pair.boot("b", memory_mode="off")
+    pair.store()
+    pair.boot("b")
     pair.wait(299)
-    assert pair.holders("alice") == {}
+    assert (pair.dropped(), pair.holders("alice")) == ([("b", "stash_disabled")], {})
     pair.wait(1)
     assert pair.holders("alice") == {"b": b"1"}
 
@@ -83,7 +112,7 @@ def test_a_failing_candidate_gives_way_to_a_spare_at_once(mesh):
 
 
 def test_a_short_outage_costs_no_confidant(mesh):
-    mesh.boot("alice", store_interval=0)
+    mesh.boot("alice")
     confidants = mesh.store()
     mesh.down.update(mesh.names)
     mesh.store(b"2")
@@ -99,50 +128,54 @@ def test_retries_go_on_when_the_clock_is_set_back(pair):
     alice.observe(peer("b"))
     alice.update(b"1")
     alice.receive_response(*alice.poll(), None)
+    assert alice.poll() == []
     setback = 3600 * SECOND
     assert alice.timeout == 1
     pair.now += SECOND
-    assert [operation(send) for send in alice.poll()] == ["store"]
+    assert [operation(send) for send in alice.poll()] == ["retrieve"]
 
 
-def test_a_round_tries_twenty_candidates():
-    alice = nara.Node(identity("alice"))
-    alice.observe(*(peer(f"p{n}") for n in range(40)))
-    alice.update(b"")
-    tried = 0
-    while sends := only(nara.Send, alice.poll()):
-        for send in sends:
-            alice.receive_response(send, None)
-        tried += len(sends)
-    assert tried == 20
+def test_an_outage_does_not_send_the_stash_to_every_peer():
+    mesh = Mesh("http", "alice " + " ".join(f"p{n}" for n in range(40)))
+    mesh.start()
+    mesh.down.update(mesh.names)
+    mesh.store()
+    assert len(mesh.sent("alice", "store")) == 20
 
 
 def test_updates_wait_for_the_rate_limit_and_only_the_last_is_sent(mesh):
-    mesh.boot("alice", store_interval=300)
-    mesh.wait(100)
+    mesh.start(store_interval=300)
     confidants = mesh.store()
     mesh.store(b"2")
     mesh.store(b"3")
     mesh.wait(299)
-    assert mesh.sent("alice", "store") == confidants
+    assert sorted(mesh.sent("alice", "store")) == sorted(confidants)
     assert [c.up_to_date for c in mesh["alice"].status.confidants] == [False] * 3
     mesh.wait(1)
-    assert mesh.sent("alice", "store") == confidants
+    assert sorted(mesh.sent("alice", "store")) == sorted(confidants)
     assert mesh.holders("alice") == dict.fromkeys(confidants, b"3")
 
 
-def test_only_the_http_dialects_have_a_rate_limit_by_default(mesh):
+def test_by_default_no_update_waits(mesh):
     confidants = mesh.store()
     mesh.store(b"2")
-    expected = b"2" if mesh.dialect == "runtime" else b"1"
-    assert mesh.holders("alice") == dict.fromkeys(confidants, expected)
+    assert mesh.holders("alice") == dict.fromkeys(confidants, b"2")
 
 
-def test_renewals_and_restarts_do_not_count_against_the_rate_limit(mesh):
+def test_saying_goodbye_sends_the_update_that_waits(mesh):
+    mesh.start(store_interval=300)
+    confidants = mesh.store()
+    mesh.store(b"2")
+    mesh["alice"].say_goodbye()
+    mesh.settle()
+    assert mesh.holders("alice") == dict.fromkeys(confidants, b"2")
+
+
+def test_a_restart_does_not_count_against_the_rate_limit(mesh):
     mesh.boot("alice", store_interval=300)
     confidants = mesh.store()
     mesh.wait(3605)
-    assert len(mesh.sent("alice", "store")) == 3 * 13
+    assert len(mesh.sent("alice", "store")) == 3
     mesh.restart(confidants[0])
     mesh.wait(5)
     mesh.store(b"2")
@@ -160,7 +193,7 @@ def test_a_waiting_update_goes_to_all_once_a_restarted_confidant_needs_it(mesh):
 
 
 def test_stored_is_not_reported_for_data_that_has_been_replaced(pair):
-    alice = pair.boot("alice", store_interval=0)
+    alice = pair.start()
     alice.update(b"1")
     [first] = alice.poll()
     alice.update(b"2")
@@ -170,7 +203,7 @@ def test_stored_is_not_reported_for_data_that_has_been_replaced(pair):
     assert pair.held("b", "alice") == pair.events["alice"][1].data == b"2"
 
 
-@pytest.mark.parametrize(("skew", "seconds"), [(10, 31), (16, 60), (29.9, 60)])
+@pytest.mark.parametrize(("skew", "seconds"), [(10, 30), (16, 45), (29.9, 60)])
 def test_a_store_refused_as_stale_is_repeated_until_our_clock_catches_up(pair, skew, seconds):
     pair.boot("alice", skew=skew)
     pair.store()
@@ -181,7 +214,7 @@ def test_a_store_refused_as_stale_is_repeated_until_our_clock_catches_up(pair, s
 
 
 def test_updates_in_one_instant_keep_their_order(mesh):
-    mesh.boot("alice", store_interval=0)
+    mesh.boot("alice")
     for data in (b"1", b"2", b"3"):
         confidants = mesh.store(data)
         assert mesh.holders("alice") == dict.fromkeys(confidants, data)
@@ -196,7 +229,7 @@ def test_a_confidant_that_goes_offline_is_replaced_at_once(mesh):
 
 
 def test_a_former_confidant_is_not_left_with_an_old_copy(mesh):
-    mesh.boot("alice", store_interval=0)
+    mesh.boot("alice")
     former, *_ = mesh.store()
     mesh["alice"].observe(peer(former, online=False))
     mesh.store(b"2")
@@ -208,6 +241,7 @@ def test_a_former_confidant_is_not_left_with_an_old_copy(mesh):
 
 def test_confidants_that_crashed_count_as_holders_only_once_they_answer_again(dialect):
     mesh = Mesh(dialect, "alice b c d")
+    mesh.start()
     mesh.down.update(mesh.store())
     mesh.wait(331)
     assert mesh["alice"].status.up_to_date == 0
@@ -218,6 +252,7 @@ def test_confidants_that_crashed_count_as_holders_only_once_they_answer_again(di
 
 @pytest.mark.parametrize("fate", ["lives", "crashes", "forgets"])
 def test_a_former_confidant_counts_as_a_holder_only_while_it_is_one(mesh, fate):
+    mesh.start()
     former, *_ = mesh.store()
     for online in (False, True):
         mesh["alice"].observe(peer(former, online=online))
@@ -233,7 +268,7 @@ def test_a_former_confidant_counts_as_a_holder_only_while_it_is_one(mesh, fate):
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_former_confidant_that_says_hey_there_is_asked_what_it_holds(mesh, restarts):
-    mesh.boot("alice", store_interval=0)
+    mesh.start()
     former, *_ = mesh.store()
     mesh["alice"].observe(peer(former, online=False))
     mesh.store(b"2")
@@ -246,7 +281,8 @@ def test_a_former_confidant_that_says_hey_there_is_asked_what_it_holds(mesh, res
 
 
 @pytest.mark.parametrize("boot_seconds", [0, 4, 12])
-def test_confidants_restarted_in_turn_are_each_stored_to_again(mesh, boot_seconds):
+def test_confidants_restarted_in_turn_are_each_stored_to_again(dialect, boot_seconds):
+    mesh = Mesh(dialect, "alice b c d")
     confidants = mesh.store()
     for name in confidants:
         booting = mesh.restart(name, knows=[])  # Like Go, it answers 401 until it knows us.
@@ -266,7 +302,7 @@ def test_spares_step_in_when_every_confidant_is_booting(mesh):
 
 
 def test_an_acceptance_from_before_a_restart_does_not_count(pair):
-    pair["alice"].update(b"1")
+    pair.start().update(b"1")
     [send] = pair["alice"].poll()
     pair.silent.add("b")
     response, replies = pair["b"].receive(send.request), only(nara.Send, pair["b"].poll())
@@ -275,10 +311,10 @@ def test_an_acceptance_from_before_a_restart_does_not_count(pair):
     for reply in replies:
         pair["alice"].receive(reply.request)
     pair.settle()
-    assert (pair.take("alice", nara.Stored), pair.sent("alice", "store")) == ([], ["b"])
+    assert (pair.take("alice", nara.Stored), pair.sent("alice", "retrieve")) == ([], ["b"])
 
 
-def test_maintenance_finds_confidants_that_died_or_forgot_in_silence(mesh):
+def test_regular_checks_find_confidants_that_died_or_forgot_in_silence(mesh):
     dead, forgetful, _ = mesh.store()
     mesh.silent.add(dead)
     mesh.boot(dead)
@@ -331,6 +367,7 @@ def test_bad_options(option):
 
 
 def test_status(pair):
+    pair.start()
     pair["b"].update(b"2")
     pair.store(b'"secret"')
     sizes = {name: pair[name].state.commitments[0].stash.size for name in pair.names}
@@ -339,7 +376,7 @@ def test_status(pair):
     assert json.loads(status.to_bytes()) == {
         "has_stash": True,
         "data": '"secret"',
-        "timestamp": T0 // SECOND,
+        "timestamp": pair.now // SECOND,
         "size": sizes["b"],
         "recovering": False,
         "confidants": [b | {"up_to_date": True}],

@@ -60,7 +60,7 @@ def test_a_crowd_of_peers_pushes_out_none_that_is_needed(mesh, monkeypatch, onli
         alice.hey_there(stranger(number, online=online))
         alice.poll()
     kept = {text for text in reachable_text(alice, set()) if text.startswith("id")}
-    assert 40 < len(kept) <= 50 + peers.FORGOTTEN_PEERS_TO_REPORT + 20
+    assert 40 < len(kept) <= 50 + 100 + 100 + 20  # known, written off twice, and tried
     assert [knows(mesh, name) for name in "bcd"] == [True, True, not online]
 
 

@@ -1,10 +1,11 @@
 """Joining a network: the recorded messages, ours, and what a node learns from them."""
 
 import json
-from base64 import b64encode
+from base64 import b64decode, b64encode
 from dataclasses import replace
 
 import pytest
+from nacl.signing import VerifyKey
 
 from stasho_wire import errors, nara
 from tests.nara import go
@@ -35,6 +36,10 @@ def go_soul(recording, name):
 def hear(node, topic, payload):
     node.receive_presence(topic, payload)
     return node.poll()
+
+
+def published(mesh, name="alice"):
+    return [event.topic for event in mesh.take(name, nara.Publish)]
 
 
 def known(node):
@@ -139,7 +144,7 @@ def test_gos_other_traffic_is_no_cause_for_complaint(pair):
     early.push("alice", nara.Stash(owner="alice", nonce=bytes(24), ciphertext=b"x"))
     [push] = early.poll()
     assert alice.receive(push.request).status == 401  # Its howdy is still to come.
-    pair.wait(20)
+    pair.wait(45)
     for path in ("/events/sync", "/gossip/zine", "/api/checkpoints/all"):
         calls = [nara.Request("POST", path).signed(identity(n), pair.now) for n in ("b", "eve")]
         assert [alice.receive(call).status for call in calls] == [404, 401]
@@ -150,7 +155,7 @@ def test_gos_other_traffic_is_no_cause_for_complaint(pair):
 
 
 def test_a_reply_that_crosses_a_hey_there_is_no_cause_for_complaint(pair):
-    pair["alice"].update(b"1")
+    pair.start().update(b"1")
     [send] = pair["alice"].poll()
     pair.deliver("alice", send)
     pair["alice"].hey_there(peer("b"))
@@ -164,7 +169,8 @@ def test_python_nodes_meet_without_an_echo(dialect):
         mesh.boot(name, knows=[])
     mesh["alice"].announce()
     mesh.wait(100)
-    assert [len(mesh.take(name, nara.Publish)) for name in mesh.names] == [1, 1, 1]
+    for name in mesh.names:
+        assert published(mesh, name) == [HEY_THERE, f"nara/newspaper/{name}"]
     assert known(mesh["b"]) == {name: (address(name), True) for name in ("alice", "c")}
 
 
@@ -177,9 +183,9 @@ def test_a_flood_of_hey_theres_gets_few_answers_but_the_last_gets_one(mesh):
     for number in range(200):
         mesh.broadcast(*go.event(HEY_THERE, f"p{number}", mesh.now))
         mesh.wait(0.025)
-    assert len(mesh.take("alice", nara.Publish)) == 5
+    assert published(mesh).count(HEY_THERE) == 5
     mesh.wait(100)
-    assert len(mesh.take("alice", nara.Publish)) == 1
+    assert published(mesh).count(HEY_THERE) == 1
 
 
 def test_a_node_that_has_left_or_has_no_address_does_not_answer(mesh):
@@ -219,15 +225,125 @@ def test_a_chau_replaces_a_confidant_and_a_replay_undoes_nothing(dialect):
     assert known(mesh["alice"])["b"][1]
 
 
-def test_only_a_hey_there_moves_an_address_that_one_signed(mesh):
-    alice = mesh["alice"]
-    mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("b", MeshIP="100.64.0.1")]))
-    mesh.broadcast(*go.howdy("b", "alice", MeshIP="100.64.0.2", memory_mode="hog"))
-    assert known(alice)["b"] == ("100.64.0.2", True)
+@pytest.mark.parametrize("message", ["howdy", "newspaper", "old hey-there"])
+@pytest.mark.parametrize("is_true", [False, True])
+def test_a_new_address_is_followed_once_the_key_is_proven_there(pair, message, is_true):
+    alice = pair.start()
+    pair.broadcast(*go.event(HEY_THERE, "b", T0))
+    pair.store()
+    if is_true:
+        pair.boot("b")
+    pair.dead_addresses.add(address("b") if is_true else "100.64.0.9")
+    if message == "howdy":
+        alice.receive_presence(*go.howdy("b", "alice", MeshIP="100.64.0.9"))
+    elif message == "newspaper":
+        alice.receive_presence(*go.newspaper("b", MeshIP="100.64.0.9"))
+    else:
+        alice.receive_presence(*go.event(HEY_THERE, "b", T0 + 1, MeshIP="100.64.0.9"))
+    assert known(alice)["b"] == (address("b"), True)
+    pair.store(b"2")
+    pair.wait(15)
+    assert pair.held("b", "alice") == b"2"
+    pair.wait(1000)
+    assert known(alice)["b"] == ("100.64.0.9" if is_true else address("b"), True)
+    if not is_true:
+        called = [send.peer.mesh_ip for send in pair.take("alice", nara.Send)]
+        assert called.count("100.64.0.9") == 6
+
+
+def test_another_key_at_a_new_address_moves_nothing(dialect):
+    mesh = Mesh(dialect, "alice b eve")
+    alice = mesh.boot("alice", knows=["eve"])
+    alice.observe(peer("b", mesh_ip="100.64.0.2"))
+    alice.receive_presence(*go.howdy("b", "alice", MeshIP="100.64.0.9"))
+    [send] = alice.poll()
+    alice.receive_response(send, mesh["eve"].receive(send.request))
+    mesh.settle()
+    assert (send.peer.mesh_ip, known(alice)["b"]) == ("100.64.0.9", ("100.64.0.2", True))
+
+
+def test_hearsay_moves_no_peer_that_is_online(mesh):
     mesh.broadcast(*go.event(HEY_THERE, "b", T0, MeshIP="100.64.0.3"))
-    mesh.broadcast(*go.howdy("b", "alice", MeshIP="100.64.0.4"))
-    mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("b", "MISSING", MeshIP="100.64.0.5")]))
-    assert (known(alice)["b"], alice.peers[1].memory_mode) == (("100.64.0.3", True), "hog")
+    mesh.broadcast(*go.howdy("c", "alice", [go.neighbor("b", MeshIP="100.64.0.5")]))
+    assert only(nara.Send, mesh["alice"].poll()) == []
+    assert known(mesh["alice"])["b"] == ("100.64.0.3", True)
+
+
+@pytest.mark.parametrize("told_by", ["howdy", "newspaper of our kind", "howdy to another", None])
+def test_among_go_peers_a_newcomer_gets_a_hey_there_only_if_it_needs_one(mesh, told_by):
+    mesh.down.update(["go", "new"])
+    mesh.broadcast(*go.howdy("go", "alice"))
+    mesh["alice"].recover()
+    mesh.broadcast(*go.event(HEY_THERE, "new", T0))
+    mesh.wait(3)
+    assert (published(mesh), "new" in mesh.sent("alice", "retrieve")) == (
+        [nara.REFRESH_TOPIC],
+        False,
+    )
+    if told_by == "newspaper of our kind":
+        mesh.broadcast(*go.newspaper("new", Version="stasho-wire"))
+    elif told_by:
+        to = "new" if told_by == "howdy" else "another"
+        mesh.broadcast(*go.howdy("go", to, [go.neighbor("alice")]))
+    mesh.wait(2)
+    answer = [HEY_THERE] if told_by in ("howdy to another", None) else []
+    assert published(mesh) == [*answer, "nara/newspaper/alice"]
+    assert "new" in mesh.sent("alice", "retrieve")
+
+
+def test_gos_newspaper_gives_its_memory_mode_and_uptime(recording, mesh):
+    topic, payload = from_go(recording, "newspaper")
+    for forged in (b'"memory_mode":"hog"', b'"memory_mode":"medium","x":1'):
+        events = hear(mesh["alice"], topic, payload.replace(b'"memory_mode":"medium"', forged))
+        assert ([type(event) for event in events], mesh["alice"].peers) == ([nara.Rejected], ())
+    assert hear(mesh["alice"], topic, payload) == []
+    [go3] = mesh["alice"].peers
+    assert (go3.name, go3.memory_mode, go3.uptime) == ("go3", "medium", 829)
+
+
+def test_our_newspaper_is_signed_as_gos_is_and_has_the_metrics(pair):
+    pair.store()
+    pair["b"].announce()
+    pair.wait(301)
+    papers = [each for each in pair.take("b", nara.Publish) if each.topic == "nara/newspaper/b"]
+    paper = json.loads(papers[-1].payload)
+    VerifyKey(identity("b").public_key).verify(
+        go.spelled(paper["Status"]), b64decode(paper["Signature"])
+    )
+    assert (len(papers), paper["From"], go.spelled(paper)) == (2, "b", papers[-1].payload)
+    assert paper["Status"] == go.contact(identity("b")) | {
+        "MeshEnabled": True,
+        "Version": "stasho-wire",
+        "HostStats": {"Uptime": 301},
+        "memory_mode": "medium",
+        "stash_stored": 1,
+        "stash_bytes": pair["b"].state.commitments[0].stash.size,
+    }
+
+
+def test_a_store_publishes_a_signed_social_event(pair):
+    pair.store()
+    [event] = pair.take("b", nara.Publish)
+    content = "service:b:alice:stash-stored:b"
+    social = dict(
+        zip(["type", "actor", "target", "reason", "witness"], content.split(":"), strict=True)
+    )
+    expected = go.ledger_event(identity("b"), T0, "social", content) | {"social": social}
+    assert event == nara.Publish("nara/plaza/social", go.spelled(expected), qos=0)
+
+
+@pytest.mark.parametrize("best", [{"memory_mode": "hog"}, {}], ids=["memory", "uptime"])
+def test_python_peers_learn_who_is_the_best_confidant(best):
+    mesh = Mesh("runtime", "alice b c d e")
+    mesh.boot("d", knows=[], **best)
+    mesh.now += 0 if best else 50 * SECOND
+    for name in "bce":
+        mesh.boot(name, knows=[])
+    alice = mesh.boot("alice", knows=[], target=1)
+    alice.announce()
+    alice.update(b"1")
+    mesh.wait(5)
+    assert mesh.holders("alice") == {"d": b"1"}
 
 
 def test_neighbours_are_learned_as_they_are_described(mesh):

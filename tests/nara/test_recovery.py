@@ -4,10 +4,13 @@ from collections import Counter
 import pytest
 
 from stasho_wire import nara
+from tests.nara.go import GoConfidant
 from tests.nara.support import (
     SECOND,
     T0,
     Mesh,
+    go_stash,
+    only,
     operation,
     peer,
     probe,
@@ -45,9 +48,10 @@ def test_recovery_gives_up_after_three_timeouts(mesh):
     mesh["alice"].recover()
     mesh.wait(89)
     assert mesh["alice"].status.recovering
+    assert Counter(mesh.sent("alice", "retrieve")) == Counter("bbbcdef")
     mesh.wait(1)
     assert finished(mesh) == [(False, ["b"])]
-    assert Counter(mesh.sent("alice", "retrieve")) == Counter("bbbcdef")
+    assert [each.name for each in mesh["alice"].peers if not each.online] == ["b"]
 
 
 def test_one_push_is_enough_to_recover(mesh):
@@ -63,7 +67,7 @@ def split(mesh):
     for data, known in ((b"1", "c"), (b"2", "b")):
         mesh.boot("alice").observe(*(peer(n, online=n == known) for n in mesh.names))
         mesh.store(data)
-        mesh.now += SECOND // 1000
+        mesh.now += SECOND
     mesh.wait(10)
     mesh.silent.add("b")
     mesh.boot("alice").recover()
@@ -219,9 +223,8 @@ def test_an_update_after_a_failed_recovery_overwrites_nothing_unseen(mesh):
     mesh.wait(31)
     assert finished(mesh) == [(False, sorted(holders))]
     mesh.store(b'"default"')
-    mesh.down.clear()
     mesh.wait(200)
-    assert [mesh.held(name, "alice") for name in holders] == [b'"real"'] * 3
+    mesh.down.clear()
     mesh.events["alice"].clear()
     mesh.wait(100)
     told = [
@@ -262,14 +265,115 @@ def test_copies_too_close_in_time_to_order_are_both_shown(dialect):
 
 
 @pytest.mark.parametrize("order", ["bc", "cb"])
-def test_a_plainly_older_copy_is_no_conflict(dialect, order):
+def test_an_older_copy_from_another_line_is_handed_over_before_it_is_replaced(dialect, order):
     mesh = Mesh(dialect, "alice b c")
-    mesh.plant("b", b"1")
-    mesh.now += 61 * SECOND
-    mesh.boot("alice", knows=["c"])
-    mesh.store(b"2")
+    for data, known in ((b'"real"', "b"), (b'"defaults"', "c")):
+        recover(mesh, knows=known)
+        mesh.store(data)
+        mesh.now += 1000 * SECOND
     recover(mesh, knows=order)
-    assert (conflicts(mesh), mesh.holders("alice")) == ([], {"b": b"2", "c": b"2"})
+    told = only(nara.Conflict | nara.Send, mesh.events["alice"])
+    assert (told[-2].data, operation(told[-1])) == (b'"real"', "store")
+    assert conflicts(mesh) == [("b", b'"real"', "unseen")]
+    assert mesh.holders("alice") == dict.fromkeys("bc", b'"defaults"')
+
+
+def test_a_fork_from_a_shared_ancestor_is_a_conflict_however_far_the_winner_has_gone(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.store(b"0")
+    for known, writes in (("b", [b"1"]), ("c", [b"2", b"3", b"4"])):
+        mesh.now += 1000 * SECOND
+        recover(mesh, knows=known)
+        for data in writes:
+            mesh.store(data)
+    assert (recover(mesh).data, conflicts(mesh)) == (b"4", [("b", b"1", "unseen")])
+
+
+def test_a_write_that_the_next_life_missed_is_a_conflict(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.store(b"1")
+    mesh["alice"].set_confidants(["b"])
+    mesh.store(b"2")
+    mesh.now += 1000 * SECOND
+    assert recover(mesh, knows="c").data == b"1"
+    mesh.store(b"3")
+    assert (recover(mesh).data, conflicts(mesh)) == (b"3", [("b", b"2", "unseen")])
+
+
+@pytest.mark.parametrize("order", ["bc", "cb"])
+@pytest.mark.parametrize(("lives", "is_proven"), [(0, True), (1, True), (2, True), (3, False)])
+def test_an_ancestor_is_no_conflict_while_that_can_be_proven(dialect, order, lives, is_proven):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.store(b"0")
+    mesh["alice"].set_confidants(["c"])
+    for life in range(lives + 1):
+        for write in range(3):
+            mesh.store([life, write])
+        mesh.now += SECOND
+        recover(mesh, knows="c")
+    assert recover(mesh, knows=order).data == b"[%d,2]" % lives
+    assert [data for _, data, _ in conflicts(mesh)] == ([] if is_proven else [b"0"])
+
+
+@pytest.mark.parametrize("dialect", ["runtime"])
+def test_a_full_line_is_continued_by_another(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.store(b"first")
+    mesh["alice"].set_confidants(["c"])
+    for number in range(4100):
+        mesh["alice"].update(number)
+    mesh.settle()
+    assert (recover(mesh).data, conflicts(mesh)) == (b"4099", [])
+
+
+def test_nothing_is_stored_unasked_even_without_recover(mesh):
+    mesh.store(b'"real"')
+    mesh.now += 1000 * SECOND
+    mesh.boot("alice")
+    mesh.store(b'"careless"')
+    assert [data for _, data, _ in conflicts(mesh)] == [b'"real"']
+    first_calls = {}
+    for send in mesh.take("alice", nara.Send):
+        first_calls.setdefault(send.peer.name, operation(send))
+    assert set(first_calls.values()) == {"retrieve"}
+
+
+def push_by_stranger(mesh, stash):
+    stranger = GoConfidant("stranger", mesh.dialect, lambda: mesh.now)
+    stranger.push("alice", stash)
+    return mesh["alice"].receive(stranger.poll()[0].request).status
+
+
+def test_a_push_that_opens_counts_whoever_carries_it(pair):
+    pair.store()
+    stash = pair["b"].state.commitments[0].stash
+    alice = pair.boot("alice", knows=[])
+    assert push_by_stranger(pair, go_stash(pair.dialect, "eve", b"2")) == 401
+    assert (alice.data, push_by_stranger(pair, stash), alice.data) == (None, 200, b"1")
+    assert only(nara.Recovered, alice.poll()) == [nara.Recovered(None, T0 // SECOND)]
+    assert alice.peers == ()
+
+
+def test_a_write_does_not_descend_from_a_copy_that_the_caller_was_never_told_of(pair):
+    pair.store()
+    pair.boot("alice")
+    push_by_stranger(pair, pair["b"].state.commitments[0].stash)
+    pair.store(b"2")
+    assert conflicts(pair) == [(None, b"1", "unseen")]
+
+
+@pytest.mark.parametrize("reconnects_after", [None, 30])
+def test_an_empty_verdict_waits_for_the_slowest_peer_after_each_connection(pair, reconnects_after):
+    alice = pair.boot("alice", knows=[])
+    alice.announce()
+    alice.recover()
+    if reconnects_after:
+        pair.wait(reconnects_after)
+        alice.announce()
+    pair.wait(44.9)
+    assert finished(pair) == []
+    pair.wait(0.1)
+    assert finished(pair) == [(False, [])]
 
 
 def test_recover_can_replace_our_own_write_but_says_so(dialect):
@@ -312,6 +416,33 @@ class TestCopiesThatGoSealed:
         assert mesh.holders("alice") == {"b": b"undated", "c": b"dated", "d": b"dated"}
         mesh.store(b"chosen")
         assert mesh.holders("alice") == dict.fromkeys("bcd", b"chosen")
+
+    @pytest.mark.parametrize("order", ["bcd", "cbd", "dcb"])
+    @pytest.mark.parametrize(("seconds", "winner"), [(60, b"python"), (62, b"go")])
+    def test_two_peers_are_believed_if_both_date_a_copy_plainly_later(
+        self, dialect, order, seconds, winner
+    ):
+        mesh = Mesh(dialect, "alice b c d")
+        mesh.store(b"python")
+        for holder, pause in (("c", seconds), ("d", 1000)):
+            mesh.now += pause * SECOND
+            mesh.plant(holder, b"go")
+        assert recover(mesh, knows=order).data == winner
+        [(_, loser, cause)] = conflicts(mesh)
+        assert ({winner, loser}, cause) == ({b"go", b"python"}, "undated")
+        mesh.store(b"merged")
+        assert (recover(mesh).data, conflicts(mesh)) == (b"merged", [])
+
+    def test_one_peer_that_pushes_twice_is_still_one(self, dialect):
+        mesh = Mesh(dialect, "alice b c")
+        mesh.store(b"dated")
+        mesh.now += 1000 * SECOND
+        mesh.plant("b", b"undated")
+        recover(mesh)
+        mesh["b"].hey_there(peer("alice"))
+        mesh.wait(5)
+        push_by_stranger(mesh, mesh["b"].state.commitments[0].stash)
+        assert mesh["alice"].data == b"dated"
 
     def test_a_disputed_copy_survives_a_restart_that_restores_it(self, dialect):
         mesh = Mesh(dialect, "alice b c")

@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import secrets
 from base64 import b64decode
 
 import base58
@@ -30,7 +31,7 @@ def test_every_recorded_identity():
         assert sodium_decrypt(ciphertext, None, nonce, key) == b"state"
 
 
-def test_every_recorded_stash_opens_and_seals_again(dialect):
+def test_every_recorded_stash_opens_and_seals_again(dialect, monkeypatch):
     assert len(recorded(dialect)["sealed"]) >= 8
     for vector in recorded(dialect)["sealed"]:
         owner = recorded_identities()[vector["owner"]]
@@ -39,7 +40,8 @@ def test_every_recorded_stash_opens_and_seals_again(dialect):
         plaintext = vector["plaintext"].encode() if raw else b64decode(vector["gzip_b64"])
         assert owner.decrypt(nonce, ciphertext) == plaintext
         assert owner.decrypt(vector["nonce_b64"], vector["ciphertext_b64"]) == plaintext
-        assert owner.encrypt(plaintext, random=lambda _, nonce=nonce: nonce) == (nonce, ciphertext)
+        monkeypatch.setattr(secrets, "token_bytes", lambda _, nonce=nonce: nonce)
+        assert owner.encrypt(plaintext) == (nonce, ciphertext)
 
 
 @pytest.mark.parametrize("dialect", ["http", "http-signed"])
@@ -123,6 +125,11 @@ def test_unpacking_is_capped_and_nothing_past_the_cap_is_packed():
         Contents.unpack(gzip.compress(b" " * 5_000_000))
     with pytest.raises(errors.LimitError, match="1048576"):
         Contents(1, b'"%b"' % (b"a" * 2**20)).pack()
+
+
+def test_a_caller_cannot_choose_the_nonce():
+    with pytest.raises(TypeError, match="random"):
+        ALICE.encrypt(b"state", random=bytes)
 
 
 def test_only_the_owner_opens_an_unaltered_stash():

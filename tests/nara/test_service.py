@@ -11,8 +11,8 @@ def failures(mesh):
 
 
 @pytest.mark.parametrize("who", [peer("f"), identity("f").id, "f"], ids=["peer", "id", "name"])
-def test_store_with_gives_that_peer_a_free_seat(mesh, who):
-    mesh.boot("alice", target=1).store_with(who, b"1")
+def test_store_with_makes_that_peer_a_confidant_if_there_is_room(mesh, who):
+    mesh.start(target=1).store_with(who, b"1")
     mesh.settle()
     assert [event.peer.name for event in mesh.take("alice", nara.Stored)] == ["f"]
     assert (mesh.holders("alice"), mesh.confidants("alice")) == ({"f": b"1"}, ["f"])
@@ -65,7 +65,8 @@ def test_request_from_recovers(pair):
 def test_a_request_from_that_fails_says_so(pair):
     pair.down.add("b")
     pair["alice"].request_from("b")
-    assert pair.times_sent("retrieve", 400) == [0, 1, 3, 7, 15, 31]
+    assert pair.times_sent("retrieve", 31) == [0, 1, 3, 7, 15, 31]
+    pair.wait(400)
     assert failures(pair) == [("b", "retrieve", "unreachable")]
 
 

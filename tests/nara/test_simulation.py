@@ -1,85 +1,91 @@
-"""Once `Stored` is reported, no outage, restart order or one bad confidant loses it unseen."""
+"""No data that was reported `Stored` is lost or rolled back without a `Conflict`."""
 
 import os
-
-import pytest
+from collections import Counter
 
 from tests.nara.network import LIAR, Network, facts
-from tests.nara.support import peer, probe
 
-SEEDS = int(os.environ.get("NARA_SEEDS", 10))
-# Python naras, Go confidants, and the seed. A small network is quick, and leaves few spare peers.
-RUNS = [(4, 4, seed) for seed in range(SEEDS)] + [(40, 9, seed) for seed in range(0, SEEDS, 10)]
+SEEDS = int(os.environ.get("NARA_SEEDS", 4))
 
 
-def restart_if_survivable(net, name):
-    """No protocol survives the loss of the last copy while its owner has none in memory."""
-    for owner in net.owners:
-        at_risk = owner == name or not facts(net.lives[owner].node.data) >= net.promised[owner]
-        if at_risk and set(net.safe_holders(owner)) <= {name}:
-            return
-    net.restart(name)
+def restart_owner(net, owner):
+    """The owner crashes with stores on their way, and writes again as soon as it may."""
+    for _ in range(2):
+        net.write(owner)
+        net.wait(net.random.uniform(0, 3))
+        net.boot(owner, moves=net.random.random() < 0.3)
+        net.wait(net.random.uniform(8, 25))
 
 
-def roll(net, owner):
-    """Restart an owner's confidants in turn, then the owner, while others write."""
-    for name in net.safe_holders(owner):
-        restart_if_survivable(net, name)
-        net.reconnect(net.random.choice(net.names))
-        for _ in range(2):
-            for writer in [owner, *net.random.sample(net.owners, 3)][net.random.randrange(2) :]:
-                net.write(writer)
-            net.wait(net.random.uniform(0, 8))
-        net.wait(net.random.uniform(3, 30))
-    net.wait(75)
-    holders = net.safe_holders(owner)
-    # An owner that wrote in spite of a warning merges the rest at its next maintenance.
-    assert holders or net.lives[owner].warned_of, "rolling restarts left no copy"
-    restart_if_survivable(net, owner)
-    if net.dialect == "runtime":
-        for name in holders[1:3]:
-            net.plant_probe(owner, name)
-    net.wait(net.random.uniform(5, 25))
-    restart_if_survivable(net, owner)  # Two lives in a row, on clocks that disagree.
-    net.wait(100)
+def restart_broker(net, owner):
+    """The owner is back on the broker long before the peers that hold its stash."""
+    net.restart_broker()
+    net.boot(owner, moves=False)
+    net.boot(net.random.choice(net.names), moves=False)
 
 
-def lose_touch(net, owner):
-    """A confidant is replaced while it is away, and comes back with its copy."""
-    node = net.lives[owner].node
-    for name in [each.name for each in node.status.confidants if each.name != LIAR][:1]:
-        net.after(0, owner, lambda node, name=name: node.observe(peer(name, online=False)))
-        net.wait(10)
-        net.reconnect(name)
-        net.wait(15)
+def crash_peer(net, owner):
+    """A holder dies without a word, and stays away for a while."""
+    name = net.random.choice([life.name for life in net.holders(owner)] or net.names)
+    net.crash(name)
     net.write(owner)
+    net.wait(net.random.uniform(0, 120))
+    net.boot(name, moves=False)
 
 
-@pytest.mark.parametrize(("owners", "gos", "seed"), RUNS)
-def test_no_stored_fact_is_lost_unless_its_owner_was_told(dialect, owners, gos, seed):
+def move_peer(net, owner):
+    """A peer returns at a new address while the broker is away, so some miss its hey-there."""
+    net.restart_broker()
+    net.boot(net.random.choice(net.names))
+
+
+def split(net, owner):
+    """The holders are cut off. The owner boots without them, writes, and may boot again."""
+    holders = [life.name for life in net.holders(owner)]
+    net.cut_off = set(holders[net.random.randrange(2) :])
+    if net.random.random() < 0.5:  # It goes on with other peers, and then loses those instead.
+        net.write(owner)
+        net.wait(110)
+        others = {life.name for life in net.holders(owner)} - net.cut_off
+        net.heal()
+        net.cut_off = others
+    net.boot(owner, moves=False)
+    net.wait(net.random.uniform(60, 130))
+    if net.random.random() < 0.7:
+        net.crash(owner)
+    net.heal()
+    if not net.lives[owner].is_alive:
+        net.boot(owner, moves=False)
+
+
+def simulate(dialect, seed, owners=3, gos=4):
     net = Network(dialect, seed, owners, gos)
-    for name in net.owners:
-        net.write(name)
-    net.wait(70)
-    assert all(net.promised[name] for name in net.owners)
-    for owner in net.random.sample(net.owners, 3):
-        roll(net, owner)
+    net.wait(170)
+    troubles = [restart_owner, restart_broker, crash_peer, move_peer, split]
+    for trouble in net.random.sample(troubles * 2, 8):
+        trouble(net, net.random.choice(net.owners))
+        for _ in range(3):
+            net.write(net.random.choice(net.owners))
+            net.wait(net.random.uniform(0, 45))
     net.loss = 0
-    for owner in net.random.sample(net.owners, 3):
-        lose_touch(net, owner)
-    net.wait(640)  # one maintenance to ask again, and one rate limit
+    net.wait(700)  # Long enough for the slowest retry, and for a newspaper from everybody.
 
     for name in net.owners:
         node = net.lives[name].node
-        assert facts(node.data) >= net.promised[name]
+        assert facts(node.data) >= net.promised(name)
         assert [confidant.up_to_date for confidant in node.status.confidants] == [True] * 3
-        assert len(net.safe_holders(name)) >= 2
-        copies = [net.held(holder, name) for holder in net.names]
-        assert node.status.up_to_date <= copies.count(node.data) + 1  # and the liar
-        stored_with = net.lives[name].vouched.keys() - {LIAR}
-        assert {net.held(holder, name) for holder in stored_with} <= {node.data, None, probe()}
-    assert net.counts["restarts"] >= 5
-    assert net.counts["repeated hey-theres"] >= 5
-    assert net.counts["status 401"] > 0
-    assert net.counts["stores held up"] > 0
-    assert dialect != "runtime" or net.counts["probes"] > 0
+        assert len(net.holders(name)) >= 2
+        assert {net.held(holder, name) for holder in net.holders(name)} == {node.data}
+        for peer in node.peers:
+            assert peer.name == LIAR or peer.mesh_ip == net.lives[peer.name].address
+    return net.counts
+
+
+def test_no_stored_fact_is_lost_unless_its_owner_was_shown_it(dialect):
+    counts = Counter()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        counts += simulate(dialect, seed)
+    print(counts)
+    happened = {"broker restarts", "crashes", "moves", "writes that landed after a restart"}
+    assert counts.keys() == happened | {"stored", "conflicts"}

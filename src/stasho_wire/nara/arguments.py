@@ -1,57 +1,59 @@
-"""A wrong argument is refused at the call, by name, before it can fail somewhere obscure."""
+"""Checking a caller's arguments against their annotations, so that a mistake fails at the call."""
 
-import math
-from collections.abc import Collection
-from ipaddress import ip_address
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeAlias, TypeVar
 
-from stasho_wire.errors import MalformedError, quoted
+from pydantic import ConfigDict, InstanceOf, ValidationError, validate_call
 
-BYTES = (bytes, bytearray, memoryview)
+from stasho_wire.errors import MalformedError
+
+Bytes: TypeAlias = bytes | InstanceOf[bytearray] | InstanceOf[memoryview]
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+_CONFIG = ConfigDict(
+    strict=True, arbitrary_types_allowed=True, allow_inf_nan=False, defer_build=True
+)
 
 
 class WrongTypeError(MalformedError, TypeError):
     """An argument has the wrong type. The text names the argument, and never shows its value."""
 
-    @classmethod
-    def of(cls, name: str, value: object, wanted: str) -> "WrongTypeError":
-        """The error for the argument `name`, which is `value` and should be `wanted`."""
-        return cls(f"{name} must be {wanted}, not {type(value).__name__}")
+
+def checked(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Have pydantic check each call's arguments, and turn its complaint into our own error.
+
+    A wrong type raises `WrongTypeError`, and a wrong value `MalformedError`.
+    """
+    validated = validate_call(config=_CONFIG)(function)
+    names = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def call(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+        try:
+            return validated(*args, **kwargs)
+        except ValidationError as error:
+            raise _argument_error(error, names) from None
+
+    return call
 
 
-def check_type(name: str, value: object, *kinds: type) -> None:
-    """Raise `WrongTypeError` unless the value is of one of these kinds."""
-    if not isinstance(value, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds).replace("NoneType", "None")
-        raise WrongTypeError.of(name, value, wanted)
+def checked_fields(cls: type[_Result]) -> type[_Result]:
+    """Apply `checked` to the constructor of a dataclass."""
+    cls.__init__ = checked(cls.__init__)  # type: ignore[method-assign]
+    return cls
 
 
-def check_callable(name: str, value: object) -> None:
-    """Raise `WrongTypeError` unless the value can be called."""
-    if not callable(value):
-        raise WrongTypeError.of(name, value, "a function")
-
-
-def check_choice(name: str, value: str, choices: Collection[str]) -> None:
-    """Raise `MalformedError` unless the value is one of the choices."""
-    check_type(name, value, str)
-    if value not in choices:
-        raise MalformedError(f"{name} {quoted(value)} is not one of {', '.join(choices)}")
-
-
-def check_number(name: str, value: float, at_least: float = -math.inf) -> None:
-    """Raise `MalformedError` unless the value is a finite number, no less than `at_least`."""
-    check_type(name, value, int, float)
-    if not -math.inf < value < math.inf:
-        raise MalformedError(f"{name} must be finite")
-    if value < at_least:
-        raise MalformedError(f"{name} must be at least {at_least}")
-
-
-def check_address(name: str, value: str) -> None:
-    """Raise `MalformedError` unless the value is empty, or an IP address and nothing more."""
-    check_type(name, value, str)
-    try:
-        if value:
-            ip_address(value.replace("%", "/"))  # A zone, after a %, could be any text.
-    except ValueError:
-        raise MalformedError(f"{name} {quoted(value)} is not an IP address") from None
+def _argument_error(error: ValidationError, names: list[str]) -> MalformedError:
+    problem = error.errors()[0]
+    name = problem["loc"][0]
+    if isinstance(name, int):  # pydantic counts positions, and those of `*args` run past the end.
+        name = names[min(name, len(names) - 1)]
+    text = f"{name}: {problem['msg']}"
+    if problem["type"] == "literal_error" and isinstance(problem["input"], str):
+        return MalformedError(text)
+    if problem["type"] in ("value_error", "finite_number", "greater_than_equal"):
+        return MalformedError(text)
+    return WrongTypeError(text)

@@ -4,18 +4,17 @@ Only the owner writes or fetches it, and an older write never replaces a newer o
 full, a confidant refuses new owners; it never makes room.
 """
 
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from pydantic import Field
 
-from stasho_wire.nara.events import Failed, Rejected, Released, SocialEvent
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.rules import Context, Intent, Reason
-from stasho_wire.nara.timing import Tries
-from stasho_wire.nara.wire.gojson import Binary, GoModel, Int64
+from stasho_wire.nara.events import Context, Reason, Rejected, Released
+from stasho_wire.nara.peers import GHOST_AFTER, Peer, PeerRecord
+from stasho_wire.nara.wire.go import Binary, GoModel, Int64, OmitEmpty
+from stasho_wire.nara.wire.http import Stash
 from stasho_wire.nara.wire.identity import NONCE_SIZE
-from stasho_wire.nara.wire.stash import Stash
-from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND, WINDOW
+from stasho_wire.nara.wire.mesh import SECOND, WINDOW
+from stasho_wire.nara.wire.presence import SocialEvent
 
 _TOGETHER = SECOND  # how close two stores must be, in signing and in arrival, to have raced
 
@@ -40,36 +39,30 @@ class Commitment(GoModel):
     `signed_at_ns` is when the owner signed the request, and `public_key` the key that it used.
     """
 
-    _layout: ClassVar[str] = "owner_id stash? stored_at written_at signed_at_ns public_key?"
-
     owner_id: str
-    stash: Stash | None = None
+    stash: OmitEmpty[Stash | None] = None
     stored_at: Int64
     written_at: Int64
     signed_at_ns: Int64
-    public_key: Binary = None
+    public_key: OmitEmpty[Binary] = None
 
 
 class ConfidantState(GoModel):
     """Everything that a node holds for others."""
 
-    _layout: ClassVar[str] = "commitments"
-
     commitments: tuple[Commitment, ...] = Field(strict=False)
 
 
 class Confidant:
-    """The confidant's role. A link passes on authenticated requests."""
+    """The confidant's role. A `Dialect` passes on authenticated requests."""
 
-    def __init__(self, context: Context, capacity: int, state: ConfidantState | None) -> None:
+    def __init__(self, context: Context, capacity: int, state: ConfidantState) -> None:
         self.capacity = capacity
         self.evictions = 0
         self._context = context
-        self._started = context.clock.wall // SECOND
-        self._commitments = {c.owner_id: c for c in (state.commitments if state else ())}
+        self._started = context.timers.wall // SECOND
+        self._commitments = {each.owner_id: each for each in state.commitments}
         self._arrivals: dict[str, int] = {}  # when each commitment's write came
-        self._pushes: dict[str, Tries] = {}  # those owed
-        self._open_pushes: dict[str, Tries] = {}
 
     def state(self) -> ConfidantState:
         """Everything held, for a later node to start from."""
@@ -77,15 +70,16 @@ class Confidant:
 
     def stashes(self) -> list[Stash]:
         """The stashes held."""
-        return [c.stash for c in self._commitments.values() if c.stash]
+        return [each.stash for each in self._commitments.values() if each.stash]
 
-    def holds_for(self, owner_id: str) -> bool:
-        """Whether we hold this owner's stash."""
-        return self._held(owner_id) is not None
+    def held_for(self, owner_id: str) -> tuple[Stash | None, int]:
+        """The stash that we hold for an owner, and when it arrived, in Unix seconds; or 0."""
+        held = self._held(owner_id)
+        return (held.stash, held.stored_at) if held else (None, 0)
 
     def store(self, sender: Peer, stash: Stash | None, time: WriteTime) -> Reason | None:
         """Keep the stash, or say why not."""
-        if reason := self._unfit(sender, stash):
+        if reason := self._check(sender, stash):
             return self._refuse(sender, reason)
         held = self._held(sender.id)
         if self._is_stale(sender, time):
@@ -102,13 +96,6 @@ class Confidant:
         self._context.emit(SocialEvent(actor=name, target=sender.name, witness=name))
         return None
 
-    def retrieve(self, sender: Peer, owner: str) -> Commitment | None:
-        """What we hold for `owner`, if that is the sender."""
-        if owner != self._context.generation.address(sender):
-            self._refuse(sender, Reason.NOT_OWNER)
-            return None
-        return self._held(sender.id)
-
     def delete(self, sender: Peer, time: WriteTime) -> bool:
         """Delete the sender's stash. Returns whether one was deleted."""
         if self._is_stale(sender, time):
@@ -120,46 +107,16 @@ class Confidant:
             self._release(sender.id, "deleted")
         return held is not None
 
-    def push(self, owner_id: str, delay: int) -> None:
+    def push(self, owner: PeerRecord, delay: int) -> None:
         """Send an owner its stash after a delay, once however often it is asked for meanwhile."""
-        if self._held(owner_id):
-            start, earlier = self._context.clock.steady + delay, self._pushes.get(owner_id)
-            self._pushes[owner_id] = Tries(min(start, earlier.next_at) if earlier else start)
-
-    def push_arrived(self, owner: Peer) -> None:
-        """The open push has reached its owner."""
-        self.abandon_push(owner.id)
-
-    def push_failed(self, owner: Peer, reason: str) -> None:
-        """The open push has not reached its owner."""
-        self._open_pushes.pop(owner.id).fail(self._context.clock.steady, reason)
-        if owner.id in self._pushes and self._pushes[owner.id].over:
-            del self._pushes[owner.id]
-            self._context.emit(Failed(owner, "push", reason))
-
-    def abandon_push(self, owner_id: str) -> None:
-        """Stop waiting for the open push to this owner, if there is one."""
-        if self._open_pushes.pop(owner_id, None):
-            self._pushes.pop(owner_id, None)
-
-    def advance(self) -> list[Intent]:
-        """Begin the pushes that are due."""
-        now, intents = self._context.clock.steady, []
-        for owner_id, tries in self._pushes.items():
-            if tries.is_due(now) and owner_id not in self._open_pushes:
-                tries.begin(now)
-                self._open_pushes[owner_id] = tries
-                owner, held = self._context.peers[owner_id], self._commitments[owner_id]
-                intents.append(Intent(owner, "push", held.stash, held.stored_at))
-        return intents
-
-    def timers(self) -> list[int]:
-        """When a push may next be due."""
-        return [tries.next_at for tries in self._pushes.values()]
+        if self._held(owner.id):
+            time = self._context.timers.now + delay
+            owner.push_at = time if owner.push_at is None else min(owner.push_at, time)
+            self._context.timers.wake(owner.id)
 
     def maintain(self) -> None:
         """Evict the ghosts' stashes, and drop the deletions that no replay can undo any more."""
-        now = self._context.clock.wall
+        now = self._context.timers.wall
         for owner_id, commitment in list(self._commitments.items()):
             if commitment.stash and self._is_ghost(commitment, now):
                 self.evictions += 1
@@ -170,15 +127,16 @@ class Confidant:
             self._arrivals.pop(owner_id, None)
 
     def _release(self, owner_id: str, reason: str) -> None:
-        self._pushes.pop(owner_id, None)
+        if owner := self._context.peers.get(owner_id):
+            owner.push_at = None
         self._context.emit(Released(owner_id, reason))
 
     def _is_ghost(self, commitment: Commitment, now: int) -> bool:
         owner = self._context.peers.get(commitment.owner_id)
-        if owner and owner.online:
+        if owner and owner.peer.online:
             return False
         # After a restore, an owner not yet heard of may well be alive.
-        last_seen = (owner.last_seen or 0) if owner else self._started
+        last_seen = (owner.peer.last_seen or 0) if owner else self._started
         return now / SECOND - max(last_seen, commitment.stored_at) > GHOST_AFTER
 
     def _raced(self, held: Commitment, stash: Stash, time: WriteTime) -> bool:
@@ -186,7 +144,7 @@ class Confidant:
 
         Go can seal the same contents twice and send both at once, to arrive in either order.
         """
-        now, arrived = self._context.clock.wall, self._arrivals.get(held.owner_id, 0)
+        now, arrived = self._context.timers.wall, self._arrivals.get(held.owner_id, 0)
         return (
             held.stash is not None
             and stash.size == held.stash.size
@@ -196,20 +154,24 @@ class Confidant:
             and min(time.signed_at_ns, arrived) < now
         )
 
-    def _unfit(self, sender: Peer, stash: Stash | None) -> Reason | None:
+    def _check(self, sender: Peer, stash: Stash | None) -> Reason | None:
+        """Why we could never keep this stash, in the order in which Go checks."""
         if not self.capacity:
             return Reason.DISABLED
         if stash is None:
             return Reason.STASH_REQUIRED
         generation = self._context.generation
-        faults = (
-            (Reason.OWNER_REQUIRED, generation.by_id and not stash.owner),
-            (Reason.BAD_NONCE, len(stash.nonce or b"") != NONCE_SIZE),
-            (Reason.CIPHERTEXT_REQUIRED, not stash.ciphertext),
-            (Reason.TOO_LARGE, stash.size > generation.max_stash_bytes),
-            (Reason.NOT_OWNER, stash.owner != generation.address(sender)),
-        )
-        return next((reason for reason, found in faults if found), None)
+        if generation.is_runtime and not stash.owner:
+            return Reason.OWNER_REQUIRED
+        if len(stash.nonce or b"") != NONCE_SIZE:
+            return Reason.BAD_NONCE
+        if not stash.ciphertext:
+            return Reason.CIPHERTEXT_REQUIRED
+        if stash.size > generation.max_stash_bytes:
+            return Reason.TOO_LARGE
+        if stash.owner != generation.owner(sender.name, sender.id):
+            return Reason.NOT_OWNER
+        return None
 
     def _is_stale(self, sender: Peer, time: WriteTime) -> bool:
         last = self._commitments.get(sender.id)
@@ -220,11 +182,14 @@ class Confidant:
         return commitment if commitment and commitment.stash else None
 
     def _write(self, sender: Peer, stash: Stash | None, time: WriteTime) -> None:
-        now = self._arrivals[sender.id] = self._context.clock.wall
+        now = self._arrivals[sender.id] = self._context.timers.wall
         self._commitments[sender.id] = Commitment(
-            owner_id=sender.id, stash=stash, stored_at=now // SECOND, public_key=sender.public_key,
+            owner_id=sender.id,
+            stash=stash,
+            stored_at=now // SECOND,
+            public_key=sender.public_key,
             **time._asdict(),
-        )  # fmt: skip
+        )
 
     def _refuse(self, sender: Peer, reason: Reason) -> Reason:
         self._context.emit(Rejected(sender.name, reason.value))

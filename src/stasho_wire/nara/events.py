@@ -1,15 +1,37 @@
-"""What `Node.poll` gives back: bytes to send, and what has happened."""
+"""What `Node.poll` gives back, and the context through which a node's parts report it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, TypeAlias
+from enum import StrEnum
+from typing import Literal, TypeAlias
 
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.wire.gojson import GoModel
+from stasho_wire.nara.copies import Generation
+from stasho_wire.nara.peers import Directory, Peer
+from stasho_wire.nara.timers import Timers
+from stasho_wire.nara.wire.go import GoModel
+from stasho_wire.nara.wire.identity import Identity
 from stasho_wire.nara.wire.mesh import Request
+from stasho_wire.nara.wire.presence import SocialEvent
 
 REFRESH_TOPIC = "nara/plaza/stash_refresh"
 
 ConflictCause: TypeAlias = Literal["unseen", "too_close", "undated", "superseded"]
+
+
+class Reason(StrEnum):
+    """Why a store or a push is refused, in the order of checking."""
+
+    DISABLED = "stash_disabled"
+    STASH_REQUIRED = "stash_required"
+    OWNER_REQUIRED = "owner_id required"
+    BAD_NONCE = "nonce must be 24 bytes for XChaCha20-Poly1305"
+    CIPHERTEXT_REQUIRED = "ciphertext required"
+    TOO_LARGE = "stash_too_large"
+    NOT_OWNER = "not_owner"
+    DECRYPT_FAILED = "decrypt_failed"
+    PROBE = "selection_probe"
+    STALE = "stale_stash"
+    AT_CAPACITY = "at_capacity"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +53,9 @@ class Publish:
 
 @dataclass(frozen=True, slots=True)
 class Stored:
-    """This peer has accepted `data`, which was `Node.data` when the acceptance arrived.
+    """This peer holds `data`, which is `Node.data`, and no earlier write can still replace it.
 
-    It is not given while an earlier write of this node's could still arrive and replace that.
+    A write from before the node's boot can land for 62 seconds, so none is given sooner.
     """
 
     peer: Peer
@@ -50,9 +72,12 @@ class Dropped:
 
 @dataclass(frozen=True, slots=True)
 class Recovered:
-    """`Node.data` is now this peer's copy, written at `timestamp` in Unix seconds."""
+    """`Node.data` is now this peer's copy, written at `timestamp` in Unix seconds.
 
-    peer: Peer
+    `peer` is `None` if the copy was pushed by a sender that the node does not know.
+    """
+
+    peer: Peer | None
     timestamp: int
 
 
@@ -73,12 +98,13 @@ class RecoveryFinished:
 class Conflict:
     """A copy lost to `Node.data`, but may be the one that you want. To take it, `update` with it.
 
-    `peer` held it, or is `None` if it was written on this node. `timestamp` is when it was
-    written, in Unix seconds; for a runtime copy that Go sealed, that is only the peer's word.
+    `peer` held it. That is `None` if the copy was written on this node, or pushed by a sender
+    that the node does not know. `timestamp` is when it was written, in Unix seconds; for a
+    runtime copy that Go sealed, that is only the peer's word.
 
-    `cause` is `unseen` if you wrote without having seen it, `too_close` if its date is within 60
-    seconds of the winner's, `undated` if it has none, and `superseded` if you wrote it and
-    `recover` then found a later one.
+    `cause` is `unseen` if the winner was written without it in sight, `too_close` if their dates
+    are also within 60 seconds, `undated` if Go's runtime sealed either, and `superseded` if you
+    wrote it and `recover` then found a later one.
     """
 
     peer: Peer | None
@@ -116,7 +142,6 @@ class Deleted:
 class DeletionFinished:
     """The peers have been asked to delete our stash. Those in `unconfirmed` may still hold it.
 
-    That includes a peer at which an earlier store can still arrive.
     The node goes on trying them, and gives this event again, with none, once they all confirm.
     """
 
@@ -139,22 +164,8 @@ class Rejected:
     reason: str
 
 
-class SocialEvent(GoModel):
-    """The credit that a confidant earns by a store, for nara's ledger."""
-
-    _layout: ClassVar[str] = "type actor target reason witness"
-
-    type: str = "service"
-    actor: str
-    target: str
-    reason: str = "stash-stored"
-    witness: str
-
-
 class Metrics(GoModel):
     """The stash fields of nara's newspaper."""
-
-    _layout: ClassVar[str] = "stash_stored stash_bytes stash_confidants"
 
     stash_stored: int
     stash_bytes: int
@@ -178,3 +189,14 @@ Event: TypeAlias = (
     | SocialEvent
     | Metrics
 )
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """What every part of one node works with. `emit` adds an event to the next poll."""
+
+    identity: Identity
+    generation: Generation
+    peers: Directory
+    timers: Timers
+    emit: Callable[[Event], None]

@@ -3,41 +3,32 @@
 import time
 from collections.abc import Callable, Iterable
 from random import Random, SystemRandom
+from typing import Annotated, Literal
+
+from pydantic import Field, InstanceOf
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nara.arguments import (
-    BYTES,
-    WrongTypeError,
-    check_address,
-    check_callable,
-    check_choice,
-    check_number,
-    check_type,
-)
+from stasho_wire.nara.arguments import Bytes, WrongTypeError, checked
+from stasho_wire.nara.calls import Calls
 from stasho_wire.nara.confidant import Confidant, ConfidantState
-from stasho_wire.nara.events import REFRESH_TOPIC, Event, Rejected, Send
-from stasho_wire.nara.links.http import HttpLink, SignedHttpLink
-from stasho_wire.nara.links.link import Link
-from stasho_wire.nara.links.runtime import RuntimeLink
-from stasho_wire.nara.owner.owner import Owner
-from stasho_wire.nara.peers import MEMORY_MODES, Directory, Peer
+from stasho_wire.nara.copies import Generation
+from stasho_wire.nara.dialects import Dialect, HttpDialect, RuntimeDialect, SignedHttpDialect
+from stasho_wire.nara.events import REFRESH_TOPIC, Context, Event, Rejected, Send
+from stasho_wire.nara.owner import Owner
+from stasho_wire.nara.peers import CAPACITIES, Directory, MeshAddress, Peer, PeerRecord
 from stasho_wire.nara.presence import Presence
-from stasho_wire.nara.rules import HTTP, RUNTIME, Context, Dialect, Generation
 from stasho_wire.nara.status import Status, describe, serve_local
-from stasho_wire.nara.timing import Clock
-from stasho_wire.nara.wire.gojson import data_bytes
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Alarm, Timers
+from stasho_wire.nara.wire.go import data_bytes
 from stasho_wire.nara.wire.identity import Identity
-from stasho_wire.nara.wire.mesh import Request, Response
-from stasho_wire.nara.wire.presence import CHAU, HEY_THERE
-from stasho_wire.nara.wire.times import MILLISECOND, SECOND, is_fresh
+from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Request, Response, is_fresh
+from stasho_wire.nara.wire.presence import SocialEvent
 
-_DIALECTS: dict[str, tuple[Generation, type[Link]]] = {
-    "runtime": (RUNTIME, RuntimeLink),
-    "http": (HTTP, HttpLink),
-    "http-signed": (HTTP, SignedHttpLink),
+_DIALECTS: dict[str, type[Dialect]] = {
+    "runtime": RuntimeDialect,
+    "http": HttpDialect,
+    "http-signed": SignedHttpDialect,
 }
-_MAINTENANCE_INTERVAL = 300 * SECOND
-_PUSH_AFTER_HEY_THERE = 2 * SECOND
 _PUSH_AFTER_REFRESH = 500 * MILLISECOND
 
 
@@ -50,227 +41,243 @@ class Node:
 
     `mesh_ip` is the address at which peers reach it. `memory_mode` sets how many stashes it holds
     for others, and `state` restores them. `target` is the number of confidants. `store_interval`
-    is the least time between two updates going out, in seconds: by default 0 in the runtime
-    dialect and 300 in the others. `clock_ns` gives Unix nanoseconds. `random` only chooses
-    confidants, so it may be seeded.
+    is the least time between two updates going out, in seconds. `clock_ns` gives Unix
+    nanoseconds. `random` only chooses confidants, so it may be seeded.
 
     The constructor raises `MalformedError` for a bad option. It and every method raise
     `WrongTypeError` for an argument of the wrong type.
     """
 
+    @checked
     def __init__(
         self,
         identity: Identity,
         *,
-        mesh_ip: str = "",
-        dialect: Dialect = "runtime",
-        memory_mode: str = "medium",
-        state: ConfidantState | None = None,
-        target: int = 3,
-        store_interval: float | None = None,
+        mesh_ip: MeshAddress = "",
+        dialect: Literal["runtime", "http", "http-signed"] = "runtime",
+        memory_mode: Literal["off", "short", "medium", "hog"] = "medium",
+        state: InstanceOf[ConfidantState] | None = None,
+        target: Annotated[int, Field(ge=1)] = 3,
+        store_interval: Annotated[float, Field(ge=0)] | None = None,
         clock_ns: Callable[[], int] = time.time_ns,
         random: Random | None = None,
     ) -> None:
-        check_type("identity", identity, Identity)
-        check_address("mesh_ip", mesh_ip)
-        check_choice("dialect", dialect, _DIALECTS)
-        check_choice("memory_mode", memory_mode, MEMORY_MODES)
-        check_type("state", state, ConfidantState, type(None))
-        check_type("target", target, int)
-        check_number("target", target, at_least=1)
-        check_callable("clock_ns", clock_ns)
-        check_type("random", random, Random, type(None))
-        generation, link = _DIALECTS[dialect]
-        if store_interval is None:
-            store_interval = generation.store_interval
-        check_number("store_interval", store_interval, at_least=0)
         self.identity = identity
-        self._clock = Clock(clock_ns)
+        state = state or ConfidantState(commitments=())
+        keys = {each.owner_id: each.public_key for each in state.commitments if each.public_key}
+        keys[identity.id] = identity.public_key
+        generation = Generation(is_runtime=dialect == "runtime")
+        interval = int((store_interval or 0) * SECOND)
+
         self._events: list[Event] = []
-        held = state.commitments if state else ()
-        keys = {each.owner_id: each.public_key for each in held if each.public_key}
-        self._peers = Directory(keys | {identity.id: identity.public_key})
-        self._polled_at = 0
-        self._next_maintenance = self._clock.steady + _MAINTENANCE_INTERVAL
-        context = Context(identity, generation, self._peers, self._clock, self._events.append)
-        self._presence = Presence(context, mesh_ip)
-        self._owner = Owner(
-            context, int(target), int(store_interval * SECOND), random or SystemRandom()
-        )
-        self._confidant = Confidant(context, MEMORY_MODES[memory_mode].capacity, state)
-        self._link = link(context, self._owner, self._confidant)
+        self._timers = Timers(clock_ns)
+        self._peers = Directory(keys, self._timers)
+        context = Context(identity, generation, self._peers, self._timers, self._emit)
+        self._owner = Owner(context, target, interval, random or SystemRandom())
+        self._confidant = Confidant(context, CAPACITIES[memory_mode], state)
+        self._calls = Calls(context, self._owner, self._confidant)
+        self._dialect = _DIALECTS[dialect](context, self._calls, self._owner, self._confidant)
+        self._presence = Presence(context, self._calls, mesh_ip, memory_mode)
+        self._schedule_maintenance()
+
+    # Joining and leaving
 
     def announce(self) -> None:
         """Say hey-there. Call this at each connection to the broker, after subscribing.
 
         Raises `MalformedError` if the node has no `mesh_ip`.
         """
-        self._clock.tick()
-        self._presence.say(HEY_THERE)
-        self._owner.announced()
+        self._timers.tick()
+        self._presence.announce()
+        self._owner.discovery.start(again=True)
+        for record in self._owner.involved.values():  # We may have missed news of its restart.
+            self._owner.ask_again(record)
 
     def say_goodbye(self) -> None:
-        """Say chau, so that owners replace us at once. Raises as `announce` does."""
-        self._clock.tick()
-        self._presence.say(CHAU)
+        """Say chau, so that owners replace us at once, and send any update that is waiting.
 
-    def receive_presence(self, topic: str, payload: bytes) -> None:
-        """Take an MQTT message on one of `PRESENCE_TOPICS`; any other topic is ignored.
-
-        A bad message gives a `Rejected` event.
+        Go on polling until that update is with the confidants. Raises `MalformedError` if the
+        node has no `mesh_ip`.
         """
-        check_type("topic", topic, str)
-        check_type("payload", payload, *BYTES, str)
-        if topic == REFRESH_TOPIC:
-            self.receive_refresh(payload)
-            return
-        self._clock.tick()
-        for peer, greets in self._presence.read(topic, payload):
-            self._observe(peer, greets=greets)
-        self._forget_surplus_peers()
+        self._timers.tick()
+        self._owner.send_update_now()
+        self._presence.say_goodbye()
 
-    def observe(self, *peers: Peer) -> None:
+    @checked
+    def observe(self, *peers: InstanceOf[Peer]) -> None:
         """Take the latest status of some peers, from a source other than `receive_presence`.
 
         A status that gives a known ID another key is ignored, with a `Rejected` event.
         """
+        self._timers.tick()
         for peer in peers:
-            check_type("each of peers", peer, Peer)
-        self._clock.tick()
-        for peer in peers:
-            self._observe(peer)
+            self._observe(peer, may_have_restarted=False)
         self._forget_surplus_peers()
 
-    def hey_there(self, peer: Peer) -> None:
+    @checked
+    def hey_there(self, peer: InstanceOf[Peer]) -> None:
         """`observe` a peer that may have restarted: it gets its stash back, and ours again."""
-        check_type("peer", peer, Peer)
-        self._clock.tick()
-        self._observe(peer, greets=True)
+        self._timers.tick()
+        self._observe(peer, may_have_restarted=True)
         self._forget_surplus_peers()
 
-    def receive(self, request: Request) -> Response:
+    # What arrives
+
+    @checked
+    def receive_presence(self, topic: str, payload: Bytes | str) -> None:
+        """Take an MQTT message on one of `PRESENCE_TOPICS`; any other topic is ignored.
+
+        A bad message gives a `Rejected` event.
+        """
+        if topic == REFRESH_TOPIC:
+            self.receive_refresh(payload)
+            return
+        self._timers.tick()
+        known = len(self._peers)
+        self._presence.receive(topic, data_bytes(payload))
+        if len(self._peers) > known:  # Where one peer comes from the broker, more may follow.
+            self._owner.discovery.start()
+        self._forget_surplus_peers()
+
+    @checked
+    def receive_refresh(self, payload: Bytes | str) -> None:
+        """Take a broadcast on `REFRESH_TOPIC`. A bad one gives a `Rejected` event."""
+        self._timers.tick()
+        try:
+            owner, sent_at = self._dialect.read_refresh(data_bytes(payload))
+        except MalformedError as error:
+            self._emit(Rejected("", str(error)))
+            return
+        if owner and is_fresh(sent_at, self._timers.wall):
+            self._confidant.push(owner, _PUSH_AFTER_REFRESH)
+        elif owner:
+            self._emit(Rejected(owner.peer.name, "the refresh is not within 30 seconds of now"))
+
+    @checked
+    def receive(self, request: InstanceOf[Request]) -> Response:
         """Serve a mesh request. A bad one is refused in the response, and nothing is raised."""
-        check_type("request", request, Request)
-        self._catch_up()
+        self._timers.tick()
         if (request.method, request.path) == ("GET", "/ping"):
             return self._presence.pong()
-        return self._link.receive(request)
+        return self._dialect.receive(request)
 
-    def receive_local(self, request: Request) -> Response:
-        """Serve `/api/stash/…`. Whoever can reach this can read and replace the data."""
-        check_type("request", request, Request)
+    @checked
+    def receive_local(self, request: InstanceOf[Request]) -> Response:
+        """Serve `/api/stash/…`. Any program that can reach this can read and replace the data.
+
+        Pass the request's headers: one whose `Host` or `Origin` is another site's gets 403.
+        """
         return serve_local(self, request)
 
-    def receive_response(self, send: Send, response: Response | None) -> None:
+    @checked
+    def receive_response(
+        self, send: InstanceOf[Send], response: InstanceOf[Response] | None
+    ) -> None:
         """Take the result of a `Send`; `None` if the peer could not be reached."""
-        check_type("send", send, Send)
-        check_type("response", response, Response, type(None))
-        self._catch_up()
-        self._link.receive_response(send, response)
+        self._timers.tick()
+        self._dialect.receive_response(send, response)
 
-    def receive_refresh(self, payload: bytes) -> None:
-        """Take a broadcast on `REFRESH_TOPIC`. A bad one gives a `Rejected` event."""
-        check_type("payload", payload, *BYTES, str)
-        self._clock.tick()
-        try:
-            owner, sent_at = self._link.read_refresh(payload)
-        except MalformedError as error:
-            self._events.append(Rejected("", str(error)))
-            return
-        if owner and is_fresh(sent_at, self._clock.wall):
-            self._confidant.push(owner.id, _PUSH_AFTER_REFRESH)
-        elif owner:
-            self._events.append(Rejected(owner.name, "the refresh is not within 30 seconds of now"))
+    # Our own stash
+
+    def recover(self) -> None:
+        """Ask every peer for our stash, and adopt the newest. Ends in `RecoveryFinished`."""
+        self._timers.tick()
+        self._owner.recover()
+        self._emit(self._dialect.refresh())
 
     def update(self, data: object) -> None:
-        """Replace our data. Each confidant that takes it gives a `Stored` event.
+        """Replace our data. Each peer that comes to hold it safely gives a `Stored` event.
 
         Bytes and text are taken as written; anything else becomes JSON. Raises `LimitError` if
         it is too large, and `MalformedError` if it is not JSON where it must be.
         """
-        self._clock.tick()
+        self._timers.tick()
         self._owner.update(data_bytes(data))
-
-    def store_with(self, peer: Peer | str, data: object) -> None:
-        """`update`, and send the data to this peer at once, whether or not it is a confidant.
-
-        `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Stored` or a
-        `Failed` event for it. Raises as `update` does, and `MalformedError` for an unknown peer.
-        """
-        [peer_id] = self._identify("peer", [peer])
-        self.update(data)
-        self._owner.store_with(peer_id)
-
-    def request_from(self, peer: Peer | str) -> None:
-        """Ask one peer for its copy, and adopt that if it is the newest.
-
-        `peer` is as for `store_with`. The outcome is a `Retrieved` or a `Failed` event. Raises
-        `MalformedError` for an unknown peer.
-        """
-        self._owner.request_from(*self._identify("peer", [peer]))
-
-    def set_confidants(self, peers: Iterable[Peer | str] | None) -> None:
-        """Keep the stash with just these peers; or, given `None`, let the node choose again.
-
-        Each is as for `store_with`. Raises `MalformedError` for an unknown peer, or for none.
-        """
-        if isinstance(peers, (str, *BYTES)) or not isinstance(peers, Iterable | None):
-            raise WrongTypeError.of("peers", peers, "a list of peers or None")
-        chosen = [] if peers is None else self._identify("each of peers", list(peers))
-        if peers is not None and not chosen:
-            raise MalformedError("peers is empty: pass None to let the node choose")
-        self._owner.pin(chosen)
-
-    def recover(self) -> None:
-        """Ask every peer for our stash, and adopt the newest. Ends in `RecoveryFinished`."""
-        self._clock.tick()
-        self._owner.recover()
-        self._events.append(self._link.refresh())
 
     def delete(self) -> None:
         """Forget our data, and have every peer delete it. Ends in `DeletionFinished`.
 
         Raises `WriteRefusedError` in the runtime dialect, which has no deletion.
         """
-        self._clock.tick()
+        self._timers.tick()
         self._owner.delete()
+
+    @checked
+    def store_with(self, peer: InstanceOf[Peer] | str, data: object) -> None:
+        """`update`, and send the data to this peer at once, whether or not it is a confidant.
+
+        `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Stored` or a
+        `Failed` event for it. Raises as `update` does, and `MalformedError` for an unknown peer.
+        """
+        [record] = self._find([peer])
+        self.update(data)
+        self._owner.send_update_now()
+        self._owner.insist_on(record)
+        record.store_requested = True
+
+    @checked
+    def request_from(self, peer: InstanceOf[Peer] | str) -> None:
+        """Ask one peer for its copy, and adopt that if it is the newest.
+
+        `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Retrieved` or a
+        `Failed` event. Raises `MalformedError` for an unknown peer.
+        """
+        [record] = self._find([peer])
+        self._owner.insist_on(record)
+        record.copy_requested = True
+
+    def set_confidants(self, peers: Iterable[Peer | str] | None) -> None:
+        """Keep the stash with just these peers; or, given `None`, let the node choose again.
+
+        Each is a `Peer`, or an observed peer's ID or name. Raises `MalformedError` for an unknown
+        peer, or for none.
+        """
+        if isinstance(peers, str) or not isinstance(peers, Iterable | None):
+            raise WrongTypeError("peers must be a list of peers, or None")
+        records = [] if peers is None else self._find(list(peers))
+        if peers is not None and not records:
+            raise MalformedError("peers is empty: pass None to let the node choose")
+        self._owner.placement.pinned = frozenset(record.id for record in records)
+        for record in records:
+            self._owner.insist_on(record)
+        for record in self._peers:
+            self._timers.wake(record.id)
+
+    # What comes out
 
     def poll(self) -> list[Event]:
         """Run what is due, and return every event since the last poll, in order."""
-        self._catch_up()
-        self._polled_at = self._clock.steady
-        maintaining = self._polled_at >= self._next_maintenance
-        if maintaining:
-            self._next_maintenance = self._polled_at + _MAINTENANCE_INTERVAL
-            self._confidant.maintain()
-            self._forget(self._peers.ghosts(self._clock.wall, self._needs))
-            self._owner.maintain()
-        self._presence.advance()
-        for intent in self._owner.advance() + self._confidant.advance():
-            self._link.send(intent)
-        if maintaining:
-            self._events.append(self.status.metrics)
-        events = self._events.copy()
-        self._events.clear()
+        self._timers.tick()
+        is_maintenance_due = self._timers.now >= self._maintenance_at
+        if is_maintenance_due:
+            self._maintain()
+        self._presence.advance(lambda: self.status.metrics)
+        self._advance_due_peers()
+        while self._timers.has_due_peers:  # Choosing a confidant makes that peer due.
+            self._advance_due_peers()
+        if is_maintenance_due:
+            self._emit(self.status.metrics)
+        self._owner.own.mark_seen()
+        events, self._events = self._events, []
         return events
 
     @property
     def timeout(self) -> float:
         """The seconds until `poll` is next due, if nothing happens before."""
-        self._clock.tick()
-        parts = self._link, self._owner, self._confidant, self._presence
-        ahead = (timer for part in parts for timer in part.timers() if timer > self._polled_at)
-        return max(min([self._next_maintenance, *ahead]) - self._clock.steady, 0) / SECOND
+        self._timers.tick()
+        if self._timers.has_due_peers:
+            return 0
+        return max((self._timers.next_time() or 0) - self._timers.now, 0) / SECOND
 
     @property
     def data(self) -> bytes | None:
         """Our newest data, written here or recovered; `None` if there is none."""
-        return self._owner.state.copy.data
+        return self._owner.own.data
 
     @property
     def peers(self) -> tuple[Peer, ...]:
         """The latest status of every peer that it knows."""
-        return tuple(self._peers)
+        return tuple(record.peer for record in self._peers)
 
     @property
     def state(self) -> ConfidantState:
@@ -280,54 +287,63 @@ class Node:
     @property
     def status(self) -> Status:
         """Both roles at a glance. It holds the plaintext."""
-        return describe(self._owner.state, self._confidant)
+        return describe(self._owner, self._confidant)
 
-    def _catch_up(self) -> None:
-        self._clock.tick()
-        self._link.expire()
+    def _advance_due_peers(self) -> None:
+        records = [self._peers[peer_id] for peer_id in self._timers.take_due()]
+        for record in records:
+            self._calls.expire(record)
+            self._owner.review(record)
+        self._owner.advance()
+        for record in records:
+            if call := self._calls.open_next(record):
+                self._dialect.send(record, call)
 
-    def _observe(self, peer: Peer, *, greets: bool = False) -> None:
-        if objection := self._peers.objection(peer):
-            self._events.append(Rejected(peer.name, objection))
+    def _maintain(self) -> None:
+        self._schedule_maintenance()
+        self._confidant.maintain()
+        for record in self._peers.ghosts():
+            if not self._is_needed(record):
+                self._forget(record, is_ghost=True)
+
+    def _schedule_maintenance(self) -> None:
+        self._maintenance_at = self._timers.now + MAINTENANCE_INTERVAL
+        self._timers.set(Alarm.MAINTENANCE, self._maintenance_at)
+
+    def _emit(self, event: Event) -> None:
+        self._events.append(event)
+        if isinstance(event, SocialEvent):
+            self._presence.publish_social(event)
+
+    def _observe(self, peer: Peer, *, may_have_restarted: bool) -> None:
+        try:
+            self._peers.check_key(peer)
+        except MalformedError as error:
+            self._emit(Rejected(peer.name, str(error)))
             return
-        if peer.id == self.identity.id:
-            return
-        before = self._peers.observe(peer, self._clock.wall)
-        if before is None:
-            self._owner.meet(peer.id)
-        elif peer.online and not before.online:
-            self._owner.came_online(peer.id)
-        if greets:
-            self._link.abandon_calls(peer.id)
-            self._owner.greeted(peer.id)
-            self._confidant.abandon_push(peer.id)
-            self._confidant.push(peer.id, _PUSH_AFTER_HEY_THERE)
+        if peer.id != self.identity.id:
+            self._calls.observe(peer, may_have_restarted=may_have_restarted)
 
-    def _identify(self, name: str, peers: list[Peer | str]) -> list[str]:
-        """The IDs of the peers that the caller names. A `Peer` that is new is observed."""
-        for peer in peers:
-            check_type(name, peer, Peer, str)
+    @checked
+    def _find(self, peers: list[InstanceOf[Peer] | str]) -> list[PeerRecord]:
+        """The records of the peers that the caller names. A `Peer` that is new is observed."""
+        self._timers.tick()
         found = [self._peers.find(peer) if isinstance(peer, str) else peer for peer in peers]
-        if any(peer.id == self.identity.id for peer in found):
-            raise MalformedError(f"{name} must be another nara, not this one")
-        strangers = [peer for peer in found if not self._peers.get(peer.id)]
-        if objection := next(filter(None, map(self._peers.objection, strangers)), ""):
-            raise MalformedError(objection)
-        self._clock.tick()
-        for peer in strangers:
-            self._observe(peer)
-        return [peer.id for peer in found]
+        for peer in found:
+            if peer.id == self.identity.id:
+                raise MalformedError("the peer must be another nara, not this one")
+            self._peers.check_key(peer)
+        return [self._peers.get(peer.id) or self._calls.observe(peer) for peer in found]
 
-    def _needs(self, peer: Peer) -> bool:
-        return self._owner.state.needs(peer) or self._confidant.holds_for(peer.id)
+    def _is_needed(self, record: PeerRecord) -> bool:
+        stash, _ = self._confidant.held_for(record.id)
+        return stash is not None or self._owner.needs(record)
 
     def _forget_surplus_peers(self) -> None:
-        self._forget(self._peers.surplus(self._needs))
+        for record in self._peers.surplus(self._is_needed):
+            self._forget(record, is_ghost=False)
 
-    def _forget(self, peers: list[Peer]) -> None:
-        for peer in peers:
-            self._owner.state.forget(peer)
-            self._presence.forget(peer.id)
-            self._confidant.abandon_push(peer.id)
-            self._link.forget(peer.id)
-            self._peers.forget(peer)
+    def _forget(self, record: PeerRecord, *, is_ghost: bool) -> None:
+        self._owner.forget(record, is_ghost=is_ghost)
+        self._presence.forget(record.id)
+        self._peers.forget(record)

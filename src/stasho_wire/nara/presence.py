@@ -1,152 +1,276 @@
-"""Being known to the other naras, and learning who they are.
+"""Being known to the other naras, and learning who they are, over MQTT.
 
-- A hey-there is answered with our own, or its sender may never know us. A howdy would not do:
-  Go then files us without an ID. Ours is marked as an answer, and an answer gets none.
-- A howdy proves little, so it moves no address that a hey-there signed. What it says of a third
-  nara can only add that peer, or bring it online.
-- A replayed event undoes no later one. Its age alone does not condemn it: clocks differ.
+A nara that connects to the broker says hey-there. Go's nodes answer with a howdy, which names up
+to ten neighbours. We cannot answer so: Go would file us without an ID, and could never choose us
+as a confidant. Our own hey-there gives it the ID, but draws another howdy from every Go node. So
+we send one only if the newcomer needs it: where Go nodes are about, we first wait to see whether
+a howdy names us. A newspaper follows either way, with our memory mode and uptime.
+
+Only a hey-there signs an address together with a time. Any other message, and an old hey-there,
+may be a replay, so a new address in it is tried before it is believed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 from stasho_wire.errors import MalformedError, StashoWireError, VerificationError, quoted
-from stasho_wire.nara.events import REFRESH_TOPIC, Publish, Rejected
-from stasho_wire.nara.peers import Peer
-from stasho_wire.nara.rules import Context
-from stasho_wire.nara.timing import Pace
+from stasho_wire.nara.calls import Calls
+from stasho_wire.nara.events import REFRESH_TOPIC, Context, Metrics, Publish, Rejected
+from stasho_wire.nara.peers import GHOST_AFTER, Peer, PeerRecord
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Alarm, RateLimit
+from stasho_wire.nara.wire.go import encode_base64
 from stasho_wire.nara.wire.identity import parse_public_key
-from stasho_wire.nara.wire.mesh import Response
+from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Response, is_fresh
 from stasho_wire.nara.wire.presence import (
-    CHAU,
-    HEY_THERE,
+    Chau,
     Contact,
-    Farewell,
+    HeyThere,
+    HostStats,
     Howdy,
     LedgerEvent,
     Neighbor,
+    Newspaper,
     Pong,
+    Profile,
+    SocialEvent,
 )
-from stasho_wire.nara.wire.times import GHOST_AFTER, SECOND, is_fresh
 
-_TOPICS = {HEY_THERE: "nara/plaza/hey_there", CHAU: "nara/plaza/chau"}
-_SERVICES = {topic: svc for svc, topic in _TOPICS.items()}
+_HEY_THERE_TOPIC = "nara/plaza/hey_there"
+_CHAU_TOPIC = "nara/plaza/chau"
 _HOWDY_TOPIC = "nara/plaza/howdy"
-PRESENCE_TOPICS = (*_TOPICS.values(), _HOWDY_TOPIC, REFRESH_TOPIC)
+_NEWSPAPER_TOPIC = "nara/newspaper/"  # followed by the sender's name
+PRESENCE_TOPICS = (
+    _HEY_THERE_TOPIC,
+    _CHAU_TOPIC,
+    _HOWDY_TOPIC,
+    REFRESH_TOPIC,
+    _NEWSPAPER_TOPIC + "#",
+)
 
-_ANSWER_INTERVAL = 2 * SECOND  # well inside the time for which a newcomer waits
+_VERSION = "stasho-wire"  # in a newspaper; it tells our own kind that a newspaper is answer enough
+_HOWDY_WAIT = 3500 * MILLISECOND  # Go answers a hey-there within 3 s.
+# Go answers a stranger's newspaper with a hey-there, so it must have time to learn of us first.
+_NEWSPAPER_DELAY = SECOND
 _EVENTS_TO_REMEMBER = 4
-
-
-class Sighting(NamedTuple):
-    """A peer's new status. If it `greets`, it has booted or reconnected."""
-
-    peer: Peer
-    greets: bool = False
 
 
 class Presence:
     """One node's part in the presence protocol. Without an address it only listens."""
 
-    def __init__(self, context: Context, mesh_ip: str) -> None:
+    def __init__(self, context: Context, calls: Calls, mesh_ip: str, memory_mode: str) -> None:
         self._context = context
+        self._timers = context.timers
+        self._calls = calls
         self._mesh_ip = mesh_ip
-        self._has_left = False
-        self._owes_answer = False
-        self._answers = Pace(_ANSWER_INTERVAL)
-        self._event_times: dict[str, tuple[int, ...]] = {}  # each peer's latest, in order
+        self._memory_mode = memory_mode
+        self._public_key = encode_base64(context.identity.public_key)
+        self._booted_at = context.timers.now
+        self._may_publish = bool(mesh_ip)
+        self._go_peers: set[str] = set()  # known by their howdys
+        self._newcomers: dict[str, int] = {}  # those that may not know us, and when to answer each
+        self._answers = RateLimit(2 * SECOND)  # well inside the time for which a newcomer waits
+        self._newspaper_at: int | None = None  # set by the first hey-there
 
-    def say(self, svc: str, *, answer: bool = False) -> None:
-        """Publish a hey-there or a chau. Raises `MalformedError` if we have no address."""
-        if not self._mesh_ip:
-            raise MalformedError("the node has no address to announce: pass mesh_ip to Node")
-        me, now = self._context.identity, self._context.clock.wall
-        event = LedgerEvent.create(me, svc, self._mesh_ip, now, answer=answer)
-        self._context.emit(Publish(_TOPICS[svc], event.to_bytes(), qos=0))
-        self._has_left, self._owes_answer = svc == CHAU, False
+    # What we say
+
+    def announce(self, *, answer: bool = False) -> None:
+        """Publish a hey-there. Raises `MalformedError` if we have no address."""
+        me = self._context.identity
+        body = HeyThere(name=me.name, public_key=self._public_key, mesh_ip=self._mesh_ip, id=me.id)
+        self._publish_event(_HEY_THERE_TOPIC, body, answer=answer)
+        self._may_publish = True
+        self._newspaper_at = self._timers.now + _NEWSPAPER_DELAY
+        for peer_id in list(self._newcomers):
+            self._mark_introduced(peer_id)
+
+    def say_goodbye(self) -> None:
+        """Publish a chau, and from then on nothing. Raises as `announce` does."""
+        me = self._context.identity
+        self._publish_event(_CHAU_TOPIC, Chau(name=me.name, public_key=self._public_key, id=me.id))
+        self._may_publish = False
+
+    def publish_social(self, event: SocialEvent) -> None:
+        """Publish the credit for a stash that we have stored."""
+        if self._may_publish:
+            self._publish_event("nara/plaza/social", event)
 
     def pong(self) -> Response:
         """The answer to a ping, without which Go takes us for missing."""
-        me, now = self._context.identity, self._context.clock.wall
+        me, now = self._context.identity, self._timers.wall
         pong = Pong(from_name=me.name, mesh_ip=self._mesh_ip, public_key=me.public_key, t=now)
         return Response(200, {"Content-Type": "application/json"}, pong.to_bytes() + b"\n")
 
-    def read(self, topic: str, payload: bytes) -> Iterator[Sighting]:
-        """What a message tells us. A bad one gives a `Rejected`; other topics give nothing."""
+    def advance(self, metrics: Callable[[], Metrics]) -> None:
+        """Publish the answer and the newspaper, if they are due. One serves every newcomer."""
+        if not self._may_publish:
+            return
+        if self._newcomers:
+            answer_at = max(next(iter(self._newcomers.values())), self._answers.ready_at)
+            if self._timers.has_reached(answer_at, Alarm.ANSWER):
+                self._answers.take(self._timers.now)
+                self.announce(answer=True)
+        if self._newspaper_at and self._timers.has_reached(self._newspaper_at, Alarm.NEWSPAPER):
+            self._newspaper_at = self._timers.now + MAINTENANCE_INTERVAL
+            self._timers.set(Alarm.NEWSPAPER, self._newspaper_at)
+            self._publish_newspaper(metrics())
+
+    def _publish_event(
+        self, topic: str, body: HeyThere | Chau | SocialEvent, *, answer: bool = False
+    ) -> None:
+        if not self._mesh_ip:
+            raise MalformedError("the node has no address to announce: pass mesh_ip to Node")
+        event = LedgerEvent.create(self._context.identity, body, self._timers.wall, answer=answer)
+        self._context.emit(Publish(topic, event.to_bytes(), qos=0))
+
+    def _publish_newspaper(self, metrics: Metrics) -> None:
+        me = self._context.identity
+        profile = Profile(
+            public_key=self._public_key,
+            mesh_ip=self._mesh_ip,
+            id=me.id,
+            mesh_enabled=True,
+            version=_VERSION,
+            host=HostStats(uptime=(self._timers.now - self._booted_at) // SECOND),
+            memory_mode=self._memory_mode,
+            **metrics.model_dump(),
+        )
+        # MQTT refuses a wildcard in a topic. Our own kind reads the name from the payload.
+        topic = _NEWSPAPER_TOPIC + me.name.replace("#", "_").replace("+", "_")
+        self._context.emit(Publish(topic, Newspaper.create(me, profile).to_bytes(), qos=0))
+
+    def _owe_answer(self, newcomer: PeerRecord) -> None:
+        answer_at = self._timers.now
+        if self._go_peers - {newcomer.id}:
+            answer_at += _HOWDY_WAIT
+            # Go would learn of us from a call too, but then without our ID.
+            newcomer.retry_at = answer_at
+        self._newcomers.setdefault(newcomer.id, answer_at)
+
+    def _mark_introduced(self, peer_id: str) -> None:
+        """A newcomer knows us, or is about to. It may be called, and is due our newspaper."""
+        if self._newcomers.pop(peer_id, None) is None:
+            return
+        soon = self._timers.now + _NEWSPAPER_DELAY
+        self._newspaper_at = min(self._newspaper_at or soon, soon)
+        self._context.peers[peer_id].retry_at = 0
+        self._timers.wake(peer_id)
+
+    # What we hear
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        """Take a message. A bad one gives a `Rejected`, and one on another topic is ignored."""
         name = ""
         try:
-            if topic == _HOWDY_TOPIC:
-                howdy = Howdy.parse(payload)
-                name = howdy.name
-                yield from self._read_howdy(howdy)
-            elif topic in _SERVICES:
+            if topic in (_HEY_THERE_TOPIC, _CHAU_TOPIC):
                 event = LedgerEvent.parse(payload)
                 name = event.emitter
-                yield from self._read_event(event, _SERVICES[topic])
+                self._read_event(event, Chau.svc if topic == _CHAU_TOPIC else HeyThere.svc)
+            elif topic == _HOWDY_TOPIC:
+                howdy = Howdy.parse(payload)
+                name = howdy.name
+                self._read_howdy(howdy)
+            elif topic.startswith(_NEWSPAPER_TOPIC):
+                newspaper = Newspaper.parse(payload)
+                name = newspaper.name
+                self._read_newspaper(newspaper, payload)
         except StashoWireError as error:
             self._context.emit(Rejected(name, str(error)))
 
-    def advance(self) -> None:
-        """Publish the answer that is due. One serves every peer that has greeted since the last."""
-        now = self._context.clock.steady
-        if self._owes_answer and now >= self._answers.ready_at:
-            self._answers.take(now)
-            self.say(HEY_THERE, answer=True)
-
-    def timers(self) -> list[int]:
-        """When an answer may next be due."""
-        return [self._answers.ready_at] if self._owes_answer else []
-
     def forget(self, peer_id: str) -> None:
         """Keep nothing about a peer."""
-        self._event_times.pop(peer_id, None)
+        self._go_peers.discard(peer_id)
+        self._newcomers.pop(peer_id, None)
 
-    def _read_event(self, event: LedgerEvent, svc: str) -> Iterator[Sighting]:
+    def _read_event(self, event: LedgerEvent, svc: str) -> None:
         body = event.verified(svc)
-        peer = self._peer(body.name, body)
-        if peer is None:
+        peer = self._identify(body.name, body)
+        if peer is None or self._is_replay(event, peer):
             return
-        times = self._event_times.get(peer.id, ())
-        # Only a hey-there can be earlier and yet new: its sender has booted on a slower clock.
-        may_be_new = svc == HEY_THERE and is_fresh(event.ts, self._context.clock.wall)
-        if times and event.ts != times[-1]:
-            is_outdated = event.ts < times[-1] and not may_be_new
-            if is_outdated or event.ts in times:
-                return
-        self._event_times[peer.id] = (*times, event.ts)[-_EVENTS_TO_REMEMBER:]
-        greets = svc == HEY_THERE and not event.answer
-        self._owes_answer |= greets and bool(self._mesh_ip) and not self._has_left
-        yield Sighting(replace(peer, online=svc == HEY_THERE), greets)
+        is_hey_there = svc == HeyThere.svc
+        greets = is_hey_there and not event.answer
+        peer = replace(peer, online=is_hey_there)
+        if is_fresh(event.ts, self._timers.wall):
+            record = self._calls.observe(peer, may_have_restarted=greets)
+            record.new_address = ""
+        else:
+            record = self._observe_unproven(peer, may_have_restarted=greets)
+        record.event_times = (*record.event_times, event.ts)[-_EVENTS_TO_REMEMBER:]
+        if not is_hey_there:
+            self.forget(peer.id)
+        elif greets and self._may_publish:
+            self._owe_answer(record)
 
-    def _read_howdy(self, howdy: Howdy) -> Iterator[Sighting]:
+    def _is_replay(self, event: LedgerEvent, peer: Peer) -> bool:
+        """Whether an event would undo a later one. Age alone does not tell, since clocks differ."""
+        known = self._context.peers.get(peer.id)
+        if not (known and known.event_times) or event.ts == known.event_times[-1]:
+            return False
+        if event.ts in known.event_times:
+            return True
+        # A hey-there can be earlier and yet new, if its sender has booted on a slower clock.
+        may_be_new = event.svc == HeyThere.svc and is_fresh(event.ts, self._timers.wall)
+        return event.ts < known.event_times[-1] and not may_be_new
+
+    def _read_howdy(self, howdy: Howdy) -> None:
         howdy.verify()
-        if peer := self._peer(howdy.name, howdy.me):
-            peer = replace(peer, memory_mode=howdy.me.memory_mode or peer.memory_mode)
-            yield Sighting(self._unmoved(replace(peer, uptime=howdy.me.host.uptime)))
+        if record := self._read_profile(howdy.name, howdy.me):
+            self._go_peers.add(record.id)
+        me = self._context.identity
         for neighbor in howdy.neighbors:
+            if (neighbor.id, neighbor.mesh_ip) == (me.id, self._mesh_ip):
+                for newcomer in self._context.peers.named(howdy.to):
+                    self._mark_introduced(newcomer.id)
             try:
-                yield from self._read_neighbor(neighbor)
-            except StashoWireError as error:  # It costs us none of the others.
+                self._read_neighbor(neighbor)
+            except StashoWireError as error:  # One bad entry costs us none of the others.
                 self._context.emit(Rejected(howdy.name, f"a neighbour: {error}"))
 
-    def _read_neighbor(self, neighbor: Neighbor) -> Iterator[Sighting]:
+    def _read_newspaper(self, newspaper: Newspaper, payload: bytes) -> None:
+        profile = newspaper.profile
+        if not (profile.id and profile.public_key):
+            return  # A nara that has no key takes no part in Stash.
+        newspaper.verify(payload)
+        known = self._context.peers.get(profile.id)
+        name = known.peer.name if known else newspaper.name  # The signature leaves the name out.
+        if self._read_profile(name, profile) and profile.version == _VERSION:
+            self._mark_introduced(profile.id)
+
+    def _read_profile(self, name: str, profile: Profile) -> PeerRecord | None:
+        peer = self._identify(name, profile)
+        if peer is None:
+            return None
+        memory_mode = profile.memory_mode or peer.memory_mode
+        uptime = profile.host.uptime
+        return self._observe_unproven(replace(peer, memory_mode=memory_mode, uptime=uptime))
+
+    def _read_neighbor(self, neighbor: Neighbor) -> None:
+        """Take hearsay, which can only add a peer or bring it online."""
         if not (neighbor.id and neighbor.public_key):
             return  # Go also names those that it knows only in part.
-        peer, seen = self._peer(neighbor.name, neighbor), neighbor.observation
+        peer = self._identify(neighbor.name, neighbor)
         if peer is None:
             return
-        now, online = self._context.clock.wall / SECOND, seen.online == "ONLINE"
-        last_seen = min(seen.last_seen or now, now)
+        now = self._timers.wall / SECOND
+        online = neighbor.state == "ONLINE"
+        last_seen = min(neighbor.last_seen or now, now)
         if known := self._context.peers.get(peer.id):
-            is_news = online and not known.online and last_seen >= (known.last_seen or 0)
-            peer = replace(peer, name=known.name)
+            was_seen_since = last_seen >= (known.peer.last_seen or 0)
+            is_news = online and not known.peer.online and was_seen_since
+            peer = replace(peer, name=known.peer.name)
         else:
             is_news = online or now - last_seen <= GHOST_AFTER
         if is_news:
-            yield Sighting(self._unmoved(replace(peer, online=online, last_seen=last_seen)))
+            self._observe_unproven(replace(peer, online=online, last_seen=last_seen))
 
-    def _peer(self, name: str, contact: Contact | Farewell) -> Peer | None:
+    def _observe_unproven(self, peer: Peer, *, may_have_restarted: bool = False) -> PeerRecord:
+        """Observe a peer, but keep the address that it has until it answers at the new one."""
+        known = self._context.peers.get(peer.id)
+        if known and known.peer.mesh_ip:
+            self._calls.try_address(known, peer.mesh_ip)
+            peer = replace(peer, mesh_ip=known.peer.mesh_ip)
+        return self._calls.observe(peer, may_have_restarted=may_have_restarted)
+
+    def _identify(self, name: str, contact: Contact | HeyThere | Chau) -> Peer | None:
         """The peer that a message means; `None` if that is us, or a stranger with no address.
 
         Raises `StashoWireError` if it is malformed, or is at odds with what we know.
@@ -154,19 +278,13 @@ class Presence:
         peers = self._context.peers
         key = parse_public_key(contact.public_key)
         peer = Peer(name, contact.id, key, mesh_ip=contact.mesh_ip)
-        if objection := peers.objection(peer):
-            raise VerificationError(objection)
+        peers.check_key(peer)
         # No signature covers the ID, so anybody can repeat a message under another.
-        if any(p.public_key == key and p.id != peer.id for p in peers.named(name)):
-            raise VerificationError(f"the key of {quoted(name)} is known under another ID")
+        for namesake in peers.named(name):
+            if namesake.peer.public_key == key and namesake.id != peer.id:
+                raise VerificationError(f"the key of {quoted(name)} is known under another ID")
         if key == self._context.identity.public_key:
             return None
         if known := peers.get(peer.id):
-            return replace(peer, memory_mode=known.memory_mode, uptime=known.uptime)
+            return replace(peer, memory_mode=known.peer.memory_mode, uptime=known.peer.uptime)
         return peer if peer.mesh_ip else None
-
-    def _unmoved(self, peer: Peer) -> Peer:
-        """The peer without its address, if the directory is to keep the one that it signed."""
-        known = self._context.peers.get(peer.id)
-        is_signed = known and known.online and peer.id in self._event_times
-        return replace(peer, mesh_ip="") if is_signed else peer

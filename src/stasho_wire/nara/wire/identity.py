@@ -21,8 +21,8 @@ from stasho_wire.errors import (
     WrongKeyError,
     quoted,
 )
-from stasho_wire.nara.arguments import BYTES, check_callable, check_type
-from stasho_wire.nara.wire.gojson import binary, utf8
+from stasho_wire.nara.arguments import Bytes, checked
+from stasho_wire.nara.wire.go import binary, utf8
 
 NONCE_SIZE = 24
 KEY_SIZE = 32
@@ -41,10 +41,10 @@ class Identity:
     `seed` is 32 bytes, and `MalformedError` for a name that is empty or has control characters.
     """
 
+    @checked
     def __init__(self, seed: bytes, name: str) -> None:
-        if not isinstance(seed, bytes) or len(seed) != KEY_SIZE:
+        if len(seed) != KEY_SIZE:
             raise InvalidKeyError(f"a seed is {KEY_SIZE} bytes")
-        check_type("name", name, str)
         # The name travels in a header.
         if not name or min(name) < " ":
             raise MalformedError(f"the name {quoted(name)} is not text without control characters")
@@ -52,7 +52,7 @@ class Identity:
         tag = hmac.digest(seed, b"nara:name:v2:" + spelled, "sha256")
         self._soul = (seed + tag)[:_SOUL_SIZE]
         self._signing_key = Ed25519PrivateKey.from_private_bytes(seed)
-        self._sealing_key = HKDF(SHA256(), KEY_SIZE, b"nara:stash:v1", b"symmetric").derive(seed)
+        self._stash_key = derive_key(self, b"symmetric")
         self.name = name
         self.id = b58encode(sha256(self._soul + spelled).digest()).decode()
         self.public_key = self._signing_key.public_key().public_bytes_raw()
@@ -67,8 +67,10 @@ class Identity:
         if not isinstance(soul, str | bytes):
             raise InvalidKeyError("a soul is Base58 text or bytes")
         try:
-            is_raw = isinstance(soul, bytes) and len(soul) == _SOUL_SIZE
-            raw = binary(soul, "the soul") if is_raw else b58decode(soul.strip())
+            if isinstance(soul, bytes) and len(soul) == _SOUL_SIZE:
+                raw = soul
+            else:
+                raw = b58decode(soul.strip())
         except ValueError:
             raise InvalidKeyError("the soul is not Base58") from None
         if len(raw) != _SOUL_SIZE:
@@ -79,9 +81,9 @@ class Identity:
         return identity
 
     @classmethod
+    @checked
     def generate(cls, name: str, *, random: Callable[[int], bytes] = secrets.token_bytes) -> Self:
         """A new identity. Keep its `soul`: nothing else can open its stash."""
-        check_callable("random", random)
         return cls(random(KEY_SIZE), name)
 
     @property
@@ -89,23 +91,16 @@ class Identity:
         """The secret from which `from_soul` rebuilds this identity."""
         return b58encode(self._soul).decode()
 
-    def sign(self, data: bytes) -> bytes:
+    @checked
+    def sign(self, data: Bytes) -> bytes:
         """The Ed25519 signature of these bytes."""
-        check_type("data", data, *BYTES)
         return self._signing_key.sign(data)
 
-    def encrypt(
-        self, plaintext: bytes, *, random: Callable[[int], bytes] = secrets.token_bytes
-    ) -> tuple[bytes, bytes]:
-        """Seal bytes as they are. Returns the nonce and the ciphertext.
-
-        Leave `random` alone, except to reproduce a test vector: it makes the nonce, and a nonce
-        that is used twice gives away both plaintexts.
-        """
-        check_type("plaintext", plaintext, *BYTES)
-        check_callable("random", random)
-        nonce = random(NONCE_SIZE)
-        return nonce, b"".join(self._cipher(nonce).encrypt_and_digest(plaintext))
+    @checked
+    def encrypt(self, plaintext: Bytes) -> tuple[bytes, bytes]:
+        """Seal bytes as they are, under a new random nonce. Returns the nonce and ciphertext."""
+        nonce = secrets.token_bytes(NONCE_SIZE)
+        return nonce, self._encrypt_with(nonce, plaintext)
 
     def decrypt(self, nonce: bytes | str | None, ciphertext: bytes | str | None) -> bytes:
         """Open a sealed stash, given as bytes or base64. `Contents.unpack` reads a gzipped one.
@@ -122,16 +117,27 @@ class Identity:
                 f"the stash was altered, or was not sealed by {quoted(self.name)}"
             ) from None
 
+    def _encrypt_with(self, nonce: bytes, plaintext: Bytes) -> bytes:
+        # This stays private, because a nonce that is used twice gives away both plaintexts.
+        # Its only other caller is `copies.Sealer`, which derives the nonce from the plaintext.
+        return b"".join(self._cipher(nonce).encrypt_and_digest(plaintext))
+
     def _cipher(self, nonce: bytes) -> ChaCha20_Poly1305.ChaCha20Poly1305Cipher:
         if len(nonce) != NONCE_SIZE:  # A shorter one would select plain ChaCha20.
             raise MalformedError(f"the nonce has {len(nonce)} bytes, not {NONCE_SIZE}")
-        return ChaCha20_Poly1305.new(key=self._sealing_key, nonce=nonce)
+        return ChaCha20_Poly1305.new(key=self._stash_key, nonce=nonce)
 
     def __repr__(self) -> str:
         return f"Identity(name={self.name!r}, id={self.id!r})"
 
 
-def parse_public_key(public_key: bytes | str) -> bytes:
+def derive_key(identity: Identity, purpose: bytes) -> bytes:
+    """A key from the identity's seed, by nara's HKDF. Each purpose gives an unrelated key."""
+    seed = identity._soul[:KEY_SIZE]
+    return HKDF(SHA256(), KEY_SIZE, b"nara:stash:v1", purpose).derive(seed)
+
+
+def parse_public_key(public_key: object) -> bytes:
     """The key's 32 bytes, given as they are or as base64. Raises `InvalidKeyError`."""
     try:
         key = binary(public_key, "public_key")
@@ -143,7 +149,7 @@ def parse_public_key(public_key: bytes | str) -> bytes:
 
 
 def check_signature(
-    public_key: bytes | str, signature: bytes | None, signed: bytes, what: str
+    public_key: Bytes | str, signature: bytes | None, signed: bytes, what: str
 ) -> None:
     """Raise `SignatureError`, naming `what`, unless this key signed these bytes."""
     key = Ed25519PublicKey.from_public_bytes(parse_public_key(public_key))

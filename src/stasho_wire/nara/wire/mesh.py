@@ -1,30 +1,32 @@
 """Every mesh request and response carries its sender's name, the time and a signature.
 
 A request's signature covers the method and path, but not the body or the recipient.
-A response's covers the body, but not the request.
+A response's covers the body, but not the request. Either is good for 30 seconds.
+Times are whole Unix nanoseconds, as in Go.
 """
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Protocol, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
-from stasho_wire.errors import MalformedError, SignatureError, VerificationError
-from stasho_wire.nara.arguments import BYTES, WrongTypeError, check_type
-from stasho_wire.nara.wire.gojson import binary, encode_base64, utf8
+from stasho_wire.errors import MalformedError, SignatureError, StashoWireError, VerificationError
+from stasho_wire.nara.arguments import Bytes, WrongTypeError, checked
+from stasho_wire.nara.wire.go import binary, data_bytes, encode_base64
 from stasho_wire.nara.wire.identity import Identity, check_signature
-from stasho_wire.nara.wire.times import MILLISECOND, is_fresh, spell_duration
+
+MILLISECOND = 10**6
+SECOND = 10**9
+WINDOW = 30 * SECOND  # how far a signed time may be from the reader's clock, either way
 
 MESH_PORT = 7433
 MAX_BODY_BYTES = 2 * 2**20
 _NAME, _TIMESTAMP, _SIGNATURE = "X-Nara-Name", "X-Nara-Timestamp", "X-Nara-Signature"
 
-_Pairs: TypeAlias = Iterable[tuple[str | bytes, str | bytes]]
-
-
-class _HasItems(Protocol):
-    def items(self) -> _Pairs: ...
+# Each server has its own type for headers: a mapping, pairs, or anything with `items`.
+_Headers: TypeAlias = Any
 
 
 class _Authenticated:
@@ -38,44 +40,39 @@ class _Authenticated:
     @property
     def sender(self) -> str:
         """The name that the headers claim."""
-        return self._header(_NAME)
+        return self.headers.get(_NAME, "")
 
-    def verify(self, public_key: bytes | str, now_ns: int) -> int:
+    @checked
+    def signed(self, sender: Identity, time_ns: int) -> Self:
+        """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
+        milliseconds = str(time_ns // MILLISECOND)
+        signature = sender.sign(f"{sender.name}{milliseconds}".encode() + self._covered())
+        added = {_NAME: sender.name, _TIMESTAMP: milliseconds, _SIGNATURE: encode_base64(signature)}
+        signed = copy(self)
+        signed.headers = {**self.headers, **added}
+        return signed
+
+    @checked
+    def verify(self, public_key: Bytes | str, now_ns: int | float) -> int:
         """Raise a `VerificationError` unless this key signed the headers within 30 seconds.
 
         Returns the time of signing, in Unix nanoseconds.
         """
-        check_type("now_ns", now_ns, int, float)
-        signed_at = self._signed_at(now_ns)
-        signed = f"{self.sender}{self._header(_TIMESTAMP)}".encode() + self._covered()
-        try:
-            check_signature(public_key, binary(self._header(_SIGNATURE), ""), signed, "")
-        except (MalformedError, SignatureError):
-            raise SignatureError("invalid signature") from None
-        return signed_at
-
-    def _signed_at(self, now: int) -> int:
-        if not all(map(self._header, (_NAME, _TIMESTAMP, _SIGNATURE))):
+        milliseconds, signature = self.headers.get(_TIMESTAMP), self.headers.get(_SIGNATURE)
+        if not (self.sender and milliseconds and signature):
             raise SignatureError("missing auth headers")
-        milliseconds = self._header(_TIMESTAMP)
         if not re.fullmatch("[0-9]{1,19}", milliseconds):
             raise VerificationError("invalid timestamp")
         signed_at = int(milliseconds) * MILLISECOND
-        if not is_fresh(signed_at, now):
-            age = spell_duration(now - signed_at)
+        if not is_fresh(signed_at, int(now_ns)):
+            age = _spell_duration(int(now_ns) - signed_at)
             raise VerificationError(f"timestamp too old or in future: {age}")
+        signed = f"{self.sender}{milliseconds}".encode() + self._covered()
+        try:
+            check_signature(public_key, binary(signature, _SIGNATURE), signed, _SIGNATURE)
+        except (MalformedError, SignatureError):
+            raise SignatureError("invalid signature") from None
         return signed_at
-
-    def _header(self, name: str) -> str:
-        return self.headers.get(name, "")
-
-    def _signed_headers(self, sender: Identity, time: int) -> dict[str, str]:
-        check_type("sender", sender, Identity)
-        check_type("time_ns", time, int)
-        milliseconds = str(time // MILLISECOND)
-        signature = sender.sign(f"{sender.name}{milliseconds}".encode() + self._covered())
-        spelled = encode_base64(signature).decode()
-        return {**self.headers, _NAME: sender.name, _TIMESTAMP: milliseconds, _SIGNATURE: spelled}
 
 
 @dataclass(init=False)
@@ -91,17 +88,12 @@ class Request(_Authenticated):
     headers: Mapping[str, str]
     body: bytes = field(repr=False)
 
+    @checked
     def __init__(
-        self, method: str, path: str, headers: _HasItems | _Pairs = (), body: bytes = b""
+        self, method: str, path: str, headers: _Headers = (), body: Bytes | str = b""
     ) -> None:
-        check_type("method", method, str)
-        check_type("path", path, str)
         self.method, self.path = method, path.partition("?")[0]
-        self.headers, self.body = _read_headers(headers), _read_body(body)
-
-    def signed(self, sender: Identity, time_ns: int) -> Self:
-        """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
-        return replace(self, headers=self._signed_headers(sender, time_ns))
+        self.headers, self.body = _read_headers(headers), data_bytes(body)
 
     def _covered(self) -> bytes:
         return f"{self.method}{self.path}".encode(errors="replace")
@@ -109,42 +101,61 @@ class Request(_Authenticated):
 
 @dataclass(init=False)
 class Response(_Authenticated):
-    """An HTTP response. Its headers and body are as a `Request`'s. Raises `WrongTypeError`."""
+    """An HTTP response. `headers` is a mapping or pairs, of text or bytes."""
 
     status: int
     headers: Mapping[str, str]
     body: bytes = field(repr=False)
 
-    def __init__(self, status: int, headers: _HasItems | _Pairs = (), body: bytes = b"") -> None:
-        check_type("status", status, int)
-        self.status, self.headers, self.body = status, _read_headers(headers), _read_body(body)
-
-    def signed(self, sender: Identity, time_ns: int) -> Self:
-        """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
-        return replace(self, headers=self._signed_headers(sender, time_ns))
+    @checked
+    def __init__(self, status: int, headers: _Headers = (), body: Bytes | str = b"") -> None:
+        self.status, self.headers, self.body = status, _read_headers(headers), data_bytes(body)
 
     def _covered(self) -> bytes:
-        return encode_base64(sha256(self.body).digest())
+        return encode_base64(sha256(self.body).digest()).encode()
 
 
-def plain_error(status: int, text: str) -> Response:
-    """A refusal as Go's http.Error writes it."""
-    return Response(status, {"Content-Type": "text/plain; charset=utf-8"}, f"{text}\n".encode())
+class HttpError(StashoWireError):
+    """Ends the serving of a request with an HTTP error."""
+
+    def __init__(self, status: int, text: str) -> None:
+        super().__init__(text)
+        self.status = status
+
+    def to_response(self) -> Response:
+        """The refusal as Go's http.Error writes it."""
+        return Response(self.status, {"Content-Type": "text/plain; charset=utf-8"}, f"{self}\n")
 
 
-def _read_headers(headers: _HasItems | _Pairs) -> dict[str, str]:
+def is_fresh(signed_at: int, now: int) -> bool:
+    """Whether a signed time is close enough to ours to be believed."""
+    return abs(now - signed_at) <= WINDOW
+
+
+def spell_fraction(nanoseconds: int) -> str:
+    """A fraction of a second as Go writes it: a dot and no trailing zeros, or nothing."""
+    return f".{nanoseconds:09}".rstrip("0") if nanoseconds else ""
+
+
+def _spell_duration(duration: int) -> str:
+    """Go's spelling of a duration of a second or more, such as `-1m30s`."""
+    seconds, fraction = divmod(abs(duration), SECOND)
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    text = f"{hours}h{minutes}m{seconds}{spell_fraction(fraction)}s"
+    sign = "-" if duration < 0 else ""
+    return sign + text.removeprefix("0h0m").removeprefix("0h")
+
+
+def _read_headers(headers: _Headers) -> dict[str, str]:
     found: dict[str, str] = {}
     try:
-        for name, value in headers.items() if hasattr(headers, "items") else headers:
+        pairs = headers.items() if hasattr(headers, "items") else headers
+        for name, value in pairs:
             found.setdefault(_text(name).title(), _text(value))
     except (AttributeError, TypeError, ValueError):
         raise WrongTypeError("headers must be a mapping or pairs, of text or bytes") from None
     return found
-
-
-def _read_body(body: bytes | str) -> bytes:
-    check_type("body", body, *BYTES, str)
-    return utf8(body, "body") if isinstance(body, str) else bytes(body)
 
 
 def _text(value: str | bytes) -> str:

@@ -4,28 +4,29 @@ A signature covers the parsed values in Go's spelling, never the bytes received.
 out both names, `version` and `in_reply_to`.
 """
 
+import re
 import time
+from datetime import UTC, datetime
 from hashlib import sha256
 from typing import Annotated, ClassVar, Self, TypeAlias, get_args
 
 from base58 import b58encode
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, SerializeAsAny
 
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.nara.arguments import check_type
-from stasho_wire.nara.wire.gojson import Binary, GoModel, Int64
+from stasho_wire.nara.arguments import Bytes, checked
+from stasho_wire.nara.wire.go import Binary, GoModel, Int64, OmitEmpty
 from stasho_wire.nara.wire.identity import Identity, check_signature
-from stasho_wire.nara.wire.times import from_rfc3339, respell_rfc3339, to_rfc3339
+from stasho_wire.nara.wire.mesh import SECOND, spell_fraction
 
 
 class StorePayload(GoModel):
     """An owner asks a confidant to keep a sealed stash. `ts` is in Unix seconds."""
 
     kind: ClassVar[str] = "stash:store"
-    _layout: ClassVar[str] = "owner_id owner? nonce ciphertext ts"
 
     owner_id: str = ""
-    owner: str = ""
+    owner: OmitEmpty[str] = ""
     nonce: Binary = None
     ciphertext: Binary = None
     ts: Int64 = 0
@@ -35,76 +36,89 @@ class AckPayload(GoModel):
     """The reply to a store. `stored_at` is the confidant's time, in Unix seconds."""
 
     kind: ClassVar[str] = "stash:ack"
-    _layout: ClassVar[str] = "owner_id stored_at success reason?"
 
     owner_id: str = ""
     stored_at: Int64 = 0
     success: bool = False
-    reason: str = ""
+    reason: OmitEmpty[str] = ""
 
 
 class RequestPayload(GoModel):
     """An owner asks for its stash. The reply echoes `request_id`."""
 
     kind: ClassVar[str] = "stash:request"
-    _layout: ClassVar[str] = "owner_id request_id?"
 
     owner_id: str = ""
-    request_id: str = ""
+    request_id: OmitEmpty[str] = ""
 
 
 class ResponsePayload(GoModel):
     """The reply to a request, or a push: the owner's sealed stash, if one was `found`."""
 
     kind: ClassVar[str] = "stash:response"
-    _layout: ClassVar[str] = "owner_id request_id? found nonce? ciphertext? stored_at?"
 
     owner_id: str = ""
-    request_id: str = ""
+    request_id: OmitEmpty[str] = ""
     found: bool = False
-    nonce: Binary = None
-    ciphertext: Binary = None
-    stored_at: Int64 = 0
+    nonce: OmitEmpty[Binary] = None
+    ciphertext: OmitEmpty[Binary] = None
+    stored_at: OmitEmpty[Int64] = 0
 
 
 class RefreshPayload(GoModel):
     """The unsigned broadcast by which an owner asks for pushes."""
 
     kind: ClassVar[str] = "stash-refresh"
-    _layout: ClassVar[str] = "owner_id owner?"
 
     owner_id: str = ""
-    owner: str = ""
+    owner: OmitEmpty[str] = ""
 
 
 Payload: TypeAlias = StorePayload | AckPayload | RequestPayload | ResponsePayload | RefreshPayload
 
 _PAYLOADS: dict[str, type[Payload]] = {payload.kind: payload for payload in get_args(Payload)}
-_SIGNED_LAYOUT = "id kind from_id to_id? timestamp payload"
+_SIGNED_FIELDS = {"id", "kind", "from_id", "to_id", "timestamp", "payload"}
 _ID_LENGTH = 16
+# `datetime` stops at microseconds, so the fraction is read apart from the rest.
+_RFC_3339 = re.compile(
+    r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d*)?(Z|[+-]\d\d:[0-5]\d)", re.ASCII
+)
+
+
+def _parse_time(text: str) -> tuple[datetime, int]:
+    """The whole second that an RFC 3339 time names, and the nanoseconds after it."""
+    match = _RFC_3339.fullmatch(text)
+    if not match:
+        raise ValueError("not an RFC 3339 time")
+    second, fraction, offset = match.groups("")
+    return datetime.fromisoformat(second + offset), int(fraction.ljust(9, "0"))
+
+
+def _spell_time(second: datetime, nanoseconds: int) -> str:
+    """A time as Go writes it, which is the spelling that is signed."""
+    text = second.isoformat()
+    offset = text[-6:] if second.utcoffset() else "Z"
+    return text[:-6] + spell_fraction(nanoseconds) + offset
 
 
 class Message(GoModel):
     """An envelope and its payload. Parsing proves nothing: call `verify`."""
 
-    _layout: ClassVar[str] = (
-        "id content_key? kind version from? from_id to? to_id? timestamp payload"
-        " signature? in_reply_to?"
-    )
-
     id: str = ""
-    content_key: str = ""
+    content_key: OmitEmpty[str] = ""
+    kind: str
     version: int = Field(ge=1, le=1)
-    from_name: str = Field(default="", alias="from")
+    from_name: OmitEmpty[str] = Field(default="", alias="from")
     from_id: str = ""
-    to_name: str = Field(default="", alias="to")
-    to_id: str = ""
-    timestamp: Annotated[str, AfterValidator(respell_rfc3339)]
-    payload: Payload
-    signature: Binary = None
-    in_reply_to: str = ""
+    to_name: OmitEmpty[str] = Field(default="", alias="to")
+    to_id: OmitEmpty[str] = ""
+    timestamp: Annotated[str, AfterValidator(lambda text: _spell_time(*_parse_time(text)))]
+    payload: SerializeAsAny[Payload]  # Trying each kind in turn would be slower.
+    signature: OmitEmpty[Binary] = None
+    in_reply_to: OmitEmpty[str] = ""
 
     @classmethod
+    @checked
     def create(
         cls,
         sender: Identity,
@@ -119,17 +133,16 @@ class Message(GoModel):
         Give `to_id` for a call or a push, and `reply_to` for a reply. `time_ns` is in Unix
         nanoseconds, and defaults to now. Raises `WrongTypeError`.
         """
-        check_type("sender", sender, Identity)
-        check_type("payload", payload, *_PAYLOADS.values())
-        check_type("to_id", to_id, str)
-        check_type("reply_to", reply_to, Message, type(None))
-        check_type("time_ns", time_ns, int, type(None))
-        timestamp = to_rfc3339(time.time_ns() if time_ns is None else time_ns)
+        if time_ns is None:
+            time_ns = time.time_ns()
+        seconds, nanoseconds = divmod(time_ns, SECOND)
+        timestamp = _spell_time(datetime.fromtimestamp(seconds, UTC), nanoseconds)
         # Go computes a call's ID before it fills in the sender, so there the sender is empty.
         from_id = "" if isinstance(payload, StorePayload | RequestPayload) else sender.id
         digest = sha256(f"{payload.kind}{from_id}{timestamp}".encode() + payload.to_bytes())
         message = cls(
             id=b58encode(digest.digest())[:_ID_LENGTH].decode(),
+            kind=payload.kind,
             version=1,
             from_name=sender.name,
             from_id=sender.id,
@@ -141,11 +154,12 @@ class Message(GoModel):
         )
         if isinstance(payload, RefreshPayload):
             return message
-        return message.model_copy(update={"signature": sender.sign(message._spell(_SIGNED_LAYOUT))})
+        signature = sender.sign(message._to_json(_SIGNED_FIELDS))
+        return message.model_copy(update={"signature": signature})
 
     @classmethod
     def _from_value(cls, value: object) -> Self:
-        if isinstance(value, dict):
+        if isinstance(value, dict):  # The envelope's `kind` says how to read the payload.
             kind = value.get("kind")
             if not isinstance(kind, str) or kind not in _PAYLOADS:
                 raise MalformedError(f"Message.kind: {quoted(kind)} is not a stash message")
@@ -153,16 +167,12 @@ class Message(GoModel):
         return super()._from_value(value)
 
     @property
-    def kind(self) -> str:
-        """The payload's kind on the wire, such as `stash:store`."""
-        return self.payload.kind
-
-    @property
     def time_ns(self) -> int:
         """`timestamp` in Unix nanoseconds."""
-        return from_rfc3339(self.timestamp)
+        second, nanoseconds = _parse_time(self.timestamp)
+        return int(second.timestamp()) * SECOND + nanoseconds
 
-    def verify(self, public_key: bytes | str) -> None:
+    def verify(self, public_key: Bytes | str) -> None:
         """Raise `SignatureError` unless this key, as bytes or base64, signed the message."""
-        signed = self._spell(_SIGNED_LAYOUT)
+        signed = self._to_json(_SIGNED_FIELDS)
         check_signature(public_key, self.signature, signed, f"message {quoted(self.id)}")

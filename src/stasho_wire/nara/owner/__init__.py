@@ -1,1 +1,0 @@
-"""The owner's role. `state` holds all that it knows, and the other modules are its rules."""
