@@ -134,6 +134,18 @@ def test_advice_fits_its_cause(run, message, key, said, not_said):
     assert (said in err, not_said in err) == (True, False), err
 
 
+@pytest.mark.parametrize("command", [["recover"], ["rescue", "-o", "out"], ["log"]], ids=str)
+@pytest.mark.parametrize("key", [USER.secret.hex(), SIGNATURE], ids=["key", "signature"])
+def test_a_cut_or_empty_download_is_called_that_first_and_never_forged(run, command, key):
+    # A node lists the newest first, so a cut loses the grant and leaves the writes that need it.
+    page = json.dumps({"messages": [post(), project(), security(DELEGATE)]}).encode()
+    for length, cause in (0, "is empty"), (99, "cut short"), (-99, "cut short"):
+        code, _, err = run(*command, "-", stdin=page[:length], key=key)
+        before, named, _ = err.partition(cause)
+        assert (code in (3, 21), named, "forged" in err) == (True, cause, False), err
+        assert not re.search("UNTRUSTED|serves", before)
+
+
 @pytest.mark.parametrize(("signature", "outcome"), [(None, b"unchecked"), (5, b"failed")])
 def test_verify_calls_a_null_signature_unchecked(run, signature, outcome):
     code, out, _ = run("verify", "-", stdin=ndjson([post() | {"signature": signature}]))

@@ -100,7 +100,7 @@ def test_recovers(run, arguments, options):
         (["-", "--stdin"], {}, 2, "both"),
         (["a.ndjson", "--output", "a.ndjson"], {}, 2, "also an input"),
         (["a.ndjson", "--output", "no/such"], {}, 2, "folder"),
-        (["-"], {"key": "", "signature": SIGNATURE}, 2, "--address"),
+        (["-"], {"key": "", "signature": SIGNATURE, "stdin": b"[]"}, 2, "--address"),
         (["-"], {"key": SIGNATURE, "stdin": b"<html>"}, 21, "HTML"),
         (["-"], {"stdin": b"{\\rtf1\\ansi " + HISTORY[:99]}, 21, "RTF"),
         (["a.ndjson"], {"key": ""}, 10, "USER_PRIVATE_KEY"),

@@ -2,8 +2,9 @@
 
 `main` lets argparse pick a subcommand, imports its module from `commands`, and runs it. A
 subcommand reads through `inputs`, calls the library, and words the result with `views`. `rescuing`
-has the steps of `rescue`. The other modules deal with the process: its arguments, its output, the
-terminal and the exit code. Any step can end the run by raising `CommandError`.
+has the steps of `rescue`; `recovering` and `projects` have steps that subcommands share. The other
+modules deal with the process: its arguments, its output, the terminal and the exit code. Any step
+can end the run by raising `CommandError`.
 """
 
 import atexit

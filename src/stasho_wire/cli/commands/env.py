@@ -4,13 +4,13 @@ import argparse
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.paths import one_file
-from stasho_wire.cli.inputs.reports import BEFORE_DELETION, find_project, read_report
+from stasho_wire.cli.inputs.reports import read_report
 from stasho_wire.cli.output import Output, add_output_arguments
+from stasho_wire.cli.projects import BEFORE_DELETION, find_project
 from stasho_wire.cli.terminal import counted, say
 from stasho_wire.cli.views.summary import caveats
 from stasho_wire.cli.views.variables import FORMAT_HELP, env_file, variables_of
 from stasho_wire.env_files import FORMATS, choose_env_format
-from stasho_wire.history.report import RecoveredProject
 
 _EXAMPLES = """\
 With no --format, the project's framework decides. If it does not, and programs
@@ -40,9 +40,11 @@ def run(arguments: argparse.Namespace) -> Exit:
     output = Output(arguments.output, [path], force=arguments.force)
     report = read_report(path)
     say(*caveats(report))
-    project = find_project(report, arguments.project)
-    if not isinstance(project, RecoveredProject):
-        cause = f"{project.id} is deleted, and has no variables: {BEFORE_DELETION}"
+    found = find_project(report, arguments.project)
+    project = found.settings
+    if project is None:
+        cause = f"{found.id} is {found.state}, and has no variables. If it was deleted, "
+        cause += BEFORE_DELETION
         raise CommandError(Exit.NOT_IN_REPORT, cause)
 
     format_name = arguments.format or choose_env_format(project.framework, variables_of(project))
@@ -65,6 +67,5 @@ def run(arguments: argparse.Namespace) -> Exit:
         say("To save them, run this again with -o FILE. To print them, use --output -.")
     else:
         output.write(file.data)
-        name = project.name or project.id
-        say(f"Wrote {count} of {name} to {output.name}, in the {format_name} format")
+        say(f"Wrote {count} of {found.name} to {output.name}, in the {format_name} format")
     return Exit.INCOMPLETE if file.losses else Exit.COMPLETE

@@ -4,12 +4,12 @@ import argparse
 import sys
 
 from stasho_wire.cli.exits import Exit
-from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.inputs.paths import one_file
 from stasho_wire.cli.inputs.reports import read_report
 from stasho_wire.cli.output import check_output, write_lines
+from stasho_wire.cli.projects import find_project, projects_of
 from stasho_wire.cli.terminal import columns, wrapped
-from stasho_wire.cli.views.projects import overview_lines, project_lines, projects_of
+from stasho_wire.cli.views.projects import overview_lines, project_lines
 from stasho_wire.cli.views.summary import caveats
 from stasho_wire.cli.views.times import to_the_minute
 
@@ -38,17 +38,13 @@ def run(arguments: argparse.Namespace) -> Exit:
     path = one_file(arguments.report)
     check_output(None, [path])
     report = read_report(path)
-    projects = {project.id: project for project in projects_of(report)}
     width = columns(sys.stdout)
     if arguments.project is None:
         lines = [f"Wallet {report.wallet}", f"Recovered {to_the_minute(report.recovered_at)} UTC"]
-        lines += ["", *overview_lines(list(projects.values()), width)]
+        lines += ["", *overview_lines(projects_of(report), width)]
         lines += ["", "For a project's settings and deployments, add its name or ID."]
     else:
-        names = {id_: project.name for id_, project in projects.items()}
-        if_none = "the report has no project {}; `stasho-wire show REPORT` lists them"
-        project = projects[project_named(names, arguments.project, if_none)]
-        lines = list(project_lines(project, width))
+        lines = list(project_lines(find_project(report, arguments.project), width))
     lines += _HOW_TO_GET_FILES
     for caveat in caveats(report):
         lines += ["", *wrapped(caveat, width)]

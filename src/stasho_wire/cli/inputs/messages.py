@@ -76,8 +76,6 @@ class Messages(ExitStack):
         """One source for each file. At the end, it names the files that held no message."""
         passed_over: list[str] = []
         yield from self._sources(passed_over, copied=MIB)
-        if not self._bytes_read:
-            raise CommandError(Exit.UNREADABLE, _EMPTY_INPUT)
         if passed_over:
             self.progress.clear()
             others = (
@@ -115,6 +113,8 @@ class Messages(ExitStack):
         for path, found in self._files:
             name, chunks = "stdin" if path == "-" else path, self._chunks(path, copied)
             yield FoundFile(name, chunks, passed_over) if found else Source(name, chunks)
+        if not self._bytes_read:
+            raise CommandError(Exit.UNREADABLE, _EMPTY_INPUT)
 
     def _chunks(self, path: str, copied: float) -> Iterator[bytes]:
         """Of a pipe, a copy is kept while no more than `copied` bytes have been read."""

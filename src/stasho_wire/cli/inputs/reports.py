@@ -1,19 +1,16 @@
-"""Read a saved report, this command's or the vendor's, and find a project in it."""
+"""Read a saved report, this command's or the vendor's."""
 
 import json
 from contextlib import suppress
 from typing import Any
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.inputs.names import project_named
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.errors import LimitError, StashoWireError
-from stasho_wire.history.report import DeletedProject, RecoveredProject, Report
+from stasho_wire.history.report import Report
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
-
-BEFORE_DELETION = "run `recover` again with --as-of and a time before its deletion"
 
 _DECRYPTED_FIELDS = ("commit", "commitMessage", "branch", "actionsRunUrl", "error")
 
@@ -54,12 +51,3 @@ def _with_text_fields(report: Any) -> Any:
                     if not isinstance(deployment[name], str | None):
                         deployment[name] = json.dumps(deployment[name])
     return report
-
-
-def find_project(report: Report, wanted: str) -> RecoveredProject | DeletedProject:
-    """The project that `wanted` names. Raises `CommandError` unless there is exactly one."""
-    projects: dict[str, RecoveredProject | DeletedProject]
-    projects = {p.id: p for p in report.projects} | {p.id: p for p in report.deleted_projects}
-    names = dict.fromkeys(projects) | {project.id: project.name for project in report.projects}
-    if_none = "the report has no project {}; `stasho-wire show REPORT` lists them"
-    return projects[project_named(names, wanted, if_none)]

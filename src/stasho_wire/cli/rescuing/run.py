@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field
 
+from stasho_wire.cli.projects import Project, projects_of
 from stasho_wire.cli.rescuing.curl_file import Servers, curl_file
 from stasho_wire.cli.rescuing.folder import make_folder, refuse_symlink, save, save_with_checksum
 from stasho_wire.cli.rescuing.names import folder_names
@@ -10,7 +11,7 @@ from stasho_wire.cli.rescuing.proving import prove
 from stasho_wire.cli.rescuing.unpacking import unpack
 from stasho_wire.cli.terminal import counted, escaped, say
 from stasho_wire.cli.views.artifacts import Download, download_of, stored_download
-from stasho_wire.cli.views.projects import Project, project_lines, projects_of
+from stasho_wire.cli.views.projects import project_lines
 from stasho_wire.cli.views.summary import caveats
 from stasho_wire.cli.views.variables import FORMAT_HELP, env_file, variables_of
 from stasho_wire.env_files import choose_env_format, format_env

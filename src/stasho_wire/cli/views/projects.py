@@ -2,57 +2,16 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from stasho_wire.cli.inputs.reports import BEFORE_DELETION
+from stasho_wire.cli.projects import BEFORE_DELETION, Project
 from stasho_wire.cli.terminal import counted, escaped, wrapped
 from stasho_wire.cli.views.artifacts import artifact_of, download_of
 from stasho_wire.cli.views.summary import SERVES_NOTHING
 from stasho_wire.cli.views.tables import table
 from stasho_wire.cli.views.times import to_the_minute
-from stasho_wire.history.report import RecoveredDeployment, RecoveredProject, Report
+from stasho_wire.history.report import RecoveredDeployment, RecoveredProject
 
 _LABEL_WIDTH = 17
-
-
-@dataclass(repr=False)
-class Project:
-    """All that a report has of one project, be it live, deleted or known only by its deployments.
-
-    `name` is the ID if there is no name. `domains` gives the deployment that each domain serves.
-    """
-
-    id: str
-    name: str
-    state: str
-    deployments: list[RecoveredDeployment] = field(default_factory=list)
-    settings: RecoveredProject | None = None
-    serving_id: str | None = None
-    deleted_at: str | None = None
-    domains: dict[str, str] = field(default_factory=dict)
-
-
-def projects_of(report: Report) -> list[Project]:
-    """The live projects, then the deleted ones, then those whose settings were not recovered."""
-    projects: dict[str, Project] = {}
-    for live in report.projects:
-        project = Project(live.id, live.name or live.id, "live", list(live.deployments), live)
-        project.serving_id = live.serving.deployment_id
-        projects[live.id] = project
-    for gone in report.deleted_projects:
-        projects[gone.id] = Project(
-            gone.id, gone.id, "deleted", list(gone.deployments), deleted_at=gone.deleted_at
-        )
-    # The report lists a deployment apart if it lacks its project, or its own first message.
-    for orphan in report.orphaned_deployments:
-        id_ = orphan.project_id or "-"
-        projects.setdefault(id_, Project(id_, id_, "not recovered")).deployments.append(orphan)
-
-    owners = {d.id: project for project in projects.values() for d in project.deployments}
-    for domain, deployment_id in report.domains.items():
-        if deployment_id in owners:
-            owners[deployment_id].domains[domain] = deployment_id
-    return list(projects.values())
 
 
 def overview_lines(projects: list[Project], width: int | None) -> list[str]:
