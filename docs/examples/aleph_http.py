@@ -30,10 +30,12 @@ def send(node_url: str, request: Request) -> tuple[int | None, bytes]:
 
 def run(planner: NodeFetch | NodeWrite | Broadcast, node_url: str) -> None:
     """Drive a planner until it is done, eight requests at a time."""
+    count = 0
     with ThreadPoolExecutor(8) as pool:
         while requests := planner.next_requests():
             replies = pool.map(lambda request: send(node_url, request), requests)
-            for number, (request, reply) in enumerate(zip(requests, replies, strict=True), 1):
+            for request, reply in zip(requests, replies, strict=True):
                 planner.receive(request, *reply)
-                print(f"\rreply {number} of {len(requests):<9}", end="", file=sys.stderr)
+                count += 1
+                print(f"\r{count} replies", end="", file=sys.stderr)
     print(file=sys.stderr)

@@ -1,6 +1,5 @@
 import hashlib
 import json
-import random
 
 import pytest
 from hypothesis import given, settings
@@ -10,16 +9,18 @@ import stasho_wire as sw
 from stasho_wire.testing import FakeNode
 from tests.node.driving import drive, node_with
 from tests.support import (
-    CID,
     DELEGATE,
     SESSION,
+    STRANGER,
     T0,
     USER,
+    aggregate,
     amend,
     forget,
     live,
     post,
     project,
+    project_entry,
     recovered,
     security,
     store,
@@ -53,75 +54,235 @@ def signed_drafts(editor):
     return [draft.sign(USER.key) for draft in editor.drafts]
 
 
+def fetched(node):
+    return node.run(sw.NodeFetch(USER.address)).history()
+
+
+def posted(node):
+    sends = [request for request, _, _ in node.log if request.path == "/api/v0/messages"]
+    return [json.loads(request.body)["message"]["item_hash"] for request in sends]
+
+
+def only(messages, node, **options):
+    return [status for status, _ in statuses(messages, node.answer, **options)]
+
+
+def while_sending(node, *arriving, first=True):
+    """The node, where another writer's messages arrive just before or after the first of ours."""
+
+    def send(request):
+        is_now = request.method == "POST" and not posted(node)
+        node.seed(arriving if is_now and first else [])
+        reply = node.answer(request)
+        node.seed(arriving if is_now and not first else [])
+        return reply
+
+    return send
+
+
 @pytest.mark.parametrize("lag", [0, 35])
-@pytest.mark.parametrize("seed", range(6))
-def test_any_order_is_sent_in_one_that_a_node_accepts(seed, lag):
+@pytest.mark.parametrize("release", [None, "0.10.2", "0.10.0"])
+def test_it_sends_in_the_order_given_and_a_second_run_sends_nothing(release, lag):
     messages = [*DEPLOYED, forget(PIN, CREATION), security(time=T0 + 2000)]
-    random.Random(seed).shuffle(messages)
-    node = FakeNode(lag=lag)
-    for _ in range(2):  # The second run finds all there already.
+    node = FakeNode(lag=lag, release=release)
+    for _ in range(2):
         broadcast, _ = sent(messages, node.answer, files=[BUNDLE])
         assert [o.item_hash for o in broadcast.outcomes] == [m["item_hash"] for m in messages]
-        failed = [o for o in broadcast.outcomes if o.status != "processed"]
-        assert (failed, broadcast.all_processed, len(node.messages())) == ([], True, 4)
+        assert broadcast.all_processed, broadcast.outcomes
+        assert posted(node) == [m["item_hash"] for m in messages]
+        assert list(broadcast.history().projects) == ["p"]
 
 
-def test_an_aggregates_writes_arrive_oldest_first():
-    writes, node = [project(name=str(n), time=T0 + n) for n in range(5)], FakeNode(lag=31)
-    sent(writes[::-1], node.answer)
-    assert [m["item_hash"] for m in node.messages()] == [write["item_hash"] for write in writes]
-
-
-def test_what_was_signed_after_a_revocation_is_not_slipped_in_before_it():
-    late, node = post(time=T0 + 99), node_with([GRANT])
-    assert statuses([late, security(time=T0 + 9)], node.answer) == [
-        ("rejected", 2),
-        ("processed", None),
-    ]
-
-
-def test_independent_messages_go_together():
-    broadcast = sw.Broadcast([project(), post(by=USER, project_id="q"), store(by=USER)])
-    for look_up in broadcast.next_requests():
-        broadcast.receive(look_up, 404)
-    first = broadcast.next_requests()
-    assert [(r.method, r.path) for r in first] == [("POST", "/api/v0/messages")] * 3
-    assert "content" not in json.loads(first[0].body)["message"]
-    with pytest.raises(sw.OutOfTurnError):
-        broadcast.outcomes  # noqa: B018
-
-
-def test_a_rejection_stops_only_what_needs_it():
-    broadcast, _ = sent(DEPLOYED, FakeNode().answer)  # The bundle was never uploaded.
-    *processed, pin, finish = broadcast.outcomes
-    assert {o.status for o in processed} == {"processed"}
-    assert (pin.status, pin.error_code, "files=" in pin.reason) == ("rejected", 4, True)
-    assert (finish.status, pin.item_hash in finish.reason) == ("not_sent", True)
-    assert not broadcast.all_processed
-
-
-def test_artifacts_are_not_forgotten_if_the_tombstone_fails():
-    node = node_with([GRANT, project(), *live(store()), store()])
-    editor = editor_of(node)
-    editor.delete_project("p")
-    tombstone, forgetting = signed_drafts(editor)
-    broken = tombstone.to_wire() | {"signature": forgetting.signature}
-    assert statuses([forgetting, broken], node.answer) == [("not_sent", None), ("rejected", 1)]
-
-
-def test_a_pin_waits_for_its_deployment_and_that_for_its_project():
+def test_it_stops_at_a_failure():
     node = FakeNode()
-    node.set_funds(USER.address, 0)
-    editor = editor_of(node)
-    editor.create_project("p", name="n")
-    editor.create_deployment("p", "d")
-    editor.finish_deployment("d", "live", store_ref=editor.store(CID, payment="credit"))
-    editor.pin("p", "d")
-    found = [status for status, _ in statuses(signed_drafts(editor), node.answer)]
-    assert found == ["processed", "processed", "rejected", "not_sent", "not_sent"]
-    first, *rest = signed_drafts(editor)
-    broken = first.to_wire() | {"signature": rest[0].signature}
-    assert statuses([broken, rest[0]], FakeNode().answer)[1] == ("not_sent", None)
+    broadcast, _ = sent([project(), CREATION, GRANT], node.answer)
+    found = [(o.status, o.error_code) for o in broadcast.outcomes]
+    assert found == [("processed", None), ("rejected", 2), ("not_sent", None)]
+    assert CREATION["item_hash"] in broadcast.outcomes[2].reason
+    assert (len(node.messages()), broadcast.all_processed) == (1, False)
+
+
+def test_an_uncontested_write_takes_14_requests():
+    node = node_with([GRANT, project()])
+    base = fetched(node)
+    broadcast, asked = sent([project(time=T0 + 9)], node.answer, base=base)
+    assert (broadcast.all_processed, len(asked)) == (True, 14)
+    assert "content" not in json.loads(asked[6].body)["message"]
+
+
+def test_several_owners_need_no_base():
+    drop = store(by=STRANGER, owner=STRANGER)
+    assert only([GRANT, drop, *live(drop)], FakeNode()) == ["processed"] * 4
+    with pytest.raises(sw.MalformedError, match="base is the history of"):
+        sw.Broadcast([drop], base=fetched(FakeNode()))
+
+
+@pytest.mark.parametrize(
+    ("ours", "held"),
+    [
+        (project(time=T0 + 5), project(time=T0 + 9)),
+        (project(time=T0 + 9), project(time=T0 + 9, channel="other")),
+        (security(time=T0 - 1), project()),
+        (amend(CREATION, time=T0), project()),
+        (amend(CREATION, "failed"), amend(CREATION)),
+    ],
+)
+@pytest.mark.parametrize("has_base", [False, True])
+def test_what_a_node_would_take_but_not_serve_is_not_processed(ours, held, has_base):
+    node = node_with([GRANT, CREATION, held])
+    assert only([ours], node, base=fetched(node) if has_base else None) == ["conflict"]
+    assert posted(node) == []
+
+
+def test_only_a_later_message_may_replace_one_of_the_same_broadcast():
+    older, newer = project(), project(time=T0 + 9)
+    assert only([older, newer], FakeNode()) == ["processed", "processed"]
+    assert only([newer, older], FakeNode()) == ["processed", "conflict"]
+
+
+def test_a_write_may_be_older_than_one_that_the_broadcast_forgets():
+    ahead = project(time=T0 + 9999)
+    node = node_with([GRANT, ahead])
+    assert only([project(), forget(ahead)], node, base=fetched(node)) == ["processed"] * 2
+
+
+LIVE = live(store())
+EDIT, OTHER_EDIT = project(time=T0 + 50), project("q", time=T0 + 51)
+PINNED = project(time=T0 + 9, currentDeploymentId="d", currentDeploymentSetAt="2027-01-01T00:00:00Z")
+NEWER = live(store(time=T0 + 1), "newer", createdAt="2026-07-01T00:00:00.000Z")
+STANDING = [GRANT, project(), store(), *LIVE, store(time=T0 + 1), *NEWER]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (EDIT, project(time=T0 + 9)),
+        (EDIT, project(time=T0 - 9)),
+        (EDIT, forget(STANDING[1])),
+        (security(time=T0 + 50), security(DELEGATE, SESSION, time=T0 + 9)),
+        (amend(LIVE[0], time=T0 + 500), amend(LIVE[0], "failed", time=T0 + 99)),
+        (post("new"), project(time=T0 + 9, deleted=True)),
+        (aggregate("domains", {"a": 1}, T0 + 9), aggregate("domains", {"a": 2})),
+        (forget(store()), forget(store(), by=USER)),
+        (forget(store()), PINNED),
+        (forget(store()), aggregate("domains", {"a": {"message_id": store()["item_hash"]}})),
+        (forget(store()), post("again", "q", storeRef=store()["item_hash"])),
+    ],
+)
+def test_it_holds_back_a_message_whose_record_has_changed(ours, theirs):
+    node = node_with(STANDING)
+    base = fetched(node)
+    assert only([ours], node_with(STANDING), base=base) == ["processed"]
+    assert node.seed([theirs]) == ["processed"]
+    broadcast, _ = sent([ours, OTHER_EDIT], node.answer, base=base)
+    assert [o.status for o in broadcast.outcomes] == ["conflict", "conflict"]
+    assert (posted(node), "rebased" in broadcast.outcomes[0].reason) == ([], True)
+    assert broadcast.history().message(theirs["item_hash"])
+
+
+def test_a_change_to_another_record_holds_nothing_back():
+    node = node_with(STANDING)
+    base = fetched(node)
+    node.seed([OTHER_EDIT, post("new"), aggregate("domains", {"a": {}})])
+    assert only([EDIT, forget(store())], node, base=base) == ["processed"] * 2
+
+
+def test_a_store_is_held_back_with_the_post_that_names_it():
+    node = node_with([GRANT, project(), CREATION])
+    base = fetched(node)
+    node.seed([project(time=T0 + 9, deleted=True)])
+    assert only(DEPLOYED[-2:], node, base=base, files=[BUNDLE]) == ["conflict"] * 2
+    assert posted(node) == []
+
+
+@pytest.mark.parametrize("has_seen_it", [False, True])
+def test_with_no_base_a_link_says_what_the_message_had_seen(has_seen_it):
+    first, second = project(), project(time=T0 + 9)
+    link = {"hashes": [(second if has_seen_it else first)["item_hash"]], "at": T0 + 50}
+    ours = aggregate("projects", {"p": project_entry() | {"basedOn": link}}, T0 + 50)
+    assert only([ours], node_with([first, second])) == ["processed" if has_seen_it else "conflict"]
+
+
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize("time", [T0 + 9, T0 + 99])
+def test_a_write_that_crosses_ours_is_a_conflict(time, first):
+    node = node_with([GRANT, project()])
+    send = while_sending(node, project(time=time), first=first)
+    assert statuses([EDIT], send, base=fetched(node)) == [("conflict", None)]
+    assert node.status(EDIT["item_hash"]) == "processed"
+
+
+def test_a_value_that_the_nodes_own_merge_has_lost_is_a_conflict():
+    stale = project(time=T0 + 20)
+    node = node_with([GRANT, stale])
+    base = fetched(node)
+    served = json.dumps({"data": {"projects": stale["content"]["content"]}}).encode()
+    broadcast, _ = sent(
+        [EDIT], lambda r: (200, served) if "aggregates" in r.path else node.answer(r), base=base
+    )
+    [outcome] = broadcast.outcomes
+    assert (outcome.status, "serves an older value" in outcome.reason) == ("conflict", True)
+    assert broadcast.history().inbox.statuses == {EDIT["item_hash"]: {"unserved"}}
+
+
+def test_a_message_that_another_writer_forgets_at_once_is_not_processed():
+    node = node_with([GRANT, project()])
+    send = while_sending(node, forget(EDIT), first=False)
+    assert statuses([EDIT], send) == [("rejected", 504)]
+
+
+@pytest.mark.parametrize("part", ["aggregates", "messages.json"])
+def test_it_is_unknown_if_the_node_does_not_say_what_it_serves(part):
+    node = node_with([GRANT])
+
+    def send(request):
+        return (503, b"") if part in request.path and posted(node) else node.answer(request)
+
+    assert statuses([EDIT], send) == [("unknown", None)]
+    assert (only([EDIT], node), len(posted(node))) == (["processed"], 1)
+
+
+def test_nothing_is_sent_while_another_writers_message_cannot_be_read():
+    node = node_with([GRANT, project()])
+    base = fetched(node)
+    node.seed([project(time=T0 + 9, framework="theirs")])
+
+    def damaging(request):
+        status, body = node.answer(request)
+        return status, body.replace(b"theirs", b"thairs")
+
+    assert statuses([EDIT], damaging, base=base) == [("not_sent", None)]
+
+
+def test_a_file_that_was_not_given_fails_at_once_and_a_second_run_works():
+    node = FakeNode(now=0)
+    broadcast, _ = sent(DEPLOYED, node.answer)
+    *_, pin, finish = broadcast.outcomes
+    assert (pin.status, "files=" in pin.reason, finish.status) == ("not_sent", True, "not_sent")
+    assert (node.now, node.status(PIN["item_hash"])) == (0, "unknown")
+    assert only(DEPLOYED, node, files=[BUNDLE]) == ["processed"] * 5
+    assert node.answer(sw.Request(f"/api/v0/storage/raw/{BUNDLE_HASH}")) == (200, BUNDLE)
+
+
+def test_a_file_that_the_node_has_need_not_be_given():
+    assert only([PIN], node_with([GRANT], [BUNDLE])) == ["processed"]
+
+
+def test_a_store_that_is_pending_for_want_of_its_file_gets_it():
+    node = node_with([GRANT])
+    body = json.dumps({"message": PIN}).encode()
+    node.answer(sw.Request("/api/v0/messages", method="POST", body=body))
+    node.wait(60)
+    assert node.status(PIN["item_hash"]) == "pending"
+    assert only([PIN], node, files=[BUNDLE]) == ["processed"]
+
+
+def test_it_takes_aleph_messages_objects():
+    parse_message = pytest.importorskip("aleph_message").parse_message
+    messages = [GRANT, project(), store(), *LIVE, forget(store())]
+    node = FakeNode()
+    assert only([parse_message(dict(message)) for message in messages], node) == ["processed"] * 6
+    assert [message["time"] for message in node.messages()] == [T0, T0, T0, T0 + 60, T0 + 1000]
 
 
 @pytest.mark.parametrize("domain", ["x" * 300_000, "\U0001f600" * 150_000], ids=["long", "wide"])
@@ -166,9 +327,16 @@ def test_a_percent_sign_survives_the_nodes_url_decoding():
     ],
 )
 def test_a_node_that_never_gives_a_verdict(reply, status, advice):
-    broadcast, _ = sent([GRANT, CREATION], lambda request: reply)
+    node = FakeNode()
+    broadcast, _ = sent([GRANT, CREATION], lambda r: node.answer(r) if "?" in r.path else reply)
     grant, creation = broadcast.outcomes
     assert (grant.status, advice in grant.reason, creation.status) == (status, True, "not_sent")
+
+
+def test_a_node_that_is_down_is_waited_for_and_then_sent_nothing():
+    node = FakeNode()
+    node.down_for(200)
+    assert [only([GRANT], node) for _ in range(2)] == [["not_sent"], ["processed"]]
 
 
 def test_it_waits_only_as_long_as_its_patience():
@@ -205,12 +373,6 @@ def test_a_copy_of_a_forgotten_message_is_not_called_processed():
     ]
 
 
-def test_messages_that_wait_for_each_other_still_end():
-    creation = post(by=SESSION, time=T0 + 20)
-    messages = [amend(creation, time=T0 + 5), security(SESSION, time=T0 + 10), creation]
-    assert len(statuses(messages, node_with([GRANT]).answer)) == 3
-
-
 @settings(max_examples=60)
 @given(
     st.lists(
@@ -232,7 +394,7 @@ def test_always_ends_and_never_claims_too_much(replies):
     ("make", "named"),
     [
         (lambda: sw.Broadcast(GRANT), "messages must be a list"),
-        (lambda: sw.Broadcast([sw.Composer(sw.Recipients.of(USER.key)).store(CID)]), "not Draft"),
+        (lambda: sw.Broadcast([object()]), "not object"),
         (lambda: sw.Broadcast([GRANT | {"item_hash": "../x"}]), r"messages\[0\].*item_hash"),
         (lambda: sw.Broadcast([PIN], files=BUNDLE), "files must be a list"),
         (lambda: sw.Broadcast([PIN], files=[b"the archive, not its bundle"]), "no message names"),

@@ -1,7 +1,10 @@
 """Catching up ends where a fresh fetch does, whatever the dates, or says that it is incomplete."""
 
 import hashlib
+import os
+import pickle
 import random
+import re
 
 import pytest
 
@@ -63,18 +66,34 @@ def deployed(number, project_id="p", **store_options):
     return [creation, pin, amend(creation, storeRef=pin["item_hash"], url=url, envelope=ENVELOPE)]
 
 
-def test_nothing_new_costs_five_small_requests():
-    node = node_with([*OPENING, *FILLER])
-    held = fetched(node)
-    assert fetched(node, held) == held
-    assert len(node.log) == 5
-    assert node.bytes_served < 10_000
-    node.seed(deployed(900))
-    assert "d900" in fetched(node, held).deployments
-    assert len(node.log) == 5
+@pytest.mark.parametrize("release", [None, "0.10.2"])
+def test_an_idle_catch_up_costs_the_same_whatever_the_size(release):
+    costs = []
+    for count in (10, 101):
+        messages = [m for n in range(100, 100 + count) for m in deployed(n)]
+        pruned = [m for m in messages[:-9] if m["type"] == "STORE"]
+        node = node_with([*OPENING, *messages, forget(*pruned, time=T0 + 50)], release=release)
+        node.seed(deployed(900))
+        held = fetched(node)
+        assert fetched(node, held) is held
+        costs.append((len(node.log), node.bytes_served))
+        node.seed(deployed(901))
+        assert "d901" in fetched(node, held).deployments
+        assert len(node.log) == costs[-1][0] <= 6
+    assert costs[0][0] == costs[1][0]
+    # On a released node one FORGET's row is read, and this one names every pruned STORE.
+    assert release or costs[1][1] == pytest.approx(costs[0][1], rel=0.05)
 
 
-@pytest.mark.parametrize("release", [None, "0.10.0", "0.9.2"])
+def test_a_history_can_be_passed_between_processes_and_extended():
+    node = node_with(OPENING)
+    held = pickle.loads(pickle.dumps(fetched(node)))
+    assert fetched(node, held) is held
+    unsent = held.extended([project("unsent")])
+    assert (list(unsent.projects), list(fetched(node, unsent).projects)) == (["p", "unsent"], ["p"])
+
+
+@pytest.mark.parametrize("release", [None, "0.10.2", "0.10.0", "0.9.2"])
 @pytest.mark.parametrize(
     "late",
     [
@@ -95,14 +114,61 @@ def test_it_misses_nothing_that_is_dated_in_the_past(release, late):
     assert current(sw.read_history(caught_up.export(), USER.address)) == current(caught_up)
 
 
-def test_a_forget_and_a_write_that_leave_the_total_as_it_was():
-    node = node_with([*OPENING, *FILLER])
+@pytest.mark.parametrize("release", [None, "0.10.1", "0.10.2"])
+@pytest.mark.parametrize(
+    "leaving",
+    [
+        [forget(*FILLER[:2], time=T0)],
+        [forget(FILLER[0], time=T0 + 9999)],
+        [forget(FILLER[0], by=SESSION, owner=SESSION)],
+    ],
+    ids=["a FORGET dated in the past", "a new FORGET", "a FORGET under another address"],
+)
+def test_a_forget_cannot_hide_a_write_by_leaving_the_total_as_it_was(release, leaving):
+    node = node_with([*OPENING, *FILLER], release=release)
     held = fetched(node)
-    node.seed([forget(*FILLER[:2], time=T0), project("late", time=T0 - 9)])
+    node.seed([*leaving, project("late", time=T0 - 9)])
     caught_up = fetched(node, held)
+    assert ("late" in caught_up.projects, caught_up.complete) == (True, True)
     assert current(caught_up) == current(fetched(node))
     gone = [entry.message.item_hash for entry in caught_up.log if entry.verdict == "forgotten"]
-    assert gone == [message["item_hash"] for message in FILLER[:2]]
+    assert gone == leaving[0]["content"]["hashes"]
+
+
+def test_a_removal_cannot_hide_a_write():
+    node = node_with([*OPENING, *FILLER])
+    held = fetched(node)
+    node.set_status(PIN["item_hash"], "removed")
+    node.seed([project("late", time=T0 - 9)])
+    assert current(fetched(node, held)) == current(fetched(node))
+
+
+def test_on_a_released_node_a_grant_that_is_new_cannot_hide_a_write():
+    node = node_with([*OPENING, *FILLER], release="0.10.2")
+    held = fetched(node)
+    newer = [project(f"p{n}", time=T0 + 900 + n) for n in range(4)]
+    hidden = forget(FILLER[0], by=STRANGER, owner=STRANGER)
+    node.seed([security(DELEGATE, SESSION, STRANGER, time=T0 + 800), hidden, *newer])
+    assert current(fetched(node, held)) == current(fetched(node))
+
+
+def test_a_forgotten_grant_costs_a_catch_up_what_it_costs_a_fresh_fetch():
+    node = node_with(OPENING)
+    held = fetched(node)
+    node.seed([forget(OPENING[0], by=USER)])
+    caught_up = fetched(node, held)
+    assert (current(caught_up), caught_up.complete) == (current(fetched(node)), False)
+
+
+def test_a_catch_up_finds_another_pin_of_files_that_are_served():
+    creation, pin, finish = deployed(1)
+    node = node_with([*OPENING[:2], creation, pin, finish, forget(pin)])
+    held = fetched(node)
+    other = store(cid_of(1), by=DROP, owner=DROP)
+    for message, status in ((other, "content-match"), (forget(other, by=DROP), "forgotten")):
+        node.seed([message])
+        held = fetched(node, held)
+        assert held.artifacts["d1"].status == status
 
 
 @pytest.mark.parametrize("owner", [USER, SESSION])
@@ -115,7 +181,7 @@ def test_a_folder_of_backups_does_not_keep_a_forgotten_write(owner):
     assert (report.projects[0].name, report.complete) == ("site", True)
 
 
-@pytest.mark.parametrize("part", ["AGGREGATE", "POST", "FORGET", "storage/raw", "messages/"])
+@pytest.mark.parametrize("part", ["sortOrder", "removing", "storage/raw", "hashes=|messages/"])
 def test_it_cures_what_a_fetch_failed_to_get(part):
     apart, contents = stored_apart(project("large"))
     node = node_with([*OPENING, apart, *deployed(1, by=DROP, owner=DROP)], contents.values())
@@ -123,7 +189,7 @@ def test_it_cures_what_a_fetch_failed_to_get(part):
     def flaky(request):
         status, body = node.answer(request)
         # A node may leave out the copy of a large content.
-        return (503, b"") if part in request.path else (status, body.replace(b'"content"', b'"x"'))
+        return (503, b"") if re.search(part, request.path) else (status, body.replace(b'"content"', b'"x"'))
 
     partial = fetched(node, answer=flaky)
     assert not partial.complete
@@ -158,17 +224,17 @@ def test_a_message_that_the_node_never_took_is_dropped_and_named():
     assert node.run(sw.NodeWrite(editor, USER.key)).history().complete
 
 
-def test_a_deleted_projects_deployments_cost_no_request_each():
-    node = node_with([*OPENING[:2], *(m for n in range(1, 61) for m in deployed(n))])
-    editor = sw.Editor(fetched(node), USER.key)
-    before = len(node.log)
-    assert len(editor.delete_project("p")) == 60
-    assert node.run(sw.NodeWrite(editor, USER.key)).all_processed
+@pytest.mark.parametrize("release", [None, "0.10.2"])
+def test_a_deleted_projects_deployments_cost_no_request_each(release):
+    deployments = (m for n in range(1, 61) for m in deployed(n))
+    node = node_with([*OPENING[:2], *deployments], release=release)
+    stores = [message for message in node.messages() if message["type"] == "STORE"]
+    node.seed([project(time=T0 + 99, deleted=True), forget(*stores)])
     history = fetched(node)
-    assert len(node.log) <= 1.5 * before
+    assert len(node.log) <= 8
     assert {artifact.status for artifact in history.artifacts.values()} == {"forgotten"}
-    fetched(node, history)
-    assert len(node.log) == 5
+    assert fetched(node, history) is history
+    assert len(node.log) <= 6
 
 
 def test_a_store_that_is_being_removed_gives_a_warning_until_it_is_saved_or_gone():
@@ -178,8 +244,7 @@ def test_a_store_that_is_being_removed_gives_a_warning_until_it_is_saved_or_gone
     for history in (held := fetched(node, held), fetched(node)):
         [warning] = history.warnings
         assert (warning.code, history.artifacts["d"].status) == ("STORE_REMOVING", "resolved")
-        assert "25 hours" in warning.detail
-        assert "funds" in warning.detail
+        assert history.artifacts["d"].removing
     node.set_status(PIN["item_hash"], "processed")
     assert codes(fetched(node, held)) == []
     node.set_status(PIN["item_hash"], "removed")
@@ -212,17 +277,21 @@ def test_an_absent_store_is_looked_for_by_its_cid():
     assert fetched(node).artifacts["d"][:2] == ("content-match", CID)
 
 
-def test_a_total_that_falls_between_numbered_pages_is_a_loss():
-    node = node_with([*OPENING, *FILLER], release="0.10.0")
+@pytest.mark.parametrize("release", [None, "0.10.2", "0.10.0"])
+@pytest.mark.parametrize("is_catching_up", [False, True])
+def test_what_arrives_during_a_fetch_is_there_after_the_next(release, is_catching_up):
+    for moment in range(8):
+        node = node_with([*OPENING, *FILLER[:8]], release=release)
+        held = fetched(node) if is_catching_up else None
 
-    def shrinking(request):
-        if "page=2" in request.path:
-            node.seed([forget(FILLER[0])])
-            node.wait(301)
-        return node.answer(sw.Request(request.path.replace("pagination=200", "pagination=20")))
+        def busy(request, node=node, moment=moment):
+            if len(node.log) == moment:
+                node.seed([forget(*FILLER[:2], time=T0), project("late", time=T0 - 9)])
+            return node.answer(request)
 
-    history = fetched(node, answer=shrinking)
-    assert (history.complete, "its total fell" in history.warnings[0].detail) == (False, True)
+        held = fetched(node, held, busy)
+        assert held.complete
+        assert current(fetched(node, held)) == current(fetched(node))
 
 
 def test_since_keeps_its_terms_and_must_be_the_same_wallets():
@@ -249,16 +318,20 @@ def arrival(rng, node, number):
         lambda: deployed(number)[::2],
         lambda: [forget(rng.choice(listed), by=by, owner=rng.choice([USER, by]), time=time)],
         lambda: [forget(rng.choice(listed), by=DROP, owner=DROP, time=time)],
+        lambda: [
+            forget(rng.choice(listed), by=by, owner=by, time=time),
+            project("r", time=time - 9999, envelope=ENVELOPE, framework=str(time)),
+        ],
         lambda: [aggregate("domains", {rng.choice("ab"): time}, time, channel="other")],
         lambda: [signed("POST", lower)],
     ]
     return rng.choice(choices)()
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("STASHO_SEEDS", "25"))))
 def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(seed):
     rng = random.Random(seed)
-    node = FakeNode(release=rng.choice([None, None, None, "0.10.0"]))
+    node = FakeNode(release=rng.choice([None, None, "0.10.2", "0.10.2", "0.10.0"]))
     node.seed(OPENING)
     held, numbers, compared = fetched(node), iter(range(1, 9999)), 0
     for _ in range(8):
@@ -273,13 +346,12 @@ def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(seed):
 
         held, fresh = fetched(node, held, flaky), fetched(node)
         if held.complete or not any(broken.values()):
-            lost_grant = any("forgotten that grant" in w.detail for w in held.warnings)
-            assert current(held) == current(fresh) or (lost_grant and not held.complete)
+            assert (current(held), held.complete) == (current(fresh), fresh.complete)
             compared += 1
     assert compared
 
 
-def test_another_apps_posts_are_counted_but_not_read():
+def test_another_apps_unsigned_post_is_no_loss():
     note = signed(
         "POST", {"address": USER.address, "type": "note", "content": {}, "time": T0 + 999}
     )
@@ -290,4 +362,4 @@ def test_another_apps_posts_are_counted_but_not_read():
         return status, body.replace(b'"%s"' % note["signature"].encode(), b"null")
 
     held = fetched(node, answer=unsigned)
-    assert (fetched(node, held, unsigned).warnings, len(node.log)) == ([], 5)
+    assert (fetched(node, held, unsigned).warnings, len(node.log)) == ([], 6)

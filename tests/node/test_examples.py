@@ -43,7 +43,11 @@ def test_a_node_that_cannot_be_reached_writes_nothing(tmp_path):
 
 def test_a_partial_fetch_stays_incomplete_offline(tmp_path):
     node, backup = node_with(MESSAGES, FILES), tmp_path / "backup"
-    with on_loopback(lambda r: (403, b"") if "POST" in r.path else node.answer(r)) as url:
+
+    def paged(request):
+        return node.answer(sw.Request(request.path.replace("pagination=200", "pagination=9")))
+
+    with on_loopback(lambda r: (403, b"") if "cursor=e" in r.path else paged(r)) as url:
         assert example("recover_from_node.py", url, KEY.address, backup).returncode == 3
     assert sw.recover(backup.read_bytes(), KEY).warnings[0].code == "ALEPH_MESSAGES_TRUNCATED"
 

@@ -21,6 +21,7 @@ from tests.support import (
     T0,
     USER,
     Party,
+    aggregate,
     codes,
     forget,
     live,
@@ -35,10 +36,14 @@ from tests.support import (
 DROP = Party(0x66)
 PIN = store(by=DROP, owner=DROP, channel="STASHO_DROPS_V1")
 FORGET_PIN = forget(PIN, by=DROP, owner=DROP)
+WHOLE_LISTING = f"{USER.address.lower()}&sortOrder=1"
 LOOK_UP = f"/api/v0/messages/{PIN['item_hash']}"
 SMALL = [security(DELEGATE), project(), *live(PIN, url=f"https://{CID}.ipfs.aleph.sh"), PIN]
+FORGED = store("other") | {"item_hash": PIN["item_hash"]}
 FOREIGN = post(by=STRANGER, owner=STRANGER)
 LARGER = [*SMALL, *(post(f"d{n}", time=T0 + n) for n in range(9)), FOREIGN]
+MANY = [*SMALL, *(aggregate("notes", {}, T0 + 99 + n) for n in range(210))]
+FIRST_CURSOR = "eyJoIjoiMCIsInQiOiIyMDIwLTAxLTAxVDAwOjAwOjAwKzAwOjAwIn0"
 
 
 def serving(messages, *, page_size=200, **options):
@@ -48,10 +53,9 @@ def serving(messages, *, page_size=200, **options):
 
 
 def drive(answer, **options):
-    recovery = sw.NodeRecovery(USER.key, **options)
-    asked = driving.drive(recovery, answer)
-    assert len(set(asked)) == len(asked)
-    return recovery.report(), asked
+    fetch = sw.NodeFetch(USER.address, **options)
+    asked = driving.drive(fetch, answer)
+    return fetch.history().report(USER.key), asked
 
 
 def failing(answer, part, *replies):
@@ -65,66 +69,73 @@ def edited(answer, edit):
         status, body = answer(request)
         return (
             (status, json.dumps(edit(json.loads(body))).encode())
-            if "POST" in request.path
+            if WHOLE_LISTING in request.path and status == 200
             else (status, body)
         )
 
     return get
 
 
-@pytest.mark.parametrize("release", [None, "0.10.0"])
+@pytest.mark.parametrize("release", [None, "0.10.2", "0.10.0"])
 @pytest.mark.parametrize("page_size", [1, 4, 200])
 def test_gives_the_exports_projects(release, page_size):
     report, asked = drive(serving(LARGER, release=release, page_size=page_size))
     assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
-    assert all(f"owners={USER.address.lower()}" in r.path.lower() for r in asked if "?" in r.path)
     assert {r.attempt for r in asked} == {1}
 
 
-def test_independent_requests_come_together():
-    recovery = sw.NodeRecovery(USER.key)
-    first = recovery.next_requests()
-    assert (len(first), recovery.next_requests(), recovery.done) == (4, [], False)
+def test_requests_are_answered_in_turn():
+    fetch = sw.NodeFetch(USER.address)
+    [first] = fetch.next_requests()
+    assert (fetch.next_requests(), fetch.done) == ([], False)
     with pytest.raises(sw.OutOfTurnError):
-        recovery.report()
-    recovery.receive(first[0], 404)
+        fetch.history()
+    fetch.receive(first, 404)
     with pytest.raises(sw.OutOfTurnError):
-        recovery.receive(first[0], 404)
+        fetch.receive(first, 404)
+    assert (fetch.done, fetch.reached, fetch.history().complete) == (True, False, False)
 
 
-def test_after_a_failure_it_refuses_and_does_not_spin():
-    recovery = sw.NodeRecovery(USER.key, clock=lambda: 1 / 0)
-    for request in recovery.next_requests():
-        recovery.receive(request, 403)
-    with pytest.raises(ZeroDivisionError):
-        recovery.report()
+def test_after_an_error_it_refuses_and_does_not_look_finished():
+    fetch = sw.NodeFetch(USER.address)
+    [request] = fetch.next_requests()
+    fetch.receive(request, "200")
+    with pytest.raises(TypeError):
+        fetch.next_requests()
     with pytest.raises(sw.OutOfTurnError, match="earlier"):
-        recovery.next_requests()
+        fetch.history()
+
+
+def test_it_brings_the_domains_from_any_channel():
+    entry = {"type": "ipfs", "message_id": PIN["item_hash"]}
+    domains = aggregate("domains", {"shop.example": entry}, channel="ALEPH-CLOUDSOLUTIONS")
+    history = node_with([*SMALL, domains]).run(sw.NodeFetch(USER.address)).history()
+    assert history.domains == {"shop.example": "d"}
 
 
 def test_a_listed_store_needs_no_look_up():
     report, asked = drive(serving([*SMALL[:2], *live(store()), store()]))
     assert report.projects[0].deployments[0].cid == CID
-    assert all("messages.json?owners=" in request.path for request in asked)
+    assert all("messages.json?" in r.path and "hashes=" not in r.path for r in asked)
 
 
 @pytest.mark.parametrize(
-    ("edit", "deployments", "shortfall"),
+    ("release", "edit", "shortfall"),
     [
-        (lambda page: page | {"pagination_total": 1}, 10, None),
-        (lambda page: page | {"pagination_total": "many"}, 10, None),
-        (lambda page: page | {"pagination_total": 50}, 10, "11 of 50"),
-        (lambda page: page if page["pagination_page"] < 2 else {"messages": []}, 4, "4 of 11"),
-        (lambda page: page | {"messages": LARGER[5:7]}, 2, "same page"),
-        (lambda page: page | {"next_cursor": "again"}, 4, "cursor"),
-        (lambda page: page | {"next_cursor": "\ud83d"}, 4, "cursor"),
+        (None, lambda page: page | {"next_cursor": None}, "more messages than"),
+        (None, lambda page: page | {"messages": page["messages"][1:]}, "more messages than"),
+        (None, lambda page: page | {"next_cursor": FIRST_CURSOR}, "same cursor"),
+        (None, lambda page: page | {"next_cursor": "\ud83d"}, "HTTP 422"),
+        ("0.10.0", lambda page: page | {"pagination_total": 4}, "more messages than"),
+        ("0.10.0", lambda page: page | {"pagination_total": 10**9}, "Limits.node_pages"),
+        ("0.10.0", lambda page: page | {"pagination_total": "many"}, None),
     ],
 )
-def test_paging_faults(edit, deployments, shortfall):
-    report, _ = drive(edited(serving(LARGER, release="0.10.0", page_size=4), edit))
-    assert (len(report.projects[0].deployments), report.complete) == (deployments, not shortfall)
-    assert codes(report) == (["ALEPH_MESSAGES_TRUNCATED"] if shortfall else [])
-    assert all(shortfall in warning.detail for warning in report.warnings)
+def test_paging_faults(release, edit, shortfall):
+    # So many that the rows which are skipped cannot turn up among the newest.
+    report, _ = drive(edited(serving(MANY, release=release, page_size=4), edit))
+    assert ("ALEPH_MESSAGES_TRUNCATED" in codes(report)) == bool(shortfall) != report.complete
+    assert not shortfall or any(shortfall in warning.detail for warning in report.warnings)
 
 
 def test_an_endless_listing_ends():
@@ -142,16 +153,48 @@ def test_a_node_that_ignores_the_owners_filter():
     assert (report.projects, report.warnings) == (recovered(LARGER).projects, [])
 
 
-@pytest.mark.parametrize("part", ["POST", LOOK_UP])
+@pytest.mark.parametrize("part", [WHOLE_LISTING, "contentHashes"])
 @pytest.mark.parametrize(
     "reply", [(429, b""), (503, b""), (None, b""), (200, b"<html>"), (200, b"{")]
 )
-def test_a_passing_failure_is_retried_three_times(part, reply):
-    report, asked = drive(failing(serving(SMALL), part, *[reply] * 3))
-    assert [r.delay for r in asked if part in r.path] == [0, 1, 2, 4]
-    assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
-    report, _ = drive(failing(serving(SMALL), part, *[reply] * 4))
-    assert codes(report) == ["ALEPH_MESSAGES_TRUNCATED" if part == "POST" else "STORE_FETCH_FAILED"]
+def test_a_failure_is_retried_for_as_long_as_its_patience(part, reply):
+    messages = [*SMALL, FORGET_PIN]
+    report, asked = drive(failing(serving(messages), part, *[reply] * 3), patience=7)
+    assert [(r.attempt, r.delay) for r in asked if part in r.path] == [(1, 0), (2, 1), (3, 2), (4, 4)]
+    assert (report.projects, report.complete) == (recovered(messages).projects, True)
+    report, _ = drive(failing(serving(messages), part, *[reply] * 4), patience=7)
+    lost = "ALEPH_MESSAGES_TRUNCATED" if part == WHOLE_LISTING else "STORE_FETCH_FAILED"
+    assert (lost in codes(report), report.complete) == (True, False)
+
+
+def test_by_default_it_outlasts_a_minute_of_429s_at_any_point():
+    for first_refused in range(8):
+        node, count, until = node_with(SMALL), itertools.count(), []
+
+        def limited(request, node=node, count=count, until=until, first_refused=first_refused):
+            reply = node.answer(request)
+            if next(count) == first_refused:
+                until.append(node.now + 60)
+            return (429, b"") if until and node.now < until[0] else reply
+
+        report, _ = drive(limited)
+        assert until
+        assert (report.projects, report.warnings) == (recovered(SMALL).projects, [])
+
+
+def test_a_node_that_stays_down_costs_its_patience_once():
+    node = node_with(SMALL)
+    held, start = node.run(sw.NodeFetch(USER.address)).history(), node.now
+    node.down = True
+    assert not node.run(sw.NodeFetch(USER.address, since=held, patience=50)).reached
+    assert node.now - start == 50
+
+
+def test_a_stranger_who_pins_the_files_many_times_costs_nothing():
+    pins = [store(by=STRANGER, owner=STRANGER, time=T0 + n) for n in range(8)]
+    report, asked = drive(serving([*SMALL, FORGET_PIN, *pins], page_size=1))
+    assert (codes(report), report.complete) == (["STORE_CONTENT_MATCH"], True)
+    assert sum("contentHashes" in request.path for request in asked) == 5
 
 
 @pytest.mark.parametrize(
@@ -172,7 +215,7 @@ def test_every_status_of_a_store(said, expected):
         node.run(sw.Broadcast([PIN], patience=1))
     elif said == "rejected":
         node.set_funds(DROP.address, 0)
-    node.seed([PIN, FORGET_PIN] if said == "forgotten" else [PIN])
+    node.seed({"forgotten": [PIN, FORGET_PIN], "gone": []}.get(said, [PIN]))
     if said in ("removing", "removed"):
         node.set_status(PIN["item_hash"], said)
     assert said == "gone" or node.status(PIN["item_hash"]).startswith(said)
@@ -193,7 +236,7 @@ def test_every_status_of_a_store(said, expected):
         (
             (
                 200,
-                json.dumps({"message": store("other") | {"item_hash": PIN["item_hash"]}}).encode(),
+                json.dumps({"status": "processed", "message": FORGED}).encode(),
             ),
             "absent",
             1,
@@ -201,7 +244,7 @@ def test_every_status_of_a_store(said, expected):
     ],
 )
 def test_a_failed_or_false_look_up_is_never_gone(reply, expected, tries):
-    report, asked = drive(failing(serving(SMALL[:-1]), LOOK_UP, *[reply] * 4))
+    report, asked = drive(failing(serving(SMALL[:-1]), LOOK_UP, *[reply] * 4), patience=7)
     [deployment] = report.projects[0].deployments
     assert (deployment.store_status, deployment.cid) == (expected, None)
     assert sum(request.path == LOOK_UP for request in asked) == tries
@@ -232,7 +275,8 @@ def test_values_from_messages_never_steer_a_request():
     history = [*SMALL[:2], PIN, FORGET_PIN, *live(PIN, url="https://a&owners=b.ipfs.example")]
     history += [post(f"d{n}", storeRef=ref) for n, ref in enumerate(odd)]
     _, asked = drive(serving(history))
-    assert [request.path for request in asked if "?owners=" not in request.path] == [LOOK_UP]
+    assert [request.path for request in asked if "?" not in request.path] == [LOOK_UP]
+    assert not any(part in r.path for r in asked for part in ("admin", "x%3D1", "%0A", "owners=b"))
 
 
 @settings(max_examples=60)
@@ -251,11 +295,11 @@ def test_the_example_on_loopback():
     node = serving([json.loads(line) for line in lines], page_size=3, files=files)
     command = [sys.executable, ROOT / "docs/examples/recover_from_node.py"]
     env = os.environ | {"USER_PRIVATE_KEY": (SAMPLE / "wallet.key").read_text(), "no_proxy": "*"}
-    with on_loopback(failing(node, "AGGREGATE", (503, b""))) as url:
+    with on_loopback(failing(node, "cursor", (503, b""))) as url:
         result = subprocess.run([*command, url], env=env, capture_output=True, check=True)
     report, expected = json.loads(result.stdout), json.loads((SAMPLE / "report.json").read_bytes())
     for part in ("projects", "deletedProjects", "encryptionKey"):
         assert report[part] == expected[part]
     assert report["alephApiUrl"] == url
-    assert b"\rreply 3 of 3" in result.stderr
+    assert b"\r7 replies" in result.stderr
     assert b"NODE_URL" in subprocess.run(command, env=env, capture_output=True).stderr

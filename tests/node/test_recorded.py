@@ -7,6 +7,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import stasho_wire as sw
+from stasho_wire.node.delivery import deliver
+from stasho_wire.node.outgoing import prepare
+from stasho_wire.node.planner import Planner
 from tests.node.driving import drive, node_with
 from tests.support import interop
 
@@ -104,23 +107,29 @@ def test_every_amend():
 
 
 def recorded_node(scenario):
-    """Answer as the node did. The recording asked for one spelling of the owner.
+    """Answer with the node's recorded replies.
 
-    It has no listing of FORGETs, no totals, and no search for a STORE that is only absent.
+    The recording listed the wallet a type at a time, so its pages are served one after another. It
+    searched for one CID at a time, so those pages are joined. Any other listing gets a 404.
     """
+    replies = {e["path"]: (e["status"], e["reply"].encode()) for e in scenario["exchanges"]}
+    pages = [json.loads(e["reply"])["messages"] for e in scenario["exchanges"] if "sortOrder" in e["path"]]
 
-    def identity(path):
-        url = urlsplit(path)
-        query = dict(parse_qsl(url.query, keep_blank_values=True))
-        return url.path, str(query | {"owners": query.get("owners", "").split(",")[0]})
-
-    replies = {identity(e["path"]): e for e in scenario["exchanges"] if e["method"] == "GET"}
+    def page(rows, cursor=None):
+        return 200, json.dumps({"messages": rows, "next_cursor": cursor}).encode()
 
     def send(request):
-        if identity(request.path) not in replies and "messages.json" in request.path:
-            return 200, b'{"messages": []}'
-        exchange = replies[identity(request.path)]
-        return exchange["status"], exchange["reply"].encode()
+        query = dict(parse_qsl(urlsplit(request.path).query, keep_blank_values=True))
+        if "contentHashes" in query:
+            search = "/api/v0/messages.json?msgTypes=STORE&contentHashes="
+            found = (replies.get(search + cid) for cid in query["contentHashes"].split(","))
+            return page([row for f in filter(None, found) for row in json.loads(f[1])["messages"]])
+        if query.get("msgStatuses") == "removing":
+            return page([])
+        if "owners" in query and "cursor" in query:
+            number = int(query["cursor"] or 0)
+            return page(pages[number], str(number + 1) if number + 1 < len(pages) else None)
+        return replies.get(request.path, (404, b""))
 
     return send
 
@@ -168,9 +177,7 @@ def test_both_spellings_of_the_owner_are_asked_for():
     both = scenario["exchanges"][-1]
     fetch = sw.NodeFetch(scenario["keys"]["wallet"]["address"])
     asked = drive(fetch, node_with(json.loads(both["reply"])["messages"]).answer)
-    assert all(
-        request.path.startswith(both["path"]) for request in asked if "cursor" in request.path
-    )
+    assert asked[0].path.startswith(both["path"])
     assert len(fetch.history().projects) == 2
 
 
@@ -193,7 +200,17 @@ def test_listings_that_a_user_saves_with_curl():
     assert read(*pages[:3])[1]  # The whole POST listing does not hide the cut AGGREGATE one.
 
 
-def test_broadcast_reads_each_recorded_reply():
+def delivered(message, send):
+    outcomes = []
+
+    def plan():
+        outcomes.append((yield from deliver(*prepare([message], []), patience=120)))
+
+    drive(Planner(plan()), send)
+    return outcomes[0]
+
+
+def test_a_delivery_reads_each_recorded_reply():
     expected = {"http404": ("unknown", None), "refused:422": ("rejected", None)}
     for scenario in of_kind("write"):
         for message, exchange in broadcasts(scenario):
@@ -202,11 +219,14 @@ def test_broadcast_reads_each_recorded_reply():
             look_up = next((e for e in scenario["exchanges"] if e["path"] == path), missing)
 
             def send(request, replies=(look_up, exchange)):
+                if "/storage/raw/" in request.path:
+                    return 200, b"a file"
+                if request.path.endswith("add_file"):
+                    return 202, b""
                 reply = replies[request.method == "POST"]
                 return reply["status"], reply["reply"].encode()
 
-            drive(broadcast := sw.Broadcast([message]), send)
-            [outcome] = broadcast.outcomes
+            outcome = delivered(message, send)
             status, _, code = exchange["verdict"].partition(":")
             wanted = expected.get(exchange["verdict"], (status, int(code) if code else None))
             assert (outcome.status, outcome.error_code) == wanted, exchange.get("label")

@@ -2,9 +2,9 @@
 
 `planner` is the loop that hands out requests and takes back replies. Three planners use it:
 
-- `NodeFetch` (`fetch`) lists a wallet's messages, or only the new ones (`listing`), and then asks
-  about the STOREs that they name (`stores`). `client` makes each kind of request, and `reading`
-  verifies the replies.
+- `NodeFetch` (`fetch`) lists a wallet's messages, or only the new ones (`listing`). It asks what
+  is `gone`, and about the `stores` that deployments name. `client` makes each kind of request, and
+  `reading` verifies the replies.
 - `Broadcast` (`broadcast`) catches up, sends messages one by one (`outgoing`, `delivery`), and
   catches up again. `conflicts` says whether another writer got in a message's way.
 - `NodeWrite` (`write`) repeats a `Broadcast` and `Editor.rebased` until the node serves every edit.
