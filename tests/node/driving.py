@@ -1,5 +1,6 @@
 """Ways to put a FakeNode before a planner or a program."""
 
+import json
 import random
 import threading
 from contextlib import contextmanager
@@ -7,6 +8,16 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from stasho_wire import Request
 from stasho_wire.testing import FakeNode
+
+# {"name": "site"}, sealed to USER. It is fixed, so that a seed gives the same bytes in every run.
+ENVELOPE = json.loads(
+    '{"v":3,"alg":"aes-256-gcm","ct":"FY20kSPllOORhzdVcx3W","iv":"a+0NdNym/1vsAf/f","tag":"KCBN'
+    'wCgCPSSa5WPshmI6lA==","deks":{"user":"BJB3IyU1Qyet3skZ/Nxct4YIgHz07HqKVcMzHG7AFPJgLVZL1Rr1'
+    'qLHtEzuCFrcOiEoZmq1K1NDzHTa7uu3+fPSgElURrwUVJi6rFTZ0Lm1aZ02R/DyBtiBhs6O6/C1Hftz40oXmJ8d+Xr'
+    'xi5DaWJJtYpliLv9yK0Dpw9GoDQMYQ","encryption":"BKq213E3Sdk+Co1xEbsrqK8TJtqzrmMW8ZYwVNvDVjPd'
+    '/zNeK/U8jciZbGpKbA5JHOEUlgVEY9c8zzjlHaXLcQR90hctfMRPhq37BjZX3S5Baz2o8tjfRD52leOMKPwbL9NKEJ'
+    'galbNySk/kQTOCdr7Md2hBGhgrV80Wwruivior"}}'
+)
 
 
 def node_with(messages, files=(), **options):

@@ -163,7 +163,7 @@ STANDING = [GRANT, project(), store(), *LIVE, store(time=T0 + 1), *NEWER]
         (amend(LIVE[0], time=T0 + 500), amend(LIVE[0], "failed", time=T0 + 99)),
         (post("new"), project(time=T0 + 9, deleted=True)),
         (aggregate("domains", {"a": 1}, T0 + 9), aggregate("domains", {"a": 2})),
-        (forget(store()), forget(store(), by=USER)),
+        (forget(store()), forget(store(), time=T0 + 9)),
         (forget(store()), PINNED),
         (forget(store()), aggregate("domains", {"a": {"message_id": store()["item_hash"]}})),
         (forget(store()), post("again", "q", storeRef=store()["item_hash"])),
@@ -228,7 +228,7 @@ def test_a_value_that_the_nodes_own_merge_has_lost_is_a_conflict():
 def test_a_message_that_another_writer_forgets_at_once_is_not_processed():
     node = node_with([GRANT, project()])
     send = while_sending(node, forget(EDIT), first=False)
-    assert statuses([EDIT], send) == [("rejected", 504)]
+    assert statuses([EDIT], send) == [("conflict", None)]
 
 
 @pytest.mark.parametrize("part", ["aggregates", "messages.json"])

@@ -10,7 +10,7 @@ import pytest
 
 import stasho_wire as sw
 from stasho_wire.testing import FakeNode
-from tests.node.driving import drive, node_with
+from tests.node.driving import ENVELOPE, drive, node_with
 from tests.support import (
     CID,
     DELEGATE,
@@ -27,16 +27,15 @@ from tests.support import (
     ndjson,
     post,
     project,
-    sealed,
     security,
     signed,
     store,
     stored_apart,
 )  # fmt: skip
 
-ENVELOPE, DROP = sealed({"name": "site"}), Party(0x66)
+DROP = Party(0x66)
 PIN = store()
-OPENING = [security(DELEGATE, SESSION), project(), *live(PIN), PIN]
+OPENING = [security(DELEGATE, SESSION), project(envelope=ENVELOPE), *live(PIN, envelope=ENVELOPE), PIN]
 FILLER = [post(f"filler{n}", time=T0 + 100 + n, envelope=ENVELOPE) for n in range(40)]
 
 

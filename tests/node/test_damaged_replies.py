@@ -10,8 +10,8 @@ from functools import cache
 import pytest
 
 import stasho_wire as sw
-from tests.node.driving import node_with
-from tests.node.test_catching_up import DROP, ENVELOPE, cid_of, deployed
+from tests.node.driving import ENVELOPE, node_with
+from tests.node.test_catching_up import DROP, cid_of, deployed
 from tests.support import (
     DELEGATE,
     SESSION,
@@ -26,11 +26,12 @@ from tests.support import (
 )
 
 SEEDS = int(os.environ.get("STASHO_SEEDS", "25"))
-APART, CONTENTS = stored_apart(project("large", time=T0 + 20))
+APART, CONTENTS = stored_apart(project("large", time=T0 + 20, envelope=ENVELOPE))
 OWN, GONE, REMOVING, REMOVED = (deployed(number) for number in range(1, 5))
 DROPPED = deployed(5, by=DROP, owner=DROP)
-RENAMED = project(name="renamed", by=SESSION, time=T0 + 30)
-EARLIER = [security(DELEGATE, SESSION), project(), *OWN, *GONE, *REMOVING, *REMOVED, RENAMED]
+FIRST = project(envelope=ENVELOPE)
+CHANGED = project(by=SESSION, time=T0 + 30, envelope=ENVELOPE, framework="astro")
+EARLIER = [security(DELEGATE, SESSION), FIRST, *OWN, *GONE, *REMOVING, *REMOVED, CHANGED]
 DOMAINS = aggregate("domains", {"a.example": {"message_id": OWN[1]["item_hash"]}}, channel="dns")
 LATER = {
     "nothing": [],
@@ -39,7 +40,7 @@ LATER = {
     "much": [
         *(APART, DOMAINS, *DROPPED),
         *(forget(GONE[1]), store(cid_of(2), by=DROP, owner=DROP)),
-        forget(RENAMED, by=SESSION, owner=SESSION),
+        forget(CHANGED, by=SESSION, owner=SESSION),
     ],
 }
 
@@ -94,7 +95,7 @@ def check(node, since, truth, alter):
     assert not history.complete or summary(history) == truth
     cured = node.run(sw.NodeFetch(USER.address, since=history)).history()
     assert summary(cured) == truth
-    assert {e.message.channel for e in cured.log} <= {"STASHO_CHANNEL_V1", "dns"}
+    assert {message.channel for message in cured.inbox.messages} <= {"STASHO_CHANNEL_V1", "dns"}
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

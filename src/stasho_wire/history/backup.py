@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from stasho_wire.history.findings import NOT_ON_NODE, Finding
+from stasho_wire.history.findings import FORGOTTEN_ON_NODE, NOT_ON_NODE, Finding
 from stasho_wire.history.foreign import Line, verified
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import damage_finding, gap_findings, unproven_findings
@@ -76,8 +76,9 @@ def _loss_lines(state: State) -> Iterator[dict[str, Any]]:
             yield _unproven(line)
     yield from map(_gap, gap_findings(state))
     for finding in state.findings:
-        if finding.kind == NOT_ON_NODE:
-            yield _gap(finding._replace(item_hash=""))
+        # Read offline, a message that the node lacks would stand again.
+        if finding.kind in (NOT_ON_NODE, FORGOTTEN_ON_NODE):
+            yield _gap(finding._replace(kind=NOT_ON_NODE, item_hash=""))
 
 
 def _unproven(line: Line) -> dict[str, Any]:

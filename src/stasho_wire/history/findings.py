@@ -116,6 +116,8 @@ NOT_ON_NODE = _loss(
     "Try another node, or write the record again.",
     ends_when_replaced=True,
 )
+# A node took a FORGET that readers ignore. A fresh fetch lacks the message too, so it is no loss.
+FORGOTTEN_ON_NODE = Kind(Code.RECORD_FORGOTTEN, "Restore it, if you did not mean to lose it.")
 UNREADABLE = _loss(Code.MALFORMED_RECORD, _RESTORE, "unreadable", ends_when_replaced=True)
 ALTERED = _loss(Code.DECRYPT_FAILED, _RESTORE, "unreadable")
 WRONG_KEY = _loss(

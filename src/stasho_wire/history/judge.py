@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from stasho_wire.errors import quoted
 from stasho_wire.history.findings import (
     CHANNEL_IN_DOUBT,
+    FORGOTTEN_ON_NODE,
     NOT_ON_NODE,
     NOT_THE_OWNER,
     OTHER_CHANNEL,
@@ -209,6 +210,8 @@ class Judge:
         status = self.inbox.absent[message.item_hash]
         reason = f"the node does not serve it: it is {status} there"
         kind = SKIPPED if status in NOT_TAKEN else NOT_ON_NODE
+        if status == "forgotten" and self.forgets(message.item_hash):
+            kind = FORGOTTEN_ON_NODE
         finding = Finding(kind, f"dropped {_described(message)}, as {reason}", message.item_hash)
         return Ruling(message, "dropped", reason, (finding,))
 

@@ -161,7 +161,9 @@ class Broadcast(Planner):
             item_hash = message.item_hash
             if conflicts.is_forgotten_as_planned(message):
                 continue
-            if item_hash not in now.view.listing.hashes:
+            if conflicts.is_gone(item_hash):
+                self._outcomes[item_hash] = _conflict(item_hash, "it was sent, and then forgotten")
+            elif item_hash not in now.view.listing.hashes:
                 reason = f"the node took it, but does not list it: {TRY_AGAIN}"
                 self._outcomes[item_hash] = Outcome(item_hash, "unknown", reason=reason)
             elif cause := conflicts.rival(message):

@@ -95,7 +95,7 @@ class Conflicts:
         """Whether the message is gone from the node, and one of the messages is what forgets it."""
         original = str(message.content.get("ref"))  # An amend is forgotten with its original.
         targets = self._to_forget.intersection([message.item_hash, original])
-        return any(map(self._is_gone, targets))
+        return any(map(self.is_gone, targets))
 
     def before_sending(self, message: Outgoing) -> str | None:
         """Why the message must be held back, or None."""
@@ -107,7 +107,7 @@ class Conflicts:
             return "its project has been deleted"
         if message.type == "FORGET":
             for target in sorted(forgotten_hashes(message.content)):
-                if self._is_gone(target):
+                if self.is_gone(target):
                     return f"its target {target} is gone already, which would fail the FORGET"
                 if target in self._newly_used:
                     return f"its target {target} has come into use"
@@ -129,7 +129,8 @@ class Conflicts:
                     return f"its record has a version that is not older: see {other.item_hash}"
         return None
 
-    def _is_gone(self, item_hash: str) -> bool:
+    def is_gone(self, item_hash: str) -> bool:
+        """Whether the node has forgotten or removed this message."""
         return not self._now.inbox.statuses.get(item_hash, frozenset()).isdisjoint(GONE)
 
     @cached_property

@@ -106,7 +106,7 @@ def with_statuses(client: Client, inbox: Inbox, listed: frozenset[str], gone: Ro
 
 
 def _without_lost_grants(inbox: Inbox) -> Inbox:
-    """Leave out each forgotten `security` write that alone explains why a message was taken.
+    """Leave out each grant that the wallet forgot, if it alone explains why a message was taken.
 
     A fresh fetch cannot see that grant, so it drops the message and warns. A catch-up must end the
     same way. Other forgotten writes change nothing, and stay for the log.
@@ -115,10 +115,14 @@ def _without_lost_grants(inbox: Inbox) -> Inbox:
         return inbox
     served = [message for message in inbox.messages if message.item_hash not in inbox.absent]
     senders = {message.sender.lower() for message in served}
+    forgotten: set[str] = set()
+    for message in served:
+        if message.type == "FORGET" and message.sender.lower() == message.address.lower():
+            forgotten |= forgotten_hashes(message.content)
     served_grants = {grant for message in served for grant in _grants(message)}
 
     def is_lost_grant(message: VerifiedMessage) -> bool:
-        if inbox.absent.get(message.item_hash) != "forgotten":
+        if message.item_hash not in forgotten:
             return False
         return any(address in senders for address, _ in set(_grants(message)) - served_grants)
 

@@ -1,13 +1,15 @@
 """Verify the rows that a node gave, and ask again for what a row alone does not prove."""
 
-from dataclasses import replace
-
+from stasho_wire.errors import MalformedError
 from stasho_wire.history import Inbox, read_inbox
-from stasho_wire.history.foreign import Foreign, Line
+from stasho_wire.history.foreign import Line
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
-from stasho_wire.node.client import Client, Rows
+from stasho_wire.node.client import NO_COPY, Client, Rows
 from stasho_wire.node.planner import Plan, together
 from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.sources.reading import Placed
+
+_OUTER_FIELDS = ("chain", "sender", "type", "channel", "item_type", "item_content", "signature")
 
 
 def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
@@ -16,31 +18,34 @@ def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
         return known
     inbox = read_inbox(rows.entries, client.settings, known=known)
 
+    lacking = {line.message.item_hash for line in _lines(inbox) if line.message.text is None}
+    apart = sorted(filter(if_hash, lacking.intersection(rows.by_hash)))
+    fetched = yield from together(map(client.content, apart))
+    contents = {h: content for h, content in zip(apart, fetched, strict=True) if content}
+    if contents:
+        inbox = read_inbox((), client.settings, contents, inbox)
+
     # No hash covers a row's channel, its chain, or the names of its fields. Damage there makes
-    # the row look odd rather than broken, so each odd row is fetched a second time.
-    odd = _odd_hashes(inbox, known, client.settings.channel or STASHO_CHANNEL)
-    again = yield from client.listing_by("hashes", odd)
-    if again.entries:
-        inbox = read_inbox(again.entries, client.settings, known=_without(inbox, again))
-
-    lines = _lines(inbox)
-    apart = sorted({if_hash(line.message.item_hash) for line in lines if line.message.text is None})
-    wanted = [item_hash for item_hash in apart if item_hash in rows.by_hash]
-    fetched = yield from together(map(client.content, wanted))
-    contents = {h: content for h, content in zip(wanted, fetched, strict=True) if content}
-    return read_inbox((), client.settings, contents, inbox) if contents else inbox
+    # the row look odd rather than broken, so each odd row is fetched again and compared.
+    odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(rows.by_hash)
+    again = yield from client.listing_by("hashes", odd, **NO_COPY)
+    damage: list[Placed] = []
+    for item_hash in sorted(again.by_hash.keys() & rows.by_hash.keys()):
+        label, number, _ = first = rows.by_hash[item_hash]
+        if _outer_fields(first) != _outer_fields(again.by_hash[item_hash]):
+            damage.append((label, number, MalformedError("a second reply gave this row otherwise")))
+    return read_inbox(damage, client.settings, known=inbox) if damage else inbox
 
 
-def _odd_hashes(inbox: Inbox, known: Inbox, channel: str) -> set[str]:
-    """The new lines that do not verify, and the new messages that are on another channel."""
+def _odd_hashes(inbox: Inbox, channel: str) -> set[str]:
+    """The lines that do not verify, and the messages that are on another channel."""
     odd = set()
-    for line in set(_lines(inbox)).difference(_lines(known)):
+    for line in _lines(inbox):
         if not isinstance(line.result, VerifiedMessage):
             odd.add(line.message.item_hash)
-    elsewhere = {message for message in inbox.messages if message.channel != channel}
-    for message in elsewhere.difference(known.messages):
+    for message in inbox.messages:
         is_other_apps_post = message.type == "POST" and not message.deployment_id
-        if not is_other_apps_post:
+        if message.channel != channel and not is_other_apps_post:
             odd.add(message.item_hash)
     return odd
 
@@ -50,15 +55,6 @@ def _lines(inbox: Inbox) -> tuple[Line, ...]:
     return inbox.unproven + inbox.foreign.lines
 
 
-def _without(inbox: Inbox, rows: Rows) -> Inbox:
-    """The inbox with no copy of any of these rows."""
-
-    def others(lines: tuple[Line, ...]) -> tuple[Line, ...]:
-        return tuple(line for line in lines if line.message.item_hash not in rows.by_hash)
-
-    return replace(
-        inbox,
-        messages=tuple(m for m in inbox.messages if m.item_hash not in rows.by_hash),
-        unproven=others(inbox.unproven),
-        foreign=Foreign(others(inbox.foreign.lines)),
-    )
+def _outer_fields(row: Placed) -> list[object]:
+    entry = row[2]
+    return [entry.get(name) for name in _OUTER_FIELDS] if isinstance(entry, dict) else []
