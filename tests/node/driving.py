@@ -13,9 +13,9 @@ from stasho_wire.testing import FakeNode
 ENVELOPE = json.loads(
     '{"v":3,"alg":"aes-256-gcm","ct":"FY20kSPllOORhzdVcx3W","iv":"a+0NdNym/1vsAf/f","tag":"KCBN'
     'wCgCPSSa5WPshmI6lA==","deks":{"user":"BJB3IyU1Qyet3skZ/Nxct4YIgHz07HqKVcMzHG7AFPJgLVZL1Rr1'
-    'qLHtEzuCFrcOiEoZmq1K1NDzHTa7uu3+fPSgElURrwUVJi6rFTZ0Lm1aZ02R/DyBtiBhs6O6/C1Hftz40oXmJ8d+Xr'
+    "qLHtEzuCFrcOiEoZmq1K1NDzHTa7uu3+fPSgElURrwUVJi6rFTZ0Lm1aZ02R/DyBtiBhs6O6/C1Hftz40oXmJ8d+Xr"
     'xi5DaWJJtYpliLv9yK0Dpw9GoDQMYQ","encryption":"BKq213E3Sdk+Co1xEbsrqK8TJtqzrmMW8ZYwVNvDVjPd'
-    '/zNeK/U8jciZbGpKbA5JHOEUlgVEY9c8zzjlHaXLcQR90hctfMRPhq37BjZX3S5Baz2o8tjfRD52leOMKPwbL9NKEJ'
+    "/zNeK/U8jciZbGpKbA5JHOEUlgVEY9c8zzjlHaXLcQR90hctfMRPhq37BjZX3S5Baz2o8tjfRD52leOMKPwbL9NKEJ"
     'galbNySk/kQTOCdr7Md2hBGhgrV80Wwruivior"}}'
 )
 

@@ -125,6 +125,7 @@ def test_several_owners_need_no_base():
         (security(time=T0 - 1), project()),
         (amend(CREATION, time=T0), project()),
         (amend(CREATION, "failed"), amend(CREATION)),
+        (amend(CREATION), post("another ID", ref=CREATION["item_hash"], time=T0 + 999)),
     ],
 )
 @pytest.mark.parametrize("has_base", [False, True])
@@ -146,9 +147,17 @@ def test_a_write_may_be_older_than_one_that_the_broadcast_forgets():
     assert only([project(), forget(ahead)], node, base=fetched(node)) == ["processed"] * 2
 
 
+def test_but_it_is_not_processed_if_that_forget_fails():
+    ahead = amend(CREATION, time=T0 + 9999)
+    messages = [amend(CREATION), forget(ahead, by=STRANGER)]
+    assert only(messages, node_with([GRANT, CREATION, ahead])) == ["conflict", "rejected"]
+
+
 LIVE = live(store())
 EDIT, OTHER_EDIT = project(time=T0 + 50), project("q", time=T0 + 51)
-PINNED = project(time=T0 + 9, currentDeploymentId="d", currentDeploymentSetAt="2027-01-01T00:00:00Z")
+PINNED = project(
+    time=T0 + 9, currentDeploymentId="d", currentDeploymentSetAt="2027-01-01T00:00:00Z"
+)
 NEWER = live(store(time=T0 + 1), "newer", createdAt="2026-07-01T00:00:00.000Z")
 STANDING = [GRANT, project(), store(), *LIVE, store(time=T0 + 1), *NEWER]
 

@@ -35,7 +35,12 @@ from tests.support import (
 
 DROP = Party(0x66)
 PIN = store()
-OPENING = [security(DELEGATE, SESSION), project(envelope=ENVELOPE), *live(PIN, envelope=ENVELOPE), PIN]
+OPENING = [
+    security(DELEGATE, SESSION),
+    project(envelope=ENVELOPE),
+    *live(PIN, envelope=ENVELOPE),
+    PIN,
+]
 FILLER = [post(f"filler{n}", time=T0 + 100 + n, envelope=ENVELOPE) for n in range(40)]
 
 
@@ -188,7 +193,11 @@ def test_it_cures_what_a_fetch_failed_to_get(part):
     def flaky(request):
         status, body = node.answer(request)
         # A node may leave out the copy of a large content.
-        return (503, b"") if re.search(part, request.path) else (status, body.replace(b'"content"', b'"x"'))
+        return (
+            (503, b"")
+            if re.search(part, request.path)
+            else (status, body.replace(b'"content"', b'"x"'))
+        )
 
     partial = fetched(node, answer=flaky)
     assert not partial.complete

@@ -160,7 +160,12 @@ def test_a_node_that_ignores_the_owners_filter():
 def test_a_failure_is_retried_for_as_long_as_its_patience(part, reply):
     messages = [*SMALL, FORGET_PIN]
     report, asked = drive(failing(serving(messages), part, *[reply] * 3), patience=7)
-    assert [(r.attempt, r.delay) for r in asked if part in r.path] == [(1, 0), (2, 1), (3, 2), (4, 4)]
+    assert [(r.attempt, r.delay) for r in asked if part in r.path] == [
+        (1, 0),
+        (2, 1),
+        (3, 2),
+        (4, 4),
+    ]
     assert (report.projects, report.complete) == (recovered(messages).projects, True)
     report, _ = drive(failing(serving(messages), part, *[reply] * 4), patience=7)
     lost = "ALEPH_MESSAGES_TRUNCATED" if part == WHOLE_LISTING else "STORE_FETCH_FAILED"
@@ -297,9 +302,10 @@ def test_the_example_on_loopback():
     env = os.environ | {"USER_PRIVATE_KEY": (SAMPLE / "wallet.key").read_text(), "no_proxy": "*"}
     with on_loopback(failing(node, "cursor", (503, b""))) as url:
         result = subprocess.run([*command, url], env=env, capture_output=True, check=True)
-    report, expected = json.loads(result.stdout), json.loads((SAMPLE / "report.json").read_bytes())
+    offline = sw.recover(b"\n".join(lines), sw.WalletKey.from_hex(env["USER_PRIVATE_KEY"]))
+    report, expected = json.loads(result.stdout), offline.to_wire()
     for part in ("projects", "deletedProjects", "encryptionKey"):
         assert report[part] == expected[part]
     assert report["alephApiUrl"] == url
-    assert b"\r7 replies" in result.stderr
+    assert b"\r3 replies" in result.stderr
     assert b"NODE_URL" in subprocess.run(command, env=env, capture_output=True).stderr

@@ -113,7 +113,11 @@ def recorded_node(scenario):
     searched for one CID at a time, so those pages are joined. Any other listing gets a 404.
     """
     replies = {e["path"]: (e["status"], e["reply"].encode()) for e in scenario["exchanges"]}
-    pages = [json.loads(e["reply"])["messages"] for e in scenario["exchanges"] if "sortOrder" in e["path"]]
+    pages = [
+        json.loads(e["reply"])["messages"]
+        for e in scenario["exchanges"]
+        if "sortOrder" in e["path"]
+    ]
 
     def page(rows, cursor=None):
         return 200, json.dumps({"messages": rows, "next_cursor": cursor}).encode()

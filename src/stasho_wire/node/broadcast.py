@@ -49,13 +49,14 @@ class Broadcast(Planner):
 
     `base` is the history that the messages were made from. Without it, one is fetched. If another
     writer has changed a message's record since, the message is held back, or is found to have
-    crossed theirs. Its status is then "conflict": send the drafts of `editor.rebased(history)`.
+    crossed theirs. Its status is then "conflict": send the drafts of `editor.rebased`.
 
     `files` are the bytes that STOREs pin by SHA-256, such as bundles. It waits up to `patience`
     seconds for a node that is down, and as long for each verdict.
 
-    Raises `MalformedError` for what is not a signed message of `base`'s wallet, and
-    `WriteRefusedError` for a file that is too large for a node.
+    Raises `MalformedError` for what is not a signed message of `base`'s wallet, `InvalidKeyError`
+    if a message's owner is no Ethereum address, and `WriteRefusedError` for a file that is too
+    large for a node.
     """
 
     def __init__(
@@ -75,7 +76,9 @@ class Broadcast(Planner):
         by_owner = groupby(distinct, lambda message: checksum_address(message.address))
         runs = [(owner, list(run)) for owner, run in by_owner]
         if base is not None and any(owner != base.address for owner, _ in runs):
-            raise MalformedError(f"base is the history of {base.address}, but a message is not")
+            raise MalformedError(
+                f"base is the history of {base.address}, but a message is another's"
+            )
         super().__init__(self._run(runs, base))
 
     @property
@@ -161,13 +164,11 @@ class Broadcast(Planner):
             item_hash = message.item_hash
             if conflicts.is_forgotten_as_planned(message):
                 continue
-            if conflicts.is_gone(item_hash):
-                self._outcomes[item_hash] = _conflict(item_hash, "it was sent, and then forgotten")
+            if cause := conflicts.after_sending(message):
+                self._outcomes[item_hash] = _conflict(item_hash, f"it was sent, but {cause}")
             elif item_hash not in now.view.listing.hashes:
                 reason = f"the node took it, but does not list it: {TRY_AGAIN}"
                 self._outcomes[item_hash] = Outcome(item_hash, "unknown", reason=reason)
-            elif cause := conflicts.rival(message):
-                self._outcomes[item_hash] = _conflict(item_hash, f"it was sent, but {cause}")
             elif item_hash in unserved:
                 # A node merges writes as they arrive, and a late one can bring an old value back.
                 cause = "it is the newest write, but the node serves an older value"

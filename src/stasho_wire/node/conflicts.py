@@ -23,7 +23,7 @@ from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
 
 # What a write replaces whole on a node: one entry of an owner's aggregate, as (owner, key, name),
-# or a post, as (its deployment's ID or its original's hash,).
+# or a post, as (its original's hash,) and (its deployment's ID,).
 Entry: TypeAlias = tuple[str, ...]
 
 
@@ -36,7 +36,8 @@ def entries_written(message: Outgoing | VerifiedMessage) -> list[Entry]:
         return [(message.address, str(subject), name) for name in body]
     if message.type == "POST":
         original = content.get("ref") if subject == AMEND_TYPE else message.item_hash
-        return [(str(body.get("deploymentId", original)),)]
+        # A node goes by the original alone, and readers by the ID too.
+        return [(str(original),), (str(body.get("deploymentId", original)),)]
     return []
 
 
@@ -95,7 +96,7 @@ class Conflicts:
         """Whether the message is gone from the node, and one of the messages is what forgets it."""
         original = str(message.content.get("ref"))  # An amend is forgotten with its original.
         targets = self._to_forget.intersection([message.item_hash, original])
-        return any(map(self.is_gone, targets))
+        return any(map(self._is_gone, targets))
 
     def before_sending(self, message: Outgoing) -> str | None:
         """Why the message must be held back, or None."""
@@ -107,21 +108,27 @@ class Conflicts:
             return "its project has been deleted"
         if message.type == "FORGET":
             for target in sorted(forgotten_hashes(message.content)):
-                if self.is_gone(target):
+                if self._is_gone(target):
                     return f"its target {target} is gone already, which would fail the FORGET"
                 if target in self._newly_used:
                     return f"its target {target} has come into use"
-        return self.rival(message)
+        return self._rival(message, self._to_forget)
 
-    def rival(self, message: Outgoing) -> str | None:
+    def after_sending(self, message: Outgoing) -> str | None:
+        """Why a message that the node has taken is in conflict, or None."""
+        if self._is_gone(message.item_hash):
+            return "another writer has forgotten it"
+        return self._rival(message, self._to_forget - self._listed)
+
+    def _rival(self, message: Outgoing, ignored: set[str]) -> str | None:
         """Names another write of the message's record that it had not seen, or cannot outrank."""
         place = self._places[message.item_hash]
         for entry in entries_written(message):
             for other in self._versions.get(entry, ()):
-                # The broadcast's own later messages are meant to replace or forget it.
+                # The broadcast's own later messages are meant to replace it.
                 is_planned = self._places.get(other.item_hash, -1) >= place
                 amends_it = other.ref == message.item_hash
-                if is_planned or amends_it or other.item_hash in self._to_forget:
+                if is_planned or amends_it or other.item_hash in ignored:
                     continue
                 if other.item_hash in self._changed and other.item_hash not in self._places:
                     return f"its record has changed since it was made: see {other.item_hash}"
@@ -129,8 +136,7 @@ class Conflicts:
                     return f"its record has a version that is not older: see {other.item_hash}"
         return None
 
-    def is_gone(self, item_hash: str) -> bool:
-        """Whether the node has forgotten or removed this message."""
+    def _is_gone(self, item_hash: str) -> bool:
         return not self._now.inbox.statuses.get(item_hash, frozenset()).isdisjoint(GONE)
 
     @cached_property

@@ -118,5 +118,3 @@ def _still_valid(held: Inbox, rows: Rows) -> Inbox:
         return (row.get("sender"), row.get("channel")) == (message.sender, message.channel)
 
     return Inbox(messages=tuple(filter(agrees, held.messages)), contents=held.contents)
-
-
