@@ -4,19 +4,12 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate, takewhile
 from typing import Any, NoReturn
 
-from pydantic_core import from_json
-
-from stasho_wire.errors import LimitError, MalformedError, StashoWireError
+from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
-
-# pydantic's fast parser has these limits built in, so it serves only where ours are no lower.
-_FAST_NESTING = 200
-_FAST_DIGITS = 4300
 
 _NEXT_BRACKET = re.compile(r'(?:"(?:[^"\\\n]++|\\.)*+"?|[^"\[\]{}]++)*+(.?)')
 _DEPTH_STEP = {"[": 1, "{": 1, "]": -1, "}": -1, "": 0}
@@ -25,9 +18,6 @@ _ARRAY_INDEX = re.compile("0|[1-9][0-9]{0,9}")
 _NOT_AN_INDEX = 2**32 - 1
 _MAX_SAFE_INTEGER = 2**53
 
-# It rounds a long integer as JavaScript does, where Python would take quadratic time over it.
-LOOSE_DECODER = json.JSONDecoder(parse_int=lambda s: int(s) if len(s) <= _FAST_DIGITS else float(s))
-
 
 def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) -> Any:
     """Parse as `JSON.parse` does, but keep integers exact.
@@ -35,16 +25,10 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
     Raises `MalformedError` if it is not JSON, and `LimitError` if it is past `limits`. Both
     call the data `what`.
     """
-    if limits.nesting >= _FAST_NESTING and limits.number_digits >= _FAST_DIGITS:
-        try:
-            return from_json(data, allow_inf_nan=False, cache_strings="keys")
-        except (ValueError, TypeError):
-            pass  # The slow parser takes lone surrogates, as JavaScript does, and names errors.
     try:
         text = data if isinstance(data, str) else data.decode()
         check_nesting(text, limits)
-        parse_int = partial(_parse_int, limits.number_digits)
-        return json.JSONDecoder(parse_int=parse_int, parse_constant=_refuse_constant).decode(text)
+        return _decoder(limits.number_digits).decode(text)
     except UnicodeDecodeError as error:
         raise MalformedError(f"{what} is not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -55,31 +39,9 @@ def parse_json(data: bytes | str, what: str, limits: Limits = DEFAULT_LIMITS) ->
         raise type(error)(f"{what}: {error}") from None
 
 
-def parse_loosely(text: str) -> Any:
-    """The upper levels of JSON that may be past any limit, or None if it is not JSON."""
-    try:
-        return parse_json(text, "")
-    except StashoWireError:
-        with suppress(ValueError):
-            return LOOSE_DECODER.decode(flattened(text, _FAST_NESTING))
-    return None
-
-
-def flattened(text: str, depth: int) -> str:
-    """`text` at the same length, with a 0 for what its first value nests past `depth`."""
-    pieces, level, kept = [], 0, 0
-    for match in _NEXT_BRACKET.finditer(text):
-        step = _DEPTH_STEP[match[1]]
-        level += step
-        if (level, step) == (depth + 1, 1):
-            pieces.append(text[kept : match.start(1)])
-            kept = match.start(1)
-        elif (level, step) == (depth, -1):
-            pieces.append("0".ljust(match.end() - kept))
-            kept = match.end()
-        elif not level:
-            break
-    return "".join(pieces) + (text[kept:] if level <= depth else " " * (len(text) - kept))
+@cache
+def _decoder(digits: int) -> json.JSONDecoder:
+    return json.JSONDecoder(parse_int=partial(_parse_int, digits), parse_constant=_refuse_constant)
 
 
 def _parse_int(limit: int, text: str) -> int:
@@ -95,22 +57,16 @@ def _refuse_constant(name: str) -> NoReturn:
     raise MalformedError(f"{name} is not JSON")
 
 
-def check_nesting(text: str, limits: Limits, *, allowance: int = 0) -> None:
-    """Raise `LimitError` if the first value nests deeper than the limit plus `allowance`.
+def check_nesting(text: str, limits: Limits) -> None:
+    """Raise `LimitError` if the first value in `text` nests deeper than the limit.
 
     Call it before the standard decoder, which can overflow the C stack once the recursion
     limit is raised, as importing eth-account does.
     """
-    deepest = limits.nesting + allowance
-    if text.count("[") + text.count("{") > deepest:
+    if text.count("[") + text.count("{") > limits.nesting:
         depths = accumulate(_DEPTH_STEP[match[1]] for match in _NEXT_BRACKET.finditer(text))
-        if deepest + 1 in takewhile(bool, depths):
-            raise too_deep(limits)
-
-
-def too_deep(limits: Limits) -> LimitError:
-    """The error for JSON that is nested past `limits`."""
-    return LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
+        if limits.nesting + 1 in takewhile(bool, depths):
+            raise LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
 
 
 def canonical_json(value: object) -> str:
