@@ -52,7 +52,6 @@ def test_unpinning_onto_files_that_are_gone(wallet):
 
 @pytest.mark.parametrize("mistake", ["store_ref", "bundle_hash", "no bundle_hash"])
 def test_nothing_goes_live_that_cannot_be_opened(wallet, mistake):
-    wallet.edit(lambda e: e.update_project("p", deploy_target="instance"))
     editor = wallet.editor(DELEGATE)
     editor.create_deployment("p", "d")
     sealed = hashlib.sha256(sw.seal_bundle(ARCHIVE, editor.recipients)).hexdigest()
@@ -160,3 +159,9 @@ def test_files_are_forgotten_only_after_the_pin_that_frees_them(wallet):
     editor.forget([new])
     editor.set_env("p", {"A": "1"})
     assert [draft.type for draft in editor.drafts] == ["AGGREGATE", "FORGET"]
+
+
+def test_restoring_in_the_editor_that_deleted_keeps_the_files(wallet):
+    store_ref = wallet.deploy("d")
+    wallet.edit(lambda e: (e.delete_project("p"), e.restore("p")))
+    assert (wallet.served()["name"], wallet.node.status(store_ref)) == ("Shop", "processed")

@@ -36,7 +36,7 @@ from stasho_wire.editing.fields import (
     new_project_id,
     written_address,
 )
-from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget
+from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget, is_cleanup_of
 from stasho_wire.editing.items import CREATED_AT, DELETED, LISTS, PROJECT, Items, split_lists
 from stasho_wire.editing.merge import ABSENT, UnitChange
 from stasho_wire.editing.messages import Author
@@ -304,8 +304,17 @@ class Editor:
         Raises `WriteRefusedError` if there is no such version, or if it cannot be opened.
         """
         key = RecordKey("project", project_id)
-        edit = restoration(self._workspace, self._rebase.sites, key, item_hash, force=force)
-        self._add(edit, force=force)
+        # If this editor has deleted the project, its files are wanted after all.
+        earlier = self._rebase
+        kept = [edit for edit in earlier.edits if not is_cleanup_of(edit, project_id)]
+        if len(kept) < len(earlier.edits):
+            self._rebase = Rebase(self.history, self._writer, kept)
+        try:
+            edit = restoration(self._workspace, self._rebase.sites, key, item_hash, force=force)
+            self._add(edit, force=force)
+        except WriteRefusedError:
+            self._rebase = Rebase(self.history, self._writer, earlier.edits)
+            raise
 
     # Deployments and their files.
 

@@ -329,7 +329,7 @@ class FinishDeployment(RecordEdit):
         record.check_readable(DEPLOYMENT, force=self.force)
 
         items = record.content[DEPLOYMENT]
-        outcome = items[OUTCOME] | self.outcome
+        outcome = items[OUTCOME] | self._bundle_hash(items[OUTCOME], sites) | self.outcome
         if outcome["status"] == "failed" and self._went_live_unseen(record, workspace):
             raise WriteRefusedError(f"{self.key} went live meanwhile", code="exists")
         ending = outcome["status"], outcome["storeRef"] is not None
@@ -346,6 +346,15 @@ class FinishDeployment(RecordEdit):
             sites.update(deployment_id, items)
             if outcome["status"] == "live":
                 sites.check_openable(sites.deployments.by_id[deployment_id], force=self.force)
+
+    def _bundle_hash(self, before: Json, sites: Sites) -> Json:
+        """A bundle's hash belongs to its file, so a new STORE says what it must be."""
+        if not self.outcome.get("storeRef") or self.outcome["storeRef"] == before["storeRef"]:
+            return {}
+        artifact = sites.artifact(self.outcome["storeRef"])
+        if artifact.kind == "storage":
+            return {"bundleHash": artifact.cid}
+        return {"bundleHash": None} if before.get("bundleHash") else {}
 
     def _went_live_unseen(self, record: OpenRecord, workspace: Workspace) -> bool:
         versions = record.versions

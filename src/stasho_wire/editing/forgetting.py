@@ -37,8 +37,12 @@ class Forget(Edit):
             if target.type == "STORE" and not self.force:
                 _check_not_served(workspace, sites, target.item_hash)
         keys = {key for target in targets for key in records_in(target.content)}
+        working = sites.working_domains() if DOMAINS in keys and not self.force else set()
         with sites.changing(projects_of(keys, sites), force=self.force):
             discard(workspace, sites, targets)
+        if working and (stopped := working - sites.working_domains()):
+            detail = f"domain {quoted(min(stopped))} would serve nothing: {FORCE}"
+            raise WriteRefusedError(detail, code="harmful")
         if not self.force and any(is_security(scope_of(target)) for target in targets):
             _check_grants_stay(workspace)
         name = sha256("".join(self.hashes).encode()).hexdigest()
@@ -162,6 +166,11 @@ class ForgetArtifacts(Edit):
             if other.is_live_project or not (other.content or other.versions.hashes):
                 return False
         return True
+
+
+def is_cleanup_of(edit: Edit, project_id: str) -> bool:
+    """Whether the edit forgets the files of this project because it is deleted."""
+    return isinstance(edit, ForgetArtifacts) and (edit.project_id, edit.keep) == (project_id, None)
 
 
 def projects_of(keys: set[RecordKey], sites: Sites) -> list[str]:

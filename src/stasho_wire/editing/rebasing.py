@@ -8,7 +8,15 @@ its record is written again if the node does not serve the merge.
 from collections.abc import Collection
 
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.edits import Edit, FinishDeployment, Place, RecordEdit, Settle, Store
+from stasho_wire.editing.edits import (
+    CreateProject,
+    Edit,
+    FinishDeployment,
+    Place,
+    RecordEdit,
+    Settle,
+    Store,
+)
 from stasho_wire.editing.forgetting import Forget
 from stasho_wire.editing.items import PROJECT, Record
 from stasho_wire.editing.merge import ABSENT
@@ -123,6 +131,10 @@ class Rebase:
             written = None
             if landed[edit] in record.versions.hashes:
                 written = record.versions.read(landed[edit])
+            if written and isinstance(edit, CreateProject):
+                # It sets every item, and still stands when others go on to edit the project.
+                edited = record.versions.changed_after(landed[edit])
+                places = {place for place in places if place[1] not in edited}
             if written is None or not _agree(written, record.base.merged, places):
                 self.conflicts[edit] = _overtaken(record, written)
             elif not _agree(written, record.base.content, places):

@@ -126,12 +126,8 @@ class Sites:
                 f"the history has no STORE {deployed.store}; a store_ref is what `store` returns, "
                 "not the hash of the file"
             )
-        if artifact.kind != "storage" or (deployed.bundle_hash or "").lower() == artifact.cid:
-            return None
-        if deployed.bundle_hash:
+        if artifact.kind == "storage" and (deployed.bundle_hash or "").lower() != artifact.cid:
             return f"its bundle_hash is not {artifact.cid}, the SHA-256 of the stored, sealed file"
-        if (self._project(deployed.project_id) or {}).get(("public", "deployTarget")) == "instance":
-            return "an App VM's archive opens only with its bundle_hash: pass archive= instead"
         return None
 
     def check_openable(self, deployed: Deployed, *, force: bool) -> None:
@@ -186,6 +182,11 @@ class Sites:
         writes = self._history.record(DOMAINS).counted
         kept = [write for write in writes if write.item_hash not in self._workspace.forgotten]
         return merge_aggregate(kept) | self._moved_domains
+
+    def working_domains(self) -> set[str]:
+        """The domains that point at a STORE which has its files."""
+        stores = {name: served_store(entry) for name, entry in self.domains.items()}
+        return {name for name, ref in stores.items() if ref and self.artifact(ref).cid}
 
     def reread_domains(self) -> None:
         """Take in that a write to `domains` is forgotten."""

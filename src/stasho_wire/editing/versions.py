@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from stasho_wire.editing.items import (
     SEALED,
+    Item,
     Json,
     Record,
     deployment_record,
@@ -96,6 +97,17 @@ class Versions:
                     change = self.merger.change(item_hash)
                     removed.update(unit for unit in change if change[unit].after is None)
         return self._removed[seen]
+
+    def changed_after(self, item_hash: str) -> set[Item]:
+        """The items that were changed by writes whose own links show that they saw this version."""
+        later, changed = {item_hash}, set[Item]()
+        for version, message in self.messages.items():
+            is_later = not later.isdisjoint(self.parents[version])
+            if is_later and read_link(message, body_of(self.key, message)):
+                later.add(version)
+                for unit_change in self.merger.change(version).values():
+                    changed.update(unit_change.items)
+        return changed
 
     def base(self, is_revoked: Callable[[VerifiedMessage], bool]) -> Base:
         """What to build on. It leaves out a revoked key's writes that nothing has put in force."""

@@ -64,7 +64,7 @@ class OpenRecord:
         return PROJECT in self.content or bool(self.date is None and self._fault)
 
     def is_still_served(self, unit: str) -> bool:
-        """Whether a node serves the unit, and no edit so far changes that. The merge may lack it."""
+        """Whether a node serves the unit, which the merge may lack, and no edit is made yet."""
         return self.date is None and unit in (self.versions.served or ())
 
     def check_readable(self, unit: str | None, *, force: bool) -> None:
