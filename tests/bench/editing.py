@@ -1,6 +1,7 @@
 """An edit costs the same however many came before it."""
 
 import stasho_wire as sw
+from stasho_wire.testing import FakeNode
 from tests.bench.harness import Figure, cpu_seconds
 from tests.bench.history import DELEGATE, T0, WALLET, history
 
@@ -26,16 +27,33 @@ def rotate(editor, number):
 
 
 EDITS = {
-    "set a variable": lambda editor, number: editor.set_env(FIRST, {"A": str(number)}),
+    "set a variable": lambda editor, number: editor.set_env(FIRST, {f"V{number}": "1"}),
     "create a project": lambda editor, number: editor.create_project(name="site"),
     "deploy and pin": lambda editor, number: editor.pin(FIRST, deploy(editor, number)),
     "deploy and delete": deploy_and_delete,
     "rotate a session key": rotate,
-    "store and forget": lambda editor, number: editor.forget([editor.store(CID)]),
+    "grant": lambda editor, number: editor.grant(sw.delegate_grant(f"0x{number:040x}")),
 }
 
 
+def hundred_edits():
+    """The messages and requests that 100 edits of one project take."""
+    node = FakeNode()
+    editor = sw.Editor(node.run(sw.NodeFetch(WALLET.address)).history(), WALLET)
+    editor.create_project(FIRST, name="site")
+    editor = sw.Editor(node.run(sw.NodeWrite(editor, WALLET)).history(), WALLET)
+    for number in range(100):
+        editor.set_env(FIRST, {f"V{number}": "1"})
+    node.log.clear()
+    assert node.run(sw.NodeWrite(editor, WALLET)).all_processed
+    return len(node.messages()) - 1, len(node.log)
+
+
 def figures():
+    messages, requests = hundred_edits()
+    yield Figure("100 edits of one project: messages", messages, "", at_most=1)
+    yield Figure("100 edits of one project: requests", requests, "", at_most=18)
+
     held = sw.read_history(b"".join(history(0)), WALLET.address)
 
     def editing(edit, count, times):
@@ -44,6 +62,7 @@ def figures():
                 editor = sw.Editor(held, WALLET, clock=lambda: T0 + 60)
                 for number in range(count):
                     edit(editor, number)
+                assert editor.drafts
 
         return run
 

@@ -83,7 +83,7 @@ def test_a_slow_clock_still_updates_revokes_and_deletes():
     edits = editor(now=T0 - 600)
     edits.update_project("p", name="Shop")
     assert after(edits).projects[0].name == "Shop"
-    edits.finish_deployment("d", "failed", store_ref=None)
+    edits.finish_deployment("d", "failed", store_ref=None, force=True)
     edits.revoke(SESSION.address)
     edits.delete_project("p")
     history = sw.read_history([*BASE, *(d.sign(USER.key) for d in edits.drafts)], USER.address)

@@ -42,6 +42,12 @@ def test_the_only_live_deployment_is_not_forgotten(wallet):
     assert_harmful(editor, lambda **force: editor.forget([amend], **force))
 
 
+def test_nor_does_it_fail(wallet):
+    wallet.deploy("d")
+    editor = wallet.editor()
+    assert_harmful(editor, lambda **f: editor.finish_deployment("d", "failed", store_ref=None, **f))
+
+
 def test_unpinning_onto_files_that_are_gone(wallet):
     wallet.deploy("old")
     new = wallet.deploy("new")

@@ -94,7 +94,7 @@ def test_an_entry_that_cannot_be_read_is_taken_back(wallet, entry):
 def test_deployments_and_domains_are_taken_back(wallet):
     store_ref = wallet.deploy("d")
     wallet.edit(lambda e: e.grant(sw.delegate_grant(STRANGER.address)))
-    wallet.edit(lambda e: e.finish_deployment("d", "failed", store_ref=None), STRANGER)
+    wallet.edit(lambda e: e.finish_deployment("d", "failed", store_ref=None, force=True), STRANGER)
     evil = wallet.deploy("evil", STRANGER)
     wallet.edit(lambda e: e.pin("p", "evil"))
     wallet.point(shop={"type": "ipfs", "message_id": evil})

@@ -338,7 +338,7 @@ class FinishDeployment(RecordEdit):
         values = self._other_secrets(items, workspace) | self.values | {OUTCOME: outcome}
         values["public", "finishedAt"] = iso_time(stamp_after(record.floor.time, self.time))
 
-        with sites.changing([project_id], force=self.force, may_stop=True):
+        with sites.changing([project_id], force=self.force):
             self._start(workspace, ())
             set_items(items, values)
             if SEALED not in items:

@@ -152,26 +152,20 @@ class Sites:
         return None
 
     @contextmanager
-    def changing(
-        self, project_ids: Iterable[str], *, force: bool, may_stop: bool = False
-    ) -> Iterator[None]:
-        """Check what an edit does to these projects, and have their domains follow.
-
-        Unless it `may_stop` them, a project that served something must still do so.
-        """
+    def changing(self, project_ids: Iterable[str], *, force: bool) -> Iterator[None]:
+        """Refuse an edit that leaves one of these projects down, and have their domains follow."""
         served = {project_id: self.served(project_id) for project_id in project_ids}
         working = {id_ for id_, old in served.items() if old and not self.why_unopenable(old)}
         yield
         for project_id, before in served.items():
             after = self.served(project_id)
-            if after and project_id in working:
-                self.check_openable(after, force=force)
-            elif project_id in working and not (may_stop or force):
-                detail = f"project {quoted(project_id)} would serve nothing"
-                raise WriteRefusedError(
-                    f"{detail}. To delete it, use delete_project; or {FORCE}", code="harmful"
-                )
-            if before and before.store_ref and after and after.store_ref != before.store_ref:
+            if project_id in working and not force:
+                if after is None:
+                    advice = f"Put another deployment live first, use delete_project, or {FORCE}"
+                    detail = f"project {quoted(project_id)} would serve nothing. {advice}"
+                    raise WriteRefusedError(detail, code="harmful")
+                self.check_openable(after, force=False)
+            if before and before.store_ref:
                 self.follow(project_id, before.store_ref, force=force)
 
     # Domains.
@@ -200,17 +194,18 @@ class Sites:
         """Point the domains that name the `old` STORE at what the project serves."""
         workspace, author, served = self._workspace, self._workspace.author, self.served(project_id)
         scope = author.scope("AGGREGATE", DOMAINS_KEY)
-        if not (served and served.store_ref) or workspace.why_not_admitted(author.owner, scope):
+        new = served.store_ref if served else None
+        if not new or new == old or workspace.why_not_admitted(author.owner, scope):
             return
         moved = {
-            name: entry | {"message_id": served.store_ref}
+            name: entry | {"message_id": new}
             for name, entry in self.domains.items()
-            if served_store(entry) == old != served.store_ref
+            if served_store(entry) == old
         }
         if not moved:
             return
         workspace.check_whole(DOMAINS, force=force)
-        self.moves.add(Move(project_id, old, served.store_ref))
+        self.moves.add(Move(project_id, old, new))
         self.domains.update(moved)
         self._moved_domains.update(moved)
 

@@ -233,10 +233,16 @@ def _all_versions(
             messages.append(message)
     if key.kind == "project":
         return Versions(key, sorted(messages, key=oldest_first), workspace.writer.sealer)
-    creations = [m for m in messages if m.ref is None and m.item_hash not in workspace.undone]
-    creations.sort(key=lambda creation: creation.item_hash not in counted)
-    chain = chain_of(creations[0], messages) if creations else []
-    return Versions(key, chain, workspace.writer.sealer)
+    creations = [message for message in messages if message.ref is None]
+    own = [creation for creation in creations if creation.item_hash not in workspace.undone]
+    if not own:
+        return Versions(key, [], workspace.writer.sealer)
+    # If the key made a second creation under this ID, the owner may have amended that one.
+    first = min(own, key=lambda creation: creation.item_hash not in counted)
+    rivals = [creation for creation in creations if creation not in own]
+    later = chain_of(first, messages)[1:]
+    later += [post for rival in rivals for post in chain_of(rival, messages)]
+    return Versions(key, [first, *sorted(later, key=oldest_first)], workspace.writer.sealer)
 
 
 def _merge_of(kept: set[str], versions: Versions, undone: set[str]) -> Record:
@@ -267,11 +273,12 @@ def _merge_of(kept: set[str], versions: Versions, undone: set[str]) -> Record:
             is_back and (old.get(CREATED_AT) != new.get(CREATED_AT) or not is_created)
         ):
             old, is_created = None, True
-        elif len(parents) > 1:
-            # To choose one branch's value over another's is not to have written it.
+        else:
+            # To restore a project, or to take one branch's value, is not to have written its items.
+            branches = [contents[parent].get(unit, {}) for parent in parents]
             for item, value in change.items.items():
-                values = (contents[parent].get(unit, {}).get(item, ABSENT) for parent in parents)
-                if value in values and (item, value) in planted:
+                is_copied = is_back or any(b.get(item, ABSENT) == value for b in branches)
+                if is_copied and item != DELETED and (item, value) in planted:
                     set_items(new, {item: old.get(item, ABSENT)})
         changes[version] = {unit: UnitChange(old, new)}
 
