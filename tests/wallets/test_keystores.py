@@ -88,8 +88,9 @@ def test_the_work_is_capped_before_the_password_is_asked_for(kdf, name, value):
     assert "too much work" in refusal(changed(kdf, f"crypto.kdfparams.{name}", value), LimitError)
 
 
-def test_a_field_in_another_case_cannot_pass_the_cap():
-    text = changed("scrypt", "crypto.kdfparams.N", 1 << 40)
+@pytest.mark.parametrize("name", ["N", "dklen"])
+def test_a_field_that_is_not_used_cannot_pass_the_cap(name):
+    text = changed("scrypt", f"crypto.kdfparams.{name}", 1 << 40)
     assert read_key(text, password="pass").address == ADDRESS
 
 
@@ -100,7 +101,6 @@ def test_a_field_in_another_case_cannot_pass_the_cap():
         ("crypto.kdf", "argon2", "crypto.kdf is"),
         ("crypto.cipher", "aes-128-cbc", "crypto.cipher is"),
         ("crypto.mac", "zz", "crypto.mac"),
-        ("crypto.kdfparams.dklen", 10**9, "crypto.kdfparams.dklen"),
         ("crypto.kdfparams.p", 0, "crypto.kdfparams.p"),
         ("crypto.kdfparams.n", 1000, "scrypt's n"),
         ("crypto.cipherparams.iv", "ab" * 16, "its own address"),

@@ -8,7 +8,6 @@ A page does not say which query it answers, so this goes by what it does say.
 - A listing that is short does no harm if whole ones hold its rows, and as many as it promised.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, pairwise
@@ -26,31 +25,33 @@ class Row(NamedTuple):
     def of(cls, raw: Mapping[str, Any]) -> Self:
         """The row of a listed message. An unreadable time becomes 0."""
         time = raw.get("time")
-        readable = isinstance(time, int | float) and 0 <= time < math.inf
-        return cls(str(raw.get("item_hash")), str(raw.get("type")), time if readable else 0)  # type: ignore[arg-type]
+        if not isinstance(time, int | float):
+            time = 0
+        return cls(str(raw.get("item_hash")), str(raw.get("type")), time)
 
 
 class Page(NamedTuple):
     """One reply of `/api/v0/messages.json`."""
 
     rows: tuple[Row, ...]
-    total: int  # 0 if the page does not say
-    number: int | None
-    size: int | None  # how many rows were asked for
+    total: int  # This and the next two are 0 if the page does not say.
+    number: int
+    size: int  # how many rows were asked for
     cursor: str | None  # empty on the last page; None from a listing without cursors
 
     @classmethod
-    def of(cls, fields: Mapping[str, Any], rows: Iterable[Row]) -> Self:
+    def of(cls, fields: Mapping[str, Any], rows: list[Row]) -> Self:
         """The page with these `rows`, from the reply's other `fields`."""
-        listed = tuple(rows)
-        total, number, size = (
-            value if isinstance(value := fields.get(f"pagination_{name}"), int) else None
-            for name in ("total", "page", "per_page")
-        )
-        cursor = fields.get("next_cursor", False)
-        cursor = "" if cursor is None else cursor if isinstance(cursor, str) else None
+        total = _count(fields.get("pagination_total"))
+        number = _count(fields.get("pagination_page"))
+        size = _count(fields.get("pagination_per_page"))
+        cursor = str(fields["next_cursor"] or "") if "next_cursor" in fields else None
         # Nodes misreport the total on an empty page.
-        return cls(listed, total if total and listed else 0, number, size, cursor)
+        return cls(tuple(rows), total if rows else 0, number, size, cursor)
+
+
+def _count(value: object) -> int:
+    return value if isinstance(value, int) else 0
 
 
 class _Listing(NamedTuple):
@@ -64,7 +65,8 @@ class _Listing(NamedTuple):
 
 def shortfalls(pages: Iterable[Page]) -> list[str]:
     """A sentence for each listing that lacks a page. Empty if all look whole."""
-    listings = _listings(pages)
+    distinct = set(pages)
+    listings = [*_by_total(distinct), *_by_cursor(distinct)]
     whole: dict[str, str] = {}
     for listing in listings:
         if not listing.lack:
@@ -81,24 +83,18 @@ def shortfalls(pages: Iterable[Page]) -> list[str]:
 def whole_listings(pages: Iterable[Page]) -> list[dict[str, str]]:
     """The rows, as each hash's type, of each listing whose own count proves it whole."""
     whole = []
-    for listing in _by_total([page for page in set(pages) if page.total]):
+    for listing in _by_total(set(pages)):
         rows, total = listing.rows, max(page.total for page in listing.pages)
         if not listing.lack and len(rows) == total:
             whole.append(rows)
     return whole
 
 
-def _listings(pages: Iterable[Page]) -> list[_Listing]:
-    distinct = set(pages)
-    counted = [page for page in distinct if page.total]
-    by_cursor = [page for page in distinct if page.cursor or (page.cursor == "" and page.rows)]
-    return [*_by_total(counted), *_by_cursor(by_cursor)]
-
-
-def _by_total(pages: list[Page]) -> Iterator[_Listing]:
+def _by_total(pages: set[Page]) -> Iterator[_Listing]:
     by_total = defaultdict(list)
     for page in pages:
         by_total[page.total].append(page)
+    by_total.pop(0, None)
     short = {}
     for total, group in by_total.items():
         if _is_whole(group, total):
@@ -117,7 +113,7 @@ def _is_whole(pages: list[Page], total: int) -> bool:
     # Two listings can have the same total. Then a page number comes in two versions.
     versions = defaultdict(set)
     for page in pages:
-        if page.number is not None:
+        if page.number:
             # A listing starts with the same row, whatever the size of its pages.
             place = 1 if page.number == 1 else (page.number, page.size)
             versions[place].add(page.rows[0])
@@ -130,7 +126,7 @@ def _is_whole(pages: list[Page], total: int) -> bool:
 
 def _is_one_growing_listing(pages: list[Page]) -> bool:
     """Read oldest first, a listing stays whole although new messages raise its total."""
-    pages = sorted(pages, key=lambda page: page.number or 0)
+    pages = sorted(pages, key=lambda page: page.number)
     rows = [row for page in pages for row in page.rows]
     return (
         bool(pages)
@@ -141,7 +137,8 @@ def _is_one_growing_listing(pages: list[Page]) -> bool:
     )
 
 
-def _by_cursor(pages: list[Page]) -> Iterator[_Listing]:
+def _by_cursor(all_pages: set[Page]) -> Iterator[_Listing]:
+    pages = [page for page in all_pages if page.cursor or (page.cursor == "" and page.rows)]
     # Pages of one type each come from a listing for each type. A single row shows no such thing.
     by_type = all(len({row.type for row in page.rows}) == 1 for page in pages) and any(
         len(page.rows) > 1 for page in pages
@@ -167,5 +164,4 @@ def _may_follow(page: Page, time: float) -> bool:
 
 def _types(pages: list[Page]) -> str:
     seen = {row.type for page in pages for row in page.rows}
-    known = [kind for kind in ("AGGREGATE", "POST", "STORE", "FORGET") if kind in seen]
-    return ", ".join(known) or "of other types"
+    return ", ".join(sorted(seen & {"AGGREGATE", "POST", "STORE", "FORGET"})) or "of other types"

@@ -8,10 +8,9 @@ from unicodedata import normalize
 
 from Crypto.Protocol.KDF import scrypt
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-from pydantic import AliasChoices, BaseModel, Field, ValidationError
+from pydantic import AliasChoices, AliasPath, BaseModel, BeforeValidator, Field, ValidationError
 
-from stasho_wire.errors import InvalidKeyError, LimitError, MalformedError
-from stasho_wire.primitives.jsjson import parse_json
+from stasho_wire.errors import InvalidKeyError, LimitError
 from stasho_wire.primitives.keccak import keccak256
 from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.wallets.candidates import Candidate, Kind, candidates_in, candidates_of
@@ -25,55 +24,63 @@ _MOST_SCRYPT_BLOCKS = 1 << 10
 _MOST_PBKDF2_ROUNDS = 10_000_000
 
 _Positive = Annotated[int, Field(gt=0)]
+_Hex = Annotated[bytes, BeforeValidator(lambda text: bytes.fromhex(str(text).removeprefix("0x")))]
 
 
 class PasswordNeededError(InvalidKeyError):
     """The input is a keystore, and no password came with it."""
 
 
-class _KdfParams(BaseModel):
-    salt: str = Field(pattern="^(0x)?([0-9a-fA-F]{2})*$")
-    dklen: int = Field(ge=32, le=64)
-
-
-class _ScryptParams(_KdfParams):
+class _Scrypt(BaseModel):
+    salt: _Hex
     n: _Positive
     r: _Positive
     p: _Positive
 
+    def check_cost(self) -> None:
+        blocks = self.r * self.p
+        if blocks > _MOST_SCRYPT_BLOCKS or self.n * blocks > _MOST_SCRYPT_WORK:
+            raise LimitError(
+                f"the keystore demands too much work: scrypt's n*r*p may be {_MOST_SCRYPT_WORK:,} "
+                f"at most, and r*p {_MOST_SCRYPT_BLOCKS:,}"
+            )
+        if self.n == 1 or self.n.bit_count() != 1:
+            raise InvalidKeyError("the keystore is damaged: scrypt's n must be 2, 4, 8 and so on")
 
-class _Pbkdf2Params(_KdfParams):
+    def derive(self, password: bytes) -> bytes:
+        # OpenSSL's scrypt refuses some real keystores, which have r = 1. The stubs here are wrong.
+        return scrypt(password, self.salt, 32, self.n, self.r, self.p)  # type: ignore[arg-type,return-value]
+
+
+class _Pbkdf2(BaseModel):
+    salt: _Hex
     c: _Positive
     prf: Literal["hmac-sha256"]
 
+    def check_cost(self) -> None:
+        if self.c > _MOST_PBKDF2_ROUNDS:
+            raise LimitError(
+                f"the keystore demands too much work: over {_MOST_PBKDF2_ROUNDS:,} PBKDF2 rounds"
+            )
 
-class _CipherParams(BaseModel):
-    iv: str = Field(pattern="^(0x)?([0-9a-fA-F]{2}){1,16}$")
+    def derive(self, password: bytes) -> bytes:
+        return hashlib.pbkdf2_hmac("sha256", password, self.salt, self.c)
 
 
-class _Encrypted(BaseModel):
+class _Crypto(BaseModel):
     cipher: Literal["aes-128-ctr"]
-    cipherparams: _CipherParams
-    ciphertext: str = Field(pattern="^(0x)?([0-9a-fA-F]{2}){1,1024}$")
-    mac: str = Field(pattern="^(0x)?[0-9a-fA-F]{64}$")
-
-
-class _Scrypt(_Encrypted):
-    kdf: Literal["scrypt"]
-    kdfparams: _ScryptParams
-
-
-class _Pbkdf2(_Encrypted):
-    kdf: Literal["pbkdf2"]
-    kdfparams: _Pbkdf2Params
+    iv: _Hex = Field(validation_alias=AliasPath("cipherparams", "iv"), max_length=16)
+    ciphertext: _Hex
+    mac: _Hex
+    kdf: Literal["scrypt", "pbkdf2"]
+    # Only the first 32 bytes of the derived key are used, so `dklen` does not matter.
+    kdfparams: _Scrypt | _Pbkdf2
 
 
 class _Keystore(BaseModel):
     version: Literal[3]
     address: str | None = None
-    crypto: _Scrypt | _Pbkdf2 = Field(
-        discriminator="kdf", validation_alias=AliasChoices("crypto", "Crypto")
-    )
+    crypto: _Crypto = Field(validation_alias=AliasChoices("crypto", "Crypto"))
 
 
 def open_keystore(text: str, password: str | None) -> Candidate:
@@ -83,10 +90,11 @@ def open_keystore(text: str, password: str | None) -> Candidate:
     None, and `InvalidKeyError` if it is damaged or the password is wrong.
     """
     keystore = _parse(text)
-    _check_cost(keystore.crypto.kdfparams)
-    secret = _decrypt(keystore.crypto, password)
+    keystore.crypto.kdfparams.check_cost()
+    if password is None:
+        raise PasswordNeededError("this is a keystore, which needs its password")
     # Early versions of geth dropped a key's leading zero bytes.
-    secret = secret.rjust(32, b"\0")
+    secret = _decrypt(keystore.crypto, password).rjust(32, b"\0")
     found = [*candidates_in(secret.decode(errors="replace")), *candidates_of(secret)]
     if not found or found[0].doubt or found[0].kind is Kind.SIGNATURE:
         raise InvalidKeyError("the keystore opens, but holds neither a key nor a seed phrase")
@@ -110,58 +118,20 @@ def password_spellings(password: str) -> list[str]:
 
 def _parse(text: str) -> _Keystore:
     try:
-        fields = parse_json(text[text.find("{") : text.rfind("}") + 1], "the keystore")
-    except MalformedError:
-        raise InvalidKeyError("the keystore is damaged or cut short: it is not JSON") from None
-    try:
-        return _Keystore.model_validate(fields)
+        return _Keystore.model_validate_json(text[text.find("{") : text.rfind("}") + 1])
     except ValidationError as error:
-        problem = error.errors()[0]
-    path = [*problem["loc"], "kdf"] if problem["type"].startswith("union_tag") else problem["loc"]
-    name = ".".join(str(step) for step in path if step not in ("scrypt", "pbkdf2"))
+        # The error itself would repeat the file. Its path has the name of the union's member in it.
+        path = ".".join(map(str, error.errors()[0]["loc"])).replace("._Scrypt", "")
     raise InvalidKeyError(
-        f"this is not a version 3 keystore with scrypt or PBKDF2: its {name} is missing or wrong"
+        "the keystore is damaged, cut short, or not of version 3 with scrypt or PBKDF2: "
+        f"its {path or 'JSON'} is missing or wrong"
     )
 
 
-def _check_cost(params: _ScryptParams | _Pbkdf2Params) -> None:
-    if isinstance(params, _Pbkdf2Params):
-        if params.c > _MOST_PBKDF2_ROUNDS:
-            raise LimitError(
-                f"the keystore demands too much work: over {_MOST_PBKDF2_ROUNDS:,} PBKDF2 rounds"
-            )
-        return
-    blocks = params.r * params.p
-    if blocks > _MOST_SCRYPT_BLOCKS or params.n * blocks > _MOST_SCRYPT_WORK:
-        raise LimitError(
-            f"the keystore demands too much work: scrypt's n*r*p may be {_MOST_SCRYPT_WORK:,} "
-            f"at most, and r*p {_MOST_SCRYPT_BLOCKS:,}"
-        )
-    if params.n == 1 or params.n.bit_count() != 1:
-        raise InvalidKeyError("the keystore is damaged: scrypt's n must be 2, 4, 8 and so on")
-
-
-def _decrypt(crypto: _Scrypt | _Pbkdf2, password: str | None) -> bytes:
-    if password is None:
-        raise PasswordNeededError("this is a keystore, which needs its password")
-    ciphertext, iv = _unhex(crypto.ciphertext), _unhex(crypto.cipherparams.iv).rjust(16, b"\0")
+def _decrypt(crypto: _Crypto, password: str) -> bytes:
     for spelling in password_spellings(password):
-        derived = _stretched(spelling.encode(), crypto.kdfparams)
-        if hmac.compare_digest(keccak256(derived[16:] + ciphertext), _unhex(crypto.mac)):
-            return (
-                Cipher(algorithms.AES(derived[:16]), modes.CTR(iv)).decryptor().update(ciphertext)
-            )
+        derived = crypto.kdfparams.derive(spelling.encode())
+        if hmac.compare_digest(keccak256(derived[16:] + crypto.ciphertext), crypto.mac):
+            cipher = Cipher(algorithms.AES(derived[:16]), modes.CTR(crypto.iv.rjust(16, b"\0")))
+            return cipher.decryptor().update(crypto.ciphertext)
     raise InvalidKeyError("wrong password for the keystore (or else the file is damaged)")
-
-
-def _stretched(password: bytes, params: _ScryptParams | _Pbkdf2Params) -> bytes:
-    """The 32 bytes that are used. A greater `dklen` only adds bytes after them."""
-    salt = _unhex(params.salt)
-    if isinstance(params, _Pbkdf2Params):
-        return hashlib.pbkdf2_hmac("sha256", password, salt, params.c)
-    # OpenSSL's scrypt refuses some real keystores, which have r = 1. The stubs here are wrong.
-    return scrypt(password, salt, 32, params.n, params.r, params.p)  # type: ignore[arg-type,return-value]
-
-
-def _unhex(digits: str) -> bytes:
-    return bytes.fromhex(digits.removeprefix("0x"))

@@ -74,9 +74,8 @@ def find_key(
     With no `address`, `owners` gives the lowercase addresses that may pick the key. It can be
     slow, so it is not called for a private key that stands alone.
     """
-    if password and _UNDECODED.search(password):
+    if _UNDECODED.search(password or ""):
         raise InvalidKeyError("the password has characters that did not decode: save it as UTF-8")
-    address = None if address is None else checksum_address(address).lower()
     text = _INVISIBLE.sub("", decode_key_file(data))
     if cause := diagnose(KEYLESS_FILES, text):
         raise InvalidKeyError(cause)
@@ -86,35 +85,56 @@ def find_key(
         candidates = list(candidates_in(_COMMENT.sub("", text))) or _raw_candidates(data, text)
         passphrase = password or ""
     candidates.sort(key=lambda candidate: candidate.kind)
-    declared = [candidate for candidate in candidates if not candidate.doubt]
-
-    # First the caller's address picks, or else those that own the messages.
-    if address is not None:
-        wallets: Sequence[str] = [address]
-    elif len(candidates) == len(declared) == 1 and declared[0].kind is Kind.PRIVATE_KEY:
-        wallets = []
-    else:
-        wallets = owners()
-    if fitting := _keys_of(wallets, candidates, passphrase):
-        return fitting[0]
-
-    # Then the text must declare one wallet's key, or state the address of one of its values.
-    stated = [address] if address else stated_addresses(text)
-    if not declared:
-        if fitting := _keys_of(stated, candidates, passphrase):
-            return fitting[0]
-        raise InvalidKeyError(_why_no_key(text, candidates, address))
-    found = _declared_key(declared[0], stated or wallets, passphrase)
-    if len(_keys_of([found.key.address.lower()], declared, passphrase)) < len(declared):
-        raise _ambiguous(declared)
     if address is None:
-        return found
+        return _pick_without_address(candidates, text, passphrase, owners)
+    return _pick_by_address(candidates, text, passphrase, checksum_address(address))
+
+
+def _pick_by_address(
+    candidates: list[Candidate], text: str, passphrase: str, address: str
+) -> FoundKey:
+    if fitting := _keys_of([address.lower()], candidates, passphrase):
+        return fitting[0]
+    found = _the_declared_key(candidates, text, passphrase, [address])
     if found.path:
         raise WrongKeyError(
-            f"{checksum_address(address)} is not among the seed phrase's {SEARCHED}. It is another "
-            "phrase, the passphrase is missing or wrong, or the account was imported"
+            f"{address} is not among the seed phrase's {SEARCHED}. It is another phrase, the "
+            "passphrase is missing or wrong, or the account was imported into the wallet"
         )
-    raise WrongKeyError(f"the key is {found.key.address}'s, not {checksum_address(address)}'s")
+    raise WrongKeyError(f"the key is {found.key.address}'s, not {address}'s")
+
+
+def _pick_without_address(
+    candidates: list[Candidate], text: str, passphrase: str, owners: Callable[[], Sequence[str]]
+) -> FoundKey:
+    is_lone_key = [(c.kind, c.doubt) for c in candidates] == [(Kind.PRIVATE_KEY, "")]
+    wallets = [] if is_lone_key else list(owners())
+    stated = stated_addresses(text)
+    # An address in the text may confirm a doubtful value, but not choose between two sure ones.
+    are_doubtful = all(candidate.doubt for candidate in candidates)
+    if fitting := _keys_of(wallets + stated if are_doubtful else wallets, candidates, passphrase):
+        return fitting[0]
+    return _the_declared_key(candidates, text, passphrase, stated or wallets)
+
+
+def _the_declared_key(
+    candidates: list[Candidate], text: str, passphrase: str, signers: list[str]
+) -> FoundKey:
+    """The one key that the text holds or labels. A signature must be by one of `signers`."""
+    declared = [candidate for candidate in candidates if not candidate.doubt]
+    if not declared:
+        raise InvalidKeyError(_why_no_key(text, candidates))
+    kind, secret = declared[0].kind, declared[0].secret
+    if kind is Kind.PRIVATE_KEY:
+        found = FoundKey(WalletKey(secret))
+    elif kind is Kind.PHRASE:
+        found = FoundKey(*next(accounts_of(secret.decode(), passphrase)))
+    else:
+        found = FoundKey(_signature_by(signers, secret))
+    # Several are no rivals if they are one wallet's, such as a phrase and its first key.
+    if len(_keys_of([found.key.address.lower()], declared, passphrase)) < len(declared):
+        raise _ambiguous(declared)
+    return found
 
 
 def decode_key_file(data: bytes | str) -> str:
@@ -167,38 +187,32 @@ def _keys_among(candidate: Candidate, wallets: Sequence[str], password: str) -> 
             yield FoundKey(DerivationSignature(signer, candidate.secret))
 
 
-def _declared_key(candidate: Candidate, wallets: Sequence[str], passphrase: str) -> FoundKey:
-    """The key that a candidate is on its own word. Only a signature needs `wallets`."""
-    if candidate.kind is Kind.PRIVATE_KEY:
-        return FoundKey(WalletKey(candidate.secret))
-    if candidate.kind is Kind.PHRASE:
-        return FoundKey(*next(accounts_of(candidate.secret.decode(), passphrase)))
+def _signature_by(wallets: list[str], signature: bytes) -> DerivationSignature:
     if not wallets:
         raise AddressNeededError("a derivation signature needs the address of its wallet")
     # With one wallet, the error can name a slip in the text that was signed.
-    signer = wallets[0] if len(wallets) == 1 else signer_among(wallets, candidate.secret)
-    if signer is None:
-        raise WrongKeyError(
-            f"none of the {len(wallets):,} wallets in the input made this signature over its "
-            "derivation message. Give the address, to learn whether the text differed"
-        )
-    return FoundKey(DerivationSignature(signer, candidate.secret))
+    if signer := wallets[0] if len(wallets) == 1 else signer_among(wallets, signature):
+        return DerivationSignature(signer, signature)
+    raise WrongKeyError(
+        f"none of the {len(wallets):,} wallets in the input made this signature over its "
+        "derivation message. Give the address, to learn whether the text differed"
+    )
 
 
 def _ambiguous(candidates: list[Candidate]) -> InvalidKeyError:
-    lines = sorted({candidate.line for candidate in candidates})
-    place = f"line{'s' if lines[1:] else ''} {', '.join(map(str, lines[:5]))}"
+    first, *others = sorted({candidate.line for candidate in candidates})
+    place = f"lines {first}, {others[0]}" if others else f"line {first}"
     return InvalidKeyError(
         f"there is more than one key, phrase or signature here ({place}): "
         "give the wallet's address, or put the one that you mean in a file by itself"
     )
 
 
-def _why_no_key(text: str, doubtful: list[Candidate], address: str | None) -> str:
+def _why_no_key(text: str, doubtful: list[Candidate]) -> str:
     if cause := diagnose(OTHER_THINGS, text) or phrase_fault(_COMMENT.sub("", text)):
         return cause
     if doubtful:
-        check = "Read that way, it is not the wallet's" if address else "Give the address to check"
-        return f"line {doubtful[0].line} has {doubtful[0].doubt}. {check}"
+        line, doubt = doubtful[0].line, doubtful[0].doubt
+        return f"line {line} has {doubt}. It is used only if it fits the wallet's address"
     nothing = "no private key, keystore, seed phrase or signature was found in this text"
     return diagnose(NEAR_MISSES, text) or nothing

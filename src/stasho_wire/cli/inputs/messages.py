@@ -12,12 +12,12 @@ from typing import IO, Self
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.folders import list_files
 from stasho_wire.cli.inputs.paths import check_readable
+from stasho_wire.cli.inputs.survey import Survey, survey
 from stasho_wire.cli.streams import opened, read_whole
 from stasho_wire.cli.terminal import Progress, counted, say
 from stasho_wire.errors import StashoWireError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, MIB
 from stasho_wire.sources.reading import FoundFile, Source
-from stasho_wire.sources.survey import Survey, survey
 from stasho_wire.sources.unpacking import PIECE
 
 EMPTY_LISTING = (

@@ -1,0 +1,46 @@
+"""A look over an input that checks no signature: whose messages it says it holds."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+from stasho_wire.errors import StashoWireError
+from stasho_wire.history.combining import refusing_the_unusable
+from stasho_wire.primitives.limits import DEFAULT_LIMITS
+from stasho_wire.signing.verify import check_hash
+from stasho_wire.sources.listings import Page
+from stasho_wire.sources.reading import Data, read
+
+_ADDRESS = re.compile("0x[0-9a-f]{40}")  # An owner on another chain has another form.
+
+
+class Survey(NamedTuple):
+    """Lowercase addresses, which are only claims. `wallets` are the `owners` of aggregates."""
+
+    owners: list[str]
+    wallets: list[str]
+    is_empty_listing: bool
+
+
+def survey(data: Data, channel: str | None) -> Survey:
+    """Find the owners of the messages on `channel`, or of all if it has none, busiest first.
+
+    Raises `UnusableInputError` or `LimitError` if the input holds damage and nothing else.
+    """
+    on_channel, elsewhere = Counter[str](), Counter[str]()
+    kinds: set[type] = set()
+    wallets = set()
+    for _, _, entry in refusing_the_unusable(read(data, DEFAULT_LIMITS)):
+        kinds.add(type(entry))
+        if not isinstance(entry, dict):
+            continue
+        with suppress(StashoWireError):  # A damaged line says nothing of its owner.
+            message = check_hash(entry, None, DEFAULT_LIMITS)
+            if _ADDRESS.fullmatch(message.owner):
+                counts = on_channel if message.channel == channel else elsewhere
+                counts[message.owner] += 1
+                if message.type == "AGGREGATE":
+                    wallets.add(message.owner)
+    owners = [owner for owner, _ in (on_channel or elsewhere).most_common()]
+    return Survey(owners, [owner for owner in owners if owner in wallets], kinds == {Page})
