@@ -126,7 +126,7 @@ class Edits:
         if self.has_key and self.rng.random() < 0.4:
             fields["branch"] = changes[BUILD, "branch"] = self.value
         if self.rng.random() < 0.45:
-            self.editor.finish_deployment("build", "failed", **fields)
+            self.editor.finish_deployment("build", "failed", store_ref=None, **fields)
             return changes | {(BUILD, OUTCOME): "failed"}
         store_ref = self.rng.choice(STORE_REFS)
         self.editor.finish_deployment("build", "live", store_ref=store_ref, **fields)

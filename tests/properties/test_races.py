@@ -183,8 +183,11 @@ def grant_another(editor):
 def finish_again(editor, expected):
     """An amend has to give a status, so give the one that should stand, but not its STORE."""
     is_live = all(value.startswith("live") for value in expected.values((BUILD, OUTCOME)))
-    editor.finish_deployment("build", "live" if is_live else "failed", run_attempt=2)
-    return {(BUILD, "runAttempt"): 2} | ({} if is_live else {(BUILD, OUTCOME): "failed"})
+    if is_live:
+        editor.finish_deployment("build", "live", run_attempt=2)
+        return {(BUILD, "runAttempt"): 2}
+    editor.finish_deployment("build", "failed", store_ref=None, run_attempt=2)
+    return {(BUILD, "runAttempt"): 2, (BUILD, OUTCOME): "failed"}
 
 
 def set_root_dir(editor, record):

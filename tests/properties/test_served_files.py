@@ -87,15 +87,13 @@ class Served:
                 sites[name] = entry["message_id"]
         return sites
 
-    def stores_of(self, project_ids):
-        return {d["public"]["storeRef"] for d in self.deployments if d["projectId"] in project_ids}
-
 
 class Wallet:
     def __init__(self, seed, schedule):
         self.rng, self.schedule = random.Random(seed), schedule
         self.node = FakeNode(now=T0)
         self.count = 0
+        self.named = set()  # (project ID, STORE) for each version of a deployment so far
         self.histories = [self.node.run(NodeFetch(USER.address)).history()]
         editor = self._editor(self.histories[0], USER, USER.key)
         editor.grant(delegate_grant(DELEGATE.address), session_key_grant(SESSION.public_key))
@@ -178,7 +176,7 @@ class Wallet:
                 self._mix_up_hashes(editor, project_id, words)
             case "fail":
                 words.append(f"fails {deployment_id}")
-                editor.finish_deployment(deployment_id, "failed")
+                editor.finish_deployment(deployment_id, "failed", store_ref=None, bundle_hash=None)
             case "revive":
                 words.append(f"makes {deployment_id} live")
                 editor.finish_deployment(deployment_id, "live")
@@ -230,6 +228,7 @@ class Wallet:
 
     def _send(self, write, party):
         start = before = Served(self.node)
+        self.named.update((d["projectId"], d["public"]["storeRef"]) for d in start.deployments)
         while requests := write.next_requests():
             for request in requests:
                 write.receive(request, *self.node.answer(request))
@@ -244,23 +243,24 @@ class Wallet:
         if party is USER and write.all_processed:
             self._check_domains_followed(start, before)
 
+    def _deleted_files(self):
+        return {store_ref for project_id, store_ref in self.named if project_id in self.deleting}
+
     def _check_no_served_file_went(self, before, after):
+        self.named.update((d["projectId"], d["public"]["storeRef"]) for d in after.deployments)
         gone = before.stores.keys() - after.stores.keys()
         self.schedule.cases["forgot a STORE"] += len(gone)
-        deleted_files = before.stores_of(self.deleting)
+        deleted_files = self._deleted_files()
         self.schedule.cases["deleted files"] += len(gone & deleted_files)
         for site, store_ref in before.working().items():
-            if site in DOMAINS and store_ref in deleted_files:
+            if site in (*DOMAINS, *self.deleting) and store_ref in deleted_files:
                 continue
             assert store_ref not in gone, f"{store_ref[:6]} is forgotten while {site} serves it"
 
     def _check_all_still_works(self, before, after):
         """Nor may an edit turn a site to files that are gone, or to none."""
         for site, store_ref in before.working().items():
-            if (
-                site in self.deleting
-                or store_ref in before.stores_of(self.deleting) - after.stores.keys()
-            ):
+            if site in self.deleting or store_ref in self._deleted_files() - after.stores.keys():
                 continue
             if site not in after.projects.keys() | after.domains.keys():
                 continue  # Forgetting all that there is of it deletes it, too.

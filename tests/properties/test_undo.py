@@ -102,7 +102,7 @@ def edit_later(theft, editor, subject, items):
     if items[subject, OUTCOME].startswith("live"):
         editor.finish_deployment(id_, "live", run_attempt=2)
         return {(subject, "runAttempt"): 2}
-    editor.finish_deployment(id_, "failed", run_attempt=2)
+    editor.finish_deployment(id_, "failed", store_ref=None, run_attempt=2)
     return {(subject, "runAttempt"): 2, (subject, OUTCOME): "failed"}
 
 

@@ -200,7 +200,7 @@ class Owner:
         if self.wanted[subject, OUTCOME] == "queued" and self.rng.random() < 0.4:
             if not self._is_a_change((subject, OUTCOME), "failed"):
                 return {}
-            editor.finish_deployment(deployment_id, "failed", error=value)
+            editor.finish_deployment(deployment_id, "failed", store_ref=None, error=value)
             return {(subject, OUTCOME): "failed", (subject, "error"): value}
         cid = a_cid(self.rng)
         editor.finish_deployment(deployment_id, "live", store_ref=editor.store(cid), branch=value)

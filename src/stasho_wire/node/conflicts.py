@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 from stasho_wire.history import History
 from stasho_wire.history.findings import records_in
 from stasho_wire.models.deployment import AMEND_TYPE
-from stasho_wire.models.domains import DOMAINS_KEY, served_store
+from stasho_wire.models.domains import DOMAINS_KEY
 from stasho_wire.models.message import subject_of
+from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.node.client import GONE
 from stasho_wire.node.fetch import FetchedHistory
 from stasho_wire.node.outgoing import Outgoing
-from stasho_wire.node.stores import served_deployments
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
 
@@ -84,6 +84,9 @@ class Conflicts:
         lost = list(filter(base.is_on_node, unlisted))
         self._changed = (self._listed - seen).union(message.item_hash for message in lost)
 
+        others = self._changed - self._places.keys() - self._to_forget.difference(self._listed)
+        self._others = [message for message in listed + lost if message.item_hash in others]
+
         earliest = min(message.time for message in messages)
         self._versions: dict[Entry, list[VerifiedMessage]] = defaultdict(list)
         for other in listed + lost:
@@ -116,8 +119,8 @@ class Conflicts:
             for target in sorted(forgotten_hashes(message.content)):
                 if self._is_gone(target):
                     return f"its target {target} is gone already, which would fail the FORGET"
-                if target in self._newly_used:
-                    return f"its target {target} has come into use"
+        if self._bears_on_changed_site(message):
+            return "what a project or a domain serves may have changed since it was made"
         return self._rival(message, self._to_forget)
 
     def after_sending(self, message: Outgoing) -> str | None:
@@ -145,24 +148,55 @@ class Conflicts:
     def _is_gone(self, item_hash: str) -> bool:
         return not self._now.inbox.statuses.get(item_hash, frozenset()).isdisjoint(GONE)
 
+    def _bears_on_changed_site(self, message: Outgoing) -> bool:
+        """Whether it could take down a site that has changed since the editor checked that."""
+        if message.type == "FORGET":
+            return bool(self._changed_sites)
+        return not self._changed_sites.isdisjoint(_sites_steered(message, self._base))
+
     @cached_property
-    def _newly_used(self) -> set[str | None]:
-        if not self._changed:
-            return set()
-        return {ref for ref, _ in set(_uses(self._now)).difference(_uses(self._base))}
+    def _changed_sites(self) -> set[str]:
+        """The projects whose deployments, pin, files or domains another writer has changed."""
+        changed: set[str] = set()
+        for other in self._others:
+            is_lost_store = other.type == "STORE" and other.item_hash not in self._listed
+            if is_lost_store or (other.type, other.subject) == ("AGGREGATE", DOMAINS_KEY):
+                return {*self._base.projects, *self._now.projects}
+            if other.deployment_id:
+                changed.add(str(_body(other.content).get("projectId")))
+            elif (other.type, other.subject) == ("AGGREGATE", PROJECTS_KEY):
+                for project_id in _body(other.content):
+                    if _pin(self._base, project_id) != _pin(self._now, project_id):
+                        changed.add(project_id)
+        return changed
 
 
-def _uses(history: History) -> Iterator[tuple[str | None, str]]:
-    """Each STORE that a deployment or a domain names, paired with each way in which it is used."""
-    served = set(served_deployments(history))
-    for deployment_id, record in history.deployments.items():
-        yield record.public.store_ref, f"named by {deployment_id}"
-        if deployment_id in served:
-            yield record.public.store_ref, f"served by {deployment_id}"
-    for message in history.inbox.messages:
-        if (message.type, message.subject) == ("AGGREGATE", DOMAINS_KEY):
-            for entry in _body(message.content).values():
-                yield served_store(entry), f"named by {message.item_hash}"
+def _sites_steered(message: Outgoing, base: History) -> Iterator[str]:
+    """The projects that a message may turn to other files: by a pin, or by what is live."""
+    body = _body(message.content)
+    for kind, record_id in records_in(message.content):
+        if kind == "project" and record_id:
+            public = _public(body[record_id])
+            pin = public.get("currentDeploymentId"), public.get("currentDeploymentSetAt")
+            if not public.get("deleted") and pin != _pin(base, record_id):
+                yield record_id
+        elif kind == "deployment" and record_id:
+            before = base.deployments.get(record_id)
+            if "live" in (_public(body).get("status"), before and before.public.status):
+                yield str(body.get("projectId"))
+
+
+def _pin(history: History, project_id: str) -> tuple[str | None, str | None] | None:
+    """A project's pinned deployment and when it was set. None if there is no such project."""
+    project = history.projects.get(project_id)
+    if project is None or project.public.deleted:
+        return None
+    return project.public.current_deployment_id, project.public.current_deployment_set_at
+
+
+def _public(record: object) -> Mapping[str, Any]:
+    public = record.get("public") if isinstance(record, dict) else None
+    return public if isinstance(public, dict) else {}
 
 
 def _is_deleted(history: History, project_id: object) -> bool:
