@@ -193,7 +193,25 @@ def test_a_change_to_another_record_holds_nothing_back():
     node = node_with(STANDING)
     base = fetched(node)
     node.seed([OTHER_EDIT, post("new"), aggregate("domains", {"a": {}})])
-    assert only([EDIT, forget(store())], node, base=base) == ["processed"] * 2
+    assert only([EDIT], node, base=base) == ["processed"]
+
+
+@pytest.mark.parametrize(
+    "message", [forget(store()), project(time=T0 + 50, currentDeploymentId="d")]
+)
+@pytest.mark.parametrize(
+    ("news", "status"),
+    [
+        (aggregate("notes", {"a": 1}), "processed"),
+        (post("new"), "conflict"),
+        (aggregate("domains", {"a": {}}), "conflict"),
+    ],
+)
+def test_a_forget_or_a_pin_is_held_back_if_what_is_served_may_have_changed(message, news, status):
+    node = node_with(STANDING)
+    base = fetched(node)
+    node.seed([news])
+    assert only([message], node, base=base) == [status]
 
 
 def test_a_store_is_held_back_with_the_post_that_names_it():

@@ -50,7 +50,7 @@ class Broadcast(Planner):
     `base` is the history that the messages were made from. Without it, one is fetched. If another
     writer has changed a message's record since, the message is held back, or is found to have
     crossed theirs. Its status is then "conflict": send the drafts of `editor.rebased`.
-    With `strict`, any change to the wallet since `base` holds the messages back.
+    A pin, a live deployment or a FORGET is also held back if what is served may have changed.
 
     `files` are the bytes that STOREs pin by SHA-256, such as bundles. It waits up to `patience`
     seconds for a node that is down, and as long for each verdict.
@@ -67,9 +67,7 @@ class Broadcast(Planner):
         base: History | None = None,
         files: Iterable[bytes] = (),
         patience: float = DEFAULT_PATIENCE,
-        strict: bool = False,
     ) -> None:
-        self._is_strict = strict
         self._patience = checked_patience(patience)
         self._messages = prepare(messages, files)
         self._outcomes: dict[str, Outcome] = {}
@@ -145,7 +143,7 @@ class Broadcast(Planner):
             item_hash = message.item_hash
             if item_hash in now.view.listing.hashes or conflicts.is_forgotten_as_planned(message):
                 outcome = Outcome(item_hash, "processed")  # An earlier run sent it.
-            elif cause := conflicts.before_sending(message, strict=self._is_strict):
+            elif cause := conflicts.before_sending(message):
                 outcome = _conflict(item_hash, f"it was held back, as {cause}")
             else:
                 outcome = yield from deliver(message, self._patience)

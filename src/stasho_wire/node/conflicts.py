@@ -101,10 +101,8 @@ class Conflicts:
         targets = self._to_forget.intersection([message.item_hash, original])
         return any(map(self._is_gone, targets))
 
-    def before_sending(self, message: Outgoing, *, strict: bool = False) -> str | None:
+    def before_sending(self, message: Outgoing) -> str | None:
         """Why the message must be held back, or None."""
-        if strict and self._changed.difference(self._places):
-            return "the wallet has changed since it was made"
         match _body(message.content):
             case {"public": {"storeRef": str(ref)}} if self._is_gone(ref):
                 if self._base.store(ref).store:

@@ -51,8 +51,7 @@ class NodeWrite(Planner):
         self._history = editor.history
         self._outcomes: dict[str, Outcome] = {}  # by the draft's purpose
         # Making the first broadcast now shows a wrong signer or file before any request.
-        # It is strict because the editor's history may be old, and its checks rest on all of it.
-        super().__init__(self._write(self._broadcast(strict=True)))
+        super().__init__(self._write(self._broadcast()))
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -74,15 +73,13 @@ class NodeWrite(Planner):
         self._require_done()
         return self._history
 
-    def _broadcast(self, *, strict: bool = False) -> Broadcast:
+    def _broadcast(self) -> Broadcast:
         drafts = self._editor.drafts
         for draft in drafts:
             if draft not in self._signed:
                 self._signed[draft] = draft.sign(self._signer)
         messages = [self._signed[draft] for draft in drafts]
-        return Broadcast(
-            messages, base=self._history, files=self._files, patience=self._patience, strict=strict
-        )
+        return Broadcast(messages, base=self._history, files=self._files, patience=self._patience)
 
     def _write(self, broadcast: Broadcast) -> Plan[None]:
         first_drafts = drafts = self._editor.drafts
