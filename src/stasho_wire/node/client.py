@@ -1,84 +1,69 @@
 """The requests that read from a node: a page, a whole listing, a count, and one message."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
-from typing import NamedTuple, Self, TypeVar
+from typing import Self, TypeVar
 from urllib.parse import urlencode
 
-from stasho_wire.errors import MalformedError
+from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.history import Settings
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH
 from stasho_wire.node.planner import Plan, Reply, Request, json_object, together, with_retries
-from stasho_wire.sources.entries import Notice
+from stasho_wire.sources.entries import Entry, Notice, Raw
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Placed, read
 
 PAGE_SIZE = 200  # the most that a node serves by cursor
 # Leaves out each row's unsigned `content` copy. Older releases know only the second name.
 NO_COPY = {"contentFormat": "none", "excludeContent": "true"}
+SERVED = ("processed", "removing")
 GONE = ("forgotten", "removed")
 
-_STATUSES = ("processed", "removing", "pending", "rejected", *GONE)
 _VALUES_PER_FILTER = 100  # More would not fit in a URL.
 
 _Result = TypeVar("_Result")
 
 
-@dataclass(eq=False)
+@dataclass
 class Rows:
     """What some replies held. `failure` says why there may be more, if a request failed."""
 
-    by_hash: dict[str, Placed] = field(default_factory=dict)
-    damage: list[Placed] = field(default_factory=list)  # what could not be read as a row
+    messages: dict[str, Raw] = field(default_factory=dict)  # by item hash
+    notices: dict[str, Notice] = field(default_factory=dict)  # about messages that are not served
+    damage: list[StashoWireError] = field(default_factory=list)
     failure: str | None = None
 
     @classmethod
     def of(cls, entries: Iterable[Placed]) -> Self:
-        """The rows among the entries of a reply."""
+        """Sort the entries of a reply."""
         rows = cls()
-        for placed in entries:
-            label, number, entry = placed
-            if isinstance(entry, dict) and "item_hash" not in entry:
-                rows.damage.append((label, number, MalformedError("a row has no item_hash")))
-            elif isinstance(entry, dict):
-                if entry.get("item_content"):
-                    entry.pop("content", None)  # This copy would double a long listing's memory.
-                rows.by_hash[str(entry["item_hash"])] = placed
-            elif isinstance(entry, Notice):
-                rows.by_hash[entry.item_hash] = placed
-            elif not isinstance(entry, Page):
-                rows.damage.append(placed)
+        for _, _, entry in entries:
+            match entry:
+                case {"item_hash": str(item_hash)} if isinstance(entry, dict):
+                    if entry.get("item_content"):
+                        entry.pop("content", None)  # This copy would double a listing's memory.
+                    rows.messages[item_hash] = entry
+                case dict():
+                    rows.damage.append(MalformedError("it has no item_hash"))
+                case Notice():
+                    rows.notices[entry.item_hash] = entry
+                case StashoWireError():
+                    rows.damage.append(entry)
         return rows
 
     @property
     def entries(self) -> list[Placed]:
-        """The rows and the damage, as `read_inbox` takes them."""
-        return [*self.by_hash.values(), *self.damage]
-
-    def __eq__(self, other: object) -> bool:
-        """Whether both hold the same, wherever it stood in the replies."""
-        return isinstance(other, Rows) and self._without_places() == other._without_places()
-
-    def _without_places(self) -> object:
-        return {h: entry for h, (_, _, entry) in self.by_hash.items()}, self.damage
+        """The messages and the damage, as `read_inbox` takes them."""
+        found: list[Entry] = [*self.messages.values(), *self.damage]
+        return [("the node's row ", number, entry) for number, entry in enumerate(found, 1)]
 
     def add(self, other: "Rows") -> None:
-        """Take in the rows of more replies. A later copy of a row replaces an earlier one."""
-        self.by_hash |= other.by_hash
+        """Take in the rows of more replies."""
+        self.messages |= other.messages
+        self.notices |= other.notices
         self.damage += other.damage
         self.failure = self.failure or other.failure
-
-
-class LookUp(NamedTuple):
-    """A node's word on one message, with the message if it serves it.
-
-    `status` is the node's own, or "unknown" if it has never had the message, or "unreachable" if
-    the request failed.
-    """
-
-    status: str
-    rows: Rows
 
 
 class Client:
@@ -96,7 +81,7 @@ class Client:
         entries: list[Placed] = []
 
         def parse(body: bytes) -> Page | None:
-            entries[:] = read(body, self.settings.limits, "the node's listing")
+            entries[:] = read(body, self.settings.limits)
             pages = [entry for _, _, entry in entries if isinstance(entry, Page)]
             return pages[0] if len(pages) == 1 else None
 
@@ -104,7 +89,7 @@ class Client:
         reply, page = yield from self._get(path, parse)
         rows = Rows.of(entries)
         if page is None:
-            return Rows(rows.by_hash, failure=reply.failure), None
+            return replace(rows, damage=[], failure=reply.failure), None
         self.has_reached_node = True
         return rows, page
 
@@ -124,9 +109,9 @@ class Client:
             if page.cursor is None:
                 break
             if page.cursor in cursors:
-                return Rows(found.by_hash, found.damage, "the node gave the same cursor again")
+                return replace(found, failure="the node gave the same cursor again")
             if len(cursors) == limit:
-                return Rows(found.by_hash, found.damage, too_long)
+                return replace(found, failure=too_long)
             cursors.append(page.cursor)
 
         # Before 0.10.1 a node gives no cursors. Its numbered pages shift when a row is forgotten,
@@ -163,22 +148,25 @@ class Client:
         rows, _ = yield from self.page(**filters, **NO_COPY, pagination=size, page=number)
         if rows.failure or rows.damage:
             return None
-        return len(rows.by_hash) - expected
+        return len(rows.messages) + len(rows.notices) - expected
 
-    def look_up(self, item_hash: str) -> Plan[LookUp]:
-        """Ask what has become of one message. A failed request never means that it is gone."""
+    def look_up(self, item_hash: str) -> Plan[tuple[str, Rows]]:
+        """The node's status for one message, and the message or the notice that came with it.
 
-        def parse(body: bytes) -> LookUp | None:
+        The status is "unknown" if the node has never had the message, and "unreachable" if the
+        request failed. A failure never means that the message is gone.
+        """
+
+        def parse(body: bytes) -> tuple[str, Rows] | None:
             status = (json_object(body) or {}).get("status")
-            entries = list(read(body, self.settings.limits, "the node's reply"))
-            rows = Rows.of(entries[:1])  # The message or a notice. A second would repeat `status`.
-            is_sound = status in _STATUSES and item_hash in rows.by_hash
-            return LookUp(str(status), rows) if is_sound else None
+            rows = Rows.of(read(body, self.settings.limits))
+            found = rows.messages if status in SERVED else rows.notices
+            return (str(status), rows) if item_hash in found else None
 
-        reply, found = yield from self._get(f"/api/v0/messages/{item_hash}", parse)
+        reply, answer = yield from self._get(f"/api/v0/messages/{item_hash}", parse)
         # A forgotten message gives 200. A removed one gives 410 if the node kept no record of it.
         by_code: dict[int | None, str] = {404: "unknown", 410: "removed"}
-        return found or LookUp(by_code.get(reply.status, "unreachable"), Rows())
+        return answer or (by_code.get(reply.status, "unreachable"), Rows())
 
     def content(self, item_hash: str) -> Plan[bytes | None]:
         """The content of a message that is stored apart, or None if the node does not give it."""

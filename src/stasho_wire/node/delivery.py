@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from stasho_wire.node.client import SERVED
 from stasho_wire.node.outcomes import FORGOTTEN_COPY, TRY_AGAIN, Outcome, rejection
 from stasho_wire.node.outgoing import Outgoing
 from stasho_wire.node.planner import Plan, Reply, Request, delays, json_object, with_retries
@@ -79,7 +80,7 @@ def _look_up(message: Outgoing, delay: float = 0) -> Plan[tuple[Reply, dict[str,
 def _verdict(message: Outgoing, asked: Reply, answer: dict[str, Any]) -> Outcome | None:
     """The outcome that a look-up gives, or None if the node has not decided."""
     item_hash, status = message.item_hash, answer.get("status")
-    if status in ("processed", "removing"):
+    if status in SERVED:
         return Outcome(item_hash, "processed")
     if status == "rejected":
         return rejection(item_hash, answer.get("error_code"), answer.get("details"))

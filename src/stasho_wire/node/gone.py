@@ -13,13 +13,12 @@ from typing import NamedTuple
 from stasho_wire.history import Inbox
 from stasho_wire.models.message import ADDRESS
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.node.client import GONE, NO_COPY, PAGE_SIZE, Client, Rows
+from stasho_wire.node.client import GONE, NO_COPY, PAGE_SIZE, SERVED, Client, Rows
 from stasho_wire.node.planner import Plan, json_object, together
 from stasho_wire.node.reading import read_rows
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
-from stasho_wire.sources.entries import Notice
 
 
 class GoneCounts(NamedTuple):
@@ -44,20 +43,20 @@ def list_gone(client: Client, inbox: Inbox) -> Plan[Gone]:
     gone, by_status = Rows(), {}
     for status, (rows, _) in zip(GONE, (yield from together(pages)), strict=True):
         gone.add(rows)
-        by_status[status] = len(rows.by_hash)
-    hashes = set(gone.by_hash)
+        by_status[status] = len(rows.notices)
+    hashes = set(gone.notices)
     counts = GoneCounts(by_status, possible_forgetters(client, inbox))
 
     if not by_status["forgotten"]:
         rows, page = yield from client.page(**_forgets_of(counts), **NO_COPY, pagination=PAGE_SIZE)
         if page is None:
             return Gone(gone, hashes, None)
-        for _, _, row in rows.entries:
-            text = row.get("item_content") if isinstance(row, dict) else None
-            hashes |= forgotten_hashes(json_object(str(text).encode(errors="replace")) or {})
+        for row in rows.messages.values():
+            text = str(row.get("item_content")).encode(errors="replace")
+            hashes |= forgotten_hashes(json_object(text) or {})
         # A cached total can only be too low, and then the next catch-up lists everything.
         is_full = len(page.rows) == PAGE_SIZE
-        counts = counts._replace(forgets=page.total if is_full else len(rows.by_hash))
+        counts = counts._replace(forgets=page.total if is_full else len(rows.messages))
     return Gone(gone, hashes, None if gone.failure else counts)
 
 
@@ -81,8 +80,7 @@ def possible_forgetters(client: Client, inbox: Inbox) -> str:
 
 def with_statuses(client: Client, inbox: Inbox, listed: frozenset[str], gone: Rows) -> Plan[Inbox]:
     """The inbox, with the node's word on what is gone, and on each message that is not `listed`."""
-    notices = _notices(gone)
-    statuses = {notice.item_hash: notice.status for notice in notices}
+    statuses = {item_hash: notice.status for item_hash, notice in gone.notices.items()}
     for message in inbox.messages:
         if message.type == "FORGET" and message.item_hash in listed:
             # A node takes a FORGET only if it forgets every target.
@@ -91,16 +89,16 @@ def with_statuses(client: Client, inbox: Inbox, listed: frozenset[str], gone: Ro
     unlisted = {message.item_hash for message in inbox.messages} - listed
     unexplained = sorted(unlisted - statuses.keys())
     answers = yield from together(map(client.look_up, unexplained))
-    for item_hash, answer in zip(unexplained, answers, strict=True):
-        statuses[item_hash] = answer.status
-        notices += _notices(answer.rows)
+    for item_hash, (status, rows) in zip(unexplained, answers, strict=True):
+        statuses[item_hash] = status
+        gone.add(rows)
 
     # A FORGET under its sender's own address is not in the wallet's listing. A backup needs it.
-    causes = {forget for notice in notices for forget in notice.forgotten_by}
+    causes = {forget for notice in gone.notices.values() for forget in notice.forgotten_by}
     forgets = yield from client.listing_by("hashes", causes - listed)
     inbox = yield from read_rows(client, forgets, inbox)
 
-    absent = {h: statuses[h] for h in unlisted if statuses[h] not in ("processed", "removing")}
+    absent = {h: statuses[h] for h in unlisted if statuses[h] not in SERVED}
     final = {h: frozenset([s]) for h, s in statuses.items() if s in GONE and h not in listed}
     return _without_lost_grants(replace(inbox, absent=absent, statuses=final))
 
@@ -147,7 +145,3 @@ def _grants(message: VerifiedMessage) -> Iterator[tuple[str, str]]:
 def _forgets_of(counts: GoneCounts) -> dict[str, str]:
     """By sender, since a FORGET under its sender's own address takes a wallet's messages too."""
     return {"addresses": counts.forgetters, "msgTypes": "FORGET"}
-
-
-def _notices(rows: Rows) -> list[Notice]:
-    return [entry for _, _, entry in rows.entries if isinstance(entry, Notice)]

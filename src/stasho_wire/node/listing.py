@@ -46,10 +46,10 @@ def count_new(client: Client, before: Listing) -> Plan[Listing | None]:
         return None
     now = before
     if new.entries:
-        absent = {h: status for h, status in before.inbox.absent.items() if h not in new.by_hash}
+        absent = {h: status for h, status in before.inbox.absent.items() if h not in new.messages}
         inbox = yield from read_rows(client, new, replace(before.inbox, absent=absent))
         counts = counts._replace(forgetters=possible_forgetters(client, inbox))
-        now = Listing(inbox, before.hashes.union(new.by_hash), gone_counts=counts)
+        now = Listing(inbox, before.hashes.union(new.messages), gone_counts=counts)
     # This comes last, so that a FORGET during the requests above is noticed too.
     is_nothing_gone = yield from are_unchanged(client, counts)
     return now if is_nothing_gone and not now.inbox.damage else None
@@ -76,9 +76,9 @@ def _list_once(client: Client, held: Inbox) -> Plan[tuple[Listing, bool]]:
     gone = yield from list_gone(client, inbox)
 
     # A damaged cursor skips rows and leaves no other trace, so the listing is counted too.
-    new, surplus = yield from _newest(client, frozenset(rows.by_hash))
+    new, surplus = yield from _newest(client, frozenset(rows.messages))
     inbox = yield from read_rows(client, new, inbox)
-    hashes = frozenset(rows.by_hash).union(new.by_hash)
+    hashes = frozenset(rows.messages).union(new.messages)
     if surplus is not None and surplus > 0:
         failure = f"the node has more messages than the {len(hashes)} that it listed"
         return Listing(inbox, failure=failure), False
@@ -96,13 +96,13 @@ def _newest(client: Client, known: frozenset[str]) -> Plan[tuple[Rows, int | Non
         rows, _ = yield from client.page(owners=client.owners, pagination=size)
         if rows.failure:
             return Rows(), None
-        unknown = {h: row for h, row in rows.by_hash.items() if h not in known}
+        unknown = {h: row for h, row in rows.messages.items() if h not in known}
         if len(unknown) == size and size != _NEWEST[-1]:
             continue  # More new rows may follow, whatever the count says.
         surplus = yield from client.surplus(len(known) + len(unknown), owners=client.owners)
         if surplus is None or surplus <= 0:
             break
-    return Rows(unknown, rows.damage), surplus
+    return Rows(unknown, damage=rows.damage), surplus
 
 
 def _still_valid(held: Inbox, rows: Rows) -> Inbox:
@@ -112,8 +112,8 @@ def _still_valid(held: Inbox, rows: Rows) -> Inbox:
     """
 
     def agrees(message: VerifiedMessage) -> bool:
-        placed = rows.by_hash.get(message.item_hash)
-        if placed is None or not isinstance(row := placed[2], dict):
+        row = rows.messages.get(message.item_hash)
+        if row is None:
             return True
         return (row.get("sender"), row.get("channel")) == (message.sender, message.channel)
 

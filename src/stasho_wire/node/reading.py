@@ -7,19 +7,18 @@ from stasho_wire.models.message import STASHO_CHANNEL, if_hash
 from stasho_wire.node.client import NO_COPY, Client, Rows
 from stasho_wire.node.planner import Plan, together
 from stasho_wire.signing.verified import VerifiedMessage
-from stasho_wire.sources.reading import Placed
 
 _OUTER_FIELDS = ("chain", "sender", "type", "channel", "item_type", "item_content", "signature")
 
 
 def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
     """Add `rows` to what is `known`. A row that fails its hash or its signature becomes damage."""
-    if not rows.entries:
+    if not (rows.messages or rows.damage):
         return known
     inbox = read_inbox(rows.entries, client.settings, known=known)
 
     lacking = {line.message.item_hash for line in _lines(inbox) if line.message.text is None}
-    apart = sorted(filter(if_hash, lacking.intersection(rows.by_hash)))
+    apart = sorted(filter(if_hash, lacking.intersection(rows.messages)))
     fetched = yield from together(map(client.content, apart))
     contents = {h: content for h, content in zip(apart, fetched, strict=True) if content}
     if contents:
@@ -27,14 +26,14 @@ def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
 
     # No hash covers a row's channel, its chain, or the names of its fields. Damage there makes
     # the row look odd rather than broken, so each odd row is fetched again and compared.
-    odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(rows.by_hash)
+    odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(rows.messages)
     again = yield from client.listing_by("hashes", odd, **NO_COPY)
-    damage: list[Placed] = []
-    for item_hash in sorted(again.by_hash.keys() & rows.by_hash.keys()):
-        label, number, _ = first = rows.by_hash[item_hash]
-        if _outer_fields(first) != _outer_fields(again.by_hash[item_hash]):
-            damage.append((label, number, MalformedError("a second reply gave this row otherwise")))
-    return read_inbox(damage, client.settings, known=inbox) if damage else inbox
+    disputed = Rows()
+    for item_hash in odd.intersection(again.messages):
+        first, second = rows.messages[item_hash], again.messages[item_hash]
+        if any(first.get(name) != second.get(name) for name in _OUTER_FIELDS):
+            disputed.damage.append(MalformedError("two replies differ about one message"))
+    return read_inbox(disputed.entries, client.settings, known=inbox) if disputed.damage else inbox
 
 
 def _odd_hashes(inbox: Inbox, channel: str) -> set[str]:
@@ -53,8 +52,3 @@ def _odd_hashes(inbox: Inbox, channel: str) -> set[str]:
 def _lines(inbox: Inbox) -> tuple[Line, ...]:
     """The wallet's lines that cannot be verified, and those of other owners."""
     return inbox.unproven + inbox.foreign.lines
-
-
-def _outer_fields(row: Placed) -> list[object]:
-    entry = row[2]
-    return [entry.get(name) for name in _OUTER_FIELDS] if isinstance(entry, dict) else []

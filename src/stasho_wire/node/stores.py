@@ -25,8 +25,7 @@ class StoreView:
     """What a node has said about STOREs. Two views are equal if it said the same."""
 
     rows: Rows = field(default_factory=Rows)
-    statuses: Mapping[str, str] = field(default_factory=dict)  # those that can still change
-    gone: Mapping[str, str] = field(default_factory=dict)  # "forgotten" or "removed", by hash
+    statuses: Mapping[str, str] = field(default_factory=dict)
     gaps: tuple[Finding, ...] = ()
     # Each STORE to ask or search for next time, with the CID in its deployment's URL.
     watched: Mapping[str, str | None] = field(default_factory=dict, compare=False)
@@ -52,41 +51,37 @@ def ask_about_stores(
     client: Client, listing: Listing, named: Mapping[str, str | None], before: StoreView
 ) -> Plan[StoreView]:
     """Ask about the `named` STOREs, and search for other STOREs of the missing ones' files."""
-    refs = [ref for ref in named if ref not in before.gone and ref not in listing.inbox.statuses]
+    statuses = {ref: status for ref, status in before.statuses.items() if status in GONE}
+    refs = [ref for ref in named if ref not in statuses and ref not in listing.inbox.statuses]
     # Rows carry no status, so only a filter shows which STOREs are about to go.
     removing = client.listing(owners=client.owners, msgStatuses="removing", **NO_COPY)
     processed = client.listing_by("hashes", refs, msgStatuses="processed")
     rows, found = yield from together([removing, processed])
-    statuses = dict.fromkeys(rows.by_hash, "removing")
+    statuses |= dict.fromkeys(rows.messages, "removing")
     gaps = _gaps(rows, "the node did not say which STOREs it is about to remove")
     rows.add(found)
 
-    gone = {}
-    missing = [ref for ref in refs if ref not in found.by_hash and is_hash_or_cid(ref)]
+    missing = [ref for ref in refs if ref not in found.messages and is_hash_or_cid(ref)]
     answers = yield from together(map(client.look_up, missing))
-    for ref, answer in zip(missing, answers, strict=True):
-        if answer.status in GONE:
-            gone[ref] = answer.status
-        elif answer.status not in ("processed", "unknown"):
-            statuses[ref] = answer.status
-        if answer.status in ("processed", "removing"):
-            rows.add(answer.rows)
+    for ref, (status, answer) in zip(missing, answers, strict=True):
+        rows.messages |= answer.messages
+        if status not in ("processed", "unknown"):
+            statuses[ref] = status
 
-    cids = {cid for ref, cid in named.items() if cid and ref not in rows.by_hash}
+    cids = {cid for ref, cid in named.items() if cid and ref not in rows.messages}
     unsettled = cids - before.settled_cids
     search = {"msgTypes": "STORE", **NO_COPY}
     pins = yield from client.listing_by("contentHashes", unsettled, _SEARCH_PAGES, **search)
     gaps += _gaps(pins, "the search for other STOREs of the same files failed")
     rows.add(pins)
 
-    all_gone = {**before.gone, **gone} if gone else before.gone
-    return StoreView(rows, statuses, all_gone, gaps, named, before.settled_cids)
+    return StoreView(rows, statuses, gaps, named, before.settled_cids)
 
 
 def with_stores(client: Client, inbox: Inbox, view: StoreView) -> Plan[Inbox]:
     """The inbox of a wallet's listing, together with what the node said about STOREs."""
     inbox = yield from read_rows(client, view.rows, inbox)
-    said = {h: frozenset([status]) for h, status in {**view.gone, **view.statuses}.items()}
+    said = {h: frozenset([status]) for h, status in view.statuses.items()}
     return replace(inbox, statuses={**inbox.statuses, **said}, gaps=view.gaps)
 
 
