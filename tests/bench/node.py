@@ -53,7 +53,7 @@ def figures():
         traffic.append((len(node.log), node.bytes_served))
     (_, small_bytes), (requests, large_bytes) = traffic
     small, large = cpu_seconds(*idle)
-    yield Figure("Idle catch-up, 1,000 projects: requests", requests, "", at_most=6)
+    yield Figure("Idle catch-up, 1,000 projects: requests", requests, "", at_most=5)
     note = f"{large_bytes / 1000:.1f} kB"
     yield Figure("Its bytes, over 100 projects", large_bytes / small_bytes, at_most=1.1, note=note)
     note = f"{large / IDLE_RUNS * 1e3:.1f} ms"
@@ -64,7 +64,7 @@ def figures():
     yield Figure("A whole fetch of those 4,001 messages: requests", len(node.log), "")
     node.seed(map(json.loads, writer.deployment(1000)))
     fetched(node, held)
-    yield Figure("Catching up on one deployment: requests", len(node.log), "", at_most=6)
+    yield Figure("Catching up on one deployment: requests", len(node.log), "", at_most=5)
     taken, anew = cpu_seconds(replayed(node, held), replayed(node, None), rounds=3)
     note = f"{taken * 1e3:.0f} ms over {anew * 1e3:.0f} ms"
     yield Figure("Its CPU, over a whole fetch", taken / anew, note=note)

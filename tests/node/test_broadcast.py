@@ -102,12 +102,12 @@ def test_it_stops_at_a_failure():
     assert (len(node.messages()), broadcast.all_processed) == (1, False)
 
 
-def test_an_uncontested_write_takes_14_requests():
+def test_an_uncontested_write_takes_12_requests():
     node = node_with([GRANT, project()])
     base = fetched(node)
     broadcast, asked = sent([project(time=T0 + 9)], node.answer, base=base)
-    assert (broadcast.all_processed, len(asked)) == (True, 14)
-    assert "content" not in json.loads(asked[6].body)["message"]
+    assert (broadcast.all_processed, len(asked)) == (True, 12)
+    assert "content" not in json.loads(asked[5].body)["message"]
 
 
 def test_several_owners_need_no_base():

@@ -1,6 +1,7 @@
 """Catching up ends where a fresh fetch does, whatever the dates, or says that it is incomplete."""
 
 import hashlib
+import json
 import os
 import pickle
 import random
@@ -83,7 +84,7 @@ def test_an_idle_catch_up_costs_the_same_whatever_the_size(release):
         costs.append((len(node.log), node.bytes_served))
         node.seed(deployed(901))
         assert "d901" in fetched(node, held).deployments
-        assert len(node.log) == costs[-1][0] <= 6
+        assert len(node.log) == costs[-1][0] <= 5
     assert costs[0][0] == costs[1][0]
     # On a released node one FORGET's row is read, and this one names every pruned STORE.
     assert release or costs[1][1] == pytest.approx(costs[0][1], rel=0.05)
@@ -242,7 +243,7 @@ def test_a_deleted_projects_deployments_cost_no_request_each(release):
     assert len(node.log) <= 8
     assert {artifact.status for artifact in history.artifacts.values()} == {"forgotten"}
     assert fetched(node, history) is history
-    assert len(node.log) <= 6
+    assert len(node.log) <= 5
 
 
 def test_a_store_that_is_being_removed_gives_a_warning_until_it_is_saved_or_gone():
@@ -300,6 +301,50 @@ def test_what_arrives_during_a_fetch_is_there_after_the_next(release, is_catchin
         held = fetched(node, held, busy)
         assert held.complete
         assert current(fetched(node, held)) == current(fetched(node))
+
+
+@pytest.mark.parametrize("is_catching_up", [False, True])
+def test_a_wallet_that_is_written_at_every_request_is_still_complete(is_catching_up):
+    node = node_with([*OPENING, *FILLER])
+    held = fetched(node) if is_catching_up else None
+
+    def busy(request):
+        node.seed([post(f"busy{len(node.log)}", time=T0 + 500 + len(node.log))])
+        return node.answer(request)
+
+    history = fetched(node, held, busy)
+    assert (history.complete, "busy0" in history.deployments, len(node.log)) == (
+        True,
+        True,
+        5 if is_catching_up else 6,
+    )
+
+
+def test_a_node_that_caps_its_pages_is_listed_whole():
+    node = node_with([*OPENING, *FILLER])
+
+    def capping(request):
+        return node.answer(sw.Request(re.sub(r"pagination=\d\d+", "pagination=9", request.path)))
+
+    held = fetched(node, answer=capping)
+    node.seed(deployed(900))
+    caught_up = fetched(node, held, capping)
+    assert (current(caught_up), caught_up.complete) == (current(fetched(node)), True)
+
+
+def test_a_new_row_that_vanishes_from_a_reply_is_noticed():
+    node = node_with([*OPENING, *FILLER])
+    held = fetched(node)
+    node.seed([project("new", time=T0 + 999)])
+
+    def losing(request):
+        status, body = node.answer(request)
+        page = json.loads(body)
+        if "page=2" in request.path:
+            del page["messages"][-1]
+        return status, json.dumps(page).encode()
+
+    assert "new" in fetched(node, held, losing).projects
 
 
 def test_since_keeps_its_terms_and_must_be_the_same_wallets():
@@ -370,4 +415,4 @@ def test_another_apps_unsigned_post_is_no_loss():
         return status, body.replace(b'"%s"' % note["signature"].encode(), b"null")
 
     held = fetched(node, answer=unsigned)
-    assert (fetched(node, held, unsigned).warnings, len(node.log)) == ([], 6)
+    assert (fetched(node, held, unsigned).warnings, len(node.log)) == ([], 5)

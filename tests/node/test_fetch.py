@@ -36,7 +36,7 @@ from tests.support import (
 DROP = Party(0x66)
 PIN = store(by=DROP, owner=DROP, channel="STASHO_DROPS_V1")
 FORGET_PIN = forget(PIN, by=DROP, owner=DROP)
-WHOLE_LISTING = f"{USER.address.lower()}&sortOrder=1"
+WHOLE_LISTING = f"{USER.address.lower()}&sortOrder=1&pagination=200&cursor="
 LOOK_UP = f"/api/v0/messages/{PIN['item_hash']}"
 SMALL = [security(DELEGATE), project(), *live(PIN, url=f"https://{CID}.ipfs.aleph.sh"), PIN]
 FORGED = store("other") | {"item_hash": PIN["item_hash"]}
@@ -173,7 +173,7 @@ def test_a_failure_is_retried_for_as_long_as_its_patience(part, reply):
 
 
 def test_by_default_it_outlasts_a_minute_of_429s_at_any_point():
-    for first_refused in range(8):
+    for first_refused in range(7):
         node, count, until = node_with(SMALL), itertools.count(), []
 
         def limited(request, node=node, count=count, until=until, first_refused=first_refused):

@@ -137,18 +137,16 @@ class Client:
             found.add(rows)
         return found
 
-    def surplus(self, count: int, **filters: str) -> Plan[int | None]:
-        """Whether more messages than `count` pass the filters (above 0), as many (0), or fewer.
+    def has_count(self, count: int, **filters: str) -> Plan[bool]:
+        """Whether the node shows that exactly `count` messages pass the filters.
 
-        None if the node does not say. A reply's total will not do, since a node caches it for
-        minutes, and nothing would show that it was damaged. Rows are live. So this asks for a page
-        that starts at the last expected row, and sees whether that row is there and alone.
+        A reply's total will not do, since a node caches it for minutes, and nothing would show
+        that it was damaged. Rows are live. So this asks for a page that starts at the last
+        expected row, and sees whether that row is there and alone.
         """
         size, number, expected = (count - 1, 2, 1) if count > 2 else (count + 1, 1, count)
-        rows, _ = yield from self.page(**filters, **NO_COPY, pagination=size, page=number)
-        if rows.failure or rows.damage:
-            return None
-        return len(rows.messages) + len(rows.notices) - expected
+        rows, page = yield from self.page(**filters, **NO_COPY, pagination=size, page=number)
+        return page is not None and not rows.damage and len(page.rows) == expected
 
     def look_up(self, item_hash: str) -> Plan[tuple[str, Rows]]:
         """The node's status for one message, and the message or the notice that came with it.

@@ -64,10 +64,10 @@ def are_unchanged(client: Client, counts: GoneCounts) -> Plan[bool]:
     """Whether the node still gives each of these counts."""
     checks = []
     for status, count in counts.by_status.items():
-        checks.append(client.surplus(count, owners=client.owners, msgStatuses=status))
+        checks.append(client.has_count(count, owners=client.owners, msgStatuses=status))
     if counts.forgets is not None:
-        checks.append(client.surplus(counts.forgets, **_forgets_of(counts)))
-    return all(surplus == 0 for surplus in (yield from together(checks)))
+        checks.append(client.has_count(counts.forgets, **_forgets_of(counts)))
+    return all((yield from together(checks)))
 
 
 def possible_forgetters(client: Client, inbox: Inbox) -> str:

@@ -1,10 +1,13 @@
 """Find out which messages a node has for a wallet: list them all, or count what is new.
 
 No listing goes by arrival, and a signer chooses its own dates, so no date tells what is new.
-Counting does. If the messages known before, plus the newest few, are as many as the node lists,
-then none is missing. That holds only while nothing has left the listing, since one message that
-has gone would hide one that has come. So a catch-up also counts what the node has forgotten and
-removed. If any of those counts has changed, or is not given, it lists everything again.
+Counting does. A catch-up knows how many messages the node had. It asks for the listing, oldest
+first, from a few rows before the end of those. If exactly that few of the rows are known, then no
+unknown message lies before them, and the others are all that is new.
+
+That holds only while nothing has left the listing, since one message that has gone would hide one
+that has come. So a catch-up also counts what the node has forgotten and removed. If any of those
+counts has changed, or is not given, it lists everything again.
 """
 
 from dataclasses import replace
@@ -23,8 +26,8 @@ from stasho_wire.node.planner import Plan
 from stasho_wire.node.reading import read_rows
 from stasho_wire.signing.verified import VerifiedMessage
 
-# How many of the newest rows to ask for, in turn. A deployment is three messages.
-_NEWEST = (4, 32, PAGE_SIZE)
+# How many known rows to ask for again, in turn. A write from a slow clock may lie among them.
+_OVERLAPS = (4, 32)
 
 
 class Listing(NamedTuple):
@@ -37,11 +40,11 @@ class Listing(NamedTuple):
 
 
 def count_new(client: Client, before: Listing) -> Plan[Listing | None]:
-    """Add the newest messages to `before`. None unless counting proves that they are all."""
+    """Add the new messages to `before`. None unless counting proves that they are all."""
     counts = before.gone_counts
     if counts is None:
         return None
-    new, surplus = yield from _newest(client, before.hashes)
+    new, surplus = yield from _new_rows(client, before.hashes)
     if surplus != 0:
         return None
     now = before
@@ -76,7 +79,7 @@ def _list_once(client: Client, held: Inbox) -> Plan[tuple[Listing, bool]]:
     gone = yield from list_gone(client, inbox)
 
     # A damaged cursor skips rows and leaves no other trace, so the listing is counted too.
-    new, surplus = yield from _newest(client, frozenset(rows.messages))
+    new, surplus = yield from _new_rows(client, frozenset(rows.messages))
     inbox = yield from read_rows(client, new, inbox)
     hashes = frozenset(rows.messages).union(new.messages)
     if surplus is not None and surplus > 0:
@@ -90,17 +93,27 @@ def _list_once(client: Client, held: Inbox) -> Plan[tuple[Listing, bool]]:
     return listing, not (has_lost_rows or inbox.damage)
 
 
-def _newest(client: Client, known: frozenset[str]) -> Plan[tuple[Rows, int | None]]:
-    """The newest rows that are not `known`, and the node's `surplus` over the two together."""
-    for size in _NEWEST:
-        rows, _ = yield from client.page(owners=client.owners, pagination=size)
-        if rows.failure:
+def _new_rows(client: Client, known: frozenset[str]) -> Plan[tuple[Rows, int | None]]:
+    """The rows at the end of the wallet's listing that are not `known`, and the surplus.
+
+    The surplus is 0 if the node lists just those two sets. It is above 0 if the node may list more,
+    below 0 if it has lost a known message, and None if it does not say.
+    """
+    for overlap in _OVERLAPS:
+        # A query has no offset, but page 2 starts at the size of a page. A short listing would
+        # make that page too small to hold what is new, so it is read from its start.
+        start = len(known) - overlap if len(known) > 3 * overlap else 0
+        size, number = (start, 2) if start else (len(known) + PAGE_SIZE, 1)
+        query = {"owners": client.owners, "sortOrder": "1"}
+        rows, page = yield from client.page(**query, pagination=size, page=number)
+        if page is None or page.size != size:
             return Rows(), None
+        is_full = len(page.rows) == size  # Then more rows may follow.
+        if page.total > start + len(page.rows) and not is_full:
+            return Rows(), None  # The reply has lost a row.
         unknown = {h: row for h, row in rows.messages.items() if h not in known}
-        if len(unknown) == size and size != _NEWEST[-1]:
-            continue  # More new rows may follow, whatever the count says.
-        surplus = yield from client.surplus(len(known) + len(unknown), owners=client.owners)
-        if surplus is None or surplus <= 0:
+        surplus = 1 if is_full else start + len(rows.messages) - len(known) - len(unknown)
+        if surplus <= 0:
             break
     return Rows(unknown, damage=rows.damage), surplus
 
