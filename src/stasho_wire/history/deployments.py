@@ -10,7 +10,7 @@ from collections.abc import Container, Iterable
 from stasho_wire.amends import continues, ranked
 from stasho_wire.errors import quoted
 from stasho_wire.history.findings import UNREADABLE, Code, Finding, RecordKey, note, once_replaced
-from stasho_wire.history.judge import Judge, Ruling
+from stasho_wire.history.judge import Judge, Ruling, copy_order
 from stasho_wire.history.records import Record, lasting_findings, read_record
 from stasho_wire.history.versions import Version
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, DeploymentRecord
@@ -28,10 +28,14 @@ def read_chains(judge: Judge) -> list[Record]:
     walk = _AmendWalk(judge, all_amends)
     chains = [walk.from_creation(ruling) for ruling in judge.rulings(creations)]
 
-    # An amend holds the whole deployment, so it is worth having when its creation is lost.
-    # Those on the channel come first, so that one on another never stands in for their creation.
+    # An amend holds the whole deployment, so it is worth having when its creation is lost. The
+    # first of its siblings stands in for that, so those that will not be read come last.
+    def rank(amend: VerifiedMessage) -> tuple[object, ...]:
+        is_unread = judge.distrusts(amend.sender), not judge.settings.reads(amend.channel)
+        return is_unread, oldest_first(amend), copy_order(amend)
+
     siblings = defaultdict(list)
-    for amend in sorted(all_amends, key=lambda amend: not judge.settings.reads(amend.channel)):
+    for amend in sorted(all_amends, key=rank):
         if walk.is_orphan(amend):
             siblings[amend.ref, amend.deployment_id, amend.address].append(amend)
     for group in siblings.values():
@@ -72,6 +76,8 @@ class _AmendWalk:
         first, ref = siblings[0], siblings[0].ref or ""
         scope = Scope(first.chain, first.channel, "POST", DEPLOYMENT_TYPE)
         rulings = self._walk(siblings, first, scope)
+        if self._judge.distrusts(first.sender):  # Then all are, and there is nothing to forget.
+            return _chain(first, rulings, None, [])
         forgetting = self._judge.forgetting(ref, scope, self._judge.settings.wallet)
         findings = list(forgetting.findings)
         if forgetting.by:

@@ -44,10 +44,11 @@ def distinct(lines: Iterable[Line]) -> tuple[Line, ...]:
     """The first of each set of lines that say the same."""
     first: dict[object, Line] = {}
     for line in lines:
-        *outer, signature, time, text, _, _ = line.message
+        *outer, signature, time, text, content, is_content_hashed = line.message
         # These two are not checked yet, so they may be of a type that has no hash.
         scalars = [v if isinstance(v, str | int | float) else None for v in (signature, time)]
-        first.setdefault((*outer, *scalars, text is None), line)
+        unsigned_copy = None if is_content_hashed else repr(content)
+        first.setdefault((*outer, *scalars, text is None, unsigned_copy), line)
     return tuple(first.values())
 
 

@@ -155,7 +155,8 @@ def _has_proven_copy(message: Unverified, state: State) -> bool:
         return True
     copies = state.judge.copies.get(message.item_hash, [])
     if message.type == "FORGET":
-        copies = state.judge.forgets(min(forgotten_hashes(message.content), default=""))
+        # It may be another owner's, and those are found by their targets.
+        copies = copies + state.judge.forgets(min(forgotten_hashes(message.content), default=""))
     sent = message.item_hash, message.sender.lower()
     return any((copy.item_hash, copy.sender.lower()) == sent for copy in copies)
 
