@@ -11,10 +11,11 @@ from tests.conformance.mistakes import (  # noqa: F401 (they register)
 )
 
 CASES = {case.id: case for case in load_cases()}
+SAFE = {case.id: case for case in load_cases(level="safe")}
 
 
-def is_right(mistake, case_id):
-    case = CASES[case_id]
+def is_right(mistake, case_id, cases=CASES):
+    case = cases[case_id]
     assert case.operation == mistake.operation
     return not case.differences(mistake.answer(case.operation, case.input))
 
@@ -22,6 +23,11 @@ def is_right(mistake, case_id):
 @pytest.mark.parametrize("mistake", MISTAKES, ids=str)
 def test_mistake_is_caught_by_its_case(mistake):
     assert not is_right(mistake, mistake.caught_by)
+
+
+@pytest.mark.parametrize("mistake", MISTAKES, ids=str)
+def test_mistake_fails_safe_only_if_it_would_hurt_an_owner(mistake):
+    assert is_right(mistake, mistake.caught_by, SAFE) != mistake.hurts_an_owner
 
 
 @pytest.mark.parametrize("mistake", [m for m in MISTAKES if m.spared_by], ids=str)

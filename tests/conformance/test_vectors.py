@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -9,7 +10,7 @@ from stasho_wire import conformance
 from stasho_wire.conformance import TOPICS, answer, load_cases
 from stasho_wire.conformance.cases import FOLDERS
 from stasho_wire.history import Code
-from tests.support import ROOT
+from tests.support import ROOT, eip191_hash, signer_of
 
 CASES = load_cases()
 VECTORS = ROOT / "test-vectors"
@@ -77,7 +78,8 @@ def test_cases_are_named_and_explained():
 def test_readme_defines_all_that_a_case_uses():
     for case in CASES:
         outputs = {} if case.operation == "recover" else case.expected.get("output", {})
-        names = [case.basis, *case.input.get("writer", ()), case.expected.get("error", "output")]
+        names = [case.basis, case.level, case.health or "health", *case.input.get("writer", ())]
+        names += [*case.expected.get("written", ()), case.expected.get("error", "output")]
         assert [name for name in names if f"`{name}`" not in README] == [], case.id
         [row] = re.findall(rf"^\| [^|]*`{case.operation}`.*", README, re.M)
         names = {*case.input, *outputs} - {"writer"}
@@ -90,6 +92,24 @@ def test_every_rule_names_its_cases_and_every_case_has_a_rule():
     named = [re.findall(r"^Cases: ((?:`[^`]+`,?\s)+)", rule, re.M) for rule in rules[1::2]]
     assert all(len(lists) == 1 for lists in named)
     assert load_cases(*re.findall("`(.+?)`", "".join(text for [text] in named))) == CASES
+
+
+def test_the_worked_history_is_its_case():
+    [case] = load_cases("recovery-example/worked")
+    worked = RULES[RULES.index("## A worked history") : RULES.index("## Writing safely")]
+    lines, report = case.input["lines"], answer(case.operation, case.input)["output"]
+    rows = re.findall(r"^\| \d \| `(\w+)` \| \w+ \| (\d+) ", worked, re.M)
+    assert rows == [(line["item_hash"][:8], str(line["time"])) for line in lines]
+    content, signed, plaintext, shown = re.findall(r"```\w+\n(.*?)\n```", worked, re.S)
+    pieces = content.replace("\n", "").split("…")
+    assert re.fullmatch('[^"]+'.join(map(re.escape, pieces)), lines[1]["item_content"])
+    assert signer_of(signed.encode(), lines[1]["signature"]) == report["wallet"]
+    assert eip191_hash(signed.encode()).hex() in worked
+    [entry] = json.loads(lines[1]["item_content"])["content"].values()
+    opened = answer("unseal", {"key": case.input["key"], "envelope": entry["encrypted"]})
+    assert opened["output"]["plaintext"] == "0x" + plaintext.replace("\n", "").encode().hex()
+    as_shown = replace(case, expected={"output": json.loads(shown)})
+    assert as_shown.differences({"output": report}) == []
 
 
 def test_every_warning_is_in_the_rules_and_expected_by_a_case_and_forbidden_by_another():

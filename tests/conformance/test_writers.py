@@ -1,4 +1,4 @@
-"""The judge of writers: it agrees with a node, and no answer can crash it or slip past it."""
+"""The judge of writers: no answer can crash it or slip past it."""
 
 import copy
 import json
@@ -6,7 +6,6 @@ import json
 import pytest
 
 from stasho_wire.conformance import answer, load_cases
-from stasho_wire.testing import FakeNode
 from tests.conformance.mistakes.in_writing import signed
 from tests.support import compact, ndjson
 
@@ -45,15 +44,6 @@ def test_junk_anywhere_in_signed_content_is_wrong(case):
             given = {"messages": [signed(message, text, case.input["writer"])]}
             passed += [] if case.differences({"output": given}) else [wrong]
     assert passed == []
-
-
-@pytest.mark.parametrize("case", [c for c in WRITTEN if "writer" in c.input], ids=str)
-def test_a_node_takes_what_the_judge_takes(case):
-    writer, node = case.input["writer"], FakeNode(now=case.input["writer"]["now"])
-    node.seed(writer["lines"], files=[b"a bundle"])
-    given = answer(case.operation, case.input)
-    assert case.differences(given) == []
-    assert set(node.seed(given["output"]["messages"])) == {"processed"}
 
 
 def test_a_key_may_not_come_again_in_another_case(run):

@@ -2,6 +2,7 @@
 // test-vectors/RULES.md. It reads a case a line and writes an answer a line.
 import { createInterface } from "node:readline";
 import * as eth from "ethers";
+import { EDITS } from "./adapter/edits.mjs";
 import { BUNDLE, seal, unseal, unwrap } from "./adapter/envelopes.mjs";
 import { checksum, derivationMessage, encryptionKeys, publicKeyOf } from "./adapter/keys.mjs";
 import { signerOf, walletOf } from "./adapter/keys.mjs";
@@ -10,7 +11,6 @@ import { Refusal, need, parse } from "./adapter/refusals.mjs";
 import { authorizes, fitsKind, mergeAggregate } from "./adapter/single-rules.mjs";
 import { recover } from "./adapter/rules/report.mjs";
 import { versionsOf } from "./adapter/rules/versions.mjs";
-import { EDITS } from "./adapter/writing.mjs";
 
 const verifyAll = (messages) => messages.map((message) => verify(message));
 

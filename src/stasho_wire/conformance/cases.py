@@ -10,7 +10,7 @@ from typing import Any
 from stasho_wire.conformance.judging.comparing import Difference, WrongAnswerError, differences
 from stasho_wire.conformance.judging.edits import edit_differences
 from stasho_wire.conformance.judging.envelopes import Opener, bundle_differences, seal_differences
-from stasho_wire.conformance.judging.reports import report_differences
+from stasho_wire.conformance.judging.reports import report_differences, safe_differences
 from stasho_wire.errors import MalformedError, quoted
 
 # In the order in which a port would need them.
@@ -21,19 +21,28 @@ _READERS = (
     "recovery-trust", "recovery-forgets", "recovery-oddities", "recovery-gaps",
     "recovery-message", "recovery-permission", "recovery-aggregate", "recovery-amend",
     "recovery-rights", "recovery-security", "recovery-twins", "recovery-orphans",
-    "recovery-listings", "recovery-mended", "recovery-distrust", "recovery-report",
-    "recovery-stories",
+    "recovery-listings", "recovery-mended", "recovery-distrust", "recovery-channels",
+    "recovery-dates", "recovery-domains", "recovery-links", "recovery-report", "recovery-stories",
+    "recovery-example",
 )  # fmt: skip
-_WRITERS = ("write-envelope", "write-security", "write-project", "write-deployment", "write-forget")
+_WRITERS = (
+    "write-envelope", "write-security", "write-project", "write-deployment", "write-forget",
+    "write-merge",
+)  # fmt: skip
 TOPICS = _READERS + _WRITERS
 # A writer's answer cannot be compared, so its cases stay out of plain loops over `v1`.
 FOLDERS = {"v1": _READERS, "writers": _WRITERS}
 BASES = ("spec", "network", "policy")
+LEVELS = ("primitives", "safe", "exact")  # Each has all the cases of those before it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """One scenario. Its `str` is its `id`, which suits pytest's `ids=str`."""
+    """One scenario. Its `str` is its `id`, which suits pytest's `ids=str`.
+
+    `level` is the lowest level that has the case. `judged_at` is the level that it was loaded at,
+    which decides how much of an answer must be right.
+    """
 
     id: str
     topic: str = field(repr=False)
@@ -44,6 +53,9 @@ class Case:
     expected: dict[str, Any] = field(repr=False, hash=False)
     steps: dict[str, Any] = field(repr=False, hash=False, default_factory=dict)
     forbidden: list[str] = field(repr=False, hash=False, default_factory=list)
+    health: str | None = field(repr=False, default=None)
+    level: str = field(repr=False, default="exact")
+    judged_at: str = field(repr=False, default="exact")
 
     def __str__(self) -> str:
         return self.id
@@ -65,9 +77,11 @@ def judge(case: Case, answer: Mapping[str, Any], drawn: dict[bytes, str]) -> lis
         return _judge_written(case, given["output"], Opener(expected["keys"], case.id, drawn))
     if given.keys() != {kind}:
         return [Difference.of("answer", case.expected, given)]
-    if (case.operation, kind) == ("recover", "output"):
+    if (case.operation, kind) != ("recover", "output"):
+        return differences(expected, given[kind], kind)
+    if case.judged_at == "exact":
         return report_differences(expected, case.forbidden, given[kind])
-    return differences(expected, given[kind], kind)
+    return safe_differences(expected, case.health, given[kind])
 
 
 def _judge_written(case: Case, output: object, opener: Opener) -> list[Difference]:
@@ -76,32 +90,34 @@ def _judge_written(case: Case, output: object, opener: Opener) -> list[Differenc
             return seal_differences(case.input, output, opener)
         if case.operation == "seal_bundle":
             return bundle_differences(case.input, output, opener)
-        return edit_differences(case.input["writer"], case.expected["written"], output, opener)
+        writer, wanted = case.input["writer"], case.expected["written"]
+        return edit_differences(writer, wanted, output, opener, is_exact=case.judged_at == "exact")
     except WrongAnswerError as error:
         return [error.difference]
 
 
-def load_cases(*topics: str, bases: Collection[str] = BASES) -> list[Case]:
-    """The cases of `topics`, or of every topic, that rest on one of `bases`.
+def load_cases(*topics: str, bases: Collection[str] = BASES, level: str = "exact") -> list[Case]:
+    """The cases of `topics`, or of every topic, that `level` has and that rest on one of `bases`.
 
-    A case's ID in place of a topic selects that case. The bases are `spec`, `network` and
+    A case's ID in place of a topic selects that case. The levels are `primitives`, `safe` and
+    `exact`, and the cases judge answers at the one given. The bases are `spec`, `network` and
     `policy`. Raises `MalformedError` for an unknown name.
     """
-    if isinstance(bases, str) or not isinstance(bases, Collection):
-        raise MalformedError(f"bases must be a list: choose from {', '.join(BASES)}")
-    wanted = [name.partition("/")[0] if isinstance(name, str) else name for name in topics]
-    _check_names("topic", wanted, TOPICS)
+    named_topics = [name.partition("/")[0] for name in topics]
+    _check_names("topic", named_topics, TOPICS)
     _check_names("basis", bases, BASES)
-    cases = [
-        Case(topic=topic, **fields)
-        for topic in TOPICS
-        if topic in (wanted or TOPICS)
-        for fields in _read(topic)
-        if not topics or topic in topics or fields["id"] in topics
-    ]
+    _check_names("level", [level], LEVELS)
+    cases = []
+    for topic in TOPICS:
+        if topics and topic not in named_topics:
+            continue
+        for fields in _read(topic):
+            if not topics or topic in topics or fields["id"] in topics:
+                cases.append(Case(topic=topic, judged_at=level, **fields))
     if unknown := set(topics).difference(TOPICS, (case.id for case in cases)):
         raise MalformedError(f"no case has the id {quoted(min(unknown))}")
-    return [case for case in cases if case.basis in bases]
+    levels = LEVELS[: LEVELS.index(level) + 1]
+    return [case for case in cases if case.basis in bases and case.level in levels]
 
 
 def vectors_folder(name: str) -> Traversable:

@@ -11,6 +11,7 @@ class Mistake(NamedTuple):
     operation: str
     caught_by: str
     spared_by: str | None  # a case on which the mistaken code runs and is right
+    hurts_an_owner: bool
 
     def __str__(self):
         return self.function.__name__
@@ -23,9 +24,10 @@ class Mistake(NamedTuple):
 MISTAKES = []
 
 
-def mistake(operation, caught_by, spared_by=None):
+def mistake(operation, caught_by, spared_by=None, *, hurts_an_owner=True):
     """Register a function of the right answer and the case's input."""
-    return lambda function: MISTAKES.append(Mistake(function, operation, caught_by, spared_by))
+    fields = operation, caught_by, spared_by, hurts_an_owner
+    return lambda function: MISTAKES.append(Mistake(function, *fields))
 
 
 def output(**fields):

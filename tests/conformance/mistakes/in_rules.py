@@ -148,16 +148,50 @@ def forget_applied_only_to_earlier_lines(right, lines, **options):
     return answer("recover", options | {"lines": kept})
 
 
+@mistake("recover", "recovery-trust/written-after-revocation", "recovery-trust/delegate")
+def revoked_key_writes_for_ever(right, lines, **options):
+    contents = map(content_of, messages_in(lines))
+    lists = [c["content"]["authorizations"] for c in contents if c.get("key") == "security"]
+    trusted = [grant["address"] for grants in lists for grant in grants]
+    return answer("recover", options | {"lines": lines, "trusted": trusted})
+
+
+@mistake("recover", "recovery-trust/stranger-twin-first", "recovery-twins/both-granted")
+def first_twin_that_verifies_kept(right, lines, **options):
+    first = {message["item_hash"]: message for message in reversed(lines)}
+    return answer("recover", options | {"lines": list(first.values())})
+
+
+@mistake("recover", "recovery-projects/newest-version-damaged", "recovery-projects/renamed")
+def no_falling_back_a_version(right, lines, **options):
+    return answer("recover", options | {"lines": [max(lines, key=signed_time)]})
+
+
+@mistake("recover", "recovery-projects/line-cut-short", "recovery-projects/renamed")
+def damage_passed_over(right, lines, **options):
+    return answer("recover", options | {"lines": messages_in(lines)})
+
+
+@mistake("recover", "recovery-channels/newer", "recovery-channels/older")
+def other_channels_passed_over(right, lines, **options):
+    return output(**right["output"] | {"complete": True})
+
+
+@mistake("recover", "recovery-forgets/store-by-stranger", "recovery-projects/line-cut-short")
+def always_incomplete(right, **_):
+    return output(**right["output"] | {"complete": False})
+
+
 @mistake("recover", "recovery-security/before-the-grant-strict", "recovery-trust/clock-skew")
 def strict_ignored(right, **inputs):
     return answer("recover", inputs | {"strict": False})
 
 
-@mistake("recover", "recovery-projects/one-project")
+@mistake("recover", "recovery-projects/one-project", hurts_an_owner=False)
 def every_warning_given(right, **_):
     return output(**right["output"] | {"warnings": [{"code": c, "detail": ""} for c in Code]})
 
 
-@mistake("recover", "recovery-projects/one-project")
+@mistake("recover", "recovery-projects/one-project", hurts_an_owner=False)
 def stats_left_out(right, **_):
     return output(**{name: value for name, value in right["output"].items() if name != "stats"})

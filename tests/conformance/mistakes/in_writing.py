@@ -61,6 +61,22 @@ def rewritten(right, writer, change):
     return output(messages=messages)
 
 
+def with_link(right, writer, change):
+    """The answer if each link were what `change` makes of it. None removes the link."""
+
+    def relinked(members):
+        if "basedOn" in members and (link := change(members.pop("basedOn"))):
+            members["basedOn"] = link
+        return members
+
+    return rewritten(right, writer, lambda c: json.loads(json.dumps(c), object_hook=relinked))
+
+
+def dated_by_the_clock(right, writer):
+    relinked = with_link(right, writer, lambda link: link | {"at": writer["now"]})
+    return rewritten(relinked, writer, lambda _: {"time": writer["now"]})
+
+
 def given_only(operation, writer, lines, request):
     """The answer of a writer that has read only these lines."""
     return answer(operation, {"writer": writer | {"lines": lines}, **request})
@@ -77,14 +93,14 @@ def only_the_new_grant_written(right, writer, grants):
 def absent_filter_written_as_null(right, writer, grants):
     def change(content):
         listed = [{"types": None} | grant for grant in content["content"]["authorizations"]]
-        return {"content": {"authorizations": listed}}
+        return {"content": content["content"] | {"authorizations": listed}}
 
     return rewritten(right, writer, change)
 
 
 @mistake("revoke", "write-security/revoke-with-a-slow-clock", "write-security/revoke")
 def revocation_dated_by_the_clock(right, writer, address):
-    return rewritten(right, writer, lambda _: {"time": writer["now"]})
+    return dated_by_the_clock(right, writer)
 
 
 @mistake("create_project", "write-project/create-for-the-registered-key", "write-project/create")
@@ -94,14 +110,15 @@ def sealed_to_the_derived_key(right, writer, **request):
 
 @mistake("update_project", "write-project/update-with-a-slow-clock", "write-project/rename")
 def write_dated_by_the_clock(right, writer, **_):
-    return rewritten(right, writer, lambda _: {"time": writer["now"]})
+    return dated_by_the_clock(right, writer)
 
 
 @mistake("update_project", "write-project/update-keeps-unknown-fields", "write-project/rename")
 def unknown_fields_dropped(right, writer, project_id, **_):
     def change(content):
         entry = content["content"][project_id]
-        known = {name: entry[name] for name in ("id", "schemaVersion", "public", "encrypted")}
+        names = "id", "schemaVersion", "basedOn", "public", "encrypted"
+        known = {name: entry[name] for name in names}
         return {"content": {project_id: known}}
 
     return rewritten(right, writer, change)
@@ -121,6 +138,31 @@ def signer_named_as_the_owner(right, writer, **_):
 def damaged_lines_passed_over(right, writer, **request):
     intact = [line for line in writer["lines"] if not isinstance(line, str)]
     return given_only("update_project", writer, intact, request)
+
+
+@mistake("update_project", "write-project/update-over-a-link")
+def last_link_copied_along(right, writer, project_id, **_):
+    last = content_of(writer["lines"][-1])["content"][project_id]["basedOn"]
+    return with_link(right, writer, lambda _: last)
+
+
+@mistake("update_project", "write-merge/fork")
+def both_heads_named_and_one_built_on(right, writer, **request):
+    *earlier, lost, newest = writer["lines"]
+    given = given_only("update_project", writer, [*earlier, newest], request)
+    hashes = sorted([lost["item_hash"], newest["item_hash"]])
+    return with_link(given, writer, lambda link: link | {"hashes": hashes})
+
+
+@mistake("update_project", "write-project/rename", hurts_an_owner=False)
+def link_left_out(right, writer, **_):
+    return with_link(right, writer, lambda _: None)
+
+
+@mistake("forget", "write-forget/served-by-a-domain", "write-forget/an-older-store")
+def domains_not_asked(right, writer, **request):
+    lines = [line for line in writer["lines"] if content_of(line).get("key") != "domains"]
+    return given_only("forget", writer, lines, request)
 
 
 @mistake("delete_project", "write-project/delete-and-forget", "write-project/delete")

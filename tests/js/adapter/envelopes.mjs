@@ -1,10 +1,11 @@
-// Sealing and opening: rules 10 to 12.
+// Sealing and opening: rules 4 to 6.
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import * as ecies from "eciesjs";
 import { encryptionKeys } from "./keys.mjs";
 import { attempt, isObject, isText, need, outcome, parse, remembered } from "./refusals.mjs";
 
 const ALGORITHM = "aes-256-gcm";
+const SLOTS = ["user", "encryption", "backend", "session"];
 export const BUNDLE = { v: 1, kind: "stasho-bundle" };
 
 export function unwrap(privateKey, wrapped) {
@@ -27,7 +28,7 @@ function fromAnyBase64(text) {
 function dataKeyOf(deks, key, decode) {
   need(isObject(deks) && Object.values(deks).some(Boolean), "malformed");
   const tries = encryptionKeys(key).map((derived) => [derived, deks.encryption]);
-  if (key.private_key) tries.unshift([key.private_key, deks.user]);
+  if (key.private_key) tries.push(...SLOTS.map((slot) => [key.private_key, deks[slot]]));
   const kinds = [];
   for (const [privateKey, slot] of tries.filter(([, slot]) => slot)) {
     const { value, kind } = outcome(() => unwrap(privateKey, decode(slot)));

@@ -1,4 +1,4 @@
-// Signatures, addresses and the encryption key: rules 4, 8 and 9.
+// Signatures, addresses and the encryption key: rules 1 to 3.
 import * as eth from "ethers";
 import { attempt, need, remembered } from "./refusals.mjs";
 

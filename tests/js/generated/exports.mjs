@@ -1,7 +1,11 @@
 // What happens to messages on their way into an export.
+import { distinct } from "../adapter/lists.mjs";
 import { STRANGER } from "../vectors/keys.mjs";
 import { nodeReply } from "../vectors/histories.mjs";
 import { contentOf, signedAgain } from "../vectors/messages.mjs";
+
+const GAPS = ["ALEPH_MESSAGES_TRUNCATED", "STORE_FETCH_FAILED", "EXPORT_LINE_REJECTED"];
+const PROFILE = { key: "profile", content: {} };
 
 function mishaps(message, { pick }) {
   const copied = { ...message, content: contentOf(message) };
@@ -21,6 +25,10 @@ function mishaps(message, { pick }) {
     () => [{ ...message, item_type: "storage", item_content: null }],
     () => [{ ...message, signature: message.signature + "6492".repeat(16) }],
     () => [{ ...message, chain: "AVAX" }],
+    () => [{ ...message, signature: null }],
+    () => [{ ...copied, item_type: "storage", item_content: null, content: pick({}, PROFILE) }],
+    () => [{ stasho_wire_gap: pick(...GAPS), detail: "lost", item_hash: message.item_hash }],
+    () => [{ status: "removing", item_hash: message.item_hash }],
     () => [{ status: "removing", item_hash: message.item_hash, message }],
   ];
 }
@@ -49,5 +57,7 @@ export function exported(messages, chance) {
   const lines = messages.flatMap((message) =>
     isOdd(0.8) ? [...pick(...mishaps(message, chance))(), ...pick([], [], [message])] : [message],
   );
-  return shuffled(isOdd(1.5) ? paged(lines, chance) : lines);
+  const rows = distinct(messages, (message) => message.item_hash).slice(pick(0, 0, 1));
+  const listing = { messages: rows, pagination_page: 1, pagination_total: rows.length };
+  return shuffled(isOdd(1.5) ? paged(lines, chance) : [...lines, ...(isOdd() ? [listing] : [])]);
 }

@@ -58,16 +58,26 @@ export function ledger({ pick, mostly, isOdd, some }) {
       7,
       iso(hour()).slice(0, 19),
       "2026-05-29T00:00:00+02:00",
+      pick("2026-05-28t22:00:00.00099z", "2026-06-31T00:00:00Z", "2026-05-29 00:00:00Z"),
+      pick("2026-05-29T24:00:00Z", "2026-05-29T00:00Z", "2026-05-29T00:00:60Z", "2026-05-29"),
     );
   const outer = (...usual) => ({
     by: mostly(pick(...usual), ...ANYONE),
     time: isOdd(0.1) ? time() * 1000 : time(),
-    channel: mostly(CHANNEL, "OTHER", "OTHER", null),
+    channel: mostly(CHANNEL, "OTHER", "OTHER", "STASHO_CHANNEL_V0", null),
     chain: isOdd(0.3) ? "BASE" : "ETH",
     owner: isOdd(0.5) ? pick(WALLET.address.toLowerCase(), STRANGER.address) : WALLET.address,
   });
   const spelled = ({ address }) => mostly(address, address.toLowerCase());
 
+  /** A link to some of the `earlier` messages, or none. */
+  function linkTo(earlier, at) {
+    const hashes = earlier.filter(() => pick(true, false)).map((message) => message.item_hash);
+    const link = { hashes, at };
+    return mostly(pick(link, link, undefined), { ...link, merge: true }, { ...link, at: 7 }, 7);
+  }
+
+  const securityWrites = [];
   function securityWrite(isFirst) {
     const grantTo = (party) => ({ address: spelled(party), ...(isOdd(3) && pick(...FILTERS)) });
     const parties = isFirst ? [DELEGATE, SESSION] : some(2, () => pick(DELEGATE, SESSION));
@@ -79,10 +89,13 @@ export function ledger({ pick, mostly, isOdd, some }) {
       encryptionKey: mostly(pick(key, key, undefined), ...oddKeys, { ...key, scheme: 1 }),
     };
     const options = { ...outer(WALLET), time: isFirst ? mostly(at(0), hour()) : hour() };
-    return aggregate(mostly("security", { name: "security" }), isOdd(0.2) ? [] : body, options);
+    body.basedOn = linkTo(securityWrites, options.time);
+    const name = mostly("security", { name: "security" });
+    securityWrites.push(aggregate(name, isOdd(0.2) ? [] : body, options));
+    return securityWrites.at(-1);
   }
 
-  function projectEntry(id) {
+  function projectEntry(id, basedOn) {
     const pin = {
       currentDeploymentId: mostly(pick(...DEPLOYMENTS), ""),
       currentDeploymentSetAt: date(),
@@ -104,17 +117,27 @@ export function ledger({ pick, mostly, isOdd, some }) {
       fields.deleted === true
         ? EMPTY_ENVELOPE
         : mostly(pick(...PROJECT_ENVELOPES), ...ODD_ENVELOPES);
-    const entry = { id: mostly(id, BLOG, 7), schemaVersion: 2, public: fields, encrypted };
+    const entry = { id: mostly(id, BLOG, 7), schemaVersion: 2, basedOn, public: fields, encrypted };
     return [
       id,
       mostly(entry, null, null, 7, { ...entry, public: undefined }, { ...entry, tag: 1 }),
     ];
   }
 
+  const projectWrites = [];
   function projectWrite() {
     const ids = [pick(...PROJECTS), ...(isOdd(2) ? [pick(...PROJECTS)] : [])];
-    const body = isOdd(0.2) ? ["x"] : Object.fromEntries(ids.map(projectEntry));
-    return aggregate(isOdd(0.3) ? "profile" : "projects", body, outer(WALLET, SESSION));
+    const options = outer(WALLET, SESSION);
+    const entries = ids.map((id) => projectEntry(id, linkTo(projectWrites, options.time)));
+    const body = isOdd(0.2) ? ["x"] : Object.fromEntries(entries);
+    projectWrites.push(aggregate(isOdd(0.3) ? "profile" : "projects", body, options));
+    return projectWrites.at(-1);
+  }
+
+  function domainsWrite(stores) {
+    const entry = mostly({ message_id: pick(...stores).item_hash }, null, { message_id: "" }, 7);
+    const body = isOdd(0.3) ? [] : { [pick("a.example", "b.example")]: entry };
+    return aggregate("domains", body, outer(WALLET, SESSION));
   }
 
   function pinned() {
@@ -137,7 +160,7 @@ export function ledger({ pick, mostly, isOdd, some }) {
       const url = pick(
         null,
         `https://${CID}.ipfs.example`,
-        mostly(null, `see http://${CID}.ipfs.x`),
+        mostly(null, `https://x.example/ipfs/${CID}/`, `see http://${CID}.ipfs.x`),
       );
       const fields = { status: mostly(status, undefined, "paused"), storeRef, url, createdAt };
       const body = {
@@ -162,7 +185,8 @@ export function ledger({ pick, mostly, isOdd, some }) {
     some(3, () => {
       const ref = pick(posts[0], pick(...posts)).item_hash;
       const body = version(pick("live", "live", "failed", "building"));
-      posts.push(post("amend", body, { ...outer(DELEGATE), ref }));
+      const options = { ...outer(DELEGATE), ref };
+      posts.push(post("amend", { ...body, basedOn: linkTo(posts, options.time) }, options));
     });
     return posts;
   }
@@ -174,6 +198,7 @@ export function ledger({ pick, mostly, isOdd, some }) {
     ...(isOdd() ? [] : [projectWrite()]),
     ...some(3, projectWrite),
     ...stores,
+    ...some(pick(0, 2), () => domainsWrite(stores)),
     ...some(3, () => deploymentPosts(stores)).flat(),
   ];
   some(2, () => {

@@ -42,7 +42,11 @@ const FIXED = {
   "../envelopes.mjs": { secretsOf: oncePerObject(envelopes.secretsOf) },
   "../keys.mjs": { ...keys, checksum: refusals.remembered(keys.checksum) },
   "../lists.mjs": lists,
-  "../messages.mjs": { ...messages, verify: oncePerObject(messages.verify) },
+  "../messages.mjs": {
+    ...messages,
+    checkHash: oncePerObject(messages.checkHash),
+    checkSignature: oncePerObject(messages.checkSignature),
+  },
   "../refusals.mjs": refusals,
 };
 

@@ -38,7 +38,10 @@ function holds(actual, expected) {
   return (
     actual instanceof Object &&
     Object.keys(expected).every((key) =>
-      (key === "unknownFields" ? isDeepStrictEqual : holds)(actual[key], expected[key]),
+      (["unknownFields", "domains"].includes(key) ? isDeepStrictEqual : holds)(
+        actual[key],
+        expected[key],
+      ),
     )
   );
 }
@@ -58,8 +61,8 @@ function passes(recover, found) {
 function recoveredBy(recover, history) {
   const { error, output } = answerOf(recover, history);
   if (error) return error;
-  const { complete, encryptionKey, projects, deletedProjects, orphanedDeployments } = output;
-  return JSON.stringify([complete, encryptionKey, projects, deletedProjects, orphanedDeployments]);
+  const { recoveredAt, stats, warnings, ...recovered } = output;
+  return JSON.stringify(recovered);
 }
 
 const [context, script] = [createContext({}), new Script("action()")];

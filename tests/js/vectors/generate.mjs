@@ -1,7 +1,9 @@
 // Writes test-vectors/v1 and test-vectors/writers, a file for each module in topics/ and in
 // writers/. With --check, compares instead.
+import assert from "node:assert/strict";
 import { readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
+import { LISTED_IDS, healthOf, levelOf } from "./levels.mjs";
 
 const VERSION = 1;
 const FOLDERS = { topics: `v${VERSION}`, writers: "writers" };
@@ -17,9 +19,16 @@ const folded = (text) =>
     list.replace(/(,?)\n */g, (_, comma) => comma && ", "),
   );
 
+const ids = new Set();
+
 async function render(folder, topic) {
   const { default: named } = await import(new URL(`${folder}/${topic}.mjs`, import.meta.url));
-  const cases = named.map(({ name, ...rest }) => ({ id: `${topic}/${name}`, ...rest }));
+  const cases = named.map(({ name, codes, ...rest }) => {
+    const id = `${topic}/${name}`;
+    const health = codes && healthOf(id, rest.expected.output, codes);
+    ids.add(id);
+    return { id, level: levelOf(id), health, ...rest };
+  });
   return folded(escaped(JSON.stringify({ version: VERSION, topic, cases }, null, 2))) + "\n";
 }
 
@@ -33,6 +42,11 @@ for (const [modules, folder] of Object.entries(FOLDERS)) {
     committed.set(`${folder}/${name}`, readFileSync(new URL(`${folder}/${name}`, VECTORS), "utf8"));
   }
 }
+
+assert.deepEqual(
+  LISTED_IDS.filter((id) => !ids.has(id)),
+  [],
+);
 
 if (process.argv.includes("--check")) {
   const names = new Set([...files.keys(), ...committed.keys()]);

@@ -1,7 +1,8 @@
 // Stasho's records in full, and scenarios for `recover`.
 import { gives } from "./cases.mjs";
-import { DELEGATE, ENCRYPTION, WALLET, byPrivateKey } from "./keys.mjs";
+import { DELEGATE, ENCRYPTION, SESSION, WALLET, byPrivateKey } from "./keys.mjs";
 import { CHANNEL, CREATION, HOUR, T0, aggregate, amend, contentOf, post } from "./messages.mjs";
+import { signedText } from "./messages.mjs";
 import { EMPTY_ENVELOPE, sealJson } from "./sealing.mjs";
 
 export const SHOP = "proj_shop00000001";
@@ -85,6 +86,16 @@ export function finish(parent, fields, options = {}) {
 export const live = (pin, { fields, ...options } = {}) =>
   creation({ ...options, fields: { status: "live", storeRef: pin.item_hash, ...fields } });
 
+/** The same write, with a link to `bases`. */
+export function linked(write, bases, more) {
+  const content = contentOf(write);
+  const record = content.key === "projects" ? Object.values(content.content)[0] : content.content;
+  const hashes = bases.map((base) => base.item_hash).sort();
+  record.basedOn = { hashes, at: content.time, ...more };
+  const by = [WALLET, DELEGATE, SESSION].find(({ address }) => address === write.sender);
+  return signedText(write.type, JSON.stringify(content), { by, time: content.time });
+}
+
 /** What a node answers about a message that it no longer serves. */
 export const nodeReply = (status, message, more) => ({
   status,
@@ -102,7 +113,9 @@ const CODES = `DECRYPT_FAILED MALFORMED_RECORD UNTRUSTED_MESSAGE ALEPH_MESSAGES_
   ENCRYPTION_KEY_MISSING STORE_FORGOTTEN STORE_CONTENT_MATCH STORE_REMOVED STORE_ABSENT
   STORE_FORGET_IGNORED STORE_FORGET_UNVERIFIED LEGACY_SCHEMA OTHER_CHANNEL ENCRYPTION_KEY_MISMATCH
   OUTSIDE_AUTHORIZATION FIELD_IGNORED AMEND_IGNORED DUPLICATE_DEPLOYMENT RECORD_FORGOTTEN
-  RECORD_FORGET_IGNORED STORE_REMOVING PROJECT_NULLED WARNINGS_TRUNCATED`.split(/\s+/);
+  RECORD_FORGET_IGNORED STORE_REMOVING PROJECT_NULLED WARNINGS_TRUNCATED EDIT_OVERWRITTEN`.split(
+  /\s+/,
+);
 
 /**
  * `report` holds only what is judged. In it, `warnings` are the codes that must occur, `may` those
@@ -111,8 +124,9 @@ const CODES = `DECRYPT_FAILED MALFORMED_RECORD UNTRUSTED_MESSAGE ALEPH_MESSAGES_
 export function recovers(lines, { warnings = [], may = [], never = [], ...report }, options) {
   const output = { wallet: WALLET.address, complete: true, ...report };
   if (warnings.length > 0) output.warnings = warnings.map((code) => ({ code }));
-  const forbidden = [...CODES.filter((code) => ![...warnings, ...may].includes(code)), ...never];
-  return { ...gives("recover", { ...DEFAULTS, ...options, lines }, output), forbidden };
+  const codes = [...warnings, ...may];
+  const forbidden = [...CODES.filter((code) => !codes.includes(code)), ...never];
+  return { ...gives("recover", { ...DEFAULTS, ...options, lines }, output), forbidden, codes };
 }
 
 export const named = (name) => ({ projects: [{ id: SHOP, name }] });

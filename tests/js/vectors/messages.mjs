@@ -21,6 +21,12 @@ export const signedAgain = (message, by = WALLET) => ({
 /** The same content and hash, validly signed by someone else. */
 export const twin = (message, by) => signedAgain({ ...message, sender: by.address }, by);
 
+/** The message with a smart wallet's signature, which cannot be checked. */
+export const smart = (message) => ({
+  ...message,
+  signature: message.signature + "6492".repeat(16),
+});
+
 export function signedText(type, text, options = {}) {
   const { by = WALLET, chain = "ETH", channel = CHANNEL, time = T0 } = options;
   const inline = { item_type: "inline", item_content: text, item_hash: sha256(text) };

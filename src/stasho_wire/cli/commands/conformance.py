@@ -11,7 +11,7 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.output import check_output, write_output
 from stasho_wire.cli.terminal import escaped, say, without_keys
 from stasho_wire.conformance import Case, answer
-from stasho_wire.conformance.cases import BASES, load_cases
+from stasho_wire.conformance.cases import BASES, LEVELS, load_cases
 from stasho_wire.conformance.scoring import listed_ids, read_line, score
 from stasho_wire.conformance.showing import as_junit, as_lines
 from stasho_wire.errors import StashoWireError
@@ -19,7 +19,8 @@ from stasho_wire.primitives.limits import DEFAULT_LIMITS
 
 _EXAMPLE = """\
 example:
-  stasho-wire conformance cases | your-adapter | stasho-wire conformance check"""
+  stasho-wire conformance cases --level safe | your-adapter |
+    stasho-wire conformance check --level safe"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 nargs="*",
                 metavar="TOPIC|ID",
                 help="a topic, or one case by its ID; all, if none is named",
+            )
+            step.add_argument(
+                "--level",
+                choices=LEVELS,
+                default="exact",
+                help="primitives: keys, envelopes and signatures; safe: also the recovered data, "
+                "and writes that lose nothing; exact (the default): all that this library does",
             )
             step.add_argument(
                 "--basis",
@@ -107,11 +115,11 @@ def _listed(path: str | None) -> set[str]:
 
 def _selected(arguments: argparse.Namespace) -> list[Case]:
     try:
-        cases = load_cases(*arguments.topics, bases=arguments.basis or BASES)
+        cases = load_cases(*arguments.topics, bases=arguments.basis or BASES, level=arguments.level)
     except StashoWireError as error:
         raise CommandError(Exit.USAGE, without_keys(str(error))) from None
     if not cases:  # A check of nothing would pass.
-        raise CommandError(Exit.USAGE, "no case has both that topic and that basis")
+        raise CommandError(Exit.USAGE, "no case has that topic, basis and level together")
     return cases
 
 

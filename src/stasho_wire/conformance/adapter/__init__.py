@@ -34,7 +34,7 @@ def answer(operation: str, input: Mapping[str, Any]) -> Json:
     """
     if not isinstance(operation, str) or operation not in _OPERATIONS:
         raise sw.MalformedError(f"{quoted(operation)} is not an operation of the vectors")
-    if not isinstance(input, Mapping) or not all(isinstance(name, str) for name in input):
+    if not isinstance(input, Mapping):
         raise sw.MalformedError(f"the input of {operation} is not an object")
     try:
         return {"output": _OPERATIONS[operation](**input)}

@@ -1,6 +1,11 @@
-"""A report must fit its schema. Beyond that, a case judges only the parts that it names."""
+"""Judge a report. A case judges only the parts of it that the case names.
+
+At `exact`, the report must also fit its schema, and give the right warnings. At `safe`, only the
+recovered data and `complete` are judged, and records may come in any order.
+"""
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import permutations
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,6 +17,62 @@ from stasho_wire.conformance.judging.comparing import (
     lists_of_one_length,
     shown,
 )
+
+# Members that hold data as it was written, so that nothing may be added to them.
+_COMPARED_WHOLE = ("unknownFields", "domains")
+_FREE_AT_SAFE = ("warnings", "stats", "schemaVersion", "unknownFields", "complete")
+# What this library adds to the vendor's report. At `safe`, each must be right only if it is there.
+_ADDITIONS = (
+    "orphanedDeployments", "domains", "asOf", "messageHash", "projectId", "tokenHash", "removing",
+)  # fmt: skip
+_RECORD_LISTS = ("projects", "deletedProjects", "deployments", "orphanedDeployments")
+_MAY_BE_COMPLETE = {"healthy": [True], "odd": [True, False], "lossy": [False]}
+
+
+def safe_differences(
+    expected: Mapping[str, Any], health: str | None, report: Any
+) -> list[Difference]:
+    """Where the data in `report` is wrong, or its `complete` does not suit the input's `health`."""
+    found = _data_differences(expected, report, "output")
+    if isinstance(report, Mapping):
+        allowed, complete = _MAY_BE_COMPLETE[health or "odd"], report.get("complete")
+        if not isinstance(complete, bool) or complete not in allowed:
+            wanted = f"{' or '.join(map(shown, allowed))}, as the input is {health}"
+            found.append(Difference("output.complete", wanted, shown(complete)))
+    return found
+
+
+def _data_differences(expected: Mapping[str, Any], actual: Any, path: str) -> list[Difference]:
+    """Compare the members of a report, or of one of its records, that `safe` judges."""
+    if not isinstance(actual, Mapping):
+        return differences(expected, actual, path)
+    found = []
+    for name, value in expected.items():
+        if name in _FREE_AT_SAFE or (name in _ADDITIONS and name not in actual):
+            continue
+        if name in _RECORD_LISTS and _can_pair(name, value, actual.get(name)):
+            found += _closest_pairing(value, actual[name], f"{path}.{name}")
+        else:
+            found += differences({name: value}, _cut_down(actual, {name: value}), path)
+    return found
+
+
+def _can_pair(name: str, expected: list[Any], actual: object) -> bool:
+    """A report may leave out any orphan, but may not make one up."""
+    if name == "orphanedDeployments":
+        return isinstance(actual, list) and len(actual) <= len(expected)
+    return lists_of_one_length(expected, actual)
+
+
+def _closest_pairing(expected: list[Any], actual: list[Any], path: str) -> list[Difference]:
+    """The differences in the order that has the fewest. A case need not name its records' IDs."""
+    pairings = []
+    for ordered in permutations(expected, len(actual)):
+        found = []
+        for index, record in enumerate(ordered):
+            found += _data_differences(record, actual[index], f"{path}[{index}]")
+        pairings.append(found)
+    return min(pairings, key=len)
 
 
 def report_differences(
@@ -28,10 +89,10 @@ def report_differences(
 
 
 def _cut_down(value: Any, expected: Any) -> Any:
-    """The parts of `value` that are judged. All of `unknownFields` is, since that is data."""
+    """The parts of `value` that `expected` names."""
     if isinstance(expected, dict) and isinstance(value, Mapping):
         return {
-            name: value[name] if name == "unknownFields" else _cut_down(value[name], expected[name])
+            name: value[name] if name in _COMPARED_WHOLE else _cut_down(value[name], expected[name])
             for name in expected
             if name in value
         }

@@ -1,14 +1,15 @@
-// From a deployment to its files: rule 31.
+// From a deployment to its files: rules 25 and 39.
 import { ascending, distinct } from "../lists.mjs";
 import { isText } from "../refusals.mjs";
-import { forgetting, forgettingMissing } from "./counting.mjs";
-import { neededFailures } from "./failures.mjs";
-import { loss } from "./findings.mjs";
+import { forgetting } from "./counting.mjs";
+import { loss, warning } from "./findings.mjs";
 import { isKnown, same } from "./grants.mjs";
 import { twinOrder } from "./order.mjs";
 
 const KINDS = ["ipfs", "storage"];
-const without = (storeStatus, code) => ({ storeStatus, code, cid: null, artifactKind: null });
+const GATEWAY_URL = /^https?:\/\/(?:([a-zA-Z0-9]+)\.ipfs\.|[^/]+\/ipfs\/([a-zA-Z0-9]+))/;
+const NO_FILES = { cid: null, artifactKind: null, removing: false };
+const without = (storeStatus, code) => ({ storeStatus, code, ...NO_FILES });
 const ABSENT = without("absent", "STORE_ABSENT");
 
 /** The artifact's fields in the report, its `store`, and the `code` of any warning. */
@@ -17,7 +18,7 @@ export function artifactOf(history, { storeRef, cid, url }) {
     return cid ? { ...without("legacy-inline", "LEGACY_SCHEMA"), cid } : without("no-artifact");
   }
   const artifact = follow(history, storeRef, history.note);
-  const inUrl = /^https?:\/\/([a-zA-Z0-9]+)\.ipfs\./.exec(url)?.[1];
+  const inUrl = GATEWAY_URL.exec(url)?.slice(1).find(isText);
   if (!["forgotten", "absent"].includes(artifact.storeStatus)) return artifact;
   for (const { hash } of ascending(storesOf(history), (store) => [store.hash])) {
     // No record names these, so their faults cost nothing.
@@ -31,18 +32,16 @@ export function artifactOf(history, { storeRef, cid, url }) {
 const storesOf = (history) => history.messages.filter(({ type }) => type === "STORE");
 
 function follow(history, ref, note) {
-  const says = (word) => history.words.some(({ hash, status }) => hash === ref && status === word);
-  const { store, bySender } = genuine(
-    history,
-    storesOf(history).filter(({ hash }) => hash === ref),
-  );
-  const { isGone, mayBeGone, findings } = store
-    ? forgetting(history, store, store, "STORE_FORGET_IGNORED", bySender)
-    : forgettingMissing(history, ref, { chain: "ETH", channel: history.channel, type: "STORE" });
-  note(
-    ...findings,
-    ...neededFailures(history, ({ line }) => line.type === "STORE" && line.item_hash === ref),
-  );
+  const says = (said) =>
+    history.statuses.some(({ hash, status }) => hash === ref && status === said);
+  const twins = storesOf(history).filter(({ hash }) => hash === ref);
+  const { store, bySender } = genuine(history, twins);
+  const target = { hash: ref, owner: store?.owner ?? history.wallet };
+  if (bySender) target.sender = store.sender;
+  const scope = store ?? { chain: "ETH", channel: history.channel, type: "STORE" };
+  const { isGone, ignored, findings } = forgetting(history, target, scope);
+  note(...findings);
+  if (store && ignored > 0) note(warning("STORE_FORGET_IGNORED", store));
 
   if (isGone || says("forgotten")) return without("forgotten", "STORE_FORGOTTEN");
   if (says("removed")) return without("removed", "STORE_REMOVED");
@@ -51,10 +50,11 @@ function follow(history, ref, note) {
     if (!isText(cid)) note(loss("MALFORMED_RECORD", store));
     if (!isText(cid) || !cid) return ABSENT;
     const artifactKind = KINDS.includes(kind) ? kind : null;
-    const code = says("removing") && "STORE_REMOVING";
-    return { storeStatus: "resolved", code, cid, artifactKind, store };
+    const removing = says("removing");
+    const code = removing && "STORE_REMOVING";
+    return { storeStatus: "resolved", code, cid, artifactKind, removing, store };
   }
-  if (mayBeGone) return without("forgotten", "STORE_FORGET_UNVERIFIED");
+  if (ignored > 0) return without("forgotten", "STORE_FORGET_UNVERIFIED");
   return says("unreachable") ? without("unreachable", "STORE_FETCH_FAILED") : ABSENT;
 }
 

@@ -1,11 +1,17 @@
-// Which messages count, and which FORGETs count against them: rules 22 to 25.
+// Which messages count, and which FORGETs count against them: rules 17 to 20, 43 and 44.
 import { ascending, descending } from "../lists.mjs";
-import { neededFailures } from "./failures.mjs";
 import { loss, passingLoss, warning } from "./findings.mjs";
 import { IN_FORCE, NEVER, OUT_OF_TIME, REVOKED } from "./grants.mjs";
 import { isKnown, isSecurity, same, standing } from "./grants.mjs";
 import { oldestFirst, twinOrder, twinsAmong } from "./order.mjs";
-import { names } from "./versions.mjs";
+import { CREATION, targetsOf } from "./versions.mjs";
+
+const BOUND_TO_CHANNEL = { AGGREGATE: "projects", POST: CREATION };
+const RETIRED_CHANNELS = ["ALEPH-CLOUDAPP", "STASHO_CHANNEL_V0"];
+const RETIRED_AT = Date.parse("2026-05-20T00:00:00Z") / 1000;
+
+const isOffChannel = (history, { type, subject, channel }) =>
+  BOUND_TO_CHANNEL[type] === subject && channel !== history.channel;
 
 /** Whether a message that stands so is kept, and the findings that say so. */
 function weighed({ strict }, message, stands) {
@@ -19,17 +25,25 @@ function weighed({ strict }, message, stands) {
 /** `{message, counts, isForgotten, findings}` for the twin that stands best. */
 export function rulingOn(history, twins, scope) {
   const stands = (twin) => standing(history, twin, scope ?? twin);
-  const [message] = ascending(twins, (twin) => [stands(twin), ...twinOrder(twin)]);
+  const isOff = (twin) => isOffChannel(history, scope ?? twin);
+  const [message] = ascending(twins, (twin) => [isOff(twin), stands(twin), ...twinOrder(twin)]);
+  const forgets = forgetting(history, message, scope ?? message);
+  if (isOff(message)) {
+    const isRetired =
+      RETIRED_CHANNELS.includes((scope ?? message).channel) && message.time < RETIRED_AT;
+    const isServed = !isRetired && !forgets.isGone && isKnown(history, message.sender);
+    return { message, findings: isServed ? [passingLoss("OTHER_CHANNEL", message)] : [] };
+  }
   const findings = twins
-    .filter((twin) => stands(twin) === NEVER && twin.sender !== message.sender)
+    .filter((twin) => !isOff(twin) && stands(twin) === NEVER && twin.sender !== message.sender)
     .map((twin) => loss("UNTRUSTED_MESSAGE", twin));
   const own = weighed(history, message, stands(message));
-  const forgets = forgetting(history, message, scope ?? message, "RECORD_FORGET_IGNORED");
   if (!own.isKept) {
     const isUndone = forgets.isGone && stands(message) !== NEVER;
     return { message, findings: isUndone ? findings : [...findings, ...own.findings] };
   }
   findings.push(...own.findings, ...forgets.findings);
+  if (forgets.ignored > 0) findings.push(warning("RECORD_FORGET_IGNORED", message));
   if (!forgets.isGone) return { message, counts: true, findings };
   return {
     message,
@@ -46,53 +60,28 @@ export const isRead = ({ counts, isForgotten }) => counts || isForgotten;
 export const counted = (rulings) =>
   rulings.filter(({ counts }) => counts).map(({ message }) => message);
 
-export const forgetsOf = (history, hash) =>
-  ascending(
-    history.messages.filter(({ type, content }) => type === "FORGET" && names(content, hash)),
-    oldestFirst,
-  );
-
-/** Anyone can send a FORGET, so only a known sender's can be missed. */
-function failedForgets(history, hash) {
-  const isFor = ({ line, claims }) => line.type === "FORGET" && names(claims[0] ?? {}, hash);
-  return neededFailures(
-    history,
-    (failure) => isFor(failure) && isKnown(history, failure.line.sender),
-  );
-}
-
-/** Whether a FORGET counts against `target`. `ignored` is the warning for one that has no right. */
-export function forgetting(history, target, scope, ignored, bySender = true) {
-  const forgets = forgetsOf(history, target.hash);
-  if (isSecurity(scope)) {
-    return { isGone: forgets.some(({ sender }) => same(sender, history.wallet)), findings: [] };
-  }
-  const findings = failedForgets(history, target.hash);
-  let isGone = false;
-  for (const forget of forgets) {
-    let stands = standing(history, { ...forget, owner: target.owner }, scope);
-    const isItsSender = stands === NEVER && bySender && same(forget.sender, target.sender);
-    if (isItsSender || same(forget.sender, target.owner)) stands = IN_FORCE;
+/**
+ * Judge the FORGETs of a target, oldest first, until one counts. `ignored` counts those before it
+ * whose senders never had the right. A target that is missing, or is in doubt, has no `sender`.
+ */
+export function forgetting(history, { hash, owner, sender }, scope) {
+  const isFor = ({ type, content }) => type === "FORGET" && targetsOf(content).includes(hash);
+  const result = { isGone: false, ignored: 0, findings: [] };
+  for (const forget of ascending(history.messages.filter(isFor), oldestFirst)) {
+    let stands = standing(history, { ...forget, owner }, scope);
+    const isItsSender = sender && same(forget.sender, sender) && !isSecurity(scope);
+    if (same(forget.sender, owner) || (stands === NEVER && isItsSender)) stands = IN_FORCE;
     if (stands === NEVER) {
-      findings.push(warning(ignored, forget));
-    } else if (!isGone) {
-      const own = weighed(history, forget, stands);
-      findings.push(...own.findings);
-      isGone = own.isKept;
+      result.ignored += 1;
+      const beside = standing(history, { ...forget, owner }, { ...scope, channel: forget.channel });
+      if (weighed(history, forget, beside).isKept) {
+        result.findings.push(passingLoss("OTHER_CHANNEL", forget));
+      }
+      continue;
     }
+    const { isKept, findings } = weighed(history, forget, stands);
+    result.findings.push(...findings);
+    if (isKept) return { ...result, isGone: true };
   }
-  return { isGone, findings };
-}
-
-/** For a target that is not in the input: whether a FORGET counts, and whether one might. */
-export function forgettingMissing(history, hash, scope) {
-  const stands = (forget) => standing(history, { ...forget, owner: history.wallet }, scope);
-  const forgets = forgetsOf(history, hash);
-  const admitted = forgets.filter((forget) => stands(forget) !== NEVER);
-  const verdicts = admitted.map((forget) => weighed(history, forget, stands(forget)));
-  return {
-    isGone: verdicts.some(({ isKept }) => isKept),
-    mayBeGone: admitted.length < forgets.length,
-    findings: [...failedForgets(history, hash), ...verdicts.flatMap(({ findings }) => findings)],
-  };
+  return result;
 }

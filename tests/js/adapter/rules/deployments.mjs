@@ -1,9 +1,10 @@
-// From posts to each deployment's versions: rules 21 and 27 to 29.
+// From posts to each deployment's versions: rules 22, 45 and 46.
 import { ascending, descending, grouped } from "../lists.mjs";
 import { isObject, isText } from "../refusals.mjs";
-import { counted, forgettingMissing, isRead, rulingsOn } from "./counting.mjs";
+import { counted, forgetting, isRead, rulingsOn } from "./counting.mjs";
 import { headOf, lasting, loss, passingLoss, warning } from "./findings.mjs";
-import { oldestFirst } from "./order.mjs";
+import { reportOverwrittenBehind } from "./links.mjs";
+import { oldestFirst, twinOrder } from "./order.mjs";
 import { CREATION, bodyOf, continues, deploymentIdOf } from "./versions.mjs";
 
 const HOW_FINISHED = ["failed", "live"];
@@ -15,18 +16,20 @@ export const isReadable = (body) =>
 
 /** Each `{creation, first, versions}`, with no creation if it is known only from amends. */
 export function readDeployments(history) {
-  const isOnChannel = ({ channel }) => channel === history.channel;
-  const creations = history.own.filter((post) => isCreation(post) && isOnChannel(post));
+  const creations = history.own.filter(isCreation);
   const chains = rulingsOn(history, creations).map((ruling) => createdChain(history, ruling));
 
-  for (const amend of ascending(history.own.filter(isAmend), oldestFirst)) {
+  const rank = (one) => [one.channel !== history.channel, ...oldestFirst(one), ...twinOrder(one)];
+  const amends = ascending(history.own.filter(isAmend), rank);
+  for (const amend of amends) {
     const id = deploymentIdOf(amend);
     const reached = chains.filter((chain) => chain.id === id).flatMap(({ rulings }) => rulings);
     const isReached = ({ hash }) => reached.some(({ message }) => message.hash === hash);
     const isAnothers = (post) =>
       post.hash === amend.content.ref && ![id, null].includes(deploymentIdOf(post));
-    if (id === null || isReached(amend) || !isOnChannel(amend)) continue;
-    if (!history.own.some(isAnothers)) chains.push(looseChain(history, amend, isReached));
+    if (id === null || isReached(amend) || history.held.some(isAnothers)) continue;
+    const isSibling = (post) => post.content.ref === amend.content.ref && continues(amend, post);
+    chains.push(orphanChain(history, amends.filter(isSibling), isReached));
   }
 
   const faultsOf = (post) => (isReadable(bodyOf(post)) ? [] : [loss("MALFORMED_RECORD", post)]);
@@ -34,6 +37,7 @@ export function readDeployments(history) {
     for (const { findings } of chain.rulings) history.note(...lasting(findings));
     chain.first = headOf(history, chain.rulings, faultsOf);
     chain.versions = counted(chain.rulings);
+    reportOverwrittenBehind(history, chain.first, chain.versions, bodyOf);
   }
   const readable = chains.filter(({ first }) => first);
   const rivals = grouped(readable, ({ creation, id }) => `${!creation} ${id}`);
@@ -46,18 +50,22 @@ export function readDeployments(history) {
 
 function createdChain(history, ruling) {
   const { message: creation, isForgotten } = ruling;
-  const amends = isRead(ruling) ? below(history, creation.hash, creation, creation) : [];
+  const first = isRead(ruling) ? amendsOf(history, creation) : [];
+  const amends = walk(history, first, creation, creation);
   const rulings = [...(isForgotten ? amends.map(gone) : amends), ruling];
   return { id: deploymentIdOf(creation), creation, rulings };
 }
 
-/** The amends of a creation that is missing. `amend` is the oldest. */
-function looseChain(history, amend, isReached) {
-  const [{ ref }, scope] = [amend.content, { ...amend, subject: CREATION }];
-  const rulings = below(history, ref, amend, scope).filter(({ message }) => !isReached(message));
-  const { isGone, findings } = forgettingMissing(history, ref, scope);
+/** The amends of a creation that is missing. The first of them stands in for it. */
+function orphanChain(history, siblings, isReached) {
+  const [root] = siblings;
+  const scope = { ...root, subject: CREATION };
+  const rulings = walk(history, siblings, root, scope).filter(({ message }) => !isReached(message));
+  const missing = { hash: root.content.ref, owner: history.wallet };
+  const { isGone, findings } = forgetting(history, missing, scope);
   history.note(...findings);
-  return { id: deploymentIdOf(amend), rulings: isGone ? rulings.map(gone) : rulings };
+  if (isGone) history.note(warning("RECORD_FORGOTTEN", root));
+  return { id: deploymentIdOf(root), rulings: isGone ? rulings.map(gone) : rulings };
 }
 
 const gone = (ruling) => ({
@@ -66,14 +74,17 @@ const gone = (ruling) => ({
   findings: lasting(ruling.findings),
 });
 
-/** The rulings on the amends below `ref`, in the order in which they would stand. */
-function below(history, ref, root, scope) {
-  const amends = history.own.filter((post) => isAmend(post) && post.content.ref === ref);
+const amendsOf = (history, { hash }) =>
+  history.own.filter((post) => isAmend(post) && post.content.ref === hash);
+
+/** The rulings on `amends` and all below them, in the order in which they would stand. */
+function walk(history, amends, root, scope) {
   return rulingsOn(history, amends, scope).flatMap((ruling) => {
     const { message } = ruling;
     if (!isRead(ruling)) return [ruling];
-    if (continues(root, message)) return [...below(history, message.hash, root, scope), ruling];
-    if (ref === root.content.ref) return []; // It starts a chain of its own.
+    if (continues(root, message)) {
+      return [...walk(history, amendsOf(history, message), root, scope), ruling];
+    }
     if (ruling.isForgotten) return [ruling];
     const hasId = deploymentIdOf(message) !== null;
     const finding = hasId

@@ -1,4 +1,4 @@
-// Open the version of a record that stands, and make its entry in the report: rules 30, 32 and 34.
+// Open the version of a record that stands, and make its entry in the report: rules 24, 26 and 27.
 import { secretsOf } from "../envelopes.mjs";
 import { isObject, isText, outcome } from "../refusals.mjs";
 import { artifactOf } from "./artifacts.mjs";

@@ -1,4 +1,4 @@
-// Warnings, and which of them are losses: rule 35.
+// Warnings, and which of them are losses: rule 47.
 
 /** `about` is a message. `place` tells apart two findings about one. */
 export const warning = (code, about, place) => ({ code, id: [about?.hash, about?.sender, place] });

@@ -1,4 +1,4 @@
-// Who may write, and when: rules 20 and 22.
+// Who may write, and when: rules 16 and 17.
 
 const CLOCK_SKEW = 300;
 /** How a message stands, best first. */
@@ -35,8 +35,10 @@ export const isTrusted = ({ wallet, trusted }, sender) =>
   same(sender, wallet) || trusted.some((address) => same(address, sender));
 
 export const isKnown = (history, sender) =>
-  isTrusted(history, sender) ||
-  history.security
+  !history.distrusts(sender) && (isTrusted(history, sender) || wasGranted(history, sender));
+
+const wasGranted = ({ security }, sender) =>
+  security
     .flatMap(({ lists }) => lists)
     .some(({ grants }) => grants.some(({ address }) => same(address, sender)));
 

@@ -1,4 +1,4 @@
-// Whether saved pages make up whole listings: rule 16.
+// Whether saved pages make up whole listings: rules 12 and 40.
 import { ascending, distinct, grouped } from "../lists.mjs";
 import { isText } from "../refusals.mjs";
 
@@ -6,12 +6,21 @@ const rowsOf = (pages) => pages.flatMap(({ messages }) => messages);
 const hashCount = (pages) => distinct(rowsOf(pages), (row) => row.item_hash).length;
 const neverFalls = (values) => values.every((value, at) => at === 0 || values[at - 1] <= value);
 
+const contents = (page) => [page.pagination_page, ...page.messages.map((row) => row.item_hash)];
+const withoutRepeats = (pages) =>
+  distinct(pages, (page) => [page.pagination_total, page.next_cursor, contents(page)].join());
+
+const greatestTotal = (pages) => Math.max(...pages.map((page) => page.pagination_total));
+
+/** The rows of each listing whose own count proves it whole. */
+export const countedListings = (pages) =>
+  byTotal(withoutRepeats(pages))
+    .filter(({ isWhole, pages }) => isWhole && hashCount(pages) === greatestTotal(pages))
+    .map(({ pages }) => rowsOf(pages));
+
 /** How many listings lack a page. */
 export function shortListings(given) {
-  const contents = (page) => [page.pagination_page, ...page.messages.map((row) => row.item_hash)];
-  const pages = distinct(given, (page) =>
-    [page.pagination_total, page.next_cursor, contents(page)].join(),
-  );
+  const pages = withoutRepeats(given);
   const listings = [...byTotal(pages), ...byCursor(pages)];
   const whole = rowsOf(listings.filter(({ isWhole }) => isWhole).flatMap(({ pages }) => pages));
   return listings.filter((listing) => !listing.isWhole && !isMadeUpFor(listing, whole)).length;
@@ -28,9 +37,26 @@ function isMadeUpFor({ pages }, rows) {
 function byTotal(pages) {
   const counted = pages.filter((page) => page.pagination_total > 0 && page.messages.length > 0);
   const groups = [...grouped(counted, (page) => page.pagination_total).values()];
-  const short = groups.filter((group) => hashCount(group) < group[0].pagination_total);
-  const isWhole = (group) => !short.includes(group) || isOneThatGrew(short.flat());
-  return groups.map((group) => ({ pages: group, isWhole: isWhole(group) }));
+  const short = groups.filter((group) => !hasItsTotal(group));
+  const whole = groups.filter(hasItsTotal).map((pages) => ({ pages, isWhole: true }));
+  if (short.length > 0 && isOneThatGrew(short.flat())) {
+    return [...whole, { pages: short.flat(), isWhole: true }];
+  }
+  return [...whole, ...short.map((pages) => ({ pages, isWhole: false }))];
+}
+
+/** Two listings can have one total. Then a page number comes with two different first rows. */
+function hasItsTotal(pages) {
+  const [total, rows] = [pages[0].pagination_total, rowsOf(pages).length];
+  const placeOf = ({ pagination_page: number, pagination_per_page: size }) =>
+    number === 1 ? "first" : `${number} ${size}`;
+  const numbered = pages.filter((page) => page.pagination_page !== undefined);
+  const firstRows = [...grouped(numbered, placeOf).values()].map(
+    (same) => distinct(same, (page) => page.messages[0].item_hash).length,
+  );
+  const isOneSavedTwice = hashCount(pages) === total && rows > total;
+  const hasEveryRow = hashCount(pages) >= total && rows >= Math.max(1, ...firstRows) * total;
+  return isOneSavedTwice || hasEveryRow;
 }
 
 function isOneThatGrew(given) {

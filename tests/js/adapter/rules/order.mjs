@@ -1,4 +1,4 @@
-// Every order that the rules use: 7, 23 and 33.
+// Every order that the rules use: 14, 26, 44 and 50.
 import { grouped } from "../lists.mjs";
 
 export const oldestFirst = (message) => [message.time, message.hash];
@@ -11,13 +11,14 @@ export const twinOrder = ({ scheme, time, sender, chain, channel }) => [
 ];
 export const twinsAmong = (messages) => [...grouped(messages, ({ hash }) => hash).values()];
 
-const ISO = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(?<zone>Z|[+-]\d\d:\d\d)?)?$/;
+const RFC_3339 = /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:(\.\d{1,3})\d*)?(Z|[+-]\d\d:\d\d)$/i;
 
 /** Unix milliseconds, or NaN. */
 export function timeOf(text) {
-  const match = ISO.exec(text);
-  if (!match) return NaN;
-  return Date.parse(match.groups.zone ? text : text + "Z");
+  const [, clock = "", fraction = "", zone] = RFC_3339.exec(text) ?? [];
+  // JavaScript reads the 30th of February as a day in March, and 24:00 as the next day.
+  const exists = new Date(clock + "Z").toJSON()?.startsWith(clock.toUpperCase());
+  return exists ? Date.parse(clock + fraction + zone) : NaN;
 }
 
 export const byDate = (field) => (entry) => {

@@ -1,6 +1,7 @@
-// `recover`: rules 29 and 32 to 37.
+// `recover`: rules 27, 28 and 46 to 52.
 import { addressOf, checksum, encryptionKeys, publicKeyOf } from "../keys.mjs";
 import { descending, grouped } from "../lists.mjs";
+import { domainsServed } from "./aggregates.mjs";
 import { openDeployment, openProject, serving } from "./entries.mjs";
 import { warning } from "./findings.mjs";
 import { readHistory } from "./history.mjs";
@@ -47,7 +48,8 @@ export function recover({ key, ...input }) {
   const byCode = grouped(findings, ({ code }) => code);
   const listed = [...byCode.values()].flatMap((found) => found.slice(0, MOST_WARNINGS));
   if (listed.length < findings.length) listed.push({ code: "WARNINGS_TRUNCATED" });
-  const lines = [...history.verified, ...history.failed.map(({ line }) => line)];
+  const lines = [...history.verified, ...history.unproven, ...history.damaged];
+  const served = projects.map(({ serving }) => serving.deploymentId);
   const counters = Object.entries(COUNTERS).map(([name, code]) => [
     name,
     byCode.get(code)?.length ?? 0,
@@ -56,6 +58,7 @@ export function recover({ key, ...input }) {
     schemaVersion: 4,
     wallet: history.wallet,
     recoveredAt: new Date().toISOString(),
+    asOf: null,
     alephApiUrl: null,
     channel: history.channel,
     complete: !findings.some(({ isLoss }) => isLoss),
@@ -76,6 +79,7 @@ export function recover({ key, ...input }) {
     projects: descending(projects, byDate("createdAt")),
     deletedProjects: descending(deleted, byDate("deletedAt")),
     orphanedDeployments: descending(orphans.toReversed(), byDate("createdAt")),
+    domains: domainsServed(history, [...placed, ...orphans], served),
     warnings: listed.map(({ code }) => ({ code, detail: "" })),
   };
 }

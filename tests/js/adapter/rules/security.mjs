@@ -1,10 +1,11 @@
-// The wallet's grants over time, and its registered key: rule 19.
+// The wallet's grants over time, and its registered key: rule 15.
 import { ascending, distinct } from "../lists.mjs";
 import { isObject } from "../refusals.mjs";
 import { hasBody, readAggregate, withEntry } from "./aggregates.mjs";
 import { counted, isRead } from "./counting.mjs";
 import { loss, warning } from "./findings.mjs";
 import { isSecurity, same } from "./grants.mjs";
+import { reportOverwritten } from "./links.mjs";
 import { SHAPES, fits, split } from "./shapes.mjs";
 import { bodyOf } from "./versions.mjs";
 
@@ -28,6 +29,7 @@ export function readSecurity(history) {
       read: rulings.filter(isRead),
       key: keyIn(history, rulings),
     }));
+  for (const { writes } of aggregates) reportOverwritten(history, writes, bodyOf);
   const [first] = aggregates;
   if (first?.writes.some(hasBody) && !first.key) history.note(warning("ENCRYPTION_KEY_MISSING"));
   return aggregates;

@@ -1,4 +1,4 @@
-// The fields of each record, as test-vectors/schemas gives them: rules 13 and 30.
+// The fields of each record, as test-vectors/schemas gives them: rule 23.
 import { isObject, isText } from "../refusals.mjs";
 
 const any = () => true;
@@ -23,7 +23,7 @@ const DATED = { address: isText, time: numeral };
 export const SHAPES = {
   project: shape(
     { public: like("projectPublic") },
-    { id: isText, schemaVersion: number, encrypted: any },
+    { id: isText, schemaVersion: number, basedOn: like("link"), encrypted: any },
   ),
   projectPublic: shape(
     {},
@@ -43,10 +43,11 @@ export const SHAPES = {
       envVars: listOf(like("variable")),
     },
   ),
+  link: shape({ hashes: listOf(isText), at: number }, { merge: boolean }),
   variable: shape(all(isText, "key value")),
   deployment: shape(
     { ...all(isText, "deploymentId projectId"), public: like("deploymentPublic") },
-    { schemaVersion: number, encrypted: any },
+    { schemaVersion: number, basedOn: like("link"), encrypted: any },
   ),
   deploymentPublic: shape(
     { status: isText },

@@ -1,11 +1,11 @@
-// The versions of an aggregate's entries and of a post: rules 26 and 27.
+// The versions of an aggregate's entries and of a post: rules 21 and 22.
 import { ascending, descending, distinct, grouped } from "../lists.mjs";
 import { isObject, isText } from "../refusals.mjs";
 import { oldestFirst } from "./order.mjs";
 
 export const CREATION = "aleph-cloud-deployment";
 
-export const names = ({ hashes }, hash) => Array.isArray(hashes) && hashes.includes(hash);
+export const targetsOf = ({ hashes }) => (Array.isArray(hashes) ? hashes.filter(isText) : []);
 export const bodyOf = (message) => message.content.content;
 
 export function deploymentIdOf(post) {

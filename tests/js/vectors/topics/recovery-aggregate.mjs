@@ -49,7 +49,7 @@ export default again(aggregateCases, {
         write(1, "New", { id: BLOG, by: DELEGATE }),
         write(2, "New", { channel: "OTHER" }),
       ],
-      { projects: [{ name: "Old" }, { name: "New" }], may: ["OTHER_CHANNEL"] },
+      { projects: [{ name: "Old" }, { name: "New" }], ...lost("OTHER_CHANNEL") },
     ),
   },
   "old-write-repeated": recovers([OLD, NEW, OLD], named("New")),

@@ -23,7 +23,7 @@ function resolves(lines, artifact, warning) {
 }
 
 const RESOLVED = { storeStatus: "resolved", cid: CID, artifactKind: "ipfs" };
-const without = (storeStatus) => ({ storeStatus, cid: null });
+const without = (storeStatus) => ({ storeStatus, cid: null, artifactKind: null });
 
 export default [
   spec(
@@ -66,7 +66,7 @@ export default [
     "Losing the inline CID of a record from before storeRef.",
     resolves(
       [creation({ ...OWN, fields: { status: "live", storeRef: undefined, cid: CID } })],
-      { storeStatus: "legacy-inline", cid: CID },
+      { storeStatus: "legacy-inline", cid: CID, artifactKind: null },
       "LEGACY_SCHEMA",
     ),
   ),
@@ -134,7 +134,7 @@ export default [
     "Saying nothing while funds would still save an artifact.",
     resolves(
       [LIVE, { status: "removing", item_hash: STORE.item_hash, message: STORE }],
-      RESOLVED,
+      { ...RESOLVED, removing: true },
       "STORE_REMOVING",
     ),
   ),
@@ -183,5 +183,23 @@ export default [
     "word-about-another",
     "Applying a node's word about one STORE to all.",
     resolves([LIVE, STORE, nodeReply("removed", BUNDLE_STORE)], RESOLVED),
+  ),
+  policy(
+    "removing-with-no-message",
+    "Calling a backup's note that a STORE is being removed damage.",
+    resolves(
+      [LIVE, STORE, { status: "removing", item_hash: STORE.item_hash }],
+      { ...RESOLVED, removing: true },
+      "STORE_REMOVING",
+    ),
+  ),
+  policy(
+    "cid-in-the-path",
+    "Knowing only the gateways that have the CID in the host.",
+    resolves(
+      [live(STORE, { ...OWN, fields: { url: `https://gateway.example/ipfs/${CID}/` } }), AGAIN],
+      { storeStatus: "content-match", cid: CID, artifactKind: "ipfs" },
+      "STORE_CONTENT_MATCH",
+    ),
   ),
 ];

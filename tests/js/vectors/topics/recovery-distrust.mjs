@@ -6,12 +6,13 @@ import {
   deployed,
   finish,
   live,
+  lost,
   named,
   project,
   recovers,
 } from "../histories.mjs";
 import { DELEGATE, SESSION, STRANGER, WALLET } from "../keys.mjs";
-import { forget, store, twin } from "../messages.mjs";
+import { forget, smart, store, twin } from "../messages.mjs";
 
 const OWN = { by: WALLET };
 const SHOP = project("Shop");
@@ -72,8 +73,25 @@ export default [
     without([twin(SHOP, STRANGER)], named("Shop"), { distrusted: [STRANGER.address] }),
   ),
   policy(
-    "damaged",
+    "forged",
+    "Believing the sender of a line that fails its signature.",
+    without([{ ...RENAMED, signature: SHOP.signature }], {
+      ...named("Shop"),
+      ...lost("EXPORT_LINE_REJECTED"),
+    }),
+  ),
+  policy(
+    "unchecked",
     "Missing a message that would not have counted.",
-    without([{ ...RENAMED, signature: SHOP.signature }], named("Shop")),
+    without([smart(RENAMED)], named("Shop")),
+  ),
+  policy(
+    "only-writer",
+    "Reporting an empty wallet with no word of why.",
+    recovers(
+      [GRANT, RENAMED],
+      { projects: [], warnings: ["NO_RECORDS"] },
+      { distrusted: [DELEGATE.address] },
+    ),
   ),
 ];

@@ -153,4 +153,35 @@ export default [
       { ...deployed({ status: "failed" }), ...FORGOTTEN },
     ),
   ),
+  policy(
+    "repeated-after-revocation",
+    "Judging a missing STORE's later FORGETs when an earlier one counts.",
+    recovers(
+      [
+        GRANT,
+        SHOP,
+        LIVE,
+        forget([STORE], { time: at(2) }),
+        security([], { time: at(3) }),
+        forget([STORE]),
+      ],
+      GONE,
+    ),
+  ),
+  policy(
+    "stranger-after-the-wallet",
+    "Warning of a FORGET whose target was gone already.",
+    recovers([SHOP, RENAMED, forget([RENAMED], { ...OWN, time: at(2) }), byStranger(RENAMED)], {
+      ...named("Shop"),
+      warnings: ["RECORD_FORGOTTEN"],
+    }),
+  ),
+  policy(
+    "grants-by-a-delegate",
+    "Saying nothing when a delegate tries to forget a security write.",
+    recovers([GRANT, SHOP, forget([GRANT])], {
+      encryptionKey: { scheme: "wallet-sig-v1" },
+      warnings: ["RECORD_FORGET_IGNORED"],
+    }),
+  ),
 ];

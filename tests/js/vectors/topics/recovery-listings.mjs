@@ -180,7 +180,12 @@ export default [
     "original-on-another-channel",
     "Seeing a missing page when an orphan's original is listed.",
     recovers([last(GRANT, { ...QUEUED, channel: "OTHER" }, FAILED)], {
-      warnings: ["ORPHANED_DEPLOYMENT", "OTHER_CHANNEL"],
+      ...lost("ORPHANED_DEPLOYMENT", "OTHER_CHANNEL"),
     }),
+  ),
+  policy(
+    "two-listings-of-one-total",
+    "Adding up the first pages of two listings that have the same total.",
+    short(page(1, 3, A, B), page(1, 3, P, Q)),
   ),
 ];

@@ -19,7 +19,7 @@ import {
   security,
 } from "../histories.mjs";
 import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
-import { aggregate, amend, forget, signedAgain, store } from "../messages.mjs";
+import { aggregate, amend, forget, post, signedAgain, smart, store } from "../messages.mjs";
 
 const OWN = { by: WALLET };
 const write = (hours, name, options) => project(name, { time: at(hours), ...options });
@@ -36,7 +36,9 @@ const BUILDING = finish(QUEUED, { status: "building" }, { time: at(3) });
 const UNREADABLE = [holding(6, { [SHOP]: 7 }), security([7], { time: at(6) })];
 const STORE = store(OWN);
 
-const smart = (message) => ({ ...message, signature: message.signature + "6492".repeat(16) });
+const CUT = TEXT.slice(0, -200);
+const listing = (...messages) => ({ messages, pagination_total: messages.length });
+const gap = (code, { item_hash } = {}) => ({ stasho_wire_gap: code, detail: "lost", item_hash });
 const keeps = (lines, report) => recovers([...lines, NEW], { ...named("New"), ...report });
 const ends = (lines, status, report) =>
   recovers([OLD, ...lines], { ...deployed({ status }), ...report });
@@ -48,44 +50,66 @@ const DROPPED = lost("UNTRUSTED_MESSAGE", "OUTSIDE_AUTHORIZATION");
 
 export default [
   policy(
-    "cut-short-and-whole",
-    "Still missing a line whose intact copy was added.",
-    keeps([TEXT.slice(0, -200)], SKIPPED),
+    "content-damaged-and-whole",
+    "Still missing a message when one with its hash and signature verifies.",
+    keeps([{ ...NEW, item_content: "{}" }], SKIPPED),
   ),
   policy(
-    "cut-before-its-hash",
-    "Knowing a damaged line only by its hash.",
-    keeps([TEXT.slice(0, TEXT.indexOf('"item_hash"'))], SKIPPED),
+    "cut-beside-its-like",
+    "Taking a damaged line for a copy of a message that it resembles.",
+    keeps([CUT], REJECTED),
   ),
   policy(
-    "only-its-end",
-    "Knowing a damaged line only by its content.",
-    keeps([TEXT.slice(TEXT.indexOf('"signature"'))], SKIPPED),
+    "same-hash-another-signature",
+    "Curing a damaged line by its hash alone, when it may be another sender's twin.",
+    keeps([signedAgain(NEW, STRANGER)], REJECTED),
   ),
   policy(
-    "cut-to-its-date",
-    "Taking a line for a copy of any message of its date.",
-    keeps([TEXT.slice(0, TEXT.indexOf('"item_content"'))], REJECTED),
+    "same-signature-another-hash",
+    "Curing a damaged line by its signature alone.",
+    keeps([{ ...NEW, item_hash: "0".repeat(64) }], REJECTED),
   ),
   policy(
-    "another-with-its-envelope",
-    "Taking a line for a copy of any message with its envelope.",
-    keeps([JSON.stringify(write(6, "New")).slice(0, -260)], REJECTED),
+    "cured-by-a-listing",
+    "Staying incomplete when a whole listing of the wallet was added.",
+    keeps([CUT, listing(NEW, QUEUED)], SKIPPED),
+  ),
+  policy(
+    "cured-by-a-listing-after-a-forget",
+    "Wanting a listing to hold what was forgotten, or the amends of that.",
+    keeps([CUT, QUEUED, FAILED, listing(NEW, post("blog", {}, OWN), forget([QUEUED], OWN))], {
+      warnings: ["EXPORT_LINE_SKIPPED", "RECORD_FORGOTTEN"],
+    }),
+  ),
+  policy(
+    "listing-of-one-type",
+    "Taking a listing of aggregates for one of the wallet.",
+    keeps([CUT, listing(NEW, OLD)], REJECTED),
+  ),
+  policy(
+    "listing-from-before",
+    "Curing damage with a listing that lacks a message of the wallet.",
+    keeps([CUT, listing(OLD, QUEUED)], REJECTED),
+  ),
+  policy(
+    "listing-with-a-damaged-row",
+    "Curing damage with a listing that is damaged itself.",
+    keeps([listing(NEW, QUEUED, { ...OLD, item_content: "{}" })], REJECTED),
+  ),
+  policy(
+    "gap",
+    "Calling a backup complete when it says that its history was not.",
+    keeps([gap("ALEPH_MESSAGES_TRUNCATED")], lost("ALEPH_MESSAGES_TRUNCATED")),
+  ),
+  policy(
+    "gap-filled",
+    "Still missing a message that a backup lacked, once it is added.",
+    keeps([gap("EXPORT_LINE_REJECTED", NEW)]),
   ),
   policy(
     "two-lines-run-together",
     "Letting one intact message answer for the remains of two.",
     keeps([TEXT.slice(0, -2) + JSON.stringify(OLD).slice(-230)], REJECTED),
-  ),
-  policy(
-    "signature-damaged-and-whole",
-    "Still missing a message whose intact copy was added.",
-    keeps([signedAgain(NEW, STRANGER)], SKIPPED),
-  ),
-  policy(
-    "hash-damaged-and-whole",
-    "Matching a damaged message by its hash alone.",
-    keeps([{ ...NEW, item_hash: "0".repeat(64) }], SKIPPED),
   ),
   policy(
     "damaged-and-replaced",
@@ -253,18 +277,5 @@ export default [
       ...named("Old"),
       ...lost("MALFORMED_RECORD", "UNTRUSTED_MESSAGE", "OUTSIDE_AUTHORIZATION"),
     }),
-  ),
-  policy(
-    "grants-damaged-and-whole",
-    "Needing a ciphertext to know a damaged line.",
-    keeps([signedAgain(GRANT, STRANGER), GRANT], SKIPPED),
-  ),
-  policy(
-    "another-with-its-envelope-and-date",
-    "Taking a line for a copy when its hash and signature both differ.",
-    keeps(
-      [JSON.stringify(write(5, "New", { fields: { framework: "vite" } })).slice(0, -1)],
-      REJECTED,
-    ),
   ),
 ];

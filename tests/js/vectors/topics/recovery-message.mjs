@@ -15,6 +15,7 @@ import {
 } from "../histories.mjs";
 import { DELEGATE, STRANGER, WALLET } from "../keys.mjs";
 import { aggregate, amend, contentOf, forget, post, signedAgain, store } from "../messages.mjs";
+import { signedText, smart } from "../messages.mjs";
 
 const OWN = { by: WALLET };
 const THEIRS = { by: STRANGER, owner: STRANGER.address };
@@ -25,13 +26,13 @@ const PROFILE = aggregate("profile", {});
 const PAID = store({ owner: DELEGATE.address });
 
 const apart = (message) => ({ ...message, item_type: "storage", item_content: null });
-const smart = (message) => ({ ...message, signature: message.signature + "6492".repeat(16) });
 const damaged = (message, from = '"time":1', to = '"time":2') => ({
   ...message,
   item_content: message.item_content.replace(from, to),
 });
 const copied = (message) => ({ ...message, content: contentOf(message) });
 const misaddressed = (message) => damaged(message, WALLET.address, STRANGER.address);
+const ELSEWHERE = apart({ ...PROFILE, channel: "OTHER", content: { key: "profile" } });
 
 const read = (...lines) => recovers([GRANT, SHOP, ...lines], named("Store"));
 const unread = (lines, report) =>
@@ -78,16 +79,6 @@ export default [
     "address-damaged-in-one-copy",
     "Asking only one of a line's two copies whose it is.",
     unread([misaddressed(copied(rename({ by: DELEGATE })))], REJECTED),
-  ),
-  policy(
-    "anothers-line-damaged",
-    "Calling a wallet incomplete for damage to a stranger's line.",
-    unread([damaged(rename(THEIRS))]),
-  ),
-  policy(
-    "anothers-line-damaged-by-our-backend",
-    "Blaming this wallet for a line that names another twice.",
-    unread([damaged(copied(rename({ by: DELEGATE, owner: STRANGER.address })))]),
   ),
   policy(
     "anothers-line-forged",
@@ -260,5 +251,62 @@ export default [
       ],
       UNCHECKED,
     ),
+  ),
+  policy(
+    "damaged-and-naming-another",
+    "Believing whose a line is before its hash is checked.",
+    unread([damaged(copied(rename(THEIRS)))], REJECTED),
+  ),
+  policy(
+    "field-of-the-wrong-type",
+    "Passing over a line that is no message because it names another wallet.",
+    unread([{ ...rename(THEIRS), channel: 7 }], REJECTED),
+  ),
+  policy(
+    "copy-alone-damaged",
+    "Taking a copy that does not hash for a message that is stored apart.",
+    unread([{ ...copied(damaged(RENAMED)), item_content: undefined }], REJECTED),
+  ),
+  policy(
+    "unsigned",
+    "Calling an old message that nodes serve with no signature damaged.",
+    unread([{ ...RENAMED, signature: null }], UNCHECKED),
+  ),
+  policy(
+    "odd-content-of-a-stranger",
+    "Letting a stranger make a wallet incomplete with a message whose hash holds.",
+    unread([signedText("POST", "[not JSON", THEIRS), smart(rename(THEIRS))]),
+  ),
+  policy(
+    "another-app-stored-apart",
+    "Calling a wallet incomplete for another app's large message on its own channel.",
+    unread([ELSEWHERE]),
+  ),
+  policy(
+    "stored-apart-with-a-harmless-copy",
+    "Believing an unsigned copy about a message on the channel.",
+    unread([apart({ ...RENAMED, content: { key: "profile" } })], UNCHECKED),
+  ),
+  policy(
+    "named-store-of-a-damaged-type",
+    "Knowing a STORE only by its type, which may be what is damaged.",
+    serving(
+      PAID,
+      [{ ...PAID, type: "STORD" }],
+      "absent",
+      lost("EXPORT_LINE_REJECTED", "STORE_ABSENT"),
+    ),
+  ),
+  policy(
+    "forget-stored-apart-and-here",
+    "Missing a FORGET that another line holds whole.",
+    unread([RENAMED, apart(forget([RENAMED], OWN)), forget([RENAMED], OWN)], {
+      warnings: ["RECORD_FORGOTTEN"],
+    }),
+  ),
+  policy(
+    "stored-apart-twice",
+    "Letting the first of two lines with different copies answer for both.",
+    unread([ELSEWHERE, { ...ELSEWHERE, content: null }], UNCHECKED),
   ),
 ];

@@ -10,7 +10,8 @@ import {
   deploymentBody,
   projectEntry,
 } from "../histories.mjs";
-import { finish, live, named, project, projectSecrets, recovers } from "../histories.mjs";
+import { finish, live, lost, named, project, projectSecrets, recovers } from "../histories.mjs";
+import { WALLET } from "../keys.mjs";
 import { CID, aggregate, amend, store } from "../messages.mjs";
 import { sealJson } from "../sealing.mjs";
 
@@ -22,6 +23,10 @@ const LIVE = finish(QUEUED, { status: "live", storeRef: STORE.item_hash });
 const RESOLVED = { id: FIRST, status: "live", storeStatus: "resolved", cid: CID };
 const ODD_FAILURE = { encrypted: sealJson({ error: {} }) };
 const VARIABLE = { key: "A", value: "1" };
+const SEALED = sealJson(projectSecrets("Shop"));
+const sealedAs = (changes) => project("", { encrypted: { ...SEALED, ...changes } });
+const loosely = (text) => " " + Buffer.from(text, "base64").toString("base64url") + "\n";
+const UNOPENED = { projects: [], ...lost("MALFORMED_RECORD") };
 const withSecrets = (more) =>
   project("", { encrypted: sealJson({ ...projectSecrets("Shop"), ...more }) });
 
@@ -152,5 +157,46 @@ export default [
       ],
       warnings: ["FIELD_IGNORED"],
     }),
+  ),
+  policy(
+    "envelope-in-base64url",
+    "Needing one alphabet, padding, or no white space in a recovery.",
+    recovers(
+      [sealedAs({ ct: loosely(SEALED.ct), deks: { user: loosely(SEALED.deks.user) } })],
+      named("Shop"),
+    ),
+  ),
+  policy(
+    "envelope-alg-in-capitals",
+    "Comparing alg by case in a recovery.",
+    recovers([sealedAs({ v: "3", alg: "AES-256-GCM" })], named("Shop")),
+  ),
+  policy(
+    "envelope-without-alg",
+    "Needing an alg in a recovery.",
+    recovers([sealedAs({ alg: undefined })], named("Shop")),
+  ),
+  policy(
+    "envelope-of-another-alg",
+    "Opening an envelope that names another cipher.",
+    recovers([sealedAs({ alg: "aes-128-gcm" })], UNOPENED),
+  ),
+  policy(
+    "envelope-with-a-stray-character",
+    "Skipping what is not base64, as Node does.",
+    recovers([sealedAs({ ct: "!" + SEALED.ct })], UNOPENED),
+  ),
+  policy(
+    "envelope-with-a-short-tag",
+    "Taking a tag that is easier to forge.",
+    recovers([sealedAs({ tag: SEALED.tag.slice(0, 16) })], UNOPENED),
+  ),
+  policy(
+    "wallet-key-in-the-session-slot",
+    "Trying the wallet's key in its own slot alone.",
+    recovers(
+      [project("", { encrypted: sealJson({ name: "Shop" }, { slots: { session: WALLET } }) })],
+      named("Shop"),
+    ),
   ),
 ];

@@ -14,7 +14,7 @@ import {
   recovers,
 } from "../histories.mjs";
 import { STRANGER, WALLET } from "../keys.mjs";
-import { CREATION, aggregate, amend, forget, post } from "../messages.mjs";
+import { CREATION, aggregate, amend, contentOf, forget, post } from "../messages.mjs";
 import { altered, sealJson } from "../sealing.mjs";
 
 const START = [GRANT, project("Shop")];
@@ -40,7 +40,10 @@ const none = (lines, report) =>
 const stands = (lines, entry, report) =>
   recovers([...START, ...lines], { ...deployed(entry), orphanedDeployments: [], ...report });
 const TWICE = { warnings: ["DUPLICATE_DEPLOYMENT"] };
-const from = ({ item_hash }) => ({ messageHash: item_hash });
+const from = (version) => ({
+  status: contentOf(version).content.public.status,
+  messageHash: version.item_hash,
+});
 
 export default [
   policy(
@@ -66,7 +69,7 @@ export default [
   policy(
     "amend-on-another-channel",
     "Reading another channel's deployment from its amend.",
-    none([{ ...FAILED, channel: "OTHER" }]),
+    none([{ ...FAILED, channel: "OTHER" }], lost("OTHER_CHANNEL")),
   ),
   policy(
     "amend-of-another-app",
@@ -75,8 +78,8 @@ export default [
   ),
   network(
     "creation-forgotten-and-gone",
-    "Bringing a forgotten deployment back from its amend.",
-    none([FAILED, forget([QUEUED])], { may: ["RECORD_FORGOTTEN"] }),
+    "Bringing a forgotten deployment back from its amend, or losing it in silence.",
+    none([FAILED, forget([QUEUED])], { warnings: ["RECORD_FORGOTTEN"] }),
   ),
   policy(
     "creation-forgotten-by-a-stranger",
@@ -303,5 +306,10 @@ export default [
       ],
       { ...deployed({ id: SECOND }, { id: FIRST }), ...lost("DECRYPT_FAILED") },
     ),
+  ),
+  policy(
+    "amend-copied-to-another-channel",
+    "Letting a copy with another channel, which is unsigned, hide an orphan.",
+    orphaned([{ ...FAILED, channel: "OTHER" }, FAILED], "failed"),
   ),
 ];

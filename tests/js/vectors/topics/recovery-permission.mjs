@@ -30,7 +30,7 @@ const amending = (grants, options, status, report) =>
 // A STORE is read on any channel or none, so its FORGET can try filters that a write cannot.
 function forgetting(grants, channel, storeStatus, code) {
   const pin = store({ ...OWN, channel });
-  return under(grants, [pin, live(pin, OWN), forget([pin])], {
+  return under(grants, [pin, live(pin, OWN), forget([pin], { channel })], {
     ...deployed({ storeStatus }),
     warnings: [code],
   });

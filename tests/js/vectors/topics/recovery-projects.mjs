@@ -83,7 +83,7 @@ export default [
   spec(
     "retired-channel",
     "Mixing in the retired channel's records.",
-    recovers([CREATED, blog({ channel: "STASHO_CHANNEL_V0" })], {
+    recovers([CREATED, blog({ channel: "STASHO_CHANNEL_V0", time: at(-240) })], {
       ...named("Shop"),
       may: ["OTHER_CHANNEL"],
     }),

@@ -114,12 +114,15 @@ export default [
             {
               projectId: SHOP,
               tokenHash: DEPLOYMENT_PUBLIC.tokenHash,
+              removing: false,
               messageHash: FULL_POST.item_hash,
             },
           ],
         },
       ],
       orphanedDeployments: [],
+      domains: {},
+      asOf: null,
     }),
   ),
   policy(
@@ -169,7 +172,7 @@ export default [
       [
         createdAt(BLOG, "2026-06-01T11:00:00Z"),
         createdAt(SHOP, "2026-06-01T12:00:00+02:00"),
-        createdAt(DOCS, "2026-06-01T11:30:00"),
+        createdAt(DOCS, "2026-06-01T11:30:00.000Z"),
       ],
       { projects: ids(DOCS, BLOG, SHOP) },
     ),
@@ -336,7 +339,7 @@ export default [
       projects: [],
       orphanedDeployments: [],
       stats: { aggregateMessagesRead: 0, postMessagesRead: 0, channelSeen: false },
-      warnings: ["OTHER_CHANNEL", "NO_RECORDS"],
+      ...lost("OTHER_CHANNEL", "NO_RECORDS"),
     }),
   ),
   policy(
@@ -352,7 +355,7 @@ export default [
       {
         channel: "OTHER",
         projects: [{ name: "Old", deployments: ids(FIRST) }],
-        warnings: ["OTHER_CHANNEL"],
+        ...lost("OTHER_CHANNEL"),
       },
       { channel: "OTHER" },
     ),

@@ -10,6 +10,7 @@ const SHOP = project("Shop");
 const RENAMED = project("Store", { time: at(1) });
 const STORE = store();
 const OWN_STORE = store(OWN);
+const ELSEWHERE = store({ ...OWN, channel: "OTHER" });
 const REVOCATION = security([], { time: at(2) });
 
 const grant = (filters) => security([{ address: DELEGATE.address, ...filters }]);
@@ -40,9 +41,10 @@ export default again(forgetCases, {
   "grant-of-store": can(OWN_STORE, grant({ types: ["STORE"] })),
   "grant-of-forget": cannot(OWN_STORE, grant({ types: ["FORGET"] })),
   "sent-on-another-channel": can(OWN_STORE, grant({ channels: [CHANNEL] }), { channel: "OTHER" }),
-  "target-on-another-channel": cannot(
-    store({ ...OWN, channel: "OTHER" }),
-    grant({ channels: [CHANNEL] }),
+  "target-on-another-channel": serving(
+    ELSEWHERE,
+    [grant({ channels: [CHANNEL] }), forget([ELSEWHERE])],
+    { ...KEPT, ...lost("STORE_FORGET_IGNORED", "OTHER_CHANNEL") },
   ),
   "session-key-forgets-projects": rollingBack(session("projects"), {
     ...named("Shop"),

@@ -19,6 +19,7 @@ const write = (hours, body, options) =>
   aggregate("security", body, { time: at(hours), ...options });
 const REVOKED = write(2, { authorizations: [] });
 const LATE_GRANT = security([BACKEND], { time: at(2) });
+const AGAIN = security([BACKEND], { time: at(4) });
 const OTHER_KEY = write(1, { encryptionKey: registration(ENCRYPTION_LOW_V) });
 
 const LOWER = { owner: WALLET.address.toLowerCase() };
@@ -298,5 +299,10 @@ export default [
     "only-in-lower-case",
     "Losing the grants and the key of a wallet that has no others.",
     renaming(at(1), [security([BACKEND], LOWER)], { ...KEPT, ...registered(ENCRYPTION) }),
+  ),
+  policy(
+    "granted-again-and-forgotten",
+    "Leaving a forgotten list out when asking whether a key is revoked.",
+    renaming(at(3), [GRANT, REVOKED, AGAIN, forget([AGAIN], OWN)], { ...DOUBTED, ...FORGOTTEN }),
   ),
 ];

@@ -2,7 +2,7 @@ import { network, policy, spec } from "../cases.mjs";
 import { DEPLOYMENT_SECRETS, FIRST, GRANT, SECOND, SHOP, at, creation } from "../histories.mjs";
 import { finish, iso, project, security, tombstone } from "../histories.mjs";
 import { DELEGATE, ENCRYPTION_LOW_V } from "../keys.mjs";
-import { CID, aggregate, sha256, store } from "../messages.mjs";
+import { CID, aggregate, forget, sha256, store } from "../messages.mjs";
 import { NOW, THEN, changedDeployment, past, refuses, writes } from "../writing.mjs";
 
 const BACKEND = { by: DELEGATE, key: null };
@@ -11,6 +11,7 @@ const START = [GRANT, CREATED];
 const QUEUED = creation();
 const STORE = store();
 const BUNDLE = sha256("a bundle");
+const BUNDLE_STORE = store({ cid: BUNDLE, kind: "storage" });
 const IN_2027 = Date.UTC(2027, 0, 1) / 1000;
 
 const NEW = {
@@ -151,5 +152,58 @@ export default [
     "store-in-2027",
     "Leaving out the payment that nodes then require.",
     stores(CID, "ipfs", { now: IN_2027 }),
+  ),
+  policy(
+    "fail-with-no-key",
+    "Blanking the commit and the branch in order to seal an error.",
+    refuses(
+      "finish_deployment",
+      { deployment_id: FIRST, status: "failed", public: {}, secrets: { error: "exit 1" } },
+      { ...BACKEND, lines: [...START, QUEUED] },
+    ),
+  ),
+  policy(
+    "live-on-a-files-hash",
+    "Going live with a storeRef that is no STORE.",
+    refuses(
+      "finish_deployment",
+      { ...GO_LIVE, public: { storeRef: BUNDLE } },
+      { ...BACKEND, lines: [...START, QUEUED, BUNDLE_STORE] },
+    ),
+  ),
+  policy(
+    "live-on-a-forgotten-store",
+    "Going live with files that are gone.",
+    refuses("finish_deployment", GO_LIVE, {
+      ...BACKEND,
+      lines: [...START, QUEUED, STORE, forget([STORE])],
+    }),
+  ),
+  policy(
+    "live-with-another-bundle-hash",
+    "Going live with a bundleHash that the stored file does not have.",
+    refuses(
+      "finish_deployment",
+      { ...GO_LIVE, public: { storeRef: BUNDLE_STORE.item_hash, bundleHash: sha256("plain") } },
+      { ...BACKEND, lines: [...START, QUEUED, BUNDLE_STORE] },
+    ),
+  ),
+  policy(
+    "live-with-a-bundle",
+    "Going live without the bundleHash that a reader needs to open the file.",
+    writes(
+      "finish_deployment",
+      { ...GO_LIVE, public: { storeRef: BUNDLE_STORE.item_hash } },
+      {
+        ...changedDeployment(QUEUED, {
+          status: "live",
+          storeRef: BUNDLE_STORE.item_hash,
+          bundleHash: BUNDLE,
+          finishedAt: THEN,
+        }),
+        [`serving ${SHOP}`]: FIRST,
+      },
+      { ...BACKEND, lines: [...START, QUEUED, BUNDLE_STORE] },
+    ),
   ),
 ];

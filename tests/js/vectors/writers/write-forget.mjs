@@ -1,7 +1,7 @@
-import { network, spec } from "../cases.mjs";
-import { GRANT, at, iso, project, security } from "../histories.mjs";
+import { network, policy, spec } from "../cases.mjs";
+import { GRANT, SECOND, at, iso, live, project, security } from "../histories.mjs";
 import { DELEGATE } from "../keys.mjs";
-import { forget, sha256, store } from "../messages.mjs";
+import { aggregate, forget, sha256, store } from "../messages.mjs";
 import { changedProject, refuses, writes } from "../writing.mjs";
 
 const BACKEND = { by: DELEGATE, key: null };
@@ -11,6 +11,8 @@ const GONE = forget([OTHER]);
 const CREATED = project("Shop");
 const RENAMED = project("Store", { time: at(1) });
 const LINES = [GRANT, STORE, OTHER];
+
+const DEPLOYED = [...LINES, CREATED, live(STORE), live(OTHER, { id: SECOND, time: at(2) })];
 
 const naming = (...targets) => ({ hashes: targets.map((target) => target.item_hash) });
 const forgotten = (...targets) => ({ forgotten: naming(...targets).hashes.sort() });
@@ -58,5 +60,27 @@ export default [
       ...BACKEND,
       lines: [security([{ address: DELEGATE.address, types: ["FORGET"] }]), STORE],
     }),
+  ),
+  policy(
+    "an-older-store",
+    "Refusing to prune what nothing serves.",
+    writes("forget", naming(STORE), forgotten(STORE), { lines: DEPLOYED }),
+  ),
+  policy(
+    "served-by-a-project",
+    "Taking a site down by forgetting its files.",
+    refuses("forget", naming(OTHER), { lines: DEPLOYED }),
+  ),
+  policy(
+    "served-by-a-domain",
+    "Asking only the projects what is served.",
+    refuses("forget", naming(STORE), {
+      lines: [...DEPLOYED, aggregate("domains", { "a.example": { message_id: STORE.item_hash } })],
+    }),
+  ),
+  policy(
+    "the-only-live-deployment",
+    "Leaving a live project with nothing to serve.",
+    refuses("forget", naming(live(STORE)), { lines: [...LINES, CREATED, live(STORE)] }),
   ),
 ];

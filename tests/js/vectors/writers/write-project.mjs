@@ -1,5 +1,16 @@
 import { network, policy, spec } from "../cases.mjs";
-import { BLOG, FIRST, GRANT, SECOND, SHOP, at, creation, iso, live } from "../histories.mjs";
+import {
+  BLOG,
+  FIRST,
+  GRANT,
+  SECOND,
+  SHOP,
+  at,
+  creation,
+  iso,
+  linked,
+  live,
+} from "../histories.mjs";
 import { project, projectEntry, projectSecrets, security, tombstone } from "../histories.mjs";
 import { DELEGATE, ENCRYPTION_LOW_V, SESSION, STRANGER, WALLET } from "../keys.mjs";
 import { byEncryptionKey } from "../keys.mjs";
@@ -21,9 +32,12 @@ const NEWER_ENTRY = projectEntry("", { fields: { cdn: "on" }, encrypted: sealJso
 const FROM_NEWER = aggregate("projects", { [SHOP]: { ...NEWER_ENTRY, labels: ["a"] } });
 const AHEAD = project("Shop", { time: NOW + 420, by: DELEGATE });
 const DAMAGED = project("", { time: at(1), encrypted: altered(sealJson(SECRETS), "ct") });
-const BROWSER = security([
-  { address: SESSION.address, aggregate_keys: ["projects"], types: ["AGGREGATE"] },
-]);
+const SESSION_GRANT = {
+  address: SESSION.address,
+  aggregate_keys: ["projects"],
+  types: ["AGGREGATE"],
+};
+const BROWSER = security([SESSION_GRANT]);
 
 const STORE = store();
 const OTHER_STORE = store({ cid: sha256("a bundle"), kind: "storage" });
@@ -34,6 +48,9 @@ const PINNED = project("Shop", {
   time: at(3),
   fields: { currentDeploymentId: FIRST, currentDeploymentSetAt: iso(at(3)) },
 });
+
+const DOMAIN = { message_id: OTHER_STORE.item_hash, type: "ipfs", options: { cdn: true } };
+const DOMAINS = aggregate("domains", { "a.example": DOMAIN, "b.example": { message_id: "x" } });
 
 const asking = (fields, secrets = {}) => ({ project_id: SHOP, public: fields, secrets });
 const RENAME = asking({}, { name: "Store" });
@@ -135,7 +152,7 @@ export default [
   ),
   network(
     "nul-in-a-public-field",
-    "Signing a NUL, which a node rejects.",
+    "Signing the six characters of a NUL's escape, which a node rejects as it does a NUL.",
     refuses("update_project", asking({ framework: "\\u0000" }), { lines: START }),
   ),
   spec(
@@ -266,5 +283,51 @@ export default [
     "update-beside-a-loss",
     "Refusing an edit for a loss that is another project's.",
     updates(RENAME, CREATED, { lines: [...START, project("Blog", { id: BLOG, by: STRANGER })] }),
+  ),
+  policy(
+    "update-over-a-link",
+    "Keeping the last write's link as if it were an unknown field.",
+    updates(RENAME, linked(project("Shop", { time: at(1) }), [CREATED]), {
+      lines: [...START, linked(project("Shop", { time: at(1) }), [CREATED])],
+    }),
+  ),
+  policy(
+    "update-over-another-channel",
+    "Erasing a newer write that a node serves from another channel.",
+    refuses("update_project", RENAME, {
+      lines: [...START, project("Elsewhere", { channel: "OTHER", time: at(1) })],
+    }),
+  ),
+  policy(
+    "unpin-to-nothing",
+    "Taking a site down by unpinning when the newest deployment's files are gone.",
+    refuses("update_project", asking({ currentDeploymentId: null }), {
+      lines: [...DEPLOYED, PINNED, forget([OTHER_STORE])],
+    }),
+  ),
+  policy(
+    "pin-moves-a-domain",
+    "Rolling a project back while its domain serves the other deployment.",
+    writes(
+      "update_project",
+      PIN,
+      {
+        ...PIN_SET,
+        domains: {
+          "a.example": { ...DOMAIN, message_id: STORE.item_hash },
+          "b.example": { message_id: "x" },
+        },
+      },
+      { lines: [...DEPLOYED, DOMAINS], after: T0 },
+    ),
+  ),
+  policy(
+    "pin-by-a-session-key",
+    "Writing domains with a grant that does not admit it.",
+    writes("update_project", PIN, PIN_SET, {
+      lines: [...DEPLOYED, DOMAINS, security([SESSION_GRANT], { time: at(3) })],
+      by: SESSION,
+      key: byEncryptionKey(),
+    }),
   ),
 ];
