@@ -21,6 +21,12 @@ function mayWrite({ history, grants, signer }, scope) {
   return same(signer.address, history.wallet) || admits(grants, signer.address, scope);
 }
 
+/** Whether a deployment's files are there, and can be opened. */
+function isUsable(writer, { storeRef, bundleHash }) {
+  const file = writer.store(storeRef)?.content;
+  return file && (file.item_type !== "storage" || file.item_hash === bundleHash);
+}
+
 function writeSecurity(writer, authorizations, hashes, ...earlier) {
   const { history, security, encryptionKey: pubkey } = writer;
   const isAllOwn = history.own.every(({ sender }) => same(sender, history.wallet));
@@ -94,7 +100,7 @@ const edits = {
     const before = writer.servedBy(writer.standing(project_id), deployments);
     const after = writer.servedBy({ ...base.body.public, ...changes }, deployments);
     allow(!pin || after?.id === pin);
-    allow(pin === undefined || !after || writer.store(after.storeRef));
+    allow(pin === undefined || !after || isUsable(writer, after));
     writeProject(writer, base, changes, writer.resealed(base, secrets));
     moveDomains(writer, before, after);
   },
@@ -138,7 +144,7 @@ const edits = {
     const file = writer.store(ended.storeRef)?.content;
     const bundleHash = file?.item_type === "storage" ? file.item_hash : null;
     if (ended.storeRef !== body.public.storeRef) ended.bundleHash = fields.bundleHash ?? bundleHash;
-    if (status === "live") allow(file && (!bundleHash || ended.bundleHash === bundleHash));
+    if (status === "live") allow(isUsable(writer, ended));
     const encrypted = writer.resealed(base, secrets);
     const content = { ...body, basedOn: { hashes, at: time }, public: ended, encrypted };
     const amend = { address: creation.owner, type: "amend", ref: creation.hash, content };

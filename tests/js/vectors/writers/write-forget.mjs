@@ -12,7 +12,12 @@ const CREATED = project("Shop");
 const RENAMED = project("Store", { time: at(1) });
 const LINES = [GRANT, STORE, OTHER];
 
-const DEPLOYED = [...LINES, CREATED, live(STORE), live(OTHER, { id: SECOND, time: at(2) })];
+const DEPLOYED = [
+  ...LINES,
+  CREATED,
+  live(STORE),
+  live(OTHER, { id: SECOND, time: at(2), fields: { bundleHash: sha256("a bundle") } }),
+];
 
 const naming = (...targets) => ({ hashes: targets.map((target) => target.item_hash) });
 const forgotten = (...targets) => ({ forgotten: naming(...targets).hashes.sort() });

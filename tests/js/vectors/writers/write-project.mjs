@@ -42,7 +42,11 @@ const BROWSER = security([SESSION_GRANT]);
 const STORE = store();
 const OTHER_STORE = store({ cid: sha256("a bundle"), kind: "storage" });
 const OLDER = live(STORE);
-const NEWER = live(OTHER_STORE, { id: SECOND, time: at(2) });
+const NEWER = live(OTHER_STORE, {
+  id: SECOND,
+  time: at(2),
+  fields: { bundleHash: sha256("a bundle") },
+});
 const DEPLOYED = [...START, STORE, OTHER_STORE, OLDER, NEWER];
 const PINNED = project("Shop", {
   time: at(3),
@@ -329,5 +333,10 @@ export default [
       by: SESSION,
       key: byEncryptionKey(),
     }),
+  ),
+  policy(
+    "pin-without-its-bundle-hash",
+    "Pinning a deployment whose bundle cannot be opened.",
+    refuses("update_project", PIN, { lines: [...START, OTHER_STORE, live(OTHER_STORE), NEWER] }),
   ),
 ];
