@@ -3,7 +3,6 @@
 from stasho_wire.amends import resolve_amends
 from stasho_wire.bundle import open_bundle, seal_bundle
 from stasho_wire.derivation import DerivationSignature, derivation_message, derive_encryption_key
-from stasho_wire.editing.authorizations import delegate_grant, session_key_grant
 from stasho_wire.editing.draft import Draft
 from stasho_wire.editing.editor import Editor
 from stasho_wire.editing.fields import (
@@ -13,6 +12,7 @@ from stasho_wire.editing.fields import (
     new_deployment_id,
     new_project_id,
 )
+from stasho_wire.editing.grants import delegate_grant, session_key_grant
 from stasho_wire.env_files import choose_env_format, format_env, unwritable_variables
 from stasho_wire.envelope import Recipients, seal, unseal
 from stasho_wire.errors import (

@@ -9,21 +9,14 @@ from hashlib import sha256
 from typing import Literal, Self, Unpack
 
 from stasho_wire.bundle import seal_bundle
-from stasho_wire.editing.authorizations import session_key_grant, written_grant
-from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.edits import (
-    ChangeGrants,
-    ChangeProject,
+from stasho_wire.editing.deployments import (
     CreateDeployment,
-    CreateProject,
-    DeleteProject,
-    Edit,
     FinishDeployment,
-    Settle,
     Store,
-    live_project,
     queued_deployment,
 )
+from stasho_wire.editing.draft import Draft
+from stasho_wire.editing.edits import Edit
 from stasho_wire.editing.fields import (
     PROJECT_DEFAULTS,
     DeploymentFields,
@@ -37,14 +30,28 @@ from stasho_wire.editing.fields import (
     written_address,
 )
 from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget, is_cleanup_of
+from stasho_wire.editing.grants import (
+    ChangeGrants,
+    Settle,
+    grants_of,
+    session_key_grant,
+    written_grant,
+)
 from stasho_wire.editing.items import CREATED_AT, DELETED, LISTS, PROJECT, Items, split_lists
 from stasho_wire.editing.merge import ABSENT, UnitChange
 from stasho_wire.editing.messages import Author
+from stasho_wire.editing.outbox import Writer
+from stasho_wire.editing.projects import (
+    ChangeProject,
+    CreateProject,
+    DeleteProject,
+    live_project,
+    restoration,
+)
 from stasho_wire.editing.rebasing import Rebase
-from stasho_wire.editing.restoring import restoration
 from stasho_wire.editing.sealing import Sealer
-from stasho_wire.editing.undo import Undo, grants_of
-from stasho_wire.editing.workspace import Workspace, Writer
+from stasho_wire.editing.undo import Undo
+from stasho_wire.editing.workspace import Workspace
 from stasho_wire.envelope import DecryptionKey, RandomBytes, Recipients
 from stasho_wire.errors import MalformedError, WriteRefusedError, quoted
 from stasho_wire.history import History, RecordKey
@@ -427,17 +434,11 @@ class Editor:
 
     def _add(self, *edits: Edit, force: bool) -> None:
         """Apply all of the edits, or raise and apply none."""
-        workspace, earlier = self._workspace, len(self._rebase.edits)
-        revision = workspace.revision
-        workspace.dates.read_clock()
+        dates = self._workspace.dates
+        dates.read_clock()
         for edit in edits:
-            edit.force, edit.time = force, workspace.dates.now
-        try:
-            self._rebase.add(edits)
-        except BaseException:
-            if workspace.revision != revision:
-                self._rebase = Rebase(self.history, self._writer, self._rebase.edits[:earlier])
-            raise
+            edit.force, edit.time = force, dates.now
+        self._rebase.add(edits)
 
     def _draw(self, new_id: Callable[[RandomBytes], str]) -> str:
         drawn = new_id(self._writer.random)

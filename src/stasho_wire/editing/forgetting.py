@@ -7,8 +7,9 @@ from hashlib import sha256
 
 from stasho_wire.editing.edits import Edit
 from stasho_wire.editing.items import DEPLOYMENT, Json
+from stasho_wire.editing.records import FORCE
 from stasho_wire.editing.sites import DOMAINS, Sites
-from stasho_wire.editing.workspace import FORCE, Workspace
+from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import RefusalCode, WriteRefusedError, quoted
 from stasho_wire.history import History, RecordKey
 from stasho_wire.history.findings import EVERYTHING, records_in
@@ -30,7 +31,7 @@ class Forget(Edit):
         targets = []
         for item_hash in self.hashes:
             message = workspace.history.message(item_hash)
-            if message and not is_forgotten(workspace, message):
+            if message and not workspace.is_forgotten(message):
                 targets.append(message)
         for target in targets:
             check_can_forget(workspace, target.item_hash)
@@ -50,12 +51,6 @@ class Forget(Edit):
         queue_forget(workspace, name, hashes, self.reason, force=self.force)
 
 
-def is_forgotten(workspace: Workspace, message: VerifiedMessage) -> bool:
-    """Whether a node or an earlier draft has forgotten a message, or the post that it amends."""
-    is_drafted = not workspace.forgotten.isdisjoint((message.item_hash, message.ref))
-    return is_drafted or workspace.history.is_gone(message)
-
-
 def check_can_forget(workspace: Workspace, item_hash: str) -> None:
     """Refuse a target that would fail the whole FORGET on a node."""
     target = workspace.history.message(item_hash)
@@ -64,7 +59,7 @@ def check_can_forget(workspace: Workspace, item_hash: str) -> None:
         fault = "unknown", "the history does not have it"
     elif target.type == "FORGET":
         fault = "invalid", "it is a FORGET"
-    elif is_forgotten(workspace, target):
+    elif workspace.is_forgotten(target):
         fault = "deleted", "it is forgotten already"
     elif reason := workspace.why_not_admitted(target.address, scope_of(target)):
         fault = "unauthorized", reason
@@ -90,7 +85,7 @@ def _check_not_served(workspace: Workspace, sites: Sites, store: str) -> None:
 def _check_grants_stay(workspace: Workspace) -> None:
     """Read the history as a fresh fetch will find it, without the forgotten grants."""
     history = workspace.history
-    kept = (m for m in history.inbox.messages if not is_forgotten(workspace, m))
+    kept = (m for m in history.inbox.messages if not workspace.is_forgotten(m))
     fresh = History(replace(history.inbox, messages=tuple(kept)), history.settings)
     counted = {entry.message for entry in history.log if entry.verdict != "dropped"}
     for entry in fresh.log:
@@ -126,7 +121,7 @@ class ForgetArtifacts(Edit):
         if record.is_live_project and self.keep is None:
             detail = f"{key} is not deleted: say how many to keep with keep=, or use delete_project"
             raise WriteRefusedError(detail, code="exists")
-        if not (record.content or record.versions.hashes or record.date):
+        if not record.is_known:
             raise WriteRefusedError(f"the history has no {key}", code="unknown")
         # A lost deployment could be one of its own, or another that uses the same STORE.
         workspace.check_whole(RecordKey("deployment"), force=self.force)
@@ -136,7 +131,7 @@ class ForgetArtifacts(Edit):
         older = self._stores(workspace, sites)[self.keep or 0 :]
         self.targets = sorted(ref for ref in older if self._is_free(ref, workspace, sites))
         if self.targets:
-            workspace.discard(self.targets)
+            workspace.forgotten.update(self.targets)
             name = f"artifacts of {self.project_id} at {self.time} but {self.keep}"
             queue_forget(workspace, name, self.targets, None, force=self.force)
 
@@ -163,7 +158,7 @@ class ForgetArtifacts(Edit):
             return False
         for project_id in sites.deployments.projects_of(ref) - {self.project_id}:
             other = workspace.record(RecordKey("project", project_id))
-            if other.is_live_project or not (other.content or other.versions.hashes):
+            if other.is_live_project or not other.is_known:
                 return False
         return True
 
@@ -186,7 +181,11 @@ def projects_of(keys: set[RecordKey], sites: Sites) -> list[str]:
 
 def discard(workspace: Workspace, sites: Sites, messages: Sequence[VerifiedMessage]) -> None:
     """Go on as if these messages were forgotten: the versions before them are back."""
-    workspace.discard({message.item_hash for message in messages})
+    for message in messages:
+        workspace.forgotten.add(message.item_hash)
+        for key in records_in(message.content):
+            if key in workspace.records and workspace.records[key].date is None:
+                del workspace.records[key]  # It is opened again without the message.
     sites.reread_domains()
     for deployment_id in {message.deployment_id for message in messages} - {None}:
         record = workspace.record(RecordKey("deployment", deployment_id))
@@ -205,4 +204,4 @@ def queue_forget(
         purpose = f"forget {name} from {start}"
         build = partial(workspace.author.draft, purpose, "FORGET", content)
         date = workspace.new_date(force=force)
-        workspace.enqueue(purpose, workspace.make(purpose, content, date, build))
+        workspace.outbox.put(purpose, workspace.outbox.make(purpose, content, date, build))

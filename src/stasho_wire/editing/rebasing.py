@@ -7,22 +7,19 @@ its record is written again if the node does not serve the merge.
 
 from collections.abc import Collection
 
+from stasho_wire.editing.deployments import FinishDeployment, Store
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.edits import (
-    CreateProject,
-    Edit,
-    FinishDeployment,
-    Place,
-    RecordEdit,
-    Settle,
-    Store,
-)
+from stasho_wire.editing.edits import Edit, Place, RecordEdit
 from stasho_wire.editing.forgetting import Forget
+from stasho_wire.editing.grants import Settle
 from stasho_wire.editing.items import PROJECT, Record
 from stasho_wire.editing.merge import ABSENT
+from stasho_wire.editing.outbox import Writer
+from stasho_wire.editing.projects import CreateProject
+from stasho_wire.editing.records import OpenRecord, purpose_of
 from stasho_wire.editing.sites import MOVE_DOMAINS, Sites
 from stasho_wire.editing.undo import Undo
-from stasho_wire.editing.workspace import OpenRecord, Workspace, Writer, purpose_of
+from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import History, RecordKey
 
@@ -43,16 +40,23 @@ class Rebase:
             self._refuse_dependents()
 
     def add(self, edits: Collection[Edit]) -> None:
-        """Apply new edits. If one is refused, the workspace may hold a part of them."""
+        """Apply new edits. If one is refused, the workspace is left as it was."""
         workspace = self.workspace
-        if any(isinstance(edit, Settle | Undo) for edit in edits):
-            workspace.revision += 1
-            if workspace.has_merged:  # Whose writes a merge takes in is about to change.
-                self._apply_all(workspace.history, workspace.writer, edits)
+        is_revocation = any(isinstance(edit, Settle | Undo) for edit in edits)
+        if is_revocation and workspace.has_merged:  # Whose writes a merge takes in is to change.
+            self._apply_all(workspace.history, workspace.writer, edits)
+        forgotten = len(workspace.forgotten)
         for edit in edits:
             self._note_revocation(edit)
-        for edit in edits:
-            self._apply(edit)
+        try:
+            for edit in edits:
+                self._apply(edit)
+        except Exception:
+            # Most edits are refused before they change anything, and then nothing need be done.
+            is_changed = workspace.outbox.touched or len(workspace.forgotten) > forgotten
+            if is_changed or is_revocation or len(edits) > 1:
+                self._apply_all(workspace.history, workspace.writer)
+            raise
         self.edits += edits
 
     def drafts(self) -> list[Draft]:
@@ -93,7 +97,7 @@ class Rebase:
                 self.conflicts.setdefault(edit, error)
 
     def _apply(self, edit: Edit) -> None:
-        self.workspace.touched = touched = set[str]()
+        self.workspace.outbox.touched = touched = set[str]()
         self.sites.moves = edit.moves
         edit.apply(self.workspace, self.sites)
         self._purposes[edit] = touched
@@ -109,7 +113,7 @@ class Rebase:
         if not isinstance(edit, RecordEdit):
             return None
         writes = [h for h, purpose in edit.drafts.items() if purpose == purpose_of(edit.key)]
-        return next(filter(self.workspace.has_landed, reversed(writes)), None)
+        return next(filter(self.workspace.outbox.has_landed, reversed(writes)), None)
 
     def _check_landed(self, landed: dict[Edit, str]) -> set[Edit]:
         """Find which of the landed edits are conflicts. Returns those that need nothing more."""
@@ -143,10 +147,12 @@ class Rebase:
 
     def _finish_moves(self, edit: Edit) -> None:
         """Domains end up at what their project serves, whichever of the drafts have landed."""
-        landed = {purpose for h, purpose in edit.drafts.items() if self.workspace.has_landed(h)}
+        landed = {
+            purpose for h, purpose in edit.drafts.items() if self.workspace.outbox.has_landed(h)
+        }
         if not (landed and edit.moves):
             return
-        self.workspace.touched = self._purposes.setdefault(edit, set())
+        self.workspace.outbox.touched = self._purposes.setdefault(edit, set())
         self.sites.moves = edit.moves
         for project_id, old, new in sorted(edit.moves):
             self.sites.follow(project_id, new if MOVE_DOMAINS in landed else old, force=edit.force)
@@ -163,7 +169,9 @@ class Rebase:
                 errors |= dict.fromkeys(versions, WriteRefusedError(detail, code="harmful"))
         for edit in self.edits if errors else ():
             hashes = edit.hashes if isinstance(edit, Forget) else []
-            if isinstance(edit, Store) and not self.workspace.has_landed(edit.draft.item_hash):
+            if isinstance(edit, Store) and not self.workspace.outbox.has_landed(
+                edit.draft.item_hash
+            ):
                 hashes = [edit.draft.item_hash]
             for item_hash in errors.keys() & hashes:
                 self.conflicts.setdefault(edit, errors[item_hash])

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from stasho_wire.editing.dating import NO_FLOOR, Floor
 from stasho_wire.editing.items import PIN, PROJECT, Items, Json, body_and_secrets
-from stasho_wire.editing.workspace import FORCE, Workspace
+from stasho_wire.editing.records import FORCE
+from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history import Artifact, RecordKey
 from stasho_wire.models.domains import DOMAINS_KEY, served_store
@@ -138,6 +139,10 @@ class Sites:
             detail = f"deployment {quoted(deployed.id)} would be live, but {fault}"
             raise WriteRefusedError(f"{detail}. Mend that, or {FORCE}", code="harmful")
 
+    def is_named(self, store: str) -> bool:
+        """Whether any deployment or domain names this STORE."""
+        return bool(self.deployments.projects_of(store) or self.domain_serving(store))
+
     def project_serving(self, store: str) -> str | None:
         """A project that serves this STORE, now or once the drafts are in force."""
         for project_id in self.deployments.projects_of(store):
@@ -216,7 +221,9 @@ class Sites:
         content = {"key": DOMAINS_KEY, "content": self._moved_domains}
         build = partial(author.draft, MOVE_DOMAINS, "AGGREGATE", content)
         date = workspace.new_date(floor, force=force)
-        workspace.enqueue(MOVE_DOMAINS, workspace.make(MOVE_DOMAINS, (content, floor), date, build))
+        workspace.outbox.put(
+            MOVE_DOMAINS, workspace.outbox.make(MOVE_DOMAINS, (content, floor), date, build)
+        )
 
 
 class Index:

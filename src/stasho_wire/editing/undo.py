@@ -9,34 +9,26 @@ slipped in before its revocation arrived, and it needs no draft once its work is
 
 from dataclasses import dataclass, field
 
-from stasho_wire.editing.edits import UNPINNED, ChangeGrants, Edit, Store, post_creation
+from stasho_wire.editing.deployments import Store, post_creation
+from stasho_wire.editing.edits import Edit
 from stasho_wire.editing.forgetting import discard, projects_of, queue_forget
+from stasho_wire.editing.grants import ChangeGrants, grants_of
 from stasho_wire.editing.items import (
-    CREATED_AT,
-    DELETED,
     DEPLOYMENT,
     OUTCOME,
     PIN,
     PROJECT,
-    SEALED,
-    Record,
-    body_and_secrets,
-    project_record,
 )
 from stasho_wire.editing.merge import (
-    ABSENT,
-    Change,
-    Merger,
-    UnitChange,
     ancestry,
     apply_changes,
     difference,
-    set_items,
 )
+from stasho_wire.editing.projects import UNPINNED
+from stasho_wire.editing.reverting import merge_only
 from stasho_wire.editing.sites import Sites
-from stasho_wire.editing.versions import Versions, chain_of, content_of
+from stasho_wire.editing.versions import Versions, chain_of
 from stasho_wire.editing.workspace import Workspace
-from stasho_wire.errors import MalformedError
 from stasho_wire.history import RecordKey
 from stasho_wire.history.findings import EVERYTHING, records_in
 from stasho_wire.rules.grants import Standing
@@ -68,22 +60,19 @@ class Undo(Edit):
         # An undo does what it must, even if that leaves a project with nothing to serve.
         with sites.changing(projects_of(keys, sites), force=True):
             held = [message for message in undone if workspace.is_on_node(message)]
-            doomed = [m for m in held if m.type != "STORE" and not self._can_stay(m, workspace)]
-            discard(workspace, sites, doomed)
+            to_forget = [m for m in held if m.type != "STORE" and not self._can_stay(m, workspace)]
+            discard(workspace, sites, to_forget)
             for key in grants_of(workspace, self.sender):
                 revocation = ChangeGrants(key, [], self.sender, force=self.force, time=self.time)
                 revocation.apply(workspace, sites)
             for key in sorted(keys):
                 self._take_back(key, lost, workspace, sites)
-            self._drop_dead_pins(doomed, workspace, sites)
+            self._drop_dead_pins(to_forget, workspace, sites)
 
-        for store in (message for message in held if message.type == "STORE"):
-            ref = store.item_hash
-            if not (sites.deployments.projects_of(ref) or sites.domain_serving(ref)):
-                workspace.discard([ref])
-                doomed.append(store)
+        stores = [m for m in held if m.type == "STORE" and not sites.is_named(m.item_hash)]
+        discard(workspace, sites, stores)
         # An amend goes with its creation, and a node fails a FORGET that names it a second time.
-        hashes = [m.item_hash for m in doomed if m.ref not in workspace.forgotten]
+        hashes = [m.item_hash for m in to_forget + stores if m.ref not in workspace.forgotten]
         queue_forget(workspace, f"writes of {self.sender}", hashes, None, force=True)
         # These come last, since a node rejects one if the files are gone, and that stops the rest.
         for message in lost.values():
@@ -125,7 +114,7 @@ class Undo(Edit):
     ) -> None:
         workspace.check_whole(key, force=self.force, replacing=True)
         versions = _all_versions(key, lost, workspace)
-        clean = _merge_of(self._kept(versions, lost, workspace), versions, workspace.undone)
+        clean = merge_only(self._kept(versions, lost, workspace), versions)
         record = workspace.record(key)
         # Edits that this editor made before the undo are the owner's too.
         edits = difference(record.unedited or record.base.content, record.content)
@@ -163,10 +152,10 @@ class Undo(Edit):
         return ancestry(parents, honest) - workspace.undone
 
     def _drop_dead_pins(
-        self, doomed: list[VerifiedMessage], workspace: Workspace, sites: Sites
+        self, to_forget: list[VerifiedMessage], workspace: Workspace, sites: Sites
     ) -> None:
         """A project that is pinned to a deployment which the key created would serve nothing."""
-        for message in doomed:
+        for message in to_forget:
             if message.deployment_id and message.deployment_id not in sites.deployments.by_id:
                 project_id = str(message.content["content"].get("projectId"))
                 record = workspace.record(RecordKey("project", project_id))
@@ -193,23 +182,6 @@ class Undo(Edit):
                 items = record.content[DEPLOYMENT]
                 items[OUTCOME] = items[OUTCOME] | {"storeRef": store.draft.item_hash}
                 sites.update(deployed.id, items)
-
-
-def grants_of(workspace: Workspace, address: str) -> list[RecordKey]:
-    """Each `security` aggregate in which readers or a node give `address` a grant.
-
-    A node keeps one for each spelling of the wallet's address.
-    """
-    keys = []
-    for owner in workspace.history.grants:
-        record = workspace.record(RecordKey("security", owner))
-        holders = set(record.content) if record.outranked_by else record.content.keys()
-        if record.outranked_by and record.date is None:
-            body = record.outranked_by.content.get("content")
-            holders |= content_of(record.key, body if isinstance(body, dict) else {}, None).keys()
-        if address in holders or record.is_still_served(address):
-            keys.append(record.key)
-    return keys
 
 
 def _was_admitted(message: VerifiedMessage, workspace: Workspace) -> bool:
@@ -243,61 +215,3 @@ def _all_versions(
     later = chain_of(first, messages)[1:]
     later += [post for rival in rivals for post in chain_of(rival, messages)]
     return Versions(key, [first, *sorted(later, key=oldest_first)], workspace.writer.sealer)
-
-
-def _merge_of(kept: set[str], versions: Versions, undone: set[str]) -> Record:
-    """The merge of the changes that the `kept` versions made.
-
-    Here a deletion is a change to one item, `deleted`. Were it a removal, the owner's restoration
-    would count as writing every item, and so bring the key's values back with it.
-    """
-    unit = PROJECT if versions.key.kind == "project" else DEPLOYMENT
-    contents: dict[str, Record] = {}
-    merger = Merger(versions.parents, contents.get)
-    changes: dict[str, Change] = {}
-    planted: list[tuple[object, object]] = []  # each item and value that an undone write set
-    is_created = False
-
-    for version, parents in versions.parents.items():
-        before = merger.merge(parents)
-        contents[version] = _content(version, versions, unit, before)
-        change, changes[version] = merger.change(version).get(unit), {}
-        if change is None or change.after is None:
-            continue
-        if version not in kept:
-            planted += change.items.items()
-            continue
-        old, new = change.before, dict(change.after)
-        is_back = old is not None and old.get(DELETED) is True and new.get(DELETED) is not True
-        if old is None or (
-            is_back and (old.get(CREATED_AT) != new.get(CREATED_AT) or not is_created)
-        ):
-            old, is_created = None, True
-        else:
-            # To restore a project, or to take one branch's value, is not to have written its items.
-            branches = [contents[parent].get(unit, {}) for parent in parents]
-            for item, value in change.items.items():
-                is_copied = is_back or any(b.get(item, ABSENT) == value for b in branches)
-                if is_copied and item != DELETED and (item, value) in planted:
-                    set_items(new, {item: old.get(item, ABSENT)})
-        changes[version] = {unit: UnitChange(old, new)}
-
-    merged = apply_changes({}, changes, versions.parents)
-    # Spelling a project out and reading it again makes a tombstone of one that is deleted.
-    return project_record(*body_and_secrets(merged[PROJECT])) if PROJECT in merged else merged
-
-
-def _content(version: str, versions: Versions, unit: str, before: Record) -> Record:
-    """A version's content, in which what it does not show stays as it was `before`."""
-    content, earlier = versions.read(version), before.get(unit)
-    if content is None:  # Its envelope does not open, but its public part may still be read.
-        try:
-            content = content_of(versions.key, versions.body(version), None)
-        except MalformedError:
-            return before
-        content[unit].pop(SEALED, None)
-        secrets = {item: v for item, v in (earlier or {}).items() if item[0] in ("secret", "env")}
-        content[unit] |= secrets
-    if unit in content:
-        return content
-    return {unit: earlier | {DELETED: True}} if earlier else {}

@@ -4,83 +4,23 @@ An edit changes a record's items in place, which costs the same however large th
 record is sealed and spelled out only when its draft is asked for.
 """
 
-from collections.abc import Callable, Collection, Iterable
-from copy import deepcopy
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import cached_property
 
 from stasho_wire.editing.dating import NO_FLOOR, Dates, Floor
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.items import PROJECT, Items, Json, Record, copy_of
-from stasho_wire.editing.messages import Author, record_content, store_content
-from stasho_wire.editing.sealing import Sealer, recipients_of
-from stasho_wire.editing.versions import Base, Versions, chain_of
-from stasho_wire.envelope import RandomBytes, Recipients
-from stasho_wire.errors import StashoWireError, WriteRefusedError
+from stasho_wire.editing.items import Json, copy_of
+from stasho_wire.editing.messages import record_content, store_content
+from stasho_wire.editing.outbox import Outbox, Writer
+from stasho_wire.editing.records import FORCE, OpenRecord, purpose_of
+from stasho_wire.editing.sealing import recipients_of
+from stasho_wire.editing.versions import Versions, chain_of
+from stasho_wire.envelope import Recipients
+from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import Finding, History, RecordKey
 from stasho_wire.history.findings import EVERYTHING
 from stasho_wire.rules.permissions import Scope, why_not_admitted
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
-
-FORCE = "pass force=True to go ahead all the same"
-
-
-@dataclass
-class Writer:
-    """What an editor shares with those that are rebased from it."""
-
-    author: Author
-    sealer: Sealer
-    clock: Callable[[], float]
-    random: RandomBytes
-    max_ahead: float
-    # For each purpose, the last draft that was made, its date, and what it was made from.
-    last_drafts: dict[str, tuple[Draft, float, object]] = field(default_factory=dict, repr=False)
-    hashes: set[str] = field(default_factory=set)  # of every draft that was ever made
-    random_ids: set[str] = field(default_factory=set)
-
-
-@dataclass
-class OpenRecord:
-    """A project, a deployment or the grants, with the `content` that the edits have given it."""
-
-    key: RecordKey
-    versions: Versions
-    base: Base
-    content: Record = field(repr=False)
-    scope: Scope  # what the grants' filters see of a write to it
-    header: Json  # the fields of a write's content that say which record it is
-    floor: Floor = NO_FLOOR
-    date: float | None = None  # None until it is edited
-    must_write: bool = False  # even if the newest version has this content
-    draft: Draft | None = None
-    outranked_by: VerifiedMessage | None = None  # a newer write that a node holds, and readers drop
-    deleted: Items | None = field(default=None, repr=False)  # the project that an edit deleted
-    unedited: Record | None = field(default=None, repr=False)  # what an undo put in place of `base`
-
-    @property
-    def is_live_project(self) -> bool:
-        """Whether it is a project that is not deleted. One that cannot be read exists."""
-        return PROJECT in self.content or bool(self.date is None and self._fault)
-
-    def is_still_served(self, unit: str) -> bool:
-        """Whether a node serves the unit, which the merge may lack, and no edit is made yet."""
-        return self.date is None and unit in (self.versions.served or ())
-
-    def check_readable(self, unit: str | None, *, force: bool) -> None:
-        """Refuse to replace a version that cannot be read. Force needs an earlier `unit` to use."""
-        if self._fault and self.date is None and not force:
-            advice = f"restore an earlier version, or {FORCE}"
-        elif unit and unit not in self.content:
-            advice = "no version of it can"
-        else:
-            return
-        detail = f"the newest version of {self.key} cannot be read ({self._fault}); {advice}"
-        raise WriteRefusedError(detail, code="unreadable")
-
-    @property
-    def _fault(self) -> StashoWireError | None:
-        return self.versions.faults.get(self.versions.newest or "")
 
 
 class Workspace:
@@ -97,15 +37,11 @@ class Workspace:
         self.undone: set[str] = set()  # the messages whose changes an undo takes back
         taken = (message.time for message in history.inbox.messages)
         self.dates = Dates(writer.clock, writer.random, writer.max_ahead, taken)
+        self.outbox = Outbox(history, writer, self.dates)
         self._recipients = recipients_of(history, writer.sealer.key)
         self.records: dict[RecordKey, OpenRecord] = {}
         self.forgotten: set[str] = set()  # by the drafts
-        self.revision = 0  # counts the changes, so that a refused edit's can be noticed
-        self.touched: set[str] = set()  # where `enqueue` notes each purpose
-        self.has_merged = False
-        # What is to be sent, in order, by purpose.
-        self._queue: dict[str, OpenRecord | Draft] = {}
-        self._forgets: list[str] = []
+        self.has_merged = False  # whether any record that is open was forked
         self._counted: dict[RecordKey, set[str]] = {}
         self._refusals: dict[tuple[str, Scope], str | None] = {}
 
@@ -146,7 +82,7 @@ class Workspace:
             for ruling in found.rulings
             if ruling.verdict == "counts" or self.is_late_save(ruling.message)
         ]
-        messages = [message for message in messages if message.item_hash not in self.forgotten]
+        messages = [message for message in messages if not self.is_forgotten(message)]
         if key.kind == "deployment":
             creations = [message for message in messages if message.ref is None]
             messages = chain_of(creations[0], messages) if creations else []
@@ -184,8 +120,12 @@ class Workspace:
 
     def is_on_node(self, message: VerifiedMessage) -> bool:
         """Whether a node holds the message, and no draft forgets it."""
-        is_forgotten = not self.forgotten.isdisjoint((message.item_hash, message.ref))
-        return not is_forgotten and self.history.is_on_node(message)
+        return not self.is_forgotten(message) and self.history.is_on_node(message)
+
+    def is_forgotten(self, message: VerifiedMessage) -> bool:
+        """Whether a node or a draft has forgotten the message, or the post that it amends."""
+        is_drafted = not self.forgotten.isdisjoint((message.item_hash, message.ref))
+        return is_drafted or self.history.is_gone(message)
 
     def is_late_save(self, message: VerifiedMessage) -> bool:
         """Whether a rotated key wrote this in good time, though its date may say otherwise."""
@@ -233,10 +173,9 @@ class Workspace:
         replacing = replacing or (key in self.records and self.records[key].date is not None)
         for finding in self.history.blockers(key):
             message = self.history.message(finding.item_hash)
-            is_about_it = message is not None and key in finding.affects and key.kind != "store"
-            if message and is_about_it:
-                is_gone = message.item_hash in self.forgotten or self.history.is_gone(message)
-                if is_gone or replacing or self.is_late_save(message):
+            if message and key in finding.affects and key.kind != "store":
+                is_dealt_with = self.is_forgotten(message) or self.is_late_save(message)
+                if replacing or is_dealt_with:
                     continue
             raise _refusal(finding, key)
 
@@ -278,7 +217,7 @@ class Workspace:
         if record.date is None or record.date <= max(self.dates.now, record.floor.time):
             record.date = self.new_date(record.floor, force=force)
         record.draft = None
-        self.enqueue(purpose_of(record.key), record)
+        self.outbox.put(purpose_of(record.key), record)
 
     def repair(self, key: RecordKey, *, force: bool = False, must_write: bool = False) -> bool:
         """Have a record's merge written, unless a node serves it. Returns whether it will be."""
@@ -297,67 +236,14 @@ class Workspace:
         content = store_content(cid, payment, date)
         return self.author.draft(f"store {cid} at {date}", "STORE", content, date)
 
-    def enqueue(self, purpose: str, item: OpenRecord | Draft) -> None:
-        """Send this after all that is queued, in place of anything with the same purpose."""
-        self.revision += 1
-        self.touched.add(purpose)
-        is_moved = self._queue.pop(purpose, None) is not None
-        self._queue[purpose] = item
-        # A FORGET cannot be undone, so it stays behind every write that came before it.
-        for forget in self._forgets if is_moved else ():
-            self._queue[forget] = self._queue.pop(forget)
-        if isinstance(item, Draft) and item.type == "FORGET":
-            self._forgets.append(purpose)
-
-    def discard(self, hashes: Collection[str]) -> None:
-        """Take these messages as forgotten from now on."""
-        self.revision += 1
-        self.forgotten.update(hashes)
-        for key, record in list(self.records.items()):
-            if record.date is None and not record.versions.hashes.isdisjoint(hashes):
-                del self.records[key]
-
-    def make(
-        self, purpose: str, basis: object, date: float, build: Callable[[float], Draft]
-    ) -> Draft:
-        """A draft from `build`, or else the last one for this purpose if its `basis` is the same.
-
-        That one may be signed already, or on its way. Sending a message twice does no harm.
-        """
-        last, last_date, last_basis = self.writer.last_drafts.get(purpose, (None, -1.0, None))
-        if last and last_basis == basis and not self._is_spent(last):
-            return last
-        if date <= last_date:
-            date = self.dates.just_after(last_date)
-        draft = build(date)
-        self.writer.last_drafts[purpose] = draft, date, deepcopy(basis)
-        self.writer.hashes.add(draft.item_hash)
-        return draft
-
-    def _is_spent(self, draft: Draft) -> bool:
-        """A node takes a message once, and one that it has rejected stays rejected."""
-        is_rejected = "rejected" in self.history.inbox.statuses.get(draft.item_hash, ())
-        return is_rejected or self.has_landed(draft.item_hash)
-
-    def has_landed(self, item_hash: str) -> bool:
-        """Whether a draft reached a node, whatever has become of it since."""
-        message = self.history.message(item_hash)
-        if message is None:
-            return "forgotten" in self.history.inbox.statuses.get(item_hash, ())
-        return item_hash not in self.history.inbox.absent or self.history.is_gone(message)
-
     def drafts(self) -> Iterable[Draft]:
         """The drafts, in the order to send."""
-        for item in self._queue.values():
+        for item in self.outbox.queue.values():
             if isinstance(item, Draft):
                 yield item
-            elif item.draft or self._needs_draft(item):
+            elif item.draft or item.needs_draft:
                 item.draft = item.draft or self._draft_of(item)
                 yield item.draft
-
-    def _needs_draft(self, record: OpenRecord) -> bool:
-        is_served = record.content == record.versions.served
-        return record.must_write or record.base.needs_repair or not is_served
 
     def _draft_of(self, record: OpenRecord) -> Draft:
         purpose = purpose_of(record.key)
@@ -370,12 +256,7 @@ class Workspace:
             return self.author.draft(purpose, record.scope.type, record.header | body, date)
 
         basis = record.base.hashes, record.floor.time, record.content, self._recipients
-        return self.make(purpose, basis, record.date or 0, build)
-
-
-def purpose_of(key: RecordKey) -> str:
-    """The `Draft.purpose` of a record's write."""
-    return f"write {key.kind} {key.id}"
+        return self.outbox.make(purpose, basis, record.date or 0, build)
 
 
 def _refusal(finding: Finding, key: RecordKey) -> WriteRefusedError:

@@ -135,7 +135,9 @@ class Conflicts:
                 # The broadcast's own later messages are meant to replace it.
                 is_planned = self._places.get(other.item_hash, -1) >= place
                 amends_it = other.ref == message.item_hash
-                if is_planned or amends_it or other.item_hash in ignored:
+                # An amend is forgotten with its original.
+                is_ignored = not ignored.isdisjoint((other.item_hash, other.ref))
+                if is_planned or amends_it or is_ignored:
                     continue
                 if other.item_hash in self._changed and other.item_hash not in self._places:
                     return f"its record has changed since it was made: see {other.item_hash}"

@@ -1,0 +1,181 @@
+"""Store a deployment's files, create it, and finish it."""
+
+from dataclasses import dataclass
+
+from pydantic.alias_generators import to_snake
+
+from stasho_wire.editing.dating import Floor, stamp_after
+from stasho_wire.editing.draft import Draft
+from stasho_wire.editing.edits import Edit, Place, RecordEdit, has_secrets, places_of
+from stasho_wire.editing.items import (
+    CREATED_AT,
+    DEPLOYMENT,
+    DEPLOYMENT_SECRETS,
+    OUTCOME,
+    PIN,
+    SEALED,
+    Items,
+    Json,
+    deployment_record,
+    in_part,
+)
+from stasho_wire.editing.merge import ABSENT, set_items, status_of
+from stasho_wire.editing.messages import sealed_body
+from stasho_wire.editing.projects import live_project
+from stasho_wire.editing.records import FORCE, OpenRecord
+from stasho_wire.editing.sites import Sites
+from stasho_wire.editing.versions import Base
+from stasho_wire.editing.workspace import Workspace
+from stasho_wire.errors import WriteRefusedError
+from stasho_wire.history import Artifact, RecordKey
+from stasho_wire.history.findings import EVERYTHING
+from stasho_wire.models.deployment import DEPLOYMENT_TYPE
+from stasho_wire.primitives.timestamps import iso_time, unix_time
+
+
+@dataclass(eq=False, repr=False)
+class Store(Edit):
+    """Send a STORE. It is never made again, since the caller has its hash."""
+
+    draft: Draft
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if the sender may not store."""
+        if workspace.outbox.has_landed(self.draft.item_hash):
+            return
+        workspace.check_whole(EVERYTHING, force=self.force)
+        workspace.check_admitted(workspace.author.scope("STORE"))
+        content = self.draft.content
+        artifact = Artifact("resolved", content["item_hash"], content["item_type"])
+        sites.new_stores[self.draft.item_hash] = artifact
+        workspace.outbox.put(self.draft.purpose, self.draft)
+
+
+@dataclass(eq=False, repr=False)
+class CreateDeployment(Edit):
+    """Post the first version of a deployment, from `items` that lack only `createdAt`."""
+
+    key: RecordKey
+    project_id: str
+    items: Items
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if the project does not exist, or the deployment does."""
+        if any(map(workspace.outbox.has_landed, self.drafts)):
+            return
+        workspace.check_whole(self.key, force=self.force)
+        project = live_project(workspace, RecordKey("project", self.project_id), force=self.force)
+        posts = workspace.history.record(self.key).counted
+        if self.key.id in sites.deployments.by_id or any(map(workspace.is_on_node, posts)):
+            raise WriteRefusedError(f"{self.key} exists already", code="exists")
+        # The newest `createdAt` serves, unless a pin is newer still.
+        pinned_at = unix_time(str(project.get(PIN, {}).get("currentDeploymentSetAt"))) or -1
+        newest = sites.deployments.last_created(self.project_id, workspace.dates.horizon)
+        created_at = iso_time(stamp_after(max(newest, pinned_at), self.time))
+        post_creation(workspace, sites, self.key, self.items | {CREATED_AT: created_at}, self.force)
+
+
+def post_creation(
+    workspace: Workspace, sites: Sites, key: RecordKey, items: Items, force: bool
+) -> None:
+    """Queue a deployment's creation, and open its record for an amend."""
+    author, purpose = workspace.author, f"create {key.kind} {key.id}"
+    scope = author.scope("POST", DEPLOYMENT_TYPE)
+    workspace.check_admitted(scope)
+
+    def build(date: float) -> Draft:
+        content = {"type": DEPLOYMENT_TYPE, "content": sealed_body(items, workspace.seal)}
+        return author.draft(purpose, "POST", content, date)
+
+    basis = items, workspace.recipients
+    creation = workspace.outbox.make(purpose, basis, workspace.new_date(force=force), build)
+    workspace.outbox.put(purpose, creation)
+    record = workspace.records[key] = workspace.open(workspace.versions(key))
+    record.base = Base({DEPLOYMENT: items}, [creation.item_hash], {DEPLOYMENT: items})
+    record.content = {DEPLOYMENT: dict(items)}
+    record.header["ref"] = creation.item_hash
+    record.floor = Floor(creation.content["time"], "its creation")
+    sites.update(str(key.id), items)
+
+
+@dataclass(eq=False, repr=False)
+class FinishDeployment(RecordEdit):
+    """End a deployment. `outcome` has its status, and any `storeRef` and `bundleHash` given."""
+
+    outcome: Json
+    values: Items
+
+    def places(self) -> set[Place]:
+        """Its outcome, and the items that it was given."""
+        return places_of(DEPLOYMENT, [OUTCOME, *self.values])
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if it would go live on files that cannot be opened, or lose a field."""
+        workspace.check_whole(self.key, force=self.force)
+        deployment_id, record = str(self.key.id), workspace.record(self.key)
+        if deployment_id not in sites.deployments.by_id:
+            raise WriteRefusedError(f"the history has no {self.key}", code="unknown")
+        project_id = sites.deployments.by_id[deployment_id].project_id
+        live_project(workspace, RecordKey("project", project_id), force=self.force)
+        record.check_readable(DEPLOYMENT, force=self.force)
+
+        items = record.content[DEPLOYMENT]
+        outcome = items[OUTCOME] | self._bundle_hash(items[OUTCOME], sites) | self.outcome
+        if outcome["status"] == "failed" and self._went_live_unseen(record, workspace):
+            raise WriteRefusedError(f"{self.key} went live meanwhile", code="exists")
+        ending = outcome["status"], outcome["storeRef"] is not None
+        if ending not in (("live", True), ("failed", False)):
+            raise WriteRefusedError("a deployment ends 'live' with a store_ref or 'failed' without")
+        values = self._other_secrets(items, workspace) | self.values | {OUTCOME: outcome}
+        values["public", "finishedAt"] = iso_time(stamp_after(record.floor.time, self.time))
+
+        with sites.changing([project_id], force=self.force):
+            self._start(workspace, ())
+            set_items(items, values)
+            if SEALED not in items:
+                workspace.check_can_seal()
+            sites.update(deployment_id, items)
+            if outcome["status"] == "live":
+                sites.check_openable(sites.deployments.by_id[deployment_id], force=self.force)
+
+    def _bundle_hash(self, before: Json, sites: Sites) -> Json:
+        """A bundle's hash belongs to its file, so a new STORE says what it must be."""
+        if not self.outcome.get("storeRef") or self.outcome["storeRef"] == before["storeRef"]:
+            return {}
+        artifact = sites.artifact(self.outcome["storeRef"])
+        if artifact.kind == "storage":
+            return {"bundleHash": artifact.cid}
+        return {"bundleHash": None} if before.get("bundleHash") else {}
+
+    def _went_live_unseen(self, record: OpenRecord, workspace: Workspace) -> bool:
+        versions = record.versions
+        if self.seen is None or status_of(record.content[DEPLOYMENT]) != "live":
+            return False
+        unseen = versions.hashes - self.seen - workspace.writer.hashes
+        changes = (versions.merger.change(version).get(DEPLOYMENT) for version in unseen)
+        return any(change and OUTCOME in change.items for change in changes)
+
+    def _other_secrets(self, items: Items, workspace: Workspace) -> Items:
+        """With no key, one new secret takes a new envelope, and the others must go in it too."""
+        if SEALED not in items or not has_secrets(self.values):
+            return {}
+        known = workspace.writer.sealer.recall(items[SEALED])
+        unnamed = [name for name in DEPLOYMENT_SECRETS if ("secret", name) not in self.values]
+        if known is None and unnamed and not self.force:
+            raise WriteRefusedError(
+                f"with no key, finishing {self.key} would blank its encrypted fields "
+                f"{', '.join(map(to_snake, unnamed))}. Give each again or as None, give no "
+                f"encrypted field at all, or {FORCE}",
+                code="harmful",
+            )
+        return in_part("secret", known or DEPLOYMENT_SECRETS) | {SEALED: ABSENT}
+
+
+def queued_deployment(deployment_id: str, project_id: str, fields: Items) -> Items:
+    """The items of a new deployment, with a caller's `fields`."""
+    public: Json = {"status": "queued", "finishedAt": None}
+    secrets: Json = {}
+    for (part, name), value in fields.items():
+        (public if part == "public" else secrets)[name] = value
+    body = {"deploymentId": deployment_id, "projectId": project_id, "schemaVersion": 4}
+    return deployment_record(body | {"public": public}, secrets)[DEPLOYMENT]

@@ -1,0 +1,221 @@
+"""Create, change, delete and restore a project."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from stasho_wire.editing.dating import Floor, stamp_after
+from stasho_wire.editing.edits import Edit, Place, RecordEdit, has_secrets, places_of
+from stasho_wire.editing.items import (
+    PIN,
+    PROJECT,
+    SEALED,
+    VARIABLES,
+    Item,
+    Items,
+    Json,
+    tombstone_of,
+)
+from stasho_wire.editing.merge import (
+    ABSENT,
+    Absent,
+    UnitChange,
+    set_items,
+)
+from stasho_wire.editing.records import OpenRecord
+from stasho_wire.editing.sites import Sites
+from stasho_wire.editing.versions import content_of
+from stasho_wire.editing.workspace import Workspace
+from stasho_wire.errors import StashoWireError, WriteRefusedError, quoted
+from stasho_wire.history import RecordKey
+from stasho_wire.history.versions import body_of
+from stasho_wire.primitives.timestamps import iso_time
+from stasho_wire.rules.permissions import scope_of
+
+UNPINNED = {"currentDeploymentId": None, "currentDeploymentSetAt": None}
+
+
+def live_project(workspace: Workspace, key: RecordKey, *, force: bool) -> Items:
+    """The items of a project that exists. Raises `WriteRefusedError` for any other."""
+    record = workspace.record(key)
+    if record.is_live_project:
+        return record.content.get(PROJECT, {})
+    workspace.check_whole(key, force=force)  # A loss may be why it seems not to exist.
+    if record.is_known:
+        detail = f"{key} is deleted: restore it, or create it again under the same ID"
+        raise WriteRefusedError(detail, code="deleted")
+    raise WriteRefusedError(f"the history has no {key}", code="unknown")
+
+
+@dataclass(eq=False, repr=False)
+class CreateProject(RecordEdit):
+    """Create a project from `items`, or bring a deleted one back."""
+
+    items: Items
+    is_restoring: bool = False
+
+    def places(self) -> set[Place]:
+        """Every item."""
+        return places_of(PROJECT, self.items)
+
+    def replaces(self) -> Collection[str]:
+        """The project."""
+        return [PROJECT]
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if the project exists, unless another writer has restored the same version."""
+        record = workspace.record(self.key)
+        if record.is_live_project and not self.is_restoring:
+            raise WriteRefusedError(f"{self.key} exists already: use update_project", code="exists")
+        if record.content.get(PROJECT, self.items) != self.items:
+            raise WriteRefusedError(f"{self.key} was written meanwhile", code="exists")
+        workspace.check_whole(self.key, force=self.force, replacing=self.is_restoring)
+        workspace.check_can_seal()
+        self._start(workspace, [PROJECT]).content = {PROJECT: dict(self.items)}
+
+
+@dataclass(eq=False, repr=False)
+class ChangeProject(RecordEdit):
+    """Give a project's items these `values`, and perhaps `pin` a deployment, or None.
+
+    `order` lists the variables and domains, if the caller gave a whole list of them.
+    """
+
+    values: Items
+    order: Collection[Item] = ()
+    pin: str | Absent | None = ABSENT
+    is_restoring: bool = False
+
+    def places(self) -> set[Place]:
+        """The items that it was given."""
+        return places_of(PROJECT, [*self.values] if self.pin is ABSENT else [*self.values, PIN])
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if the project does not exist, or if a pin would take it down."""
+        workspace.check_whole(self.key, force=self.force, replacing=self.is_restoring)
+        items = live_project(workspace, self.key, force=self.force)
+        workspace.record(self.key).check_readable(PROJECT, force=self.force or self.is_restoring)
+        if SEALED not in items:
+            workspace.check_can_seal()
+        elif has_secrets(self.values):
+            raise WriteRefusedError("changing an encrypted field needs the key, to keep the others")
+        values = dict(self.values)
+        if any(part == "env" for part, _ in values) and VARIABLES not in values:
+            if not isinstance(items.get(VARIABLES), list | None):
+                raise WriteRefusedError("the project's envVars is not a list: pass env_vars=")
+            values[VARIABLES] = []
+        if self.pin is not ABSENT:
+            values[PIN] = UNPINNED if self.pin is None else self._pin(self.pin, workspace, sites)
+
+        with sites.changing([str(self.key.id)] if PIN in values else [], force=self.force):
+            self._start(workspace, [PROJECT])
+            set_items(items, values)
+            for item in self.order:
+                if item in items:
+                    items[item] = items.pop(item)
+
+    def _pin(self, deployment_id: str, workspace: Workspace, sites: Sites) -> Json:
+        key = RecordKey("deployment", deployment_id)
+        workspace.check_whole(key, force=self.force)
+        deployed = sites.deployments.by_id.get(deployment_id)
+        if deployed is None:
+            raise WriteRefusedError(f"the history has no {key}", code="unknown")
+        if deployed.project_id != self.key.id:
+            cause = f"it belongs to project {quoted(deployed.project_id)}"
+            raise WriteRefusedError(f"{key} cannot serve: {cause}")
+        if deployed.status != "live":
+            raise WriteRefusedError(
+                f"{key} cannot serve: it is {quoted(deployed.status)}, not live"
+            )
+        if not deployed.store_ref:
+            raise WriteRefusedError(f"{key} cannot serve: it has no storeRef")
+        sites.check_openable(deployed, force=self.force)
+        # A deployment that was created after the pin's time would supersede it.
+        created = sites.deployments.last_created(deployed.project_id, workspace.dates.horizon)
+        workspace.dates.check(Floor(created, "its newest live deployment"), force=self.force)
+        set_at = iso_time(stamp_after(created, self.time))
+        return {"currentDeploymentId": deployment_id, "currentDeploymentSetAt": set_at}
+
+
+@dataclass(eq=False, repr=False)
+class DeleteProject(RecordEdit):
+    """Replace a project by its tombstone."""
+
+    def places(self) -> set[Place]:
+        """Whether the project exists."""
+        return {(PROJECT, None)}
+
+    def replaces(self) -> Collection[str]:
+        """The project."""
+        return [PROJECT]
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses if the project that the caller saw is gone, and another has its ID."""
+        workspace.check_whole(self.key, force=self.force)
+        record = workspace.record(self.key)
+        if record.is_live_project:
+            record.check_readable(None, force=self.force)
+            self._start(workspace, [PROJECT])
+            record.deleted = record.content.get(PROJECT)
+            record.content = tombstone_of(record.deleted) if record.deleted else {}
+        else:  # Another writer has deleted it, but an edit that crossed that may be what is served.
+            workspace.repair(self.key, force=self.force)
+
+
+def restoration(
+    workspace: Workspace, sites: Sites, key: RecordKey, item_hash: str | None, *, force: bool
+) -> Edit:
+    """The edit that restores the version with this hash, or the last before a deletion."""
+    if workspace.writer.sealer.key is None:
+        raise WriteRefusedError("restoring a project needs the key, to seal it anew")
+    record = workspace.record(key)
+    current = record.content.get(PROJECT)
+    is_sound = record.is_still_served(PROJECT) and not workspace.history.blockers(key)
+    if item_hash is None and current is not None and (is_sound or record.date):
+        detail = f"{key} is not deleted: give the item_hash of one of its versions"
+        raise WriteRefusedError(detail, code="exists")
+
+    found = None if item_hash else current or _before_deletion(record)
+    items = dict(found or _version(workspace, key, item_hash, force))
+    pinned = items.get(PIN, {}).get("currentDeploymentId")
+    if isinstance(pinned, str):
+        deployed = sites.deployments.by_id.get(pinned)
+        store = sites.artifact(deployed.store or "") if deployed else None
+        if store is None or store.status in ("forgotten", "removed"):
+            workspace.check_whole(RecordKey("deployment", pinned), force=force)
+            items[PIN] = UNPINNED
+    if current is None:
+        return CreateProject(key, items, is_restoring=True)
+    return ChangeProject(key, UnitChange(current, items).items, list(items), is_restoring=True)
+
+
+def _before_deletion(record: OpenRecord) -> Items | None:
+    """The project as the writer who deleted it had seen it."""
+    if record.deleted:
+        return record.deleted
+    for item_hash in reversed(record.versions.messages):
+        change = record.versions.merger.change(item_hash).get(PROJECT)
+        if change and change.after is None:
+            return change.before
+    return None
+
+
+def _version(workspace: Workspace, key: RecordKey, item_hash: str | None, force: bool) -> Items:
+    """The version with this hash, or else the newest that counts or was forgotten."""
+    history = workspace.history
+    for message, verdict, *_ in history.record(key).rulings:
+        is_wanted = message.item_hash == item_hash if item_hash else verdict != "dropped"
+        # A revoked key's write can be restored by its hash, but a stranger's never.
+        scope = scope_of(message)
+        if is_wanted and any(g.ever_admits(message.sender, scope) for g in history.grants.values()):
+            try:
+                content = content_of(key, body_of(key, message), workspace.writer.sealer)
+            except StashoWireError as error:
+                detail = f"that version of {key} cannot be read: {error}"
+                raise WriteRefusedError(detail, code="unreadable") from None
+            if PROJECT in content:
+                return content[PROJECT]
+    workspace.check_whole(key, force=force, replacing=True)
+    which = f"in message {quoted(item_hash)}" if item_hash else "from before a deletion"
+    raise WriteRefusedError(
+        f"the history has no version of {key} to restore {which}", code="unknown"
+    )
