@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from stasho_wire.models.base import CamelModel, Number, SecretModel
 from stasho_wire.models.envelope import Sealed
 from stasho_wire.models.link import BasedOn
@@ -17,7 +19,10 @@ class ProjectPublic(CamelModel):
     created_at: str | None = None
     updated_at: str | None = None
     deleted: bool | None = None
-    custom_domains: list[Any] | None = None
+    custom_domains: list[Any] | None = Field(
+        default=None,
+        description="Domain names, as text. Any other item is kept, but a report leaves it out.",
+    )
     default_subdomain: str | None = None
     current_deployment_id: str | None = None
     current_deployment_set_at: str | None = None
