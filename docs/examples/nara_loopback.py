@@ -84,6 +84,7 @@ class Host(ThreadingHTTPServer):
             return self.node.data
 
     def wait_for_confidants(self):
+        """Wait until three peers hold a copy. A real app waits for `Stored`, which takes 62 s."""
         with self.wake:
             if not self.wake.wait_for(lambda: len(self.node.status.confidants) == 3, timeout=20):
                 raise TimeoutError("fewer than three confidants hold the stash")

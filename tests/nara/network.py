@@ -48,6 +48,7 @@ class Network:
         self.now, self.loss = T0, 0.03
         self.queue, self.serial = [], itertools.count()
         self.lives, self.lies, self.counts = {}, {}, Counter()
+        self.has_liar = seed % 2  # It always has a copy to show, so no verdict is empty.
         self.owners = [f"n{n}" for n in range(owners)]
         self.names = self.owners + [f"go{n}" for n in range(gos)]
         self.handed_over = defaultdict(set)  # the facts in each owner's conflicts
@@ -182,7 +183,7 @@ class Network:
     def publish(self, sender, topic, payload):
         if sender and not self.hears_broker(sender):
             return
-        if topic == go.HEY_THERE:
+        if topic == go.HEY_THERE and self.has_liar:
             self.publish(None, *go.howdy(LIAR, sender.name, MeshIP="100.65.0.1", **LIARS_BOAST))
         for life in filter(self.hears_broker, self.lives.values()):
             self.after(

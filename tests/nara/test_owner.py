@@ -325,6 +325,16 @@ def test_regular_checks_find_confidants_that_died_or_forgot_in_silence(mesh):
     assert len(mesh.holders("alice")) == 3
 
 
+def test_after_a_reconnection_a_confidant_that_restarted_unheard_is_stored_with_again(pair):
+    pair.store()
+    pair.boot("b")
+    pair["alice"].announce()
+    pair["b"].say_goodbye()  # so that it does not answer with a hey-there
+    pair["b"].poll()
+    pair.settle()
+    assert pair.held("b", "alice") == b"1"
+
+
 def test_a_confidant_that_says_hey_there_no_longer_counts(mesh):
     restarted, *kept = mesh.store()
     mesh["alice"].hey_there(peer(restarted))

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from stasho_wire import nara
-from tests.nara.go import GoConfidant
+from tests.nara.go import GoConfidant, howdy
 from tests.nara.support import (
     SECOND,
     T0,
@@ -276,6 +276,35 @@ def test_an_older_copy_from_another_line_is_handed_over_before_it_is_replaced(di
     assert (told[-2].data, operation(told[-1])) == (b'"real"', "store")
     assert conflicts(mesh) == [("b", b'"real"', "unseen")]
     assert mesh.holders("alice") == dict.fromkeys("bc", b'"defaults"')
+
+
+def test_a_loser_is_handed_over_before_it_is_replaced_even_while_recovery_runs(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.plant("b", b"1")
+    mesh.silent.add("c")
+    recover(mesh, knows="c").update(b"2")
+    mesh["alice"].observe(peer("b"))
+    mesh.settle()
+    assert (mesh.held("b", "alice"), finished(mesh)) == (b"2", [])
+    assert conflicts(mesh) == [("b", b"1", "unseen")]
+
+
+def test_a_write_outranks_its_parent_although_the_clock_has_gone_back(dialect):
+    mesh = Mesh(dialect, "alice b c")
+    mesh.nodes["c"] = GoConfidant("c", dialect, lambda: mesh.now)  # It calls no store stale.
+    mesh.boot("alice", skew=25)
+    mesh.store(b"1")
+    recover(mesh, knows="c")
+    mesh.store(b"2")
+    assert (recover(mesh).data, conflicts(mesh)) == (b"2", [])
+
+
+def test_a_peer_met_on_the_broker_is_no_fixed_list(pair):
+    alice = pair.boot("alice", knows=[])
+    alice.receive_presence(*howdy("b", "another"))
+    alice.recover()
+    pair.wait(44)
+    assert finished(pair) == []
 
 
 def test_a_fork_from_a_shared_ancestor_is_a_conflict_however_far_the_winner_has_gone(dialect):

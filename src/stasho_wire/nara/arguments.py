@@ -48,6 +48,8 @@ def checked_fields(cls: type[_Result]) -> type[_Result]:
 
 def _argument_error(error: ValidationError, names: list[str]) -> MalformedError:
     problem = error.errors()[0]
+    if problem["type"] == "unexpected_positional_argument":
+        return WrongTypeError("too many positional arguments")
     name = problem["loc"][0]
     if isinstance(name, int):  # pydantic counts positions, and those of `*args` run past the end.
         name = names[min(name, len(names) - 1)]
