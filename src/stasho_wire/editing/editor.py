@@ -114,7 +114,10 @@ class Editor:
 
     @property
     def drafts(self) -> list[Draft]:
-        """The messages that put the edits in force, in the order to send."""
+        """The messages that put the edits in force, in the order to send.
+
+        Raises `WriteRefusedError` if the edits of one record add up to more than a message holds.
+        """
         return self._rebase.drafts()
 
     @property

@@ -65,6 +65,7 @@ class Sites:
         self.new_stores: dict[str, Artifact] = {}  # the drafts' own
         self.moves: set[Move] = set()  # where `follow` notes what it does
         self._moved_domains: Json = {}
+        self._on_node: dict[str, str] = {}
 
     # Deployments.
 
@@ -149,12 +150,16 @@ class Sites:
             served = [self.served(project_id)]
             if self._workspace.record(RecordKey("project", project_id)).date is None:
                 # Until its fork is repaired, a project can serve other files than its merge.
-                on_node = self._history.serving(project_id).deployment_id
-                if not self.deployments.has_changed(project_id):
-                    served.append(self.deployments.by_id.get(on_node or ""))
+                served.append(self.deployments.by_id.get(self._served_on_node(project_id)))
             if any(deployed and deployed.store == store for deployed in served):
                 return project_id
         return None
+
+    def _served_on_node(self, project_id: str) -> str:
+        """The ID of the deployment that a project serves, while no edit has changed one."""
+        if project_id not in self._on_node:
+            self._on_node[project_id] = self._history.serving(project_id).deployment_id or ""
+        return "" if self.deployments.has_changed(project_id) else self._on_node[project_id]
 
     @contextmanager
     def changing(self, project_ids: Iterable[str], *, force: bool) -> Iterator[None]:
