@@ -72,8 +72,9 @@ def phrases_in(text: str) -> Iterator[Phrase]:
         longest_whole = 0
         for length in _LENGTHS:
             for start in range(len(passage.words) - length + 1):
-                if phrase := passage.word_list.phrase(passage.words[start : start + length]):
-                    is_whole = length >= longest_whole and _is_whole(passage, start, length)
+                end = start + length
+                if phrase := passage.word_list.phrase(passage.words[start:end]):
+                    is_whole = length >= longest_whole and _is_whole(passage, start, end)
                     longest_whole = length if is_whole else longest_whole
                     yield Phrase(phrase, passage.line, is_whole)
 
@@ -96,18 +97,25 @@ def phrase_fault(text: str) -> str | None:
     return None
 
 
-def _is_whole(passage: _Passage, start: int, length: int) -> bool:
-    """Whether no row that is laid out like the phrase holds more words that read as part of it."""
-    inside, outside = [], []
+def _is_whole(passage: _Passage, start: int, end: int) -> bool:
+    """Whether the words from `start` to `end` have none beside them that read as more of a phrase.
+
+    A row that is much shorter than the phrase's is a heading or a note, unless it follows at once,
+    as the last line of a wrapped phrase does.
+    """
+    widths, others = [], []
+    follows_phrase = False
     for row in passage.rows:
-        before, after = row[: max(0, start)], row[max(0, start + length) :]
-        if len(before) + len(after) < len(row):
-            inside.append(len(row))
-        outside += [(len(row), before), (len(row), after)]
-        start -= len(row)
+        before, after = row[: max(0, start)], row[max(0, end) :]
+        width = widths[-1] if follows_phrase else len(row)
+        others += [(width, before), (width, after)]
+        follows_phrase = len(before) + len(after) < len(row)
+        if follows_phrase:
+            widths.append(len(row))
+        start, end = start - len(row), end - len(row)
     word_list = passage.word_list
-    for width, words in outside:
-        is_alike = width >= min(inside) / 2
+    for width, words in others:
+        is_alike = width >= min(widths) / 2
         if is_alike and word_list.reads_as_phrase(words) and not word_list.phrase(words):
             return False
     return True
