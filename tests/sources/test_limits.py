@@ -101,6 +101,9 @@ def test_a_long_message_costs_its_line():
 )
 def test_endless_input_ends(unit):
     limits = sw.Limits(file_bytes=200_000, warnings=1)
+    if b"sender" not in unit:
+        with pytest.raises(sw.LimitError, match="file_bytes"):
+            recovered(itertools.repeat(unit * 999), limits=limits)
     endless = itertools.chain([GOOD], itertools.repeat(unit * 999))
     for data in (endless, gzip.compress(GOOD + unit * 1_000_000)):
         report = recovered(data, limits=limits)

@@ -9,6 +9,7 @@ from stasho_wire.history.inbox import Inbox, Listings, Settings, read_inbox
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import cured_by_listing
 from stasho_wire.models.message import MAX_TIME
+from stasho_wire.sources.budget import FileLimitError
 from stasho_wire.sources.entries import nothing_usable
 from stasho_wire.sources.listings import Page, whole_listings
 from stasho_wire.sources.reading import Data, Placed, read
@@ -102,7 +103,7 @@ def refusing_the_unusable(entries: Iterable[Placed]) -> Iterator[Placed]:
         label, number, entry = placed
         if not isinstance(entry, StashoWireError):
             is_usable = is_usable or not isinstance(entry, Page)
-        elif fault is None:
+        elif fault is None or isinstance(entry, FileLimitError):  # That is why reading stopped.
             fault = nothing_usable(f"{label}{number}", entry)
         yield placed
     if fault and not is_usable:

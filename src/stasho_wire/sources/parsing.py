@@ -90,7 +90,7 @@ def values(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[int, Any]]:
             yield cursor.line, Text(window[start:].rstrip())
             cursor.advance(len(window))
             continue
-        passed = 0
+        passed = 0  # how far into the window the cursor has moved
         try:
             text = safe_to_parse(window, limits)
             while text.startswith(("{", "["), start):
@@ -103,8 +103,9 @@ def values(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[int, Any]]:
             yield cursor.line, error.with_traceback(None)
             yield from _past_damage(cursor, len(window), limits)
         except json.JSONDecodeError as error:
-            is_unfinished = error.msg.startswith("Unterm") or _LAST_TOKEN.match(text, error.pos)
-            if is_unfinished and len(text) > size:
+            is_in_string = error.msg.startswith("Unterminated string")
+            is_unfinished = is_in_string or _LAST_TOKEN.match(text, error.pos)
+            if is_unfinished and len(text) > size:  # A shorter window has met the end of the file.
                 size = max(_FIRST_WINDOW, 4 * (len(text) - start))  # Growing fast keeps it linear.
                 continue
             line = cursor.line
@@ -113,7 +114,7 @@ def values(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[int, Any]]:
             yield line, rows
             if not is_unfinished:
                 yield line, _damage(error, line, cursor.line + window.count("\n", end, error.pos))
-            elif cursor.error is None:
+            elif cursor.error is None:  # Otherwise that error is the cause, and follows below.
                 yield line, CutShortError("the JSON is cut short: download or copy it again")
             yield from _past_damage(cursor, error.pos - end, limits)
         size = 0

@@ -103,7 +103,8 @@ def _is_whole(passage: _Passage, start: int, end: int) -> bool:
     A row that is much shorter than the phrase's is a heading or a note, unless it follows at once,
     as the last line of a wrapped phrase does.
     """
-    widths, others = [], []
+    widths: list[int] = []  # of the rows that hold the phrase
+    others = []
     follows_phrase = False
     for row in passage.rows:
         before, after = row[: max(0, start)], row[max(0, end) :]
