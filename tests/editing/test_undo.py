@@ -177,6 +177,14 @@ def test_nor_does_one_that_the_thiefs_later_write_had_covered(wallet):
     assert (wallet.served()["name"], wallet.served()["env"]) == ("Shop", {"A": "1"})
 
 
+def test_nor_does_restoring_a_project_that_the_thief_deleted(wallet):
+    plant(wallet)
+    wallet.node.seed([project(deleted=True, by=SESSION, time=wallet.node.now + 1)])
+    wallet.edit(lambda e: e.revoke(SESSION.address))
+    wallet.edit(lambda e: e.restore("p"))
+    assert wallet.served()["env"] == {"A": "1"}
+
+
 def test_revoking_first_does_not_make_the_thiefs_values_the_owners(wallet):
     steal(wallet, lambda e: e.update_project("p", name="Evil"))
     thief = wallet.editor(SESSION)

@@ -41,7 +41,7 @@ class Dates:
     ) -> None:
         self._clock, self._random, self.max_ahead = clock, random, max_ahead
         self._taken = set(taken)
-        self._offset = self._up_to(_MILLISECOND / 2)
+        self._offset = self._up_to(_MILLISECOND - 2 * _MICROSECOND)
         self._latest = -1.0  # the latest date that came from the clock
         self.read_clock()
 

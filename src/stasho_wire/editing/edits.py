@@ -10,11 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from stasho_wire.editing.items import (
-    PROJECT,
-    SEALED,
-    Item,
-)
+from stasho_wire.editing.items import PROJECT, SEALED, Item
 from stasho_wire.editing.records import OpenRecord
 from stasho_wire.editing.sites import Move, Sites
 from stasho_wire.editing.workspace import Workspace

@@ -8,12 +8,7 @@ from typing import Any
 from stasho_wire.editing.dating import NO_FLOOR, Floor
 from stasho_wire.editing.edits import Edit, Place, RecordEdit
 from stasho_wire.editing.fields import written_address
-from stasho_wire.editing.items import (
-    SETTINGS,
-    Json,
-    grant_item,
-    security_record,
-)
+from stasho_wire.editing.items import SETTINGS, Json, grant_item, security_record
 from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import WriteRefusedError

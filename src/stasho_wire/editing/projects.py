@@ -15,12 +15,7 @@ from stasho_wire.editing.items import (
     Json,
     tombstone_of,
 )
-from stasho_wire.editing.merge import (
-    ABSENT,
-    Absent,
-    UnitChange,
-    set_items,
-)
+from stasho_wire.editing.merge import ABSENT, Absent, UnitChange, ancestry, set_items
 from stasho_wire.editing.records import OpenRecord
 from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.versions import content_of
@@ -174,7 +169,7 @@ def restoration(
         detail = f"{key} is not deleted: give the item_hash of one of its versions"
         raise WriteRefusedError(detail, code="exists")
 
-    found = None if item_hash else current or _before_deletion(record)
+    found = None if item_hash else current or _before_deletion(record, workspace)
     items = dict(found or _version(workspace, key, item_hash, force))
     pinned = items.get(PIN, {}).get("currentDeploymentId")
     if isinstance(pinned, str):
@@ -188,14 +183,16 @@ def restoration(
     return ChangeProject(key, UnitChange(current, items).items, list(items), is_restoring=True)
 
 
-def _before_deletion(record: OpenRecord) -> Items | None:
-    """The project as the writer who deleted it had seen it."""
+def _before_deletion(record: OpenRecord, workspace: Workspace) -> Items | None:
+    """The project as it stood when it was last deleted."""
     if record.deleted:
         return record.deleted
-    for item_hash in reversed(record.versions.messages):
-        change = record.versions.merger.change(item_hash).get(PROJECT)
+    versions = record.versions
+    for item_hash in reversed(versions.messages):
+        change = versions.merger.change(item_hash).get(PROJECT)
         if change and change.after is None:
-            return change.before
+            seen = ancestry(versions.parents, versions.parents[item_hash])
+            return versions.merge_in_force(seen, workspace.is_revoked).get(PROJECT)
     return None
 
 

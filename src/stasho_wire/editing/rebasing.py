@@ -5,7 +5,8 @@ is not: the merge rule has decided whether it stands. If it does not, it is a co
 its record is written again if the node does not serve the merge.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from stasho_wire.editing.deployments import FinishDeployment, Store
 from stasho_wire.editing.draft import Draft
@@ -43,7 +44,8 @@ class Rebase:
         """Apply new edits. If one is refused, the workspace is left as it was."""
         workspace = self.workspace
         is_revocation = any(isinstance(edit, Settle | Undo) for edit in edits)
-        if is_revocation and workspace.has_merged:  # Whose writes a merge takes in is to change.
+        if is_revocation and workspace.has_merged:
+            # An earlier edit may have merged in a write that the revoked key planted.
             self._apply_all(workspace.history, workspace.writer, edits)
         forgotten = len(workspace.forgotten)
         for edit in edits:
@@ -52,7 +54,7 @@ class Rebase:
             for edit in edits:
                 self._apply(edit)
         except Exception:
-            # Most edits are refused before they change anything, and then nothing need be done.
+            # Undo it by applying the earlier edits afresh, unless it had changed nothing yet.
             is_changed = workspace.outbox.touched or len(workspace.forgotten) > forgotten
             if is_changed or is_revocation or len(edits) > 1:
                 self._apply_all(workspace.history, workspace.writer)
@@ -75,26 +77,26 @@ class Rebase:
         for edit in (*self.edits, *coming):
             self._note_revocation(edit)
 
-        landed = {edit: sent for edit in self.edits if (sent := self._landed_as(edit))}
+        landed = self._landed()
         done = self._check_landed(landed)
         # Repairs go first, so that no later failure holds one up.
-        for edit in landed:
-            assert isinstance(edit, RecordEdit)
-            try:
-                self.has_repairs |= self.workspace.repair(edit.key, force=edit.force)
-            except WriteRefusedError as error:
-                self.conflicts.setdefault(edit, error)
+        for written in landed:
+            with self._noting_conflict(written):
+                self.has_repairs |= self.workspace.repair(written.key, force=written.force)
         for edit in self.edits:
-            try:
-                if edit not in done and edit not in self.conflicts:
+            if edit not in done and edit not in self.conflicts:
+                with self._noting_conflict(edit):
                     self._apply(edit)
-            except WriteRefusedError as error:
-                self.conflicts[edit] = error
         for edit in self.edits:
-            try:
+            with self._noting_conflict(edit):
                 self._finish_moves(edit)
-            except WriteRefusedError as error:
-                self.conflicts.setdefault(edit, error)
+
+    @contextmanager
+    def _noting_conflict(self, edit: Edit) -> Iterator[None]:
+        try:
+            yield
+        except WriteRefusedError as error:
+            self.conflicts.setdefault(edit, error)
 
     def _apply(self, edit: Edit) -> None:
         self.workspace.outbox.touched = touched = set[str]()
@@ -108,14 +110,20 @@ class Rebase:
         elif isinstance(edit, Settle | Undo):
             self.workspace.revoked.add(edit.sender)
 
-    def _landed_as(self, edit: Edit) -> str | None:
-        """The hash of the last write that carried an edit of a record to a node."""
-        if not isinstance(edit, RecordEdit):
-            return None
-        writes = [h for h, purpose in edit.drafts.items() if purpose == purpose_of(edit.key)]
-        return next(filter(self.workspace.outbox.has_landed, reversed(writes)), None)
+    def _has_landed(self, item_hash: str) -> bool:
+        return self.workspace.outbox.has_landed(item_hash)
 
-    def _check_landed(self, landed: dict[Edit, str]) -> set[Edit]:
+    def _landed(self) -> dict[RecordEdit, str]:
+        """Each edit of a record that has reached a node, with the last write that carried it."""
+        landed = {}
+        for edit in self.edits:
+            if isinstance(edit, RecordEdit):
+                for item_hash, purpose in edit.drafts.items():
+                    if purpose == purpose_of(edit.key) and self._has_landed(item_hash):
+                        landed[edit] = item_hash
+        return landed
+
+    def _check_landed(self, landed: dict[RecordEdit, str]) -> set[RecordEdit]:
         """Find which of the landed edits are conflicts. Returns those that need nothing more."""
         done = set(landed)
         # What this editor's own later edits have set again, or have replaced whole.
@@ -147,9 +155,7 @@ class Rebase:
 
     def _finish_moves(self, edit: Edit) -> None:
         """Domains end up at what their project serves, whichever of the drafts have landed."""
-        landed = {
-            purpose for h, purpose in edit.drafts.items() if self.workspace.outbox.has_landed(h)
-        }
+        landed = {purpose for sent, purpose in edit.drafts.items() if self._has_landed(sent)}
         if not (landed and edit.moves):
             return
         self.workspace.outbox.touched = self._purposes.setdefault(edit, set())
@@ -169,9 +175,7 @@ class Rebase:
                 errors |= dict.fromkeys(versions, WriteRefusedError(detail, code="harmful"))
         for edit in self.edits if errors else ():
             hashes = edit.hashes if isinstance(edit, Forget) else []
-            if isinstance(edit, Store) and not self.workspace.outbox.has_landed(
-                edit.draft.item_hash
-            ):
+            if isinstance(edit, Store) and not self._has_landed(edit.draft.item_hash):
                 hashes = [edit.draft.item_hash]
             for item_hash in errors.keys() & hashes:
                 self.conflicts.setdefault(edit, errors[item_hash])

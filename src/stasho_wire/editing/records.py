@@ -4,12 +4,7 @@ from dataclasses import dataclass, field
 
 from stasho_wire.editing.dating import NO_FLOOR, Floor
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.items import (
-    PROJECT,
-    Items,
-    Json,
-    Record,
-)
+from stasho_wire.editing.items import PROJECT, Items, Json, Record
 from stasho_wire.editing.versions import Base, Versions
 from stasho_wire.errors import StashoWireError, WriteRefusedError
 from stasho_wire.history import RecordKey

@@ -16,14 +16,7 @@ from stasho_wire.editing.items import (
     body_and_secrets,
     project_record,
 )
-from stasho_wire.editing.merge import (
-    ABSENT,
-    Change,
-    Merger,
-    UnitChange,
-    apply_changes,
-    set_items,
-)
+from stasho_wire.editing.merge import ABSENT, Change, Merger, UnitChange, apply_changes, set_items
 from stasho_wire.editing.versions import Versions, content_of
 from stasho_wire.errors import MalformedError
 

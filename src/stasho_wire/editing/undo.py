@@ -13,17 +13,8 @@ from stasho_wire.editing.deployments import Store, post_creation
 from stasho_wire.editing.edits import Edit
 from stasho_wire.editing.forgetting import discard, projects_of, queue_forget
 from stasho_wire.editing.grants import ChangeGrants, grants_of
-from stasho_wire.editing.items import (
-    DEPLOYMENT,
-    OUTCOME,
-    PIN,
-    PROJECT,
-)
-from stasho_wire.editing.merge import (
-    ancestry,
-    apply_changes,
-    difference,
-)
+from stasho_wire.editing.items import DEPLOYMENT, OUTCOME, PIN, PROJECT
+from stasho_wire.editing.merge import ancestry, apply_changes, difference
 from stasho_wire.editing.projects import UNPINNED
 from stasho_wire.editing.reverting import merge_only
 from stasho_wire.editing.sites import Sites

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from stasho_wire.editing.items import (
     SEALED,
@@ -21,6 +21,8 @@ from stasho_wire.history.versions import body_of
 from stasho_wire.primitives.keys import WalletKey
 from stasho_wire.rules.links import heads_of, link_writes, overwritten, read_link
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
+
+IsRevoked: TypeAlias = Callable[[VerifiedMessage], bool]
 
 
 class Base(NamedTuple):
@@ -109,19 +111,25 @@ class Versions:
                     changed.update(unit_change.items)
         return changed
 
-    def base(self, is_revoked: Callable[[VerifiedMessage], bool]) -> Base:
-        """What to build on. It leaves out a revoked key's writes that nothing has put in force."""
+    def merge_in_force(self, among: Container[str], is_revoked: IsRevoked) -> Record:
+        """The merge of these versions, less a revoked key's that nothing has put in force.
+
+        A thief can plant a backdated write, which a node never serves but a merge would.
+        """
+        versions = [item_hash for item_hash in self.messages if item_hash in among]
+        honest = [item_hash for item_hash in versions if not is_revoked(self.messages[item_hash])]
+        kept = ancestry(self.parents, honest + versions[-1:])
+        return self.merger.merge(kept.difference(*(self.parents[item_hash] for item_hash in kept)))
+
+    def base(self, is_revoked: IsRevoked) -> Base:
+        """What the next write builds on."""
         if len(self.heads) < 2:
             content = self.merger.merge(self.heads)
             return Base(content, self.heads, content)
 
-        # A thief can plant a backdated write, which a node never serves but a merge would.
-        honest = [h for h, m in self.messages.items() if h == self.newest or not is_revoked(m)]
-        kept = ancestry(self.parents, honest)
-        heads = kept.difference(*(self.parents[item_hash] for item_hash in kept))
-        merged, served = self.merger.merge(heads), self.served
+        merged = self.merge_in_force(self.hashes, is_revoked)
         if self._is_exact(merged):
-            needs_repair = merged != served or bool(overwritten(self._writes))
+            needs_repair = merged != self.served or bool(overwritten(self._writes))
             return Base(merged, self.heads, merged, needs_repair)
 
         newest = self.heads[-1:]

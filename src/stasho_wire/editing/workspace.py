@@ -98,7 +98,7 @@ class Workspace:
 
     def open(self, versions: Versions) -> OpenRecord:
         """A record that starts from the merge of `versions`."""
-        key, base = versions.key, versions.base(self._is_revoked)
+        key, base = versions.key, versions.base(self.is_revoked)
         scope, header = self.author.place_of(key, next(iter(versions.messages.values()), None))
         record = OpenRecord(key, versions, base, copy_of(base.content), scope, header)
 
@@ -134,7 +134,8 @@ class Workspace:
         is_timely = message.time < self.dates.horizon
         return is_rotated and is_ours and is_timely and self.history.is_on_node(message)
 
-    def _is_revoked(self, message: VerifiedMessage) -> bool:
+    def is_revoked(self, message: VerifiedMessage) -> bool:
+        """Whether a message's sender has lost its grants, but not by this editor's rotation."""
         sender = message.sender.lower()
         return sender in self.revoked or not (sender in self._holders or sender in self.rotated)
 
