@@ -245,3 +245,9 @@ def test_an_unsigned_copy_alone_does_not_make_a_line_another_apps(channel, compl
     line = stored_apart(signed("POST", {"address": USER.address}, channel=channel))[0]
     copy = {"address": USER.address, "type": "chat"}
     assert read([*MESSAGES, line | {"content": copy}]).complete == complete
+
+
+def test_damage_past_the_limit_on_warnings_is_still_a_loss_in_a_backup():
+    write, limits = project("new"), sw.Limits(warnings=1)
+    history = read([write, spoiled(write), spoiled(project("lost"))], limits=limits)
+    assert (history.complete, read(history.export()).complete) == (False, False)

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from stasho_wire.history.findings import FORGOTTEN_ON_NODE, NOT_ON_NODE, Finding
+from stasho_wire.history.findings import DAMAGED, FORGOTTEN_ON_NODE, NOT_ON_NODE, Finding
 from stasho_wire.history.foreign import Line, verified
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import damage_finding, gap_findings, unproven_findings
@@ -71,6 +71,8 @@ def _loss_lines(state: State) -> Iterator[dict[str, Any]]:
             yield {"sender": "unknown", "type": "unknown", "item_content": "", **marks}
         else:
             yield _gap(finding._replace(item_hash=""))
+    if inbox.unlisted_damage:
+        yield _gap(Finding(DAMAGED, "more lines were damaged than Limits.warnings lists"))
     for line, finding in unproven_findings(state):
         if finding.kind.is_loss:
             yield _unproven(line)

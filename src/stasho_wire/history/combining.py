@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from stasho_wire.errors import StashoWireError
 from stasho_wire.history.foreign import Foreign, Line
-from stasho_wire.history.inbox import Inbox, Listings, Settings, read_inbox
+from stasho_wire.history.inbox import Inbox, Listings, Settings
+from stasho_wire.history.inbox_reader import read_inbox
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import cured_by_listing
 from stasho_wire.models.message import MAX_TIME

@@ -23,6 +23,7 @@ from stasho_wire.history.findings import (
     RecoveryWarning,
     to_warnings,
 )
+from stasho_wire.history.hints import hints
 from stasho_wire.history.inbox import Inbox, Settings
 from stasho_wire.history.log import Entry, log_of
 from stasho_wire.history.losses import input_findings
@@ -293,7 +294,7 @@ class History:
 
     @cached_property
     def _input_findings(self) -> list[Finding]:
-        return list(input_findings(self._state))
+        return [*input_findings(self._state), *hints(self._state)]
 
     @cached_property
     def _findings(self) -> list[Finding]:

@@ -1,48 +1,19 @@
-"""Verify each line of an input once. No rule about who may write is applied here.
+"""What a history is worked out from: a wallet's verified messages, and its input's faults."""
 
-A line's hash is checked before anything in it is believed, since damage can make the wallet's line
-look like another's. A line that does not parse or fails its hash is damage, whoever it names.
-"""
-
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from stasho_wire.errors import (
-    CutShortError,
-    HashMismatchError,
-    LimitError,
-    MissingSignatureError,
-    SignatureError,
-    StashoWireError,
-    UnusableInputError,
-)
 from stasho_wire.history.findings import (
-    CUT_SHORT,
-    DAMAGED,
-    EVERYTHING,
-    LOOK_UP_FAILED,
-    TOO_LARGE,
-    TRUNCATED,
-    UNUSABLE_FILE,
     Finding,
 )
-from stasho_wire.history.foreign import Foreign, Line, distinct, may_be_store
-from stasho_wire.models.message import STASHO_CHANNEL, if_hash
+from stasho_wire.history.foreign import Foreign, Line, distinct
+from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 from stasho_wire.signing.verified import VerifiedMessage, signature_of
-from stasho_wire.signing.verify import Unverified, check_hash, check_signature
-from stasho_wire.sources.entries import Gap, Notice, Raw
 from stasho_wire.sources.listings import Page, shortfalls
-from stasho_wire.sources.reading import Placed
-
-_DAMAGE_KINDS = {CutShortError: CUT_SHORT, UnusableInputError: UNUSABLE_FILE, LimitError: TOO_LARGE}
-_GAP_KINDS = {str(kind.code): kind for kind in (TRUNCATED, LOOK_UP_FAILED)}
-_LONGEST_GAP = 500
 
 
 class Settings(NamedTuple):
@@ -108,7 +79,7 @@ class Inbox:
     as_of: float | None = None  # the time after which messages were left out
 
     def __add__(self, other: Self) -> "Inbox":
-        messages = {_identity(message): message for message in self.messages + other.messages}
+        messages = {identity(message): message for message in self.messages + other.messages}
         statuses = dict(self.statuses)
         for item_hash, said in other.statuses.items():
             statuses[item_hash] = said | statuses.get(item_hash, frozenset())
@@ -131,176 +102,7 @@ class Inbox:
         )
 
 
-def read_inbox(
-    entries: Iterable[Placed],
-    settings: Settings,
-    contents: Mapping[str, bytes] | None = None,
-    known: Inbox | None = None,
-) -> Inbox:
-    """Add the `entries` of an input to what is `known` of a wallet. Damage is kept, not raised.
-
-    `contents` gives, by item hash, the bytes of messages that are stored apart. A message that is
-    known already is not verified again.
-    """
-    known = known or Inbox()
-    wallet = settings.wallet.lower()
-    reader = InboxReader({**known.contents, **(contents or {})}, settings.limits, wallet)
-    reader.known.update((_identity(message), message) for message in known.messages)
-
-    # A line that lacked its content is read again if that has come.
-    waiting = [line for line in known.unproven + known.foreign.lines if reader.can_fill(line)]
-    for line in waiting:
-        reader.add_message(line.place, line.message._asdict())
-    if waiting:
-        unproven = tuple(line for line in known.unproven if not reader.can_fill(line))
-        foreign = tuple(line for line in known.foreign.lines if not reader.can_fill(line))
-        known = replace(known, unproven=unproven, foreign=Foreign(foreign))
-
-    reader.add(entries)
-    return known + reader.inbox_of(wallet, reader.shared())
-
-
-def is_damage(error: object) -> bool:
-    """Whether a message failed in a way that no message on a node does."""
-    is_unsigned = isinstance(error, MissingSignatureError)  # as are some old ones that nodes serve
-    return isinstance(error, HashMismatchError | SignatureError) and not is_unsigned
-
-
-class InboxReader:
-    """Sorts the entries of one input by owner. With a `wallet`, it verifies only that one's."""
-
-    def __init__(self, contents: Mapping[str, bytes], limits: Limits, wallet: str | None) -> None:
-        self._contents = {item_hash: bytes(text) for item_hash, text in contents.items()}
-        self._limits, self._wallet = limits, wallet
-        self.known: dict[object, VerifiedMessage] = {}
-        self.owners: set[str] = set()
-        self._messages: dict[str, list[VerifiedMessage]] = defaultdict(list)
-        self._unproven: dict[str, list[Line]] = defaultdict(list)
-        self._forged: dict[str, list[Damage]] = defaultdict(list)
-        self._refused: dict[str, list[tuple[str, Line]]] = defaultdict(list)
-        self._foreign: list[Line] = []
-        self._damage: list[Damage] = []
-        self._unlisted_damage = 0
-        self._gaps: list[Finding] = []
-        self._pages: list[Page] = []
-        self._statuses: dict[str, frozenset[str]] = {}
-        self._channels: set[str | None] = set()
-
-    def add(self, entries: Iterable[Placed]) -> None:
-        """Take in the entries of an input."""
-        for label, number, entry in entries:
-            place = f"{label}{number}"
-            if isinstance(entry, dict):
-                self.add_message(place, entry)
-            elif isinstance(entry, Notice):
-                self._add_notice(place, entry)
-            elif isinstance(entry, Page):
-                self._pages.append(entry)
-            elif isinstance(entry, Gap):
-                kind, detail = _GAP_KINDS.get(entry.code, DAMAGED), entry.detail[:_LONGEST_GAP]
-                self._gaps.append(Finding(kind, detail, if_hash(entry.item_hash), (EVERYTHING,)))
-            else:
-                self._add_damage(_damage(place, entry, {}))
-
-    def add_message(self, place: str, raw: Raw) -> None:
-        """Check a message's hash, and then file it under its owner."""
-        try:
-            stored = self._contents.get(if_hash(raw.get("item_hash"))) if self._contents else None
-            message = check_hash(raw, stored, self._limits)
-        except StashoWireError as error:
-            self._add_damage(_damage(place, error, raw))
-            self._channels.add(raw["channel"] if isinstance(raw.get("channel"), str) else None)
-            return
-        self._channels.add(message.channel)
-        owner = message.owner
-        if self._wallet in (None, owner):
-            self.owners.add(owner)
-            self._verify(place, owner, message)
-        else:
-            self.owners.add("")  # One stands for all, so that other wallets cost no memory.
-        may_bear_on_others = "hashes" in message.content or may_be_store(message)
-        if owner != self._wallet and (may_bear_on_others or not message.is_content_hashed):
-            self._foreign.append(Line(place, message, self._limits))
-
-    def can_fill(self, line: Line) -> bool:
-        """Whether the line lacks its content, and this reader has it."""
-        return line.message.text is None and line.message.item_hash in self._contents
-
-    def shared(self) -> Inbox:
-        """What the input says that is no one wallet's own."""
-        return Inbox(
-            foreign=Foreign(distinct(self._foreign)),
-            contents=self._contents,
-            damage=tuple(self._damage),
-            unlisted_damage=self._unlisted_damage,
-            gaps=tuple(self._gaps),
-            listings=Listings(tuple(self._pages)),
-            statuses=self._statuses,
-            channels=frozenset(self._channels),
-        )
-
-    def inbox_of(self, wallet: str, shared: Inbox) -> Inbox:
-        """One wallet's lines, by its address in lower case, together with the `shared` part."""
-        return replace(
-            shared,
-            messages=tuple(self._messages[wallet]),
-            unproven=distinct(self._unproven[wallet]),
-            damage=tuple(chain(shared.damage, self._forged[wallet])),
-            refused=tuple(self._refused[wallet]),
-            has_other_owners=len(self.owners) > (wallet in self.owners),
-        )
-
-    def _verify(self, place: str, owner: str, message: Unverified) -> None:
-        if _claimed_identity(message) in self.known:  # Exports overlap.
-            return
-        try:
-            proven = check_signature(message, self._limits)
-        except StashoWireError as error:
-            if is_damage(error):
-                self._forged[owner].append(_damage(place, error, message._asdict()))
-            else:
-                self._unproven[owner].append(Line(place, message, self._limits))
-            return
-        if self.known.setdefault(_identity(proven), proven) is proven:
-            self._messages[owner].append(proven)
-
-    def _add_notice(self, place: str, notice: Notice) -> None:
-        said = self._statuses.get(notice.item_hash, frozenset())
-        self._statuses[notice.item_hash] = said | {notice.status}
-        for raw in notice.copies:
-            try:
-                message = check_hash(raw, None, self._limits)
-            except StashoWireError:  # The node does not serve it, so nothing is lost with it.
-                continue
-            self._refused[message.owner].append((notice.status, Line(place, message, self._limits)))
-
-    def _add_damage(self, damage: Damage) -> None:
-        # A file that is not read to its end matters more than a line, so it is always kept.
-        if len(self._damage) < self._limits.warnings or damage.finding.kind != DAMAGED:
-            self._damage.append(damage)
-        else:
-            self._unlisted_damage += 1
-
-
-def _damage(place: str, error: StashoWireError, raw: Mapping[str, Any]) -> Damage:
-    kinds = (kind for error_type, kind in _DAMAGE_KINDS.items() if isinstance(error, error_type))
-    item_hash, signature = if_hash(raw.get("item_hash")), raw.get("signature")
-    finding = Finding(next(kinds, DAMAGED), f"{place}: {error}", item_hash, (EVERYTHING,))
-    return Damage(finding, signature if isinstance(signature, str) else None)
-
-
-def _identity(message: VerifiedMessage) -> object:
+def identity(message: VerifiedMessage) -> object:
     """All that tells one copy of a message from another."""
     outer = message.chain, message.sender, message.type, message.channel, message.time
     return message.item_hash, signature_of(message), outer
-
-
-def _claimed_identity(message: Unverified) -> object:
-    """The identity that a line will have if it verifies. None if that cannot be told."""
-    time = message.content.get("time", message.time)
-    if message.text is None or not (
-        isinstance(message.signature, str) and type(time) in (int, float)
-    ):
-        return None
-    outer = message.chain, message.sender, message.type, message.channel, time
-    return message.item_hash, message.signature, outer

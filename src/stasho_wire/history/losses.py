@@ -6,7 +6,6 @@ wallet. A line whose hash holds is not damage, however odd it is. If it cannot b
 loss only where it might have counted.
 """
 
-from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -14,35 +13,28 @@ from stasho_wire.errors import (
     ContentUnavailableError,
     MissingSignatureError,
     UnsupportedSignatureError,
-    quoted,
 )
 from stasho_wire.history.findings import (
     DAMAGED,
     EVERYTHING,
-    GRANTS_MISSING,
     LOOK_UP_FAILED,
-    PAST,
-    SENDERS_MISSING,
     SKIPPED,
     STORED_APART,
     TRUNCATED,
     UNCHECKED,
     UNUSABLE_FILE,
-    Code,
     Finding,
     RecordKey,
-    note,
     records_in,
 )
 from stasho_wire.history.foreign import Line, verified
-from stasho_wire.history.inbox import Damage, Inbox, is_damage
+from stasho_wire.history.inbox import Damage, Inbox
+from stasho_wire.history.inbox_reader import is_damage
 from stasho_wire.history.state import DOMAINS, State
-from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
-from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.rules.permissions import Scope, forgotten_hashes, scope_of
+from stasho_wire.models.deployment import AMEND_TYPE
+from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage, signature_of
 from stasho_wire.signing.verify import Unverified
-from stasho_wire.sources.entries import CURL_LINE
 
 
 def input_findings(state: State) -> Iterator[Finding]:
@@ -56,8 +48,6 @@ def input_findings(state: State) -> Iterator[Finding]:
     for _, finding in unproven_findings(state):
         yield finding
     yield from _refused(state)
-    yield from _missing_senders(state)
-    yield from _hints(state)
 
 
 def damage_finding(damage: Damage, state: State) -> Finding:
@@ -190,9 +180,8 @@ def _might_have_counted(line: Line, state: State, affects: list[RecordKey]) -> b
     if affects == [RecordKey("store", message.item_hash)]:
         return True  # A STORE that a deployment names needs no grant.
     # A bad signature may mean that the sender's address is what was damaged.
-    is_known = judge.knows(message.sender) or (
-        is_damage(line.result) and judge.knows(message.owner)
-    )
+    is_owner_known = is_damage(line.result) and judge.knows(message.owner)
+    is_known = is_owner_known or judge.knows(message.sender)
     time = message.content.get("time")
     if not is_known or message.type != "AGGREGATE" or not isinstance(time, int | float):
         return is_known
@@ -212,86 +201,3 @@ def _refused(state: State) -> Iterator[Finding]:
         if is_new and _records_at_stake(message, state, ()):
             detail = f"{line.place}: a node reported the message as {status}"
             yield Finding(SKIPPED, detail, message.item_hash)
-
-
-def _missing_senders(state: State) -> Iterator[Finding]:
-    """Signs that a saved input lacks the wallet's grants, or all that others wrote under them."""
-    judge, inbox, (wallet, channel, _, _) = state.judge, state.judge.inbox, state.judge.settings
-    if not inbox.is_saved:
-        return
-    newest = state.security_message
-    others = [message for message in judge.messages if not judge.is_wallet(message.sender)]
-    for message in {message.sender: message for message in others}.values():
-        # A node that lists a message had a grant for it.
-        is_listed = message.item_hash in inbox.listings.hashes and message.type != "STORE"
-        is_unknown = is_listed and not judge.knows(message.sender)
-        lacks_grant = newest is None or (is_unknown and message.time > newest.time)
-        if lacks_grant and not judge.distrusts(message.sender):
-            detail = f"{message.sender} has written for the wallet, but its grant is not there"
-            yield Finding(GRANTS_MISSING, detail, message.item_hash, (RecordKey("security"),))
-
-    grants = judge.grants_under(wallet)
-    has_more = others or inbox.has_other_owners or inbox.damage or inbox.gaps or inbox.unproven
-    if has_more or not grants.senders:
-        return
-    # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
-    affects = []
-    if inbox.listings.pages:
-        affects.append(RecordKey("deployment"))
-        scope = Scope("ETH", channel, "AGGREGATE", PROJECTS_KEY)
-        if any(grants.ever_admits(sender, scope) for sender in grants.senders):
-            affects.append(RecordKey("project"))
-    detail = (
-        "the wallet has granted others the right to write, but the input holds only what it "
-        "signed itself. A listing by addresses= leaves their messages out. This lists them all: "
-        f"{CURL_LINE.replace('ADDRESS', wallet)}"
-    )
-    yield Finding(SENDERS_MISSING, detail, "", tuple(affects))
-
-
-def _hints(state: State) -> Iterator[Finding]:
-    """Findings that cost nothing, but may explain a result."""
-    judge, inbox, (wallet, channel, _, _) = state.judge, state.judge.inbox, state.judge.settings
-    if inbox.as_of is not None:
-        yield Finding(PAST, "it is the history as of an earlier time", "", (EVERYTHING,))
-    if inbox.is_saved:
-        detail = "signatures prove each message, but cannot show that none is missing"
-        yield note(Code.EXPORT_COMPLETENESS_UNPROVEN, detail)
-
-    has_records = any(state.standing("deployment"))
-    elsewhere: Counter[str | None] = Counter()
-    for copies in judge.copies.values():
-        copies = [copy for copy in copies if not judge.distrusts(copy.sender)]
-        if not copies or copies[0].subject not in (PROJECTS_KEY, DEPLOYMENT_TYPE):
-            continue
-        if all(judge.is_off_channel(scope_of(copy)) for copy in copies):
-            elsewhere.update({copy.channel for copy in copies})
-        else:
-            has_records = True
-    for other, count in elsewhere.items():
-        detail = f"{count} of this wallet's records are on channel {quoted(other)}, not read"
-        yield note(Code.OTHER_CHANNEL, detail)
-    if not has_records:
-        yield note(
-            Code.NO_RECORDS,
-            f"no project or deployment of {wallet} was found. Likely causes: the key is another "
-            "account's in the same wallet; the records are on a channel other than "
-            f"{quoted(channel)}; or the input predates them or is only a part",
-        )
-    yield from _forgotten_unseen(state)
-
-
-def _forgotten_unseen(state: State) -> Iterator[Finding]:
-    """A node lists a FORGET but not its targets. If its sender has no STOREs, they were records."""
-    judge = state.judge
-    for forget in judge.messages:
-        if forget.type != "FORGET" or not judge.knows(forget.sender):
-            continue
-        as_store = scope_of(forget)._replace(type="STORE")
-        if judge.grants_under(forget.address).ever_admits(forget.sender, as_store):
-            continue
-        stores = judge.inbox.foreign.stores
-        targets = forgotten_hashes(forget.content)
-        if unseen := sum(target not in judge.copies and target not in stores for target in targets):
-            detail = f"{unseen} messages that only a backup can have: {forget.sender} forgot them"
-            yield note(Code.RECORD_FORGOTTEN, detail, forget.item_hash)

@@ -7,7 +7,8 @@ from dataclasses import replace
 from stasho_wire.derivation import DerivationSignature, wallet_of
 from stasho_wire.history.combining import add_saved, cured_by_pages, refusing_the_unusable
 from stasho_wire.history.history import History
-from stasho_wire.history.inbox import Inbox, InboxReader, Settings
+from stasho_wire.history.inbox import Inbox, Settings
+from stasho_wire.history.inbox_reader import InboxReader
 from stasho_wire.history.report import Report
 from stasho_wire.models.message import ADDRESS, STASHO_CHANNEL
 from stasho_wire.primitives.keys import WalletKey, checksum_address
