@@ -32,9 +32,9 @@ class Write:
     seen: set = field(default_factory=set)  # the versions that its writer had when it sent this
     caller_saw: set = field(default_factory=set)  # those that it had when the edit was asked for
     changes: dict = field(default_factory=dict)  # None takes an item away
-    # Items that it was asked to set to what they may have been already. The wire does not show
-    # such a change, so it may lose to an earlier one that crossed it.
-    repeats: set = field(default_factory=set)
+    # Setting an item to what it is already changes nothing. This has each item for which that may
+    # be so, and whether it certainly is.
+    repeats: dict = field(default_factory=dict)
 
     def has_seen(self, other):
         """Another program's write counts as having seen all that is dated before it."""
@@ -96,7 +96,9 @@ class Expected:
             subject, name = key
             if write.removes(subject):
                 self._remove(subject, write)
-            elif self._is_void(subject, write) or (lost_to_live and name == OUTCOME):
+            elif self._is_void(subject, write) or write.repeats.get(key):
+                continue
+            elif lost_to_live and name == OUTCOME:
                 continue
             elif key in write.repeats or lost_to_live or is_second:
                 self._standing.setdefault(key, [(None, None)]).append((write, value))

@@ -276,7 +276,7 @@ class Race:
                     write.changes |= write.items  # a restoration or a creation brings them all
             elif name != EXISTS:
                 write.changes[key] = value
-                write.repeats.add(key)
+                write.repeats[key] = before.values(key) == {value}
 
     def _log(self, write):
         unseen = sorted(w.name for w in self.versions(write.record) - write.seen - {write})

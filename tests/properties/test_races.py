@@ -210,7 +210,7 @@ def check_links(race):
         named = race.versions(write.record, write.link["hashes"])
         heads = {w for w in write.seen if not any(other.has_seen(w) for other in write.seen)}
         assert named == heads, f"{write.name} names {sorted(w.name for w in named)}"
-        if write.changes.keys() - write.repeats:
+        if write.changes.keys() - write.repeats.keys():
             assert not write.link.get("merge"), f"{write.name} has a change, but says `merge`"
         elif not write.changes and len(named) > 1:
             assert write.link.get("merge"), f"{write.name} only repairs, but does not say so"
