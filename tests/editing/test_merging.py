@@ -103,11 +103,14 @@ def test_a_grant_that_crossed_a_grant_and_its_revocation_is_void(wallet):
     assert STRANGER.address not in wallet.granted()
 
 
-def test_an_edit_of_a_project_that_was_deleted_and_made_again_is_void(wallet):
-    slow = wallet.editor()
+@pytest.mark.parametrize("is_sent", [False, True])
+def test_an_edit_of_a_project_that_was_deleted_and_made_again_is_void(wallet, is_sent):
+    slow = wallet.editor(offset=100)
     slow.set_env("p", {"A": "1"})
     wallet.edit(lambda e: e.delete_project("p"))
     wallet.edit(lambda e: e.create_project("p", name="Another"))
+    if is_sent:
+        wallet.send(slow)
     assert wallet.node.run(sw.NodeWrite(slow, USER.key)).outcomes[0].status == "conflict"
     assert wallet.served()["env"] == {}
 

@@ -63,9 +63,8 @@ from stasho_wire.primitives.jsjson import canonical_json
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.timestamps import iso_time
 from stasho_wire.rules.permissions import OWNER_ONLY
+from stasho_wire.rules.sending import MAX_FORGET_REASON
 from stasho_wire.signing.verified import VerifiedMessage
-
-_MAX_REASON = 1000  # characters of a FORGET's reason that a node takes
 
 
 class Editor:
@@ -425,8 +424,8 @@ class Editor:
         project or a domain serves; and for a security write that a record's grant rests on.
         """
         targets = checked_hashes(hashes)
-        if reason is not None and len(reason) > _MAX_REASON:
-            raise WriteRefusedError(f"the reason must be at most {_MAX_REASON} characters")
+        if reason is not None and len(reason) > MAX_FORGET_REASON:
+            raise WriteRefusedError(f"the reason must be at most {MAX_FORGET_REASON} characters")
         for item_hash in targets:
             check_can_forget(self._workspace, item_hash)
         self._add(Forget(targets, reason), force=force)

@@ -28,11 +28,15 @@ from stasho_wire.models.security import SECURITY_KEY
 from stasho_wire.primitives.jsjson import canonical_json
 from stasho_wire.primitives.timestamps import iso_time
 from stasho_wire.rules.permissions import Scope, scope_of
-from stasho_wire.rules.sending import CREDIT_ONLY_FROM, URL_ESCAPE, content_fault, escape_percent
+from stasho_wire.rules.sending import (
+    CREDIT_ONLY_FROM,
+    MAX_CHANNEL,
+    URL_ESCAPE,
+    content_fault,
+    escape_percent,
+)
 from stasho_wire.signing.signatures import EVM_CHAINS
 from stasho_wire.signing.verified import VerifiedMessage
-
-_MAX_CHANNEL = 128
 
 _NO_SLOTS = {"user": "", "encryption": ""}
 _NO_ENVELOPE = {"v": 3, "alg": ALGORITHM, "ct": "", "iv": "", "tag": "", "deks": _NO_SLOTS}
@@ -52,8 +56,8 @@ class Author:
         if self.chain not in EVM_CHAINS:
             cause = "is not an EVM chain that nodes verify"
             raise WriteRefusedError(f"chain {quoted(self.chain)} {cause}")
-        if not self.channel.isprintable() or len(self.channel) > _MAX_CHANNEL:
-            raise WriteRefusedError(f"the channel must be at most {_MAX_CHANNEL} printable letters")
+        if not self.channel.isprintable() or len(self.channel) > MAX_CHANNEL:
+            raise WriteRefusedError(f"the channel must be at most {MAX_CHANNEL} printable letters")
         if URL_ESCAPE.search(self.channel):
             raise WriteRefusedError("the channel has % before two hex digits, which nodes decode")
 
