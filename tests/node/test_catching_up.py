@@ -34,6 +34,7 @@ from tests.support import (
     stored_apart,
 )  # fmt: skip
 
+SEEDS = int(os.environ.get("STASHO_SEEDS", "25"))
 DROP = Party(0x66)
 PIN = store()
 OPENING = [
@@ -381,7 +382,8 @@ def arrival(rng, node, number):
     return rng.choice(choices)()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("STASHO_SEEDS", "25"))))
+# In the three further seeds, the node takes a FORGET or a write that readers would drop.
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), 66, 91, 111}))
 def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(seed):
     rng = random.Random(seed)
     node = FakeNode(release=rng.choice([None, None, "0.10.2", "0.10.2", "0.10.0"]))

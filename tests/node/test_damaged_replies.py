@@ -3,7 +3,6 @@
 And whatever was damaged, the next clean catch-up ends as a fresh fetch does.
 """
 
-import os
 import random
 from functools import cache
 
@@ -11,7 +10,7 @@ import pytest
 
 import stasho_wire as sw
 from tests.node.driving import ENVELOPE, node_with
-from tests.node.test_catching_up import DROP, cid_of, deployed
+from tests.node.test_catching_up import DROP, SEEDS, cid_of, deployed
 from tests.support import (
     DELEGATE,
     SESSION,
@@ -25,7 +24,6 @@ from tests.support import (
     stored_apart,
 )
 
-SEEDS = int(os.environ.get("STASHO_SEEDS", "25"))
 APART, CONTENTS = stored_apart(project("large", time=T0 + 20, envelope=ENVELOPE))
 OWN, GONE, REMOVING, REMOVED = (deployed(number) for number in range(1, 5))
 DROPPED = deployed(5, by=DROP, owner=DROP)

@@ -180,6 +180,8 @@ class Judge:
             if forgetting.by and permission.standing is not Standing.NEVER:
                 reason = f"{permission.reason}. {forgetting.reason}"
                 return Ruling(message, "dropped", reason, (), forgetting.by)
+            if self._node_forgot(message.item_hash):
+                findings = ()
             return Ruling(message, "dropped", permission.reason, findings, forgetting.by)
 
         if forgetting is not _NOT_FORGOTTEN:
@@ -189,7 +191,9 @@ class Judge:
             detail = f"{_described(message)}: {forgetting.reason}"
             findings += (note(Code.RECORD_FORGOTTEN, detail, message.item_hash),)
             return Ruling(message, "forgotten", forgetting.reason, findings, forgetting.by)
-        if message.item_hash in self.inbox.absent and not self._is_absence_explained(message):
+        if message.item_hash in self.inbox.absent and not self._is_absence_explained(
+            message, scope
+        ):
             return self._rule_absent(message)
         return Ruling(message, "counts", permission.reason, findings)
 
@@ -210,18 +214,28 @@ class Judge:
         status = self.inbox.absent[message.item_hash]
         reason = f"the node does not serve it: it is {status} there"
         kind = SKIPPED if status in NOT_TAKEN else NOT_ON_NODE
-        if status == "forgotten" and self.forgets(message.item_hash):
+        is_named = self.forgets(message.item_hash) or self.forgets(message.ref or "")
+        if status == "forgotten" and is_named:
             kind = FORGOTTEN_ON_NODE
         finding = Finding(kind, f"dropped {_described(message)}, as {reason}", message.item_hash)
         return Ruling(message, "dropped", reason, (finding,))
 
-    def _is_absence_explained(self, message: VerifiedMessage) -> bool:
+    def _is_absence_explained(self, message: VerifiedMessage, scope: Scope) -> bool:
         """A node heeds a distrusted sender's FORGET, and forgets an amend with its original."""
         if self.inbox.absent[message.item_hash] != "forgotten":
             return False
-        if any(self.distrusts(forget.sender) for forget in self.forgets(message.item_hash)):
+        original = message.ref or ""
+        forgets = self.forgets(message.item_hash) + self.forgets(original)
+        if any(self.distrusts(forget.sender) for forget in forgets):
             return True
-        return self.inbox.absent.get(message.ref or "") == "forgotten"
+        sender = next((copy.sender for copy in self.copies.get(original, ())), None)
+        return self.forgetting(original, scope, message.address, sender).by is not None
+
+    def _node_forgot(self, item_hash: str) -> bool:
+        """Whether a node has said that it forgot the message. A saved status is not enough."""
+        inbox = self.inbox
+        said = () if inbox.is_saved else inbox.statuses.get(item_hash, ())
+        return "forgotten" in said or inbox.absent.get(item_hash) == "forgotten"
 
     def forgets(self, item_hash: str) -> list[VerifiedMessage]:
         """The FORGETs that name a message, whoever signed or owns them, oldest first."""
@@ -254,6 +268,11 @@ class Judge:
                     detail = f"FORGET {forget.item_hash} would count, but that {cause}"
                     findings.append(Finding(CHANNEL_IN_DOUBT, detail, item_hash))
                 continue
+            if not self.keeps(permission) and self._node_forgot(item_hash):
+                # Its date suggests that a node refused it, but the node has said otherwise.
+                detail = f"a node took a FORGET from {forget.sender}: {permission.reason}"
+                findings.append(note(Code.OUTSIDE_AUTHORIZATION, detail, forget.item_hash))
+                return Forgetting(forget, tuple(ignored), tuple(findings))
             findings += self._findings(forget, permission)
             if self.keeps(permission):
                 return Forgetting(forget, tuple(ignored), tuple(findings))

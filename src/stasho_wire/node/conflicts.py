@@ -48,18 +48,23 @@ def linked_base(messages: Iterable[Outgoing], now: History) -> History:
     """
     unseen = set()
     for message in messages:
+        body = _body(message.content)
         for key in records_in(message.content):
-            body = _body(message.content)
             match body.get(key.id or "") if key.kind == "project" else body:
                 case {"basedOn": {"hashes": list(named), "at": at}} if at == message.time:
-                    versions = [version.item_hash for version in now.record(key).counted]
-                    places = [place for place, found in enumerate(versions) if found in named]
-                    if places or not named:
-                        unseen.update(
-                            versions[: min(places, default=None)]
-                        )  # They are newest first.
+                    unseen.update(_newer_than(named, now.record(key).counted))
     seen = tuple(message for message in now.inbox.messages if message.item_hash not in unseen)
     return History(replace(now.inbox, messages=seen), now.settings) if unseen else now
+
+
+def _newer_than(named: list[object], newest_first: list[VerifiedMessage]) -> list[str]:
+    """The hashes of a record's versions that are newer than all those that a link has `named`."""
+    hashes = [version.item_hash for version in newest_first]
+    for place, item_hash in enumerate(hashes):
+        if item_hash in named:
+            return hashes[:place]
+    # A link to versions that the node lacks says nothing about those that it has.
+    return [] if named else hashes
 
 
 class Conflicts:
