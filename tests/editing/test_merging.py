@@ -43,6 +43,15 @@ def test_any_later_edit_repairs_a_fork(wallet):
     assert (wallet.served()["env"], wallet.warnings()) == ({"A": "1", "B": "2"}, set())
 
 
+def test_an_overwritten_edit_is_not_forgotten_before_it_is_brought_back(wallet):
+    cross(wallet, lambda e: e.set_env("p", {"A": "1"}), lambda e: e.set_env("p", {"B": "2"}))
+    older = [version.message for version in wallet.history().versions("p")[1:]]
+    with pytest.raises(sw.WriteRefusedError, match="overwritten"):
+        wallet.editor().forget(older)
+    wallet.edit(lambda e: (e.update_project("p"), e.forget(older)))
+    assert wallet.served()["env"] == {"A": "1", "B": "2"}
+
+
 def test_only_a_write_with_no_change_of_its_own_is_marked_as_a_merge(wallet):
     cross(wallet, lambda e: e.set_env("p", {"A": "1"}), lambda e: e.set_env("p", {"B": "2"}))
     editor = wallet.editor()

@@ -7,7 +7,7 @@ from hashlib import sha256
 
 from stasho_wire.editing.edits import Edit
 from stasho_wire.editing.items import DEPLOYMENT, Json
-from stasho_wire.editing.records import FORCE
+from stasho_wire.editing.records import FORCE, OpenRecord
 from stasho_wire.editing.sites import DOMAINS, Sites
 from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import RefusalCode, WriteRefusedError, quoted
@@ -26,7 +26,7 @@ class Forget(Edit):
     reason: str | None
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
-        """Refuses if a site would lose its files, or a record its grant."""
+        """Refuses if a site would lose its files, or a record an edit or its grant."""
         workspace.check_whole(EVERYTHING, force=self.force)
         targets = []
         for item_hash in self.hashes:
@@ -39,8 +39,11 @@ class Forget(Edit):
                 _check_not_served(workspace, sites, target.item_hash)
         keys = {key for target in targets for key in records_in(target.content)}
         working = sites.working_domains() if DOMAINS in keys and not self.force else set()
+        records = [workspace.record(key) for key in sorted(keys) if key.kind != "aggregate"]
         with sites.changing(projects_of(keys, sites), force=self.force):
             discard(workspace, sites, targets)
+        for before in [] if self.force else records:
+            _check_no_edit_is_lost(before, workspace.record(before.key))
         if working and (stopped := working - sites.working_domains()):
             detail = f"domain {quoted(min(stopped))} would serve nothing: {FORCE}"
             raise WriteRefusedError(detail, code="harmful")
@@ -78,6 +81,17 @@ def _check_not_served(workspace: Workspace, sites: Sites, store: str) -> None:
         raise WriteRefusedError(
             f"{user} serves the STORE {store}, and would lose its files. To prune a project, use "
             f"forget_artifacts(project_id, keep=n); or {FORCE}",
+            code="harmful",
+        )
+
+
+def _check_no_edit_is_lost(before: OpenRecord, after: OpenRecord) -> None:
+    """While a record is forked, its older versions hold an edit that the newest lacks."""
+    has_same_newest = before.versions.newest == after.versions.newest
+    if has_same_newest and before.base.merged != after.base.merged:
+        raise WriteRefusedError(
+            f"that would lose an edit of {before.key} which a later write has overwritten. Edit "
+            f"the record first, which brings it back, or {FORCE}",
             code="harmful",
         )
 
