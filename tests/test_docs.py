@@ -36,14 +36,21 @@ def blocks(page, language):
     ids=name_of,
 )
 def test_examples_run(page, language, tmp_path):
-    if "nextgraph" in name_of(page):
+    run_examples(ROOT, name_of(page), language, tmp_path)
+
+
+def run_examples(root, page, language, tmp_path):
+    """Run a page's blocks of one language as one program, in an empty folder."""
+    if "nextgraph" in page:
         needs("py_arkworks_bls12381")
+    program = "\n".join(blocks(root / page, language))
+    assert program
     for folder in ("test-vectors", "docs"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
+        (tmp_path / folder).symlink_to(root / folder)
     shell = [sys.executable] if language == "python" else ["bash", "-euo", "pipefail"]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     result = subprocess.run(
-        [*shell, "-c", "\n".join(blocks(page, language))],
+        [*shell, "-c", program],
         cwd=tmp_path,
         env=os.environ | {"PATH": path},
         capture_output=True,

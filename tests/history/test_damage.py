@@ -8,6 +8,7 @@ import pytest
 
 import stasho_wire as sw
 from stasho_wire.history import RecordKey
+from tests.node.driving import node_with
 from tests.support import (
     DELEGATE,
     SESSION,
@@ -251,3 +252,34 @@ def test_damage_past_the_limit_on_warnings_is_still_a_loss_in_a_backup():
     write, limits = project("new"), sw.Limits(warnings=1)
     history = read([write, spoiled(write), spoiled(project("lost"))], limits=limits)
     assert (history.complete, read(history.export()).complete) == (False, False)
+
+
+def test_a_listing_does_not_say_what_an_unreadable_file_held():
+    files = [sw.Source("part.zst", b"\x28\xb5\x2f\xfd\0\1"), sw.Source("b", compact(page(LISTED)))]
+    assert not read(files).complete
+
+
+def test_a_fetch_cures_damage_only_if_it_is_whole_itself():
+    node = node_with(LISTED)
+    fetched = node.run(sw.NodeFetch(USER.address)).history()
+    assert read(CUT).extended(fetched).complete
+    assert not read(CUT).extended(fetched.as_of(T0 + 999)).complete
+
+
+@pytest.mark.parametrize(("time", "complete"), [(1_779_235_199, True), (1_779_235_200, False)])
+def test_the_retired_channel_is_no_loss_only_before_it_was_retired(time, complete):
+    assert read([project(channel="STASHO_CHANNEL_V0", time=time)]).complete == complete
+
+
+@pytest.mark.parametrize(
+    ("pin", "change"),
+    [(OWNERS_PIN, {"channel": "STASHO_CHANNEL_V3"}), (BACKENDS_PIN, {"type": "STNRE"})],
+    ids=["would undo a FORGET", "would hide another owner's"],
+)
+def test_damage_to_a_stores_outer_fields_is_noticed(pin, change):
+    assert not read([m | change if m is pin else m for m in MESSAGES]).complete
+
+
+def test_a_whole_listing_of_aggregates_does_not_stand_in_for_the_posts():
+    posts = compact(page(live(PIN)))[:99]
+    assert not read([sw.Source("a", compact(page(LISTED[:2]))), sw.Source("b", posts)]).complete
