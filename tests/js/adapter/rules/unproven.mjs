@@ -43,10 +43,12 @@ function recordsAtStake(history, line, refs) {
   return isAnotherApps ? [] : [UNDATED];
 }
 
-const hasProvenCopy = (history, { hash, sender }) =>
-  history.messages.some(
-    (copy) => copy.hash === hash && (copy.type === "STORE" || same(copy.sender, sender)),
-  );
+function hasProvenCopy(history, { hash, sender, content }) {
+  // Of other owners' messages, a reader keeps only STOREs, and FORGETs by their targets.
+  const isKept = (copy) => history.own.includes(copy) || targetsOf(content).length > 0;
+  const isCopy = (copy) => copy.type === "STORE" || (isKept(copy) && same(copy.sender, sender));
+  return history.messages.some((copy) => copy.hash === hash && isCopy(copy));
+}
 
 function mightHaveCounted(history, line, records) {
   // A bad signature may mean that the sender's address is what was damaged.
