@@ -291,6 +291,32 @@ def test_among_go_peers_a_newcomer_gets_a_hey_there_only_if_it_needs_one(mesh, t
     assert "new" in mesh.sent("alice", "retrieve")
 
 
+@pytest.mark.parametrize("newcomer", ["go0", "p0"])
+def test_a_boot_draws_one_howdy_from_each_go_peer_however_many_of_us_there_are(newcomer):
+    ours, gos = [f"p{n}" for n in range(10)], [f"go{n}" for n in range(6)]
+    mesh, howdys = Mesh("runtime", " ".join(ours)), []
+    broadcast, mesh.down = mesh.broadcast, set(gos)
+
+    def broadcast_among_go(topic, payload):
+        broadcast(topic, payload)
+        if topic == HEY_THERE:
+            sender = json.loads(payload)["emitter"]
+            howdys.extend((name, sender) for name in gos if name != sender)
+
+    mesh.broadcast = broadcast_among_go
+    for name in gos:
+        broadcast(*go.howdy(name, "anybody"))
+    if newcomer in gos:
+        mesh.broadcast(*go.event(HEY_THERE, newcomer, mesh.now))
+    else:
+        mesh.boot(newcomer, knows=[]).announce()
+    mesh.wait(3)
+    for name, to in list(howdys):
+        broadcast(*go.howdy(name, to, [go.neighbor(each) for each in ours]))
+    mesh.wait(20)
+    assert howdys == [(name, newcomer) for name in gos if name != newcomer]
+
+
 def test_gos_newspaper_gives_its_memory_mode_and_uptime(recording, mesh):
     topic, payload = from_go(recording, "newspaper")
     for forged in (b'"memory_mode":"hog"', b'"memory_mode":"medium","x":1'):

@@ -299,6 +299,18 @@ def test_a_write_outranks_its_parent_although_the_clock_has_gone_back(dialect):
     assert (recover(mesh).data, conflicts(mesh)) == (b"2", [])
 
 
+def test_no_verdict_is_empty_while_the_broker_is_away(pair):
+    alice = pair["alice"]
+    alice.announce()
+    alice.recover()
+    alice.lost_broker()
+    pair.wait(200)
+    assert finished(pair) == []
+    alice.announce()
+    pair.wait(45)
+    assert finished(pair) == [(False, [])]
+
+
 def test_a_peer_met_on_the_broker_is_no_fixed_list(pair):
     alice = pair.boot("alice", knows=[])
     alice.receive_presence(*howdy("b", "another"))

@@ -89,9 +89,17 @@ class Node:
         """
         self._timers.tick()
         self._presence.announce()
+        self._owner.discovery.is_off_broker = False
         self._owner.discovery.start(again=True)
         for record in self._owner.involved.values():  # We may have missed news of its restart.
             self._owner.ask_again(record)
+
+    def lost_broker(self) -> None:
+        """Call this when the broker's connection drops, so that silence is not taken for nothing.
+
+        Until the next `announce`, no recovery ends without a stash, and no deletion is reported.
+        """
+        self._owner.discovery.is_off_broker = True
 
     def say_goodbye(self) -> None:
         """Say chau, so that owners replace us at once, and send any update that is waiting.

@@ -20,6 +20,7 @@ class Discovery:
 
     def __init__(self, timers: Timers) -> None:
         self._timers = timers
+        self.is_off_broker = False  # No peer can appear meanwhile, so the wait cannot end.
         self._started_at: int | None = None
         self._first_arrival = self._last_arrival = 0  # of the latest run of new peers
 
@@ -43,6 +44,8 @@ class Discovery:
 
     def is_over(self) -> bool:
         """Whether even the slowest peer has had time to appear."""
+        if self.is_off_broker:
+            return False
         if self._started_at is None:
             return True
         end = max(self._end_of_run(2 * _QUIET), self._started_at + _SLOWEST_PEER)
