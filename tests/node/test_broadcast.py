@@ -287,7 +287,7 @@ def test_a_file_that_was_not_given_fails_at_once_and_a_second_run_works():
     *_, pin, finish = broadcast.outcomes
     assert (pin.status, "files=" in pin.reason, finish.status) == ("not_sent", True, "not_sent")
     assert (node.now, node.status(PIN["item_hash"])) == (0, "unknown")
-    assert only(DEPLOYED, node, files=[BUNDLE]) == ["processed"] * 5
+    assert only(DEPLOYED, node, files=[bytearray(BUNDLE)]) == ["processed"] * 5
     assert node.answer(sw.Request(f"/api/v0/storage/raw/{BUNDLE_HASH}")) == (200, BUNDLE)
 
 

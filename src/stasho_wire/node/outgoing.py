@@ -63,7 +63,7 @@ def prepare(messages: Iterable[object], files: Iterable[bytes]) -> list[Outgoing
     if isinstance(files, bytes):
         raise MalformedError("files must be a list, not one file")
 
-    by_hash = {sha256(file).hexdigest(): file for file in files}
+    by_hash = {sha256(file).hexdigest(): bytes(file) for file in files}
     prepared = []
     for number, given in enumerate(messages):
         try:
