@@ -27,7 +27,6 @@ REFUSED = {
     "bad-other-site.car": (ContentUnavailableError, "root"),
     "bad-gateway-lost-a-block.car": (ContentUnavailableError, "contact.html"),
     "bad-gateway-lost-a-block.tar": (MalformedError, "not a CAR"),
-    "site-blake3.car": (MalformedError, "BLAKE3"),
 }
 
 
@@ -54,6 +53,16 @@ def test_every_file_from_the_real_tools():
                 open_site(car, case["cid"])
         else:
             assert entries_of(open_site(car, case["cid"])) == case["entries"], name
+
+
+def test_a_blake3_block_is_checked_and_an_unknown_hash_is_named():
+    case = json.loads(interop("ipfs/expected.json").read_bytes())["site-blake3.car"]
+    car = interop("ipfs/site-blake3.car").read_bytes()
+    with pytest.raises(HashMismatchError):
+        open_site(car[:-1] + bytes([car[-1] ^ 1]), case["cid"])
+    sha3_cid = text_of(b"\x01\x55\x16\x20" + bytes(32))
+    with pytest.raises(MalformedError, match="hash function 0x16"):
+        open_site(car, sha3_cid)
 
 
 def test_a_site_is_a_mapping_that_a_bytearray_cannot_change():

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from base58 import b58decode
+from blake3 import blake3
 
 from stasho_wire.errors import CutShortError, HashMismatchError, LimitError, MalformedError, quoted
 from stasho_wire.primitives.limits import Limits
@@ -21,11 +22,16 @@ IDENTITY, _SHA_256, _BLAKE3, _BLAKE2B_256 = 0x00, 0x12, 0x1E, 0xB220
 
 _HASH_FUNCTIONS: dict[int, Callable[[memoryview], bytes]] = {
     _SHA_256: lambda block: hashlib.sha256(block).digest(),
+    _BLAKE3: lambda block: blake3(block).digest(),
     _BLAKE2B_256: lambda block: hashlib.blake2b(block, digest_size=32).digest(),
 }
 _VERSION_0_PREFIX = b"\x12\x20"
 # The header is a CBOR map of two entries: the roots, and this version.
 _HEADER_START, _HEADER_VERSION = b"\xa2", b"gversion\x01"
+
+
+class NotCarError(MalformedError):
+    """The bytes are no CAR archive, or a damaged one. That says nothing about the site itself."""
 
 
 class Multihash(NamedTuple):
@@ -109,8 +115,8 @@ def parse_cid(text: str) -> Cid:
 def require_known_hash(multihash: Multihash, place: str) -> None:
     """Raise `MalformedError` if the block at `place` has a hash that cannot be checked here."""
     if multihash.function not in _HASH_FUNCTIONS:
-        name = "BLAKE3" if multihash.function == _BLAKE3 else f"function {multihash.function:#x}"
-        raise MalformedError(f"{place} is hashed with {name}, which this library cannot check")
+        function = f"the hash function {multihash.function:#x}"
+        raise MalformedError(f"{place} uses {function}, which this library cannot check")
 
 
 def read_blocks(car: bytes, limits: Limits) -> Blocks:
@@ -142,7 +148,7 @@ def _skip_header(reader: Reader) -> None:
     # would be called an archive that was cut short.
     may_be_header = _HEADER_START.startswith(reader.rest[:1])
     if not may_be_header or _HEADER_VERSION not in bytes(reader.take(length)):
-        raise MalformedError("the download is not a CAR archive: ask the gateway for ?format=car")
+        raise NotCarError("the download is not a CAR archive: ask the gateway for ?format=car")
 
 
 def _add_block(blocks: Blocks, section: memoryview, place: str) -> None:
@@ -150,7 +156,7 @@ def _add_block(blocks: Blocks, section: memoryview, place: str) -> None:
     try:
         multihash = reader.cid().multihash
     except (ValueError, EOFError):
-        raise MalformedError(f"the archive is damaged: {place} has no CID") from None
+        raise NotCarError(f"the archive is damaged: {place} has no CID") from None
     hash_function = _HASH_FUNCTIONS.get(multihash.function)
     if hash_function is None:
         return  # It may be unrelated. If the site links to it, that link is refused.
