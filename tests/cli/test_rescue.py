@@ -9,6 +9,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from dotenv import dotenv_values
 
 from stasho_wire.cli.rescuing import unpacking
 from tests.cli.hosting import (
@@ -18,6 +19,7 @@ from tests.cli.hosting import (
     bundle_of,
     deployed,
     files_in,
+    finished,
     serving,
     tar_gz,
     three_projects,
@@ -26,6 +28,7 @@ from tests.cli.hosting import (
 from tests.site.packing import Link, pack
 from tests.support import (
     DELEGATE,
+    STRANGER,
     T0,
     USER,
     aggregate,
@@ -34,6 +37,8 @@ from tests.support import (
     live,
     ndjson,
     project,
+    project_entry,
+    sealed,
     security,
     store,
 )
@@ -163,6 +168,15 @@ def test_a_claimed_drop_has_no_store_but_its_url_has_the_cid(rescue, url):
     assert rescue(messages, arrived=cars(SHOP))[0] == 0
 
 
+def test_a_cid_is_shown_and_asked_for_as_its_record_spells_it(rescue):
+    cid = "bafybeio" + "a" * 51  # Its digest is a byte shorter than it says.
+    assert rescue([project(), *live(store(), url=f"https://{cid}.ipfs.aleph.sh")])[0] == 3
+    assert (cid in urls()[0], f"site {cid}" in (FOLDER / "settings.txt").read_text()) == (
+        True,
+        True,
+    )
+
+
 @pytest.mark.parametrize("cid", ['x"\noutput = "y', "../../etc"])
 def test_files_that_no_record_locates_are_never_called_done(rescue, cid):
     pin, gone = store(cid), store()
@@ -250,7 +264,18 @@ def test_a_symlink_in_the_folder_is_not_written_through(rescue, tmp_path, path, 
     Path("out", path).symlink_to(tmp_path / target)
     arrived = () if path.startswith("downloads") else cars(SHOP)
     code, said = rescue([project(), *deployed(SHOP)], "--force", arrived=arrived)
-    assert (code, "is a symlink" in said, os.listdir("elsewhere")) == (1, True, [])
+    assert (code in (1, 3), "is a symlink" in said, os.listdir("elsewhere")) == (True, True, [])
+    assert Path("out", path).is_symlink()
+
+
+@pytest.mark.parametrize("linked", ["a", "b"])
+def test_a_symlink_costs_no_other_project_its_variables(rescue, tmp_path, linked):
+    Path("out/projects").mkdir(parents=True)
+    Path("out/projects", linked).symlink_to(tmp_path)
+    code, said = rescue([with_variables(name, name, {"A": "1"}) for name in "ab"])
+    [other] = {"a", "b"} - {linked}
+    assert (code, "Remove it" in said, Path(".env").exists()) == (3, True, False)
+    assert Path("out/projects", other, ".env").read_text() == "A=1\n"
 
 
 def test_names_that_a_file_system_takes_for_one(rescue, monkeypatch):
@@ -294,14 +319,59 @@ def test_a_newer_export_adds_to_the_folder(rescue):
     assert (files_in(FOLDER / "site-old"), files_in(FOLDER / "site-d")) == (BLOG, SHOP)
 
 
-def test_it_asks_for_a_format_where_the_usual_readers_differ(rescue):
+def test_current_variables_go_beside_a_file_that_differs(rescue):
+    first, second, third = ([with_variables("p", "site", {"A": value})] for value in "123")
+    codes = [rescue(messages)[0] for messages in (first, second, second, third)]
+    saved = {path.name: path.read_text() for path in FOLDER.glob(".env*")}
+    assert (codes, saved) == ([0, 3, 3, 3], {".env": "A=1\n", ".env.2": "A=2\n", ".env.3": "A=3\n"})
+    assert ".env.3 is the current one. Move .env away" in rescue(third)[1]
+    (FOLDER / ".env").unlink()
+    assert (rescue(third)[0], (FOLDER / ".env").read_text()) == (0, "A=3\n")
+
+
+def test_the_curl_line_never_names_a_list_that_is_out_of_date(rescue):
+    Path("out").mkdir()
+    Path("out/downloads.curl").write_text("mine")
+    said = rescue([project(), *deployed(SHOP)])[1]
+    assert f"curl -K {Path('out/downloads.curl.2').absolute()}\n" in said
+    assert pack(SHOP)[1] in Path("out/downloads.curl.2").read_text()
+
+
+def test_where_the_usual_readers_differ_each_gets_its_own_file(rescue):
     variables = {"A": "${B}"}
     messages = [with_variables("p", "site", variables, framework="none")]
-    code, said = rescue(messages)
-    assert (code, "--format" in said, (FOLDER / ".env").exists()) == (3, True, False)
-    assert json.loads((FOLDER / "variables.json").read_bytes()) == variables
-    assert rescue(messages, "--format", "node")[0] == 0
-    assert (FOLDER / ".env").read_text() == "A='${B}'\n"
+    assert rescue([*messages, with_variables("q", "next", variables)])[0] == 0
+    assert sorted(os.listdir(FOLDER)) == [
+        ".env.compose",
+        ".env.dotenv",
+        ".env.node",
+        "settings.txt",
+    ]
+    assert dotenv_values(FOLDER / ".env.dotenv") == variables
+    assert (FOLDER / ".env.node").read_text() == "A='${B}'\n"
+    assert Path("out/projects/next/.env").read_text() == "A='\\${B}'\n"
+
+
+def test_a_folder_is_for_one_wallet_at_one_time(rescue, run):
+    assert rescue([project()])[0] == 0
+    before = files_in(Path("out"))
+    code, said = rescue([project()], "--as-of", T0 + 20)
+    assert (code, "another folder" in said) == (2, True)
+    entry = project_entry("q", envelope=sealed({"name": "theirs"}, STRANGER))
+    theirs = ndjson([aggregate("projects", {"q": entry}, by=STRANGER, owner=STRANGER)])
+    code, _, said = run("rescue", "-", "-o", "out", stdin=theirs, key=STRANGER.secret.hex())
+    assert (code, USER.address in said, files_in(Path("out"))) == (2, True, before)
+
+
+def test_what_was_published_unusable_is_not_fetched_again(rescue):
+    site = {"..": b"leaves the folder"}
+    digest = hashlib.sha256(b"no bundle").hexdigest()
+    messages = [project(), *deployed(site), project("q", "q")]
+    messages += finished(store(), "e", "q", bundleHash=digest)
+    code, said = rescue(messages, arrived=cars(site) | {f"{digest}.bundle": b"no bundle"})
+    assert (code, urls(), "--gateway" in said) == (3, [], False)
+    assert said.count("build the files again") == 2
+    assert "2 problems left, which no download can mend" in said
 
 
 def test_a_variable_that_the_format_cannot_hold_is_saved_as_json(rescue):
@@ -315,8 +385,8 @@ def test_an_earlier_or_incomplete_report_says_so_to_the_end(rescue):
     code, said = rescue([project(), project(time=T0 + 99, deleted=True)], "--as-of", T0 + 20)
     assert (code, "2026-05-28 20:27:00" in said.splitlines()[-2]) == (0, True)
     assert "2026-05-28 20:27:00" in (FOLDER / "settings.txt").read_text()
-    code, said = rescue([project(), project("q", envelope={})])
-    assert (code, "INCOMPLETE" in said.splitlines()[-1]) == (3, True)
+    code, said = rescue([project(), project("q", envelope={})], to="now")
+    assert (code, "No download can mend" in said.splitlines()[-1]) == (3, True)
 
 
 def test_the_folder_may_lie_in_the_input_folder(run):

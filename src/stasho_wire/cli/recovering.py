@@ -53,13 +53,17 @@ def no_messages_given(cause: str, address: str | None) -> CommandError:
     )
 
 
-def check_replaceable(output: Output) -> None:
-    """Raise `CommandError` if a report would replace a file that is not itself a report."""
-    if output.has_content and not output.force:
-        try:
-            read_report(output.path)
-        except CommandError:
-            raise would_be_lost(output.path) from None
+def replaced_report(output: Output) -> Report | None:
+    """The report that `output` holds, unless `--force` was given.
+
+    Raises `CommandError` if it holds something else, which a report must not replace.
+    """
+    if output.force or not output.has_content:
+        return None
+    try:
+        return read_report(output.path)
+    except CommandError:
+        raise would_be_lost(output.path) from None
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +84,7 @@ class Recovery:
             raise self.failure
 
     def save(self, output: Output) -> None:
-        """Write the report, after `check_replaceable`. Raises as `write_output` does."""
+        """Write the report, after `replaced_report`. Raises as `write_output` does."""
         text = self.report.to_json() + "\n"
         if not output.is_file:
             # A stream gets ASCII, which no console's code page can garble.

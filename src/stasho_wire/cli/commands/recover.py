@@ -8,9 +8,9 @@ from stasho_wire.cli.inputs.paths import expanded
 from stasho_wire.cli.output import Output, add_output_arguments
 from stasho_wire.cli.recovering import (
     add_recovery_arguments,
-    check_replaceable,
     no_messages_given,
     recover,
+    replaced_report,
 )
 from stasho_wire.cli.terminal import as_argument, say, say_command
 
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> Exit:
     inputs = [*paths, *expanded(arguments.content)]
     key_input = KeyInput(arguments, inputs)
     output = Output(arguments.output, [*inputs, *key_input.files], force=arguments.force)
-    check_replaceable(output)
+    replaced_report(output)  # Raises before a key is asked for, if -o names another kind of file.
 
     recovery = recover(arguments, paths, key_input, skipped=arguments.output)
     if output.is_file:

@@ -11,17 +11,16 @@ from stasho_wire.cli.inputs.paths import expanded
 from stasho_wire.cli.output import Output
 from stasho_wire.cli.recovering import (
     add_recovery_arguments,
-    check_replaceable,
     no_messages_given,
     recover,
+    replaced_report,
 )
 from stasho_wire.cli.rescuing.curl_file import GATEWAYS, NODES, Servers
 from stasho_wire.cli.rescuing.folder import refuse_symlink
-from stasho_wire.cli.rescuing.run import CURL_FILE, REPORT_FILE, Rescue
+from stasho_wire.cli.rescuing.run import BUILD_AGAIN, REPORT_FILE, Rescue
 from stasho_wire.cli.terminal import as_argument, counted, is_terminal, say, say_command
 from stasho_wire.cli.views.summary import caveats
-from stasho_wire.cli.views.variables import FORMAT_HELP
-from stasho_wire.env_files import FORMATS
+from stasho_wire.history.report import Report
 
 _EXAMPLE = """\
 It uses no network. The first run lists what to fetch, curl fetches it, and the
@@ -61,12 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also fetch earlier deployments, and those of deleted projects",
     )
     parser.add_argument(
-        "--format",
-        choices=FORMATS,
-        metavar="FORMAT",
-        help=f"who will read each .env, in place of its project's framework: {FORMAT_HELP}",
+        "--force", action="store_true", help="replace a .env or another file that differs"
     )
-    parser.add_argument("--force", action="store_true", help="replace a .env that differs")
     add_recovery_arguments(parser)
 
 
@@ -86,11 +81,10 @@ def run(arguments: argparse.Namespace) -> Exit:
     if root in (None, "", "-") or os.path.isfile(root):
         raise CommandError(Exit.USAGE, "name a folder to save into, as in -o rescued")
     try:
-        rescue = _rescue(arguments, root)
+        return _rescue(arguments, root)
     except OSError as error:
         cause = f"cannot write {error.filename or root}: {error.strerror}"
         raise CommandError(Exit.WRITE_FAILED, cause) from None
-    return _say_what_is_left(rescue, Servers(arguments.gateway, arguments.node))
 
 
 def _address(arguments: argparse.Namespace) -> str | None:
@@ -103,7 +97,7 @@ def _address(arguments: argparse.Namespace) -> str | None:
     return address
 
 
-def _rescue(arguments: argparse.Namespace, root: str) -> Rescue:
+def _rescue(arguments: argparse.Namespace, root: str) -> Exit:
     paths = expanded(arguments.operands)
     inputs = [*paths, *expanded(arguments.content)]
     key_input = KeyInput(arguments, inputs)
@@ -111,46 +105,63 @@ def _rescue(arguments: argparse.Namespace, root: str) -> Rescue:
     report_path = os.path.join(root, REPORT_FILE)
     refuse_symlink(report_path)
     output = Output(report_path, [*inputs, *key_input.files], force=arguments.force)
-    check_replaceable(output)
+    earlier = replaced_report(output)
 
     recovery = recover(arguments, paths, key_input, skipped=root)
     recovery.check(output)
+    if earlier:
+        _refuse_mixing(earlier, recovery.report, root)
     recovery.save(output)
     rescue = Rescue(
         recovery.report,
         recovery.key,
         root,
-        env_format=arguments.format,
         all_deployments=arguments.all_deployments,
         force=arguments.force,
     )
     rescue.save_projects()
     rescue.save_other_domains(recovery.history)
-    rescue.save_curl_file(Servers(arguments.gateway, arguments.node))
-    return rescue
+    servers = Servers(arguments.gateway, arguments.node)
+    curl_path = rescue.save_curl_file(servers)
+    return _say_what_is_left(rescue, servers, curl_path)
 
 
-def _say_what_is_left(rescue: Rescue, servers: Servers) -> Exit:
-    say("", f"Your secrets are in {REPORT_FILE}, each .env or variables.json, and any app folder.")
+def _refuse_mixing(earlier: Report, report: Report, root: str) -> None:
+    """A folder is for one wallet at one time. Otherwise nobody could tell whose a `.env` is."""
+    if (earlier.wallet, earlier.as_of) != (report.wallet, report.as_of):
+        time = f"as of {earlier.as_of}" if earlier.as_of else "with no --as-of"
+        raise CommandError(
+            Exit.USAGE,
+            f"{root} holds a rescue of {earlier.wallet}, {time}, and is left as it was. For "
+            "another wallet or time, choose another folder with -o",
+        )
+
+
+def _say_what_is_left(rescue: Rescue, servers: Servers, curl_path: str) -> Exit:
+    say("", f"Your secrets are in {REPORT_FILE}, the .env files, variables.json and app folders.")
     say(*caveats(rescue.report))
+    if not rescue.report.complete:
+        say("No download can mend that. The lines below INCOMPLETE, at the top, say what to try.")
     if rescue.problems:
-        say(f"{counted(rescue.problems, 'problem')} left: see NOT DONE above.")
+        count = counted(rescue.problems, "problem")
+        say(f"{count} left, which no download can mend. NOT DONE, above, says what to do.")
     if rescue.to_fetch:
-        _say_how_to_fetch(rescue, servers)
+        _say_how_to_fetch(rescue, servers, curl_path)
     if rescue.problems or rescue.to_fetch or not rescue.report.complete:
         return Exit.INCOMPLETE
     say(f"Done: everything is in {rescue.root}.")
     return Exit.COMPLETE
 
 
-def _say_how_to_fetch(rescue: Rescue, servers: Servers) -> None:
+def _say_how_to_fetch(rescue: Rescue, servers: Servers, curl_path: str) -> None:
     say(f"{counted(len(rescue.to_fetch), 'download')} left. Run this line, then rescue again:")
-    say_command(f"curl -K {as_argument(os.path.abspath(os.path.join(rescue.root, CURL_FILE)))}")
+    say_command(f"curl -K {as_argument(os.path.abspath(curl_path))}")
     kinds = {download.kind for download in rescue.to_fetch}
     if "site" in kinds:
         _say_alternatives("--gateway", servers.gateway, GATEWAYS)
     if kinds - {"site"}:
         _say_alternatives("--node", servers.node, NODES)
+    say(f"If no server has them, {BUILD_AGAIN}.")
 
 
 def _say_alternatives(option: str, chosen: str, known: tuple[str, ...]) -> None:

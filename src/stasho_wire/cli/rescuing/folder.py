@@ -5,7 +5,7 @@ from contextlib import suppress
 from hashlib import sha256
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.output import has_content, holds, replace_file
+from stasho_wire.cli.output import has_content, replace_file
 from stasho_wire.cli.streams import read_whole
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
 
@@ -13,7 +13,8 @@ from stasho_wire.primitives.limits import DEFAULT_LIMITS
 def refuse_symlink(path: str) -> None:
     """Raise `CommandError` if `path` is a symlink, since it could lead anywhere."""
     if os.path.islink(path):
-        raise CommandError(Exit.WRITE_FAILED, f"{path} is a symlink, so nothing is written there")
+        cause = f"{path} is a symlink, so nothing is written there. Remove it, and run this again"
+        raise CommandError(Exit.WRITE_FAILED, cause)
 
 
 def make_folder(path: str) -> None:
@@ -23,22 +24,29 @@ def make_folder(path: str) -> None:
         os.mkdir(path, 0o700)
 
 
-def save(path: str, data: bytes, *, force: bool) -> bool:
-    """Write a private file. Returns False if one with other bytes is there, and was kept."""
-    refuse_symlink(path)
-    if has_content(path) and not force and not holds(path, data):
-        return False
-    replace_file(path, data)
-    return True
+def save(path: str, data: bytes, *, force: bool) -> str:
+    """Write a private file, and return the path that it got.
+
+    A symlink is left alone, and so is a file with other bytes unless `force` is set. The data
+    then goes beside it, under the first free name of `PATH.2`, `PATH.3` and so on.
+    """
+    chosen, number = path, 1
+    while os.path.islink(chosen) or not (force or _is_replaceable(chosen, data)):
+        number += 1
+        chosen = f"{path}.{number}"
+    replace_file(chosen, data)
+    return chosen
 
 
-def save_with_checksum(path: str, data: bytes, *, force: bool) -> bool:
-    """Write as `save` does, but also replace a file that this function wrote and nobody edited."""
-    if os.path.isfile(path):
-        heading, _, rest = read_whole(path, DEFAULT_LIMITS.bundle_bytes).partition(b"\n")
-        force = force or heading == _heading_for(rest)
-    return save(path, _heading_for(data) + b"\n" + data, force=force)
+def with_checksum(data: bytes) -> bytes:
+    """Put a comment before `data`, by which `save` can later tell that nobody has edited it."""
+    digest = sha256(data).hexdigest()[:16]
+    return f"# Written by stasho-wire rescue. Checksum: {digest}\n".encode() + data
 
 
-def _heading_for(data: bytes) -> bytes:
-    return f"# Written by stasho-wire rescue. Checksum: {sha256(data).hexdigest()[:16]}".encode()
+def _is_replaceable(path: str, data: bytes) -> bool:
+    """Whether `path` is free, holds `data` already, or is as an earlier run left it."""
+    if not has_content(path):
+        return True
+    held = read_whole(path, DEFAULT_LIMITS.bundle_bytes, Exit.WRITE_FAILED)
+    return held in (data, with_checksum(held.partition(b"\n")[2]))

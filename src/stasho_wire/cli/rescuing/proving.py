@@ -12,16 +12,26 @@ from stasho_wire.cli.rescuing.unpacking import Tree
 from stasho_wire.cli.streams import opened
 from stasho_wire.cli.views.artifacts import Download
 from stasho_wire.envelope import DecryptionKey
-from stasho_wire.errors import CutShortError, HashMismatchError, LimitError, MalformedError, quoted
+from stasho_wire.errors import (
+    ContentUnavailableError,
+    CutShortError,
+    HashMismatchError,
+    LimitError,
+    MalformedError,
+    quoted,
+)
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.site import open_site
+from stasho_wire.site.blocks import NotCarError
+
+# These blame the bytes that arrived, so fetching them again can help. Any other error is about
+# what was published, which every honest server would send again.
+BAD_DOWNLOAD = (CutShortError, HashMismatchError, ContentUnavailableError, NotCarError)
 
 
 def prove(download: Download, path: str, key: DecryptionKey) -> Tree:
     """The files in the download that was saved at `path`. Raises unless every byte is proven."""
     size = os.path.getsize(path)
-    if size == 0 and download.kind != "file":
-        raise CutShortError("the download is empty")
     if size > DEFAULT_LIMITS.site_bytes:
         raise LimitError(f"the download has {size:,} bytes (Limits.site_bytes)")
     with opened(path) as file:
@@ -32,10 +42,11 @@ def prove(download: Download, path: str, key: DecryptionKey) -> Tree:
         if "" in site:  # The CID names one file, which has no name of its own.
             return Tree({download.hash: site[""]})
         return Tree(site, site.folders, site.symlinks)
+    if sha256(data).hexdigest() != download.hash:
+        cause = "does not match its hash: it was cut short or altered" if data else "is empty"
+        raise HashMismatchError(f"the download {cause}")
     if download.kind == "bundle":
         return _app_tree(open_bundle(data, download.hash, key))
-    if sha256(data).hexdigest() != download.hash:
-        raise HashMismatchError("the download does not match its hash: it was cut short or altered")
     return Tree({download.hash: data})
 
 

@@ -1,19 +1,22 @@
 """One run of `rescue`: save each project, and keep a list of what is left to do."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from stasho_wire.cli.exits import CommandError
 from stasho_wire.cli.projects import Project, projects_of
 from stasho_wire.cli.rescuing.curl_file import Servers, curl_file
-from stasho_wire.cli.rescuing.folder import make_folder, refuse_symlink, save, save_with_checksum
+from stasho_wire.cli.rescuing.folder import make_folder, refuse_symlink, save, with_checksum
 from stasho_wire.cli.rescuing.names import folder_names
-from stasho_wire.cli.rescuing.proving import prove
+from stasho_wire.cli.rescuing.proving import BAD_DOWNLOAD, prove
 from stasho_wire.cli.rescuing.unpacking import unpack
 from stasho_wire.cli.terminal import counted, escaped, say
 from stasho_wire.cli.views.artifacts import Download, download_of, stored_download
 from stasho_wire.cli.views.projects import project_lines
 from stasho_wire.cli.views.summary import caveats
-from stasho_wire.cli.views.variables import FORMAT_HELP, env_file, variables_of
+from stasho_wire.cli.views.variables import env_file, variables_of
 from stasho_wire.env_files import choose_env_format, format_env
 from stasho_wire.envelope import DecryptionKey
 from stasho_wire.errors import StashoWireError
@@ -22,12 +25,14 @@ from stasho_wire.history.report import RecoveredDeployment, RecoveredProject, Re
 from stasho_wire.models.domains import DOMAINS_KEY, served_store
 from stasho_wire.rules.aggregates import merge_aggregate
 
-REPORT_FILE, CURL_FILE = "report.json", "downloads.curl"
-# Where no framework reads a file named `.env`, one of these usually does.
-_USUAL_READERS = ("dotenv", "node", "compose")
-_READERS: dict[str | None, str] = {
-    "next": "for Next.js or Vite",
-    "dotenv": "for Node, python-dotenv, Compose or Netlify",
+REPORT_FILE = "report.json"
+BUILD_AGAIN = "build the files again, from the repository and the commit in settings.txt"
+
+# Where no framework reads a file named `.env`, one of these usually does. The keys are formats.
+_USUAL_READERS = {"node": "Node or Netlify", "dotenv": "python-dotenv", "compose": "Docker Compose"}
+_READERS_OF_DOT_ENV = {
+    "next": "Next.js or Vite",
+    "dotenv": "Node, python-dotenv, Compose or Netlify",
 }
 _FOLDER_PREFIXES = {"site": "site", "bundle": "app", "file": "file"}
 
@@ -37,14 +42,12 @@ class Rescue:
     """Saves a report's projects in the folder `root`, and says what it does as it goes.
 
     Afterwards, `to_fetch` has each download that is missing or failed, with what it is for, and
-    `problems` counts the other things that are not on disk. Its methods raise `OSError` if a
-    write fails, and `CommandError` at a symlink.
+    `problems` counts what no download can mend. Its methods raise `OSError` if a write fails.
     """
 
     report: Report
     key: DecryptionKey
     root: str
-    env_format: str | None
     all_deployments: bool
     force: bool
     to_fetch: dict[Download, str] = field(default_factory=dict)
@@ -60,7 +63,8 @@ class Rescue:
             wanted = self._wanted_deployments(project)
             if project.settings or wanted:
                 folder = os.path.join(self.root, "projects", names[project.id])
-                self._save_project(project, wanted, folder)
+                with self._working_in(folder):
+                    self._save_project(project, wanted, folder)
 
     def save_other_domains(self, history: History) -> None:
         """Give a folder to each domain that serves a STORE which no deployment names."""
@@ -76,17 +80,29 @@ class Rescue:
                 say("", f"{domain} points at no files that these records name, so it is left out.")
                 continue
             folder = os.path.join(self.root, "domains", names[domain])
-            make_folder(os.path.dirname(folder))
-            make_folder(folder)
-            say("", folder)
-            self._save_files(download, domain, folder, download.hash[-12:])
+            with self._working_in(folder):
+                make_folder(os.path.dirname(folder))
+                make_folder(folder)
+                self._save_files(download, domain, folder, download.hash[-12:])
 
-    def save_curl_file(self, servers: Servers) -> None:
-        """List what is still to fetch, so that curl never replaces a download that is proven."""
-        path = os.path.join(self.root, CURL_FILE)
+    def save_curl_file(self, servers: Servers) -> str:
+        """List what is still to fetch, and return the list's path.
+
+        What is proven is left out, so that curl never replaces it.
+        """
         requests = curl_file(self.to_fetch, servers, os.path.join(self.root, "downloads"))
-        if not save_with_checksum(path, requests, force=self.force):
-            self._kept(path)
+        about = f"{counted(len(self.to_fetch), 'request')}, for curl"
+        say("", self.root)
+        return self._save(self.root, "downloads.curl", with_checksum(requests), about)
+
+    @contextmanager
+    def _working_in(self, folder: str) -> Iterator[None]:
+        """A symlink or an unreadable file ends the work on this folder, and on no other."""
+        say("", folder)
+        try:
+            yield
+        except CommandError as error:
+            self._problem(str(error))
 
     def _wanted_deployments(self, project: Project) -> list[RecoveredDeployment]:
         served = {project.serving_id, *project.domains.values()}
@@ -100,14 +116,10 @@ class Rescue:
         self, project: Project, deployments: list[RecoveredDeployment], folder: str
     ) -> None:
         make_folder(folder)
-        say("", folder)
         lines = [*caveats(self.report), *project_lines(project, width=None)]
         text = "".join(f"{escaped(line)}\n" for line in lines)
-        path = os.path.join(folder, "settings.txt")
-        if save_with_checksum(path, text.encode(), force=self.force):
-            say("  settings.txt: its settings, domains and deployments")
-        else:
-            self._kept(path)
+        about = "its settings, domains and deployments"
+        self._save(folder, "settings.txt", with_checksum(text.encode()), about)
         if project.settings:
             self._save_variables(project.settings, folder)
         if project.deployments and not deployments:
@@ -120,39 +132,43 @@ class Rescue:
             else:
                 self._problem(
                     f"no record says where the files of {deployment.id} are (its STORE is "
-                    f"{deployment.store_status}). Build them again from the repository"
+                    f"{deployment.store_status}). If you have an earlier export, add it as a "
+                    f"PATH. If not, {BUILD_AGAIN}"
                 )
 
     def _save_variables(self, project: RecoveredProject, folder: str) -> None:
+        """Write `.env`, or a file for each usual reader if they would read one differently."""
         variables = variables_of(project)
-        format_name = self.env_format
-        readers = f"in the {format_name} format"
-        if format_name is None:
-            format_name = choose_env_format(project.framework, variables, readers=_USUAL_READERS)
-            readers = _READERS.get(format_name, "")
-
-        if format_name is None:
-            self._problem(
-                "no .env is written, since programs would read its values differently. Name the "
-                f"reader with --format: {FORMAT_HELP}"
-            )
+        chosen = choose_env_format(project.framework, variables, readers=_USUAL_READERS)
+        if chosen:
+            files = [(".env", chosen, _READERS_OF_DOT_ENV[chosen])]
         else:
+            say("  Programs would read these values differently. Copy the file for yours to .env:")
+            files = [(f".env.{name}", name, readers) for name, readers in _USUAL_READERS.items()]
+
+        is_whole = True
+        for name, format_name, readers in files:
             file = env_file(project, format_name)
-            count = counted(len(file.names), "variable")
-            self._save_secret(folder, ".env", file.data, f"{count}, {readers}")
-            if not file.losses:
-                return
+            about = f"{counted(len(file.names), 'variable')}, for {readers}"
+            self._save(folder, name, file.data, about)
             for loss in file.losses:
-                say(f"  {loss}")
-        data = format_env(variables, "json")
-        self._save_secret(folder, "variables.json", data, "every variable, exactly")
+                is_whole = False
+                say(f"    {loss}")
+        if not is_whole:
+            data = format_env(variables, "json")
+            self._save(folder, "variables.json", data, "every variable, exactly")
 
-    def _save_secret(self, folder: str, name: str, data: bytes, about: str) -> None:
-        path = os.path.join(folder, name)
-        if save(path, data, force=self.force):
-            say(f"  {name}: {about}")
-        else:
-            self._kept(path)
+    def _save(self, folder: str, name: str, data: bytes, about: str) -> str:
+        """Write a file, and say so. Returns its path, which differs if `name` was taken."""
+        path = save(os.path.join(folder, name), data, force=self.force)
+        saved_as = os.path.basename(path)
+        say(f"  {saved_as}: {about}")
+        if saved_as != name:
+            self._problem(
+                f"{name} is a symlink or holds something else, so it was left as it is, and "
+                f"{saved_as} is the current one. Move {name} away, and run this again"
+            )
+        return path
 
     def _save_files(self, download: Download, label: str, folder: str, name: str) -> None:
         """Prove and unpack a download that has arrived, or else add it to `to_fetch`."""
@@ -167,9 +183,15 @@ class Rescue:
             return
         try:
             tree = prove(download, saved_at, self.key)
-        except StashoWireError as error:
+        except BAD_DOWNLOAD as error:
             self.to_fetch[download] = label
             say(f"  {name}: NOT unpacked, since {error}")
+            return
+        except StashoWireError as error:
+            self._problem(
+                f"{name} cannot be unpacked, since {error}. Every server has the same bytes, "
+                f"which are kept in {saved_at}. Instead, {BUILD_AGAIN}"
+            )
             return
         unpacked = unpack(tree, target)
         say(f"  {name}: {counted(len(tree.files), 'file')}, every byte proven")
@@ -177,9 +199,6 @@ class Rescue:
             say(f"  {note}")
         for problem in unpacked.problems:
             self._problem(problem)
-
-    def _kept(self, path: str) -> None:
-        self._problem(f"{path} holds something else, and was left as it is; --force replaces it")
 
     def _problem(self, text: str) -> None:
         self.problems += 1

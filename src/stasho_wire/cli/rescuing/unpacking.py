@@ -112,16 +112,16 @@ class _TreeWriter:
             file.write(self._tree.files[path])
 
     def _make_symlink(self, path: str, target: str) -> None:
+        link = f"{quoted(path)} -> {quoted(target)}"
         if not _stays_inside(path, target):
             # It could point at the project's .env, which a web server would then give out.
-            link = f"{quoted(path)} -> {quoted(target)}"
             self.result.notes.append(f"Left out the symlink {link}, which may leave the folder")
             return
         try:
             with self._creating(path):
                 os.symlink(target, self._on_disk(path))
         except OSError as error:  # Windows lets few users make one, and FAT has none.
-            self.result.problems.append(f"cannot make the symlink {quoted(path)}: {error.strerror}")
+            self.result.notes.append(f"Left out the symlink {link}: {error.strerror}")
 
     def _on_disk(self, path: str) -> str:
         # On Windows, a name such as `C:x` or `aux` would lead out of the folder.
@@ -140,12 +140,17 @@ class _TreeWriter:
                 "both, rescue into one that tells upper case and accents apart, as Linux does"
             )
         except UnicodeEncodeError:
-            self.result.problems.append(f"this system's encoding cannot spell {quoted(path)}")
+            self.result.problems.append(
+                f"this system's encoding cannot spell {quoted(path)}. Set PYTHONUTF8=1, move the "
+                "folder away, and run this again"
+            )
         except OSError as error:
             if error.errno not in _BAD_NAME_ERRORS:
                 raise
-            cause = f"this file system cannot hold the name {quoted(path)}: {error.strerror}"
-            self.result.problems.append(cause)
+            self.result.problems.append(
+                f"this file system cannot hold the name {quoted(path)}: {error.strerror}. To get "
+                "that file, rescue into another file system, or a folder with a shorter path"
+            )
         else:
             self._written.append(path)
 

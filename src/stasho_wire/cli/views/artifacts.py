@@ -3,11 +3,12 @@
 import re
 from typing import Literal, NamedTuple
 
-from stasho_wire.errors import MalformedError
 from stasho_wire.history.artifacts import cid_in_url
 from stasho_wire.history.report import RecoveredDeployment
-from stasho_wire.site.blocks import parse_cid
 
+# Any CID's spelling that is safe in a URL and short enough for a file's name. Only `open_site`
+# decodes it, so a record's CID is shown even if it is malformed.
+_CID = re.compile("Qm[A-Za-z0-9]{44}|b[a-z2-7]{8,200}")
 _STILL_STORED = ("resolved", "content-match", "legacy-inline")
 _EXTENSIONS = {"site": "car", "bundle": "bundle", "file": "file"}
 
@@ -38,17 +39,15 @@ def download_of(deployment: RecoveredDeployment) -> Download | None:
 
 def stored_download(item_type: str | None, item_hash: str | None) -> Download | None:
     """What to fetch for the file that a STORE names, or None if its hash is not usable."""
+    if item_hash is None:
+        return None
     if item_type == "storage":
         return _by_sha256("file", item_hash)
-    try:
-        parse_cid(item_hash or "")
-    except MalformedError:
-        return None
-    return Download("site", str(item_hash))
+    return Download("site", item_hash) if _CID.fullmatch(item_hash) else None
 
 
-def _by_sha256(kind: Literal["bundle", "file"], digest: str | None) -> Download | None:
-    digest = (digest or "").lower()
+def _by_sha256(kind: Literal["bundle", "file"], digest: str) -> Download | None:
+    digest = digest.lower()
     return Download(kind, digest) if re.fullmatch("[0-9a-f]{64}", digest) else None
 
 
