@@ -99,6 +99,8 @@ class Judge:
         # No grant bears on `security` itself, so its writes are judged before there are any.
         self.grants = {settings.wallet: GrantHistory.of(settings.wallet, [], settings.trust)}
         self.grants = self._read_grants() or self.grants  # by spelling, EIP-55 first
+        granted = set().union(*(grants.senders for grants in self.grants.values()))
+        self.known = {self._wallet, *settings.trust.senders, *granted} - settings.trust.distrust
 
     def is_wallet(self, address: str) -> bool:
         """Whether `address` is the wallet's, in any spelling."""
@@ -109,9 +111,8 @@ class Judge:
         return sender.lower() in self.settings.trust.distrust
 
     def knows(self, sender: str) -> bool:
-        """Whether `sender` is the wallet, is trusted, or ever held a grant."""
-        is_granted = any(grants.knows(sender) for grants in self.grants.values())
-        return is_granted and not self.distrusts(sender)
+        """Whether `sender` is the wallet, is trusted, or ever held a grant, and is not distrusted."""
+        return sender.lower() in self.known
 
     def grants_under(self, owner: str) -> GrantHistory:
         """The grants under this spelling of the wallet, or else under the first that has any."""
@@ -191,9 +192,8 @@ class Judge:
             detail = f"{_described(message)}: {forgetting.reason}"
             findings += (note(Code.RECORD_FORGOTTEN, detail, message.item_hash),)
             return Ruling(message, "forgotten", forgetting.reason, findings, forgetting.by)
-        if message.item_hash in self.inbox.absent and not self._is_absence_explained(
-            message, scope
-        ):
+        is_absent = message.item_hash in self.inbox.absent
+        if is_absent and not self._is_absence_explained(message, scope):
             return self._rule_absent(message)
         return Ruling(message, "counts", permission.reason, findings)
 

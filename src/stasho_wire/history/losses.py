@@ -115,7 +115,7 @@ def unproven_findings(state: State) -> Iterator[tuple[Line, Finding]]:
     refs = {version.record.public.store_ref for _, version in state.standing("deployment")}
     lines = list(judge.inbox.unproven)
     if foreign.lines:
-        for sender in sorted(set().union(*(grants.known for grants in judge.grants.values()))):
+        for sender in sorted(judge.known):
             lines += foreign.ownerless.get(sender, ())
         for item_hash in sorted({*filter(None, refs), *judge.copies}):
             lines += foreign.stores.get(item_hash, ())

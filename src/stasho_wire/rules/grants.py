@@ -144,11 +144,6 @@ class GrantHistory:
         """The other addresses that the wallet ever granted anything to."""
         return self._periods.keys() - {self._wallet}
 
-    @property
-    def known(self) -> set[str]:
-        """The wallet, the trusted senders, and every address that ever held a grant."""
-        return {self._wallet, *self._trust.senders, *self._periods}
-
     def ever_admits(self, sender: str, scope: Scope) -> bool:
         """Whether a node would at some time have let `sender` write in `scope`, `security` too."""
         sender = sender.lower()
@@ -159,11 +154,6 @@ class GrantHistory:
     def is_revoked(self, sender: str, scope: Scope, time: float) -> bool:
         """Whether the last grant that admitted this had been revoked by that time."""
         return self.permission(sender, scope, time).standing is Standing.REVOKED
-
-    def knows(self, sender: str) -> bool:
-        """Whether `sender` is the wallet, is trusted, or ever held a grant."""
-        sender = sender.lower()
-        return sender == self._wallet or sender in self._trust.senders or sender in self._periods
 
     def granted_since(self, sender: str) -> float:
         """When `sender` got its latest grants, or -1 if it never had any."""
