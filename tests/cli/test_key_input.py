@@ -100,6 +100,11 @@ def test_a_named_pipe_is_read_once(run, tmp_path):
     assert run("recover", "pipe", key=SIGNATURE)[0] == 0
 
 
+def test_a_bare_signature_needs_an_address_if_no_message_names_a_wallet(run):
+    code, _, err = run("recover", "-", stdin=b'{"sender": "nobody"}', key=SIGNATURE)
+    assert (code, "needs --address" in err) == (2, True)
+
+
 def test_a_signature_of_none_of_the_owners(run):
     code, _, err = run("recover", "a.ndjson", key=USER.sign("hello").hex())
     assert (code, f"not {USER.address}'s signature" in err) == (12, True)

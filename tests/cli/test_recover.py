@@ -100,7 +100,7 @@ def test_recovers(run, arguments, options):
         (["-", "--stdin"], {}, 2, "both"),
         (["a.ndjson", "--output", "a.ndjson"], {}, 2, "also an input"),
         (["a.ndjson", "--output", "no/such"], {}, 2, "folder"),
-        (["-"], {"key": "", "signature": SIGNATURE, "stdin": b"[]"}, 2, "--address"),
+        (["-"], {"key": "", "signature": SIGNATURE, "stdin": b"[]"}, 21, "is empty"),
         (["-"], {"key": SIGNATURE, "stdin": b"<html>"}, 21, "HTML"),
         (["-"], {"stdin": b"{\\rtf1\\ansi " + HISTORY[:99]}, 21, "RTF"),
         (["a.ndjson"], {"key": ""}, 10, "USER_PRIVATE_KEY"),
@@ -132,7 +132,7 @@ def test_a_side_file_in_an_export_is_no_loss(run, tmp_path):
     (tmp_path / "page.json").write_text(json.dumps({"messages": [project("q")]}))
     code, out, err = run("recover", ".")
     assert (code, len(json.loads(out)["projects"])) == (0, 2)
-    assert "Passing over manifest.json" in err
+    assert "1 file with no message, such as manifest.json" in err
     (tmp_path / "a.ndjson").unlink()
     assert run("recover", ".")[0] == 0
 
@@ -150,7 +150,7 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
     assert "\r" not in run("recover", "a.ndjson")[2]
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "\rread 0 MB; finishing" in run("recover", "a.ndjson")[2]
+    assert "\rread 0 MB" in run("recover", "a.ndjson")[2]
 
 
 @pytest.mark.parametrize("key", [KEY, SIGNATURE])

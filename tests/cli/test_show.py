@@ -83,8 +83,7 @@ def test_names_in_any_script_are_shown_as_they_are_and_found(run, save):
     for n, name in enumerate(NAMES):
         assert f"\n{name}  " in listed
         as_typed = " ".join(re.sub("[\u200c-\u200f]", "", name).split())
-        in_a_code_page = name.encode("ascii", "backslashreplace").decode()
-        for wanted in (name, as_typed, in_a_code_page, name[:2], f"{name[:3]}..."):
+        for wanted in (name, as_typed, name[:2]):
             assert run("show", path, wanted)[1].decode().startswith(f"{name} (p{n})"), wanted
 
 

@@ -1,4 +1,4 @@
-"""Pass bytes out: whole or with an error, privately, and never over a file that would be lost."""
+"""Write a result: whole or with an error, privately, and never over a file that would be lost."""
 
 import argparse
 import errno
@@ -35,20 +35,21 @@ class Output:
 
     `name` is what to call it in a message. `is_file` is false for stdout, a device or a pipe.
     `is_screen` means that no `-o` was given, and that the result would reach a terminal.
+    `is_protected` means that the file has content, and that `--force` was not given.
     """
 
     def __init__(self, path: str | None, inputs: Sequence[str | None], *, force: bool) -> None:
-        check_output(path, inputs)
         self.path = "-" if path is None else path
+        check_output(self.path, inputs)
         self.name = _name_of(self.path)
         self.is_file = _is_file(self.path)
         self.is_screen = path is None and is_terminal(sys.stdout)
         self.has_content = self.is_file and has_content(self.path)
-        self.force = force
+        self.is_protected = self.has_content and not force
 
     def write(self, data: bytes) -> None:
         """Write `data`. Raises `CommandError` if that would lose a file's bytes, or if it fails."""
-        if self.has_content and not self.force and not holds(self.path, data):
+        if self.is_protected and read_whole(self.path, len(data), Exit.WRITE_FAILED) != data:
             raise would_be_lost(self.path)
         write_output(self.path, data)
 
@@ -56,11 +57,6 @@ class Output:
 def has_content(path: str) -> bool:
     """Whether `path` exists, and is not an empty file."""
     return os.path.exists(path) and os.path.getsize(path) > 0
-
-
-def holds(path: str, data: bytes) -> bool:
-    """Whether the file at `path` has exactly these bytes."""
-    return read_whole(path, len(data), Exit.WRITE_FAILED) == data
 
 
 def would_be_lost(path: str) -> CommandError:
@@ -72,9 +68,8 @@ def would_be_lost(path: str) -> CommandError:
     )
 
 
-def check_output(path: str | None, inputs: Sequence[str | None]) -> None:
+def check_output(path: str, inputs: Sequence[str | None]) -> None:
     """Raise `CommandError` before the work if `path` is an input, or cannot be written."""
-    path = "-" if path is None else path
     written = _file_identity(path, sys.stdout)
     read = [_file_identity(name, sys.stdin) for name in filter(None, inputs)]
     if written and written in read:
@@ -89,12 +84,11 @@ def check_output(path: str | None, inputs: Sequence[str | None]) -> None:
         raise CommandError(Exit.WRITE_FAILED, f"cannot write {path}: its folder is read-only")
 
 
-def write_output(path: str | None, data: bytes) -> None:
-    """Write to stdout, a device or a pipe, or replace a file, whatever it holds.
+def write_output(path: str, data: bytes) -> None:
+    """Write to stdout (`-`), a device or a pipe, or replace a file, whatever it holds.
 
     Raises `BrokenPipeError` if the reader has gone, and `CommandError` for any other failure.
     """
-    path = "-" if path is None else path
     try:
         if path == "-":
             _write_stdout(data)
@@ -114,7 +108,7 @@ def write_lines(lines: Iterable[str]) -> None:
     """Write text for a person to stdout, in its encoding. Raises as `write_output` does."""
     text = "".join(f"{escaped(line)}\n" for line in lines)
     encoding = getattr(sys.stdout, "encoding", "utf-8")
-    write_output(None, text.encode(encoding, "backslashreplace"))
+    write_output("-", text.encode(encoding, "backslashreplace"))
 
 
 def replace_file(path: str, data: bytes) -> None:

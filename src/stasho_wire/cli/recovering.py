@@ -2,20 +2,12 @@
 
 import argparse
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.inputs.histories import add_trust_arguments, history_of, moment
+from stasho_wire.cli.inputs.histories import add_trust_arguments, history_of, is_empty_input, moment
 from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments
-from stasho_wire.cli.inputs.messages import (
-    EMPTY_LISTING,
-    Messages,
-    add_message_arguments,
-    stored_contents,
-)
-from stasho_wire.cli.inputs.paths import expanded
+from stasho_wire.cli.inputs.messages import Messages, add_message_arguments, curl_line, empty_input
 from stasho_wire.cli.inputs.reports import read_report
 from stasho_wire.cli.output import Output, would_be_lost, write_output
 from stasho_wire.cli.terminal import counted, say
@@ -26,12 +18,11 @@ from stasho_wire.derivation import DerivationSignature
 from stasho_wire.history import History
 from stasho_wire.history.report import Report
 from stasho_wire.primitives.keys import WalletKey
-from stasho_wire.sources.entries import CURL_LINE
 
 
 def add_recovery_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `recover` and `KeyInput` read."""
-    add_message_arguments(parser, required=False)
+    add_message_arguments(parser, nargs="*")
     parser.add_argument(
         "--as-of",
         type=moment,
@@ -49,7 +40,7 @@ def no_messages_given(cause: str, address: str | None) -> CommandError:
         Exit.USAGE,
         f"{cause}: this command reads saved messages, and never uses the network. Ask a node "
         "with docs/examples/recover_from_node.py, or save the messages like this:",
-        CURL_LINE.replace("ADDRESS", address or "ADDRESS"),
+        curl_line(address),
     )
 
 
@@ -58,7 +49,7 @@ def replaced_report(output: Output) -> Report | None:
 
     Raises `CommandError` if it holds something else, which a report must not replace.
     """
-    if output.force or not output.has_content:
+    if not output.is_protected:
         return None
     try:
         return read_report(output.path)
@@ -92,34 +83,25 @@ class Recovery:
         write_output(output.path, text.encode())
 
 
-def recover(
-    arguments: argparse.Namespace, paths: Sequence[str], key_input: KeyInput, skipped: str | None
-) -> Recovery:
-    """Load the key, read the messages in `paths`, and say what came back.
+def recover(arguments: argparse.Namespace, messages: Messages, key_input: KeyInput) -> Recovery:
+    """Load the key, read the messages, and say what came back.
 
-    `skipped` is this run's output, which an input folder may hold. Raises `CommandError` if the
-    key or the input is unusable.
+    Raises `CommandError` if the key or the input is unusable.
     """
-    with Messages(paths, skipped) as messages:
-        stored = stored_contents(expanded(arguments.content))
-        owners = partial(messages.owners, arguments.channel)
-        key = key_input.load(arguments.address, Exit.NOT_THE_ADDRESS, owners)
-        history = history_of(messages, key.address, stored, arguments)
-        if arguments.as_of is not None:
-            messages.progress.clear()
-            history = _as_of(history, arguments.as_of)
-        report = history.report(key)
-        failure = _why_nothing_was_read(report)
-        if failure and messages.were_an_empty_listing():
-            # The summary would guess at other causes. And someone who has only a key may not
-            # know its address.
-            cause = f"{EMPTY_LISTING}. For this key, the request is:"
-            request = CURL_LINE.replace("ADDRESS", key.address)
-            return Recovery(history, report, key, CommandError(Exit.UNREADABLE, cause, request))
+    with messages:
+        key = key_input.load(arguments.address, lambda: messages.survey(arguments.channel).owners)
+        history = history_of(messages, key.address, arguments)
+    if is_empty_input(history):
+        # The summary would guess at other causes, so it is left out.
+        return Recovery(history, history.report(key), key, empty_input(key.address))
+    if arguments.as_of is not None:
+        history = _as_of(history, arguments.as_of)
+    report = history.report(key)
     say(*summary(report, verbose=arguments.verbose))
     say(*who_forgot(history))
-    error = CommandError(Exit.UNREADABLE, failure) if failure else None
-    return Recovery(history, report, key, error)
+    cause = _why_nothing_was_read(report)
+    failure = CommandError(Exit.UNREADABLE, cause) if cause else None
+    return Recovery(history, report, key, failure)
 
 
 def _as_of(history: History, time: float) -> History:

@@ -1,4 +1,4 @@
-"""Pass the user's bytes in, from a file or from stdin."""
+"""Read the user's bytes, from a file or from stdin."""
 
 import sys
 from collections.abc import Iterator
@@ -7,6 +7,11 @@ from typing import BinaryIO
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.terminal import without_keys
+
+
+def input_name(path: str) -> str:
+    """What to call an input in a message."""
+    return "stdin" if path == "-" else path
 
 
 @contextmanager

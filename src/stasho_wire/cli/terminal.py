@@ -80,24 +80,29 @@ def _to_stderr(text: str) -> None:
 
 
 class Progress:
-    """One line that rewrites itself, on a terminal only, once a run has taken a while."""
+    """A count of the bytes read, in one line that rewrites itself.
+
+    It shows only on a terminal, and only once a run has taken a while.
+    """
 
     def __init__(self) -> None:
-        # The wait starts at the first `show`, so that time at a prompt does not count.
-        self._due = None if is_terminal(sys.stderr) else float("inf")
-        self._width = 0
+        self._bytes = 0
+        self._due = 0.0
+        self._line = ""
 
-    def show(self, line: str, *, at_once: bool = False) -> None:
-        """Replace the line when it is due. `at_once` does not wait, if a line is showing."""
-        if self._due is None:
-            self._due = time.monotonic() + _QUIET_SECONDS
-        if time.monotonic() >= self._due or (at_once and self._width):
-            self._due = time.monotonic() + _REFRESH_SECONDS
-            _to_stderr(f"\r{line:<{self._width}}")
-            self._width = len(line)
+    def add(self, size: int) -> None:
+        """Count `size` more bytes, and show the total if that is due."""
+        now = time.monotonic()
+        if not self._bytes:  # The wait starts here, so that time at a prompt does not count.
+            self._due = now + _QUIET_SECONDS
+        self._bytes += size
+        if now >= self._due and is_terminal(sys.stderr):
+            self._due = now + _REFRESH_SECONDS
+            self._line = f"read {self._bytes / 1e6:,.0f} MB"
+            _to_stderr(f"\r{self._line}")
 
     def clear(self) -> None:
         """Erase the line, before anything else is written."""
-        if self._width:
-            _to_stderr(f"\r{'':<{self._width}}\r")
-            self._width = 0
+        if self._line:
+            _to_stderr(f"\r{' ' * len(self._line)}\r")
+            self._line = ""

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         raise CommandError(Exit.USAGE, "the archive is binary: pass --output, or redirect stdout")
     stored = read_whole(stored_path, DEFAULT_LIMITS.bundle_bytes)
     mismatch = Exit.NOT_THE_ADDRESS if arguments.address else Exit.BUNDLE_WRONG_KEY
-    key = key_input.load(arguments.address or report.wallet, mismatch)
+    key = key_input.load(arguments.address or report.wallet, mismatch=mismatch)
     try:
         archive = open_bundle(stored, bundle_hash, key)
     except StashoWireError as error:

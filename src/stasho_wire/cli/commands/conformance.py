@@ -136,4 +136,4 @@ def _input_lines() -> Iterator[tuple[int, bytes]]:
 
 
 def _write(line: str) -> None:
-    write_output(None, line.encode() + b"\n")
+    write_output("-", line.encode() + b"\n")

@@ -2,23 +2,15 @@
 
 import argparse
 import sys
-from collections import defaultdict
-from functools import partial
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.inputs.histories import add_trust_arguments, history_of
+from stasho_wire.cli.inputs.histories import add_trust_arguments, history_of, is_empty_input
 from stasho_wire.cli.inputs.keys import KeyInput, add_key_arguments, address
-from stasho_wire.cli.inputs.messages import (
-    EMPTY_LISTING,
-    Messages,
-    add_message_arguments,
-    stored_contents,
-)
+from stasho_wire.cli.inputs.messages import Messages, add_message_arguments, empty_input
 from stasho_wire.cli.inputs.names import project_named
-from stasho_wire.cli.inputs.paths import expanded
 from stasho_wire.cli.output import check_output, write_lines, write_output
 from stasho_wire.cli.terminal import columns, say
-from stasho_wire.cli.views.changes import Change, Changes, Event
+from stasho_wire.cli.views.changes import Changes, Event
 from stasho_wire.cli.views.log import LogView
 from stasho_wire.cli.views.summary import warning_lines
 from stasho_wire.history import Code, History
@@ -45,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `run` reads."""
     parser.usage = "%(prog)s PATH... [--project P] [--sender A] [options]"
     parser.epilog = _EXAMPLES
-    add_message_arguments(parser, required=True)
+    add_message_arguments(parser, nargs="+")
     parser.add_argument("--project", metavar="P", help="only this project: an ID, or a name")
     parser.add_argument("--sender", type=address, metavar="A", help="only what this address sent")
     parser.add_argument("--json", action="store_true", help="write every entry, for a program")
@@ -56,33 +48,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Exit:
     """Write the log. Raises `CommandError` if the wallet or the project has no message."""
-    paths, contents = expanded(arguments.operands), expanded(arguments.content)
-    key_input = KeyInput(arguments, [*paths, *contents])
-    check_output(None, [*paths, *contents, *key_input.files])
-    with Messages(paths) as messages:
-        stored, key, wallet = stored_contents(contents), None, arguments.address
+    messages = Messages(arguments)
+    key_input = KeyInput(arguments, messages.inputs)
+    check_output("-", [*messages.inputs, *key_input.files])
+    with messages:
+        key = None
+        wallet = arguments.address
         if key_input.is_given:
-            owners = partial(messages.owners, arguments.channel)
-            key = key_input.load(wallet, Exit.NOT_THE_ADDRESS, owners)
-        wallet = key.address if key else wallet or _the_wallet(messages, arguments.channel)
-        history = history_of(messages, wallet, stored, arguments)
-        if not history.log:
-            cause = f"the input has no intact message of {wallet}"
-            is_empty = messages.were_an_empty_listing()
-            raise CommandError(Exit.UNREADABLE, EMPTY_LISTING if is_empty else cause)
-        changes = Changes(history, key)
+            key = key_input.load(wallet, lambda: messages.survey(arguments.channel).owners)
+            wallet = key.address
+        elif wallet is None:
+            wallet = _the_wallet(messages, arguments.channel)
+        history = history_of(messages, wallet, arguments)
+    if is_empty_input(history):
+        raise empty_input(wallet)
+    if not history.log:
+        raise CommandError(Exit.UNREADABLE, f"the input has no intact message of {wallet}")
 
-    events = _chosen(changes, arguments, has_key=key is not None)
+    changes = Changes(history, key)
+    events = changes.events
+    if arguments.project is not None:
+        events = _of_project(changes, arguments.project, has_key=key is not None)
+    if arguments.sender is not None:
+        sender = arguments.sender.lower()
+        events = [event for event in events if event.entry.message.sender.lower() == sender]
     view = LogView(history, changes.project_names)
     if arguments.json:
-        write_output(None, view.json(events).encode())
+        write_output("-", view.json(events).encode())
     else:
         write_lines(view.lines(events, columns(sys.stdout), verbose=arguments.verbose))
     if not events:
         say(f"No entry fits: the log has nothing of that from {arguments.sender}.")
     elif key is None:
         say("For names, and the variables that changed, add --key-file F or --stdin.")
-    return _after_the_gaps(history, verbose=arguments.verbose)
+    return _report_gaps(history, verbose=arguments.verbose)
 
 
 def _the_wallet(messages: Messages, channel: str) -> str:
@@ -96,32 +95,24 @@ def _the_wallet(messages: Messages, channel: str) -> str:
     return wallets[0]
 
 
-def _chosen(changes: Changes, arguments: argparse.Namespace, *, has_key: bool) -> list[Event]:
-    """The events that `--project` and `--sender` leave."""
-    events = changes.events
-    if arguments.project is not None:
-        events = _of_project(changes, arguments.project, has_key=has_key)
-    if arguments.sender is not None:
-        sender = arguments.sender.lower()
-        events = [event for event in events if event.entry.message.sender.lower() == sender]
+def _of_project(changes: Changes, wanted: str, *, has_key: bool) -> list[Event]:
+    """The events that changed one project, without their changes to any other."""
+    names = {}
+    for event in changes.events:
+        for change in event.changes:
+            if id_ := change.project_id:
+                names[id_] = changes.project_names.get(id_, id_)
+    where = "the log" if has_key else "with no key there are only IDs, and the log"
+    project_id = project_named(names, wanted, f"{where} has no project {{}}")
+
+    events = []
+    for entry, all_changes in changes.events:
+        if own := [change for change in all_changes if change.project_id == project_id]:
+            events.append(Event(entry, own))
     return events
 
 
-def _of_project(changes: Changes, wanted: str, *, has_key: bool) -> list[Event]:
-    by_project: dict[str, list[Event]] = defaultdict(list)
-    for entry, entry_changes in changes.events:
-        own: dict[str, list[Change]] = defaultdict(list)
-        for change in entry_changes:
-            own[change.project_id or ""].append(change)
-        for project_id, project_changes in own.items():
-            by_project[project_id].append(Event(entry, project_changes))
-    by_project.pop("", None)
-    names = {project_id: changes.project_names.get(project_id) for project_id in by_project}
-    where = "the log" if has_key else "with no key there are only IDs, and the log"
-    return by_project[project_named(names, wanted, f"{where} has no project {{}}")]
-
-
-def _after_the_gaps(history: History, *, verbose: bool) -> Exit:
+def _report_gaps(history: History, *, verbose: bool) -> Exit:
     gaps = [warning for warning in history.warnings if warning.code in _GAPS]
     if gaps:
         say("The log may lack entries:")

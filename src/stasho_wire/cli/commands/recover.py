@@ -4,7 +4,7 @@ import argparse
 
 from stasho_wire.cli.exits import Exit
 from stasho_wire.cli.inputs.keys import KeyInput
-from stasho_wire.cli.inputs.paths import expanded
+from stasho_wire.cli.inputs.messages import Messages
 from stasho_wire.cli.output import Output, add_output_arguments
 from stasho_wire.cli.recovering import (
     add_recovery_arguments,
@@ -35,17 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Exit:
     """Recover, sum up and write the report. Raises `CommandError` if there is no result."""
-    paths = expanded([*arguments.operands, *arguments.from_export])
+    arguments.operands += arguments.from_export
     if arguments.aleph_api is not None:
         raise no_messages_given("--aleph-api is not supported", arguments.address)
-    if not paths:
+    if not arguments.operands:
         raise no_messages_given("a PATH is required", arguments.address)
-    inputs = [*paths, *expanded(arguments.content)]
-    key_input = KeyInput(arguments, inputs)
-    output = Output(arguments.output, [*inputs, *key_input.files], force=arguments.force)
+    messages = Messages(arguments, arguments.output)
+    key_input = KeyInput(arguments, messages.inputs)
+    output = Output(arguments.output, [*messages.inputs, *key_input.files], force=arguments.force)
     replaced_report(output)  # Raises before a key is asked for, if -o names another kind of file.
 
-    recovery = recover(arguments, paths, key_input, skipped=arguments.output)
+    recovery = recover(arguments, messages, key_input)
     if output.is_file:
         recovery.check(output)
         recovery.save(output)

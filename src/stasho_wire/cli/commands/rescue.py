@@ -7,7 +7,7 @@ import sys
 
 from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.keys import KeyInput
-from stasho_wire.cli.inputs.paths import expanded
+from stasho_wire.cli.inputs.messages import Messages
 from stasho_wire.cli.output import Output
 from stasho_wire.cli.recovering import (
     add_recovery_arguments,
@@ -93,21 +93,20 @@ def _address(arguments: argparse.Namespace) -> str | None:
     key_input = KeyInput(arguments, [])
     if address is None and (key_input.is_given or is_terminal(sys.stdin)):
         say("No saved records were named. Your key will tell which ones to save.")
-        address = key_input.load(None, Exit.NOT_THE_ADDRESS).address
+        address = key_input.load(None).address
     return address
 
 
 def _rescue(arguments: argparse.Namespace, root: str) -> Exit:
-    paths = expanded(arguments.operands)
-    inputs = [*paths, *expanded(arguments.content)]
-    key_input = KeyInput(arguments, inputs)
+    messages = Messages(arguments, root)
+    key_input = KeyInput(arguments, messages.inputs)
     os.makedirs(root, 0o700, exist_ok=True)
     report_path = os.path.join(root, REPORT_FILE)
     refuse_symlink(report_path)
-    output = Output(report_path, [*inputs, *key_input.files], force=arguments.force)
+    output = Output(report_path, [*messages.inputs, *key_input.files], force=arguments.force)
     earlier = replaced_report(output)
 
-    recovery = recover(arguments, paths, key_input, skipped=root)
+    recovery = recover(arguments, messages, key_input)
     recovery.check(output)
     if earlier:
         _refuse_mixing(earlier, recovery.report, root)

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Exit:
     """Write the projects, or one of them. Raises `CommandError` if it cannot be found."""
     path = one_file(arguments.report)
-    check_output(None, [path])
+    check_output("-", [path])
     report = read_report(path)
     width = columns(sys.stdout)
     if arguments.project is None:

@@ -4,15 +4,9 @@ import argparse
 from collections import Counter
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.inputs.messages import (
-    EMPTY_LISTING,
-    Messages,
-    add_message_arguments,
-    stored_contents,
-)
-from stasho_wire.cli.inputs.paths import expanded
-from stasho_wire.cli.output import check_output, write_output
-from stasho_wire.cli.terminal import escaped, say
+from stasho_wire.cli.inputs.messages import Messages, add_message_arguments, empty_input
+from stasho_wire.cli.output import check_output, write_lines
+from stasho_wire.cli.terminal import say
 from stasho_wire.errors import (
     ContentUnavailableError,
     MissingSignatureError,
@@ -29,29 +23,29 @@ _UNCHECKED = (ContentUnavailableError, MissingSignatureError, UnsupportedSignatu
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments that `run` reads."""
     parser.epilog = "example:\n  stasho-wire verify export.ndjson"
-    add_message_arguments(parser, required=True)
+    add_message_arguments(parser, nargs="+")
 
 
 def run(arguments: argparse.Namespace) -> Exit:
     """Write a line for each message. Raises `CommandError` if there is none, or a stream fails."""
-    paths = expanded(arguments.operands)
-    check_output(None, paths)
+    messages = Messages(arguments)
+    check_output("-", messages.inputs)
     counts: Counter[str] = Counter()
-    found_message, first = False, ""
-    with Messages(paths) as messages:
-        stored = stored_contents(expanded(arguments.content))
-        for place, result in verify_all(messages.sources(), contents=stored):
+    has_message = False
+    first_detail = None
+    with messages:
+        for place, result in verify_all(messages.sources(), contents=messages.contents()):
             outcome, detail = _verdict(result)
-            found_message |= isinstance(result, VerifiedMessage | VerificationError)
             counts[outcome] += 1
-            first = first or f": {detail}"
+            has_message |= isinstance(result, VerifiedMessage | VerificationError)
+            first_detail = first_detail or detail
             messages.progress.clear()
-            write_output(None, escaped(f"{outcome:<9} {place}: {detail}").encode() + b"\n")
-        is_empty_listing = not counts and messages.were_an_empty_listing()
+            write_lines([f"{outcome:<9} {place}: {detail}"])
+    if not counts:
+        raise empty_input()
     say(", ".join(f"{counts[kind]:,} {kind}" for kind in ("verified", "failed", "unchecked")))
-    if not found_message:
-        cause = EMPTY_LISTING if is_empty_listing else f"the input holds no message{first}"
-        raise CommandError(Exit.UNREADABLE, cause)
+    if not has_message:
+        raise CommandError(Exit.UNREADABLE, f"the input holds no message: {first_detail}")
     return Exit.COMPLETE if counts.keys() == {"verified"} else Exit.INCOMPLETE
 
 

@@ -46,21 +46,27 @@ def moment(text: str) -> float:
     )
 
 
-def history_of(
-    messages: Messages, wallet: str, contents: dict[str, bytes], arguments: argparse.Namespace
-) -> History:
-    """Read the wallet's history. Raises `CommandError` if the input holds no message."""
+def history_of(messages: Messages, wallet: str, arguments: argparse.Namespace) -> History:
+    """Read the wallet's history. Raises `CommandError` if the input is only damage."""
     distrusted = arguments.distrust_sender
     trust = Trust(arguments.trust_sender, strict=arguments.strict, distrust=distrusted)
     try:
         history = read_history(
-            messages.sources(), wallet, channel=arguments.channel, trust=trust, contents=contents
+            messages.sources(),
+            wallet,
+            channel=arguments.channel,
+            trust=trust,
+            contents=messages.contents(),
         )
     except StashoWireError as error:
         raise CommandError(Exit.UNREADABLE, str(error)) from None
-    senders = {entry.message.sender.lower() for entry in history.log} if distrusted else set()
+    messages.progress.clear()
     for sender in distrusted:
-        if sender.lower() not in senders:
-            messages.progress.clear()
+        if all(entry.message.sender.lower() != sender.lower() for entry in history.log):
             say(f"The input has nothing from {sender}, so distrusting it changes nothing.")
     return history
+
+
+def is_empty_input(history: History) -> bool:
+    """Whether the history's input had no message, of any wallet or on any channel."""
+    return not history.inbox.channels

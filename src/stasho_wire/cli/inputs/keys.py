@@ -11,8 +11,8 @@ from stasho_wire.cli.exits import CommandError, Exit
 from stasho_wire.cli.inputs.paths import one_file
 from stasho_wire.cli.inputs.prompt import ask_line, ask_paste
 from stasho_wire.cli.streams import read_whole
-from stasho_wire.cli.terminal import is_terminal, say, say_command
-from stasho_wire.derivation import DerivationSignature, derivation_message
+from stasho_wire.cli.terminal import is_terminal, say
+from stasho_wire.derivation import DerivationSignature
 from stasho_wire.errors import InvalidKeyError, StashoWireError, WrongKeyError
 from stasho_wire.primitives.keys import WalletKey, checksum_address
 from stasho_wire.wallets.accounts import SEARCHED
@@ -46,7 +46,6 @@ def add_key_arguments(parser: argparse.ArgumentParser) -> None:
     password = group.add_mutually_exclusive_group()
     password.add_argument(
         "--password-file",
-        "--passphrase-file",
         metavar="F",
         help="read a keystore's password or a phrase's passphrase",
     )
@@ -80,11 +79,10 @@ class KeyInput:
     @property
     def is_given(self) -> bool:
         """Whether an option or a variable offers a key, for a subcommand that can do without."""
-        variables = (os.getenv(name, "").strip() for name in (_KEY_VARIABLE, _SIGNATURE_VARIABLE))
-        return any(self.files) or self._ask_passphrase or any(variables)
+        return any([*self.files, self._ask_passphrase, _key_in_environment()])
 
     def load(
-        self, wallet: str | None, mismatch: Exit, owners: _Owners = tuple
+        self, wallet: str | None, owners: _Owners = tuple, *, mismatch: Exit = Exit.NOT_THE_ADDRESS
     ) -> WalletKey | DerivationSignature:
         """Read the key, or raise `CommandError`: with `mismatch` if it is not `wallet`'s.
 
@@ -92,7 +90,7 @@ class KeyInput:
         """
         owners = cache(owners)
         try:
-            found = self._unlock(self._read(wallet), wallet, owners)
+            found = self._unlock(self._read(), wallet, owners)
         except AddressNeededError:
             cause = "the input names no wallet, so a derivation signature needs --address"
             raise CommandError(Exit.USAGE, cause) from None
@@ -109,15 +107,14 @@ class KeyInput:
             say(f"The phrase's account {other} has messages too. For those, pass --address.")
         return found.key
 
-    def _read(self, wallet: str | None) -> bytes | str:
-        data: bytes | str
+    def _read(self) -> bytes | str:
+        data: bytes | str = ""
         if self._key_file is None:
-            data = os.getenv(_KEY_VARIABLE, "").strip() or os.getenv(_SIGNATURE_VARIABLE, "")
-            if not data.strip() and is_terminal(sys.stdin):
-                data = _ask_key(wallet)
-        elif self._key_file == "-" and is_terminal(sys.stdin):
-            data = _ask_key(wallet)
-        else:
+            data = _key_in_environment()
+        if not data and self._key_file in (None, "-") and is_terminal(sys.stdin):
+            say("A signature can stand in for the key: `stasho-wire sign-page` gets one.")
+            data = ask_paste("Private key, seed phrase or signature (hidden): ")
+        elif self._key_file is not None:
             data = read_whole(self._key_file, LONGEST_KEY_FILE, Exit.NO_KEY)
         if not decode_key_file(data).strip():
             raise CommandError(Exit.NO_KEY, "no key was given. " + _KEY_HELP.replace("\n", " "))
@@ -136,15 +133,9 @@ class KeyInput:
             return find_key(data, wallet, _ask_password("keystore's password"), owners)
 
 
-def _ask_key(wallet: str | None) -> str:
-    say("A signature can stand in for the key: `stasho-wire sign-page` gets one.")
-    if wallet is not None:
-        say("Or sign the text between the rules:")
-        for line in ["-" * 8, *derivation_message(wallet).split("\n"), "-" * 8]:
-            say(line)
-        say("A copy from the screen can differ. This writes the exact bytes:")
-        say_command(f"stasho-wire derivation-message {wallet}")
-    return ask_paste("Private key, seed phrase or signature (hidden): ")
+def _key_in_environment() -> str:
+    """The private key or else the signature that a variable holds. Empty if neither does."""
+    return os.getenv(_KEY_VARIABLE, "").strip() or os.getenv(_SIGNATURE_VARIABLE, "").strip()
 
 
 def _ask_password(what: str) -> str:

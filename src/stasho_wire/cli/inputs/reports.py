@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from stasho_wire.cli.exits import CommandError, Exit
-from stasho_wire.cli.streams import read_whole
+from stasho_wire.cli.streams import input_name, read_whole
 from stasho_wire.errors import LimitError, StashoWireError
 from stasho_wire.history.report import Report
 from stasho_wire.primitives.jsjson import parse_json
@@ -17,7 +17,7 @@ _DECRYPTED_FIELDS = ("commit", "commitMessage", "branch", "actionsRunUrl", "erro
 
 def read_report(path: str) -> Report:
     """The report in a file, in UTF-8 or UTF-16. Raises `CommandError` if it holds none."""
-    name = "stdin" if path == "-" else path
+    name = input_name(path)
     limit = DEFAULT_LIMITS.bundle_bytes
     data = read_whole(path, limit)
     try:

@@ -9,7 +9,6 @@ from stasho_wire.errors import StashoWireError
 from stasho_wire.history.combining import refusing_the_unusable
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.signing.verify import check_hash
-from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Data, read
 
 _ADDRESS = re.compile("0x[0-9a-f]{40}")  # An owner on another chain has another form.
@@ -20,21 +19,21 @@ class Survey(NamedTuple):
 
     owners: list[str]
     wallets: list[str]
-    is_empty_listing: bool
 
 
-def survey(data: Data, channel: str | None) -> Survey:
+def survey(data: Data, channel: str) -> Survey | None:
     """Find the owners of the messages on `channel`, or of all if it has none, busiest first.
 
+    Returns None if the input has no message at all.
     Raises `UnusableInputError` or `LimitError` if the input holds damage and nothing else.
     """
     on_channel, elsewhere = Counter[str](), Counter[str]()
-    kinds: set[type] = set()
+    has_message = False
     wallets = set()
     for _, _, entry in refusing_the_unusable(read(data, DEFAULT_LIMITS)):
-        kinds.add(type(entry))
         if not isinstance(entry, dict):
             continue
+        has_message = True
         with suppress(StashoWireError):  # A damaged line says nothing of its owner.
             message = check_hash(entry, None, DEFAULT_LIMITS)
             if _ADDRESS.fullmatch(message.owner):
@@ -42,5 +41,7 @@ def survey(data: Data, channel: str | None) -> Survey:
                 counts[message.owner] += 1
                 if message.type == "AGGREGATE":
                     wallets.add(message.owner)
+    if not has_message:
+        return None
     owners = [owner for owner, _ in (on_channel or elsewhere).most_common()]
-    return Survey(owners, [owner for owner in owners if owner in wallets], kinds == {Page})
+    return Survey(owners, [owner for owner in owners if owner in wallets])

@@ -110,9 +110,7 @@ class LogView:
         name = self._names.get(change.project_id, "")
         if self._uses[name] != 1:
             return f"{change.project_id}: "
-        if len(name) > _LONGEST_LABEL:
-            name = name[: _LONGEST_LABEL - 3] + "..."
-        return f"{name}: "
+        return f"{name[:_LONGEST_LABEL]}: "
 
     def _sentence(self, event: Event, change: Change) -> str:
         """What a change did, in words."""
