@@ -144,7 +144,7 @@ const edits = {
     const file = writer.store(ended.storeRef)?.content;
     const bundleHash = file?.item_type === "storage" ? file.item_hash : null;
     if (ended.storeRef !== body.public.storeRef) ended.bundleHash = fields.bundleHash ?? bundleHash;
-    if (status === "live") allow(isUsable(writer, ended));
+    allow(status === "live" ? isUsable(writer, ended) : !ended.storeRef);
     const encrypted = writer.resealed(base, secrets);
     const content = { ...body, basedOn: { hashes, at: time }, public: ended, encrypted };
     const amend = { address: creation.owner, type: "amend", ref: creation.hash, content };
@@ -155,11 +155,13 @@ const edits = {
   },
   store(writer, { cid }) {
     const item_type = /^[0-9a-f]{64}$/.test(cid) ? "storage" : "ipfs";
+    allow(item_type === "storage" || /^(Qm|bafy)/.test(cid));
     const payment = writer.now >= CREDIT_ONLY_FROM ? { type: "credit" } : undefined;
     writer.sign("STORE", { item_type, item_hash: cid, payment }, writer.now);
   },
   forget(writer, { hashes }) {
     const targets = hashes.map((name) => writer.history.own.find(({ hash }) => hash === name));
+    allow(targets.length > 0);
     allow(targets.every((target) => target && !writer.isForgotten(target)));
     allow(!domainStores(writer).some((hash) => hashes.includes(hash)));
     const goneIds = targets.filter(({ type }) => type === "POST").map(deploymentIdOf);

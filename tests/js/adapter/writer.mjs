@@ -13,7 +13,7 @@ import { readHistory } from "./rules/history.mjs";
 import { headsOf, linkWrites } from "./rules/links.mjs";
 import { byDate } from "./rules/order.mjs";
 import { bodyOf, deploymentIdOf } from "./rules/versions.mjs";
-import { authorizes, mergeAggregate } from "./single-rules.mjs";
+import { authorizes, fitsKind, mergeAggregate } from "./single-rules.mjs";
 
 const GAPS = ["ALEPH_MESSAGES_TRUNCATED", "EXPORT_LINE_REJECTED"];
 
@@ -111,6 +111,7 @@ export class Writer {
 
   /** The `grants` to build on, and the `hashes` for their link. */
   grantsBase() {
+    allow(fitsKind("security", { authorizations: this.grants }));
     const { writes } = this.security;
     const grantsAt = ({ time }) =>
       mergeAggregate(writes.filter((write) => write.time <= time)).authorizations ?? [];
@@ -123,9 +124,16 @@ export class Writer {
   project(id) {
     const { head, versions = [] } = this.history.projects.get(id) ?? {};
     const names = (one) => one.subject === "projects" && bodyOf(one)?.[id] !== undefined;
-    allow(this.served(names).every((served) => served <= head?.time));
+    const known = this.history.unproven.filter(({ sender }) => isKnown(this.history, sender));
+    const isInDoubt = ({ content }) => names({ subject: content.key, content });
+    const rivals = [
+      ...this.history.own.filter((one) => names(one) && !this.isForgotten(one)),
+      ...known.filter(isInDoubt).map(({ content }) => content),
+    ];
+    allow(rivals.every(({ time }) => time <= head?.time));
     const entryIn = (message) => bodyOf(message)[id];
-    const writes = versions.map(({ message }) => message);
+    const isNulled = head && versions.length === 0;
+    const writes = isNulled ? [head] : versions.map(({ message }) => message);
     const { record, hashes } = this.baseOf(writes, entryIn, (one) => this.unitsOf(entryIn(one)));
     const time = this.after(...this.served(names));
     return { id, hashes, time, ...(record.project && fromItems(record.project)) };

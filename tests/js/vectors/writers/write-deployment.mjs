@@ -1,6 +1,6 @@
 import { network, policy, spec } from "../cases.mjs";
 import { DEPLOYMENT_SECRETS, FIRST, GRANT, SECOND, SHOP, at, creation } from "../histories.mjs";
-import { finish, iso, project, security, tombstone } from "../histories.mjs";
+import { finish, iso, live, project, security, tombstone } from "../histories.mjs";
 import { DELEGATE, ENCRYPTION_LOW_V } from "../keys.mjs";
 import { CID, aggregate, forget, sha256, store } from "../messages.mjs";
 import { NOW, THEN, changedDeployment, past, refuses, writes } from "../writing.mjs";
@@ -205,5 +205,19 @@ export default [
       },
       { ...BACKEND, lines: [...START, QUEUED, BUNDLE_STORE] },
     ),
+  ),
+  policy(
+    "fail-what-is-live",
+    "Taking a site down with a late report of failure.",
+    refuses(
+      "finish_deployment",
+      { deployment_id: FIRST, status: "failed", public: {}, secrets: {} },
+      { lines: [...START, STORE, live(STORE)] },
+    ),
+  ),
+  network(
+    "store-no-cid",
+    "Signing a STORE that a node cannot read.",
+    refuses("store", { cid: "x" }),
   ),
 ];

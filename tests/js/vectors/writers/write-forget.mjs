@@ -88,4 +88,16 @@ export default [
     "Leaving a live project with nothing to serve.",
     refuses("forget", naming(live(STORE)), { lines: [...LINES, CREATED, live(STORE)] }),
   ),
+  policy(
+    "on-a-damaged-history",
+    "Forgetting files that the lost line may have put live.",
+    refuses("forget", naming(STORE), {
+      lines: [...LINES, JSON.stringify(live(STORE)).slice(0, 400)],
+    }),
+  ),
+  network(
+    "nothing",
+    "Sending a FORGET with no target.",
+    refuses("forget", naming(), { lines: LINES }),
+  ),
 ];

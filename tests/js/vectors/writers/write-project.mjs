@@ -14,7 +14,7 @@ import {
 import { project, projectEntry, projectSecrets, security, tombstone } from "../histories.mjs";
 import { DELEGATE, ENCRYPTION_LOW_V, SESSION, STRANGER, WALLET } from "../keys.mjs";
 import { byEncryptionKey } from "../keys.mjs";
-import { T0, aggregate, forget, sha256, store } from "../messages.mjs";
+import { T0, aggregate, forget, sha256, signedAgain, smart, store } from "../messages.mjs";
 import { altered, sealJson } from "../sealing.mjs";
 import { NOW, THEN, changedProject, opened, refuses, writes } from "../writing.mjs";
 
@@ -338,5 +338,38 @@ export default [
     "pin-without-its-bundle-hash",
     "Pinning a deployment whose bundle cannot be opened.",
     refuses("update_project", PIN, { lines: [...START, OTHER_STORE, live(OTHER_STORE), NEWER] }),
+  ),
+  policy(
+    "update-over-an-ungranted-write",
+    "Erasing a write whose grant may only be missing from the export.",
+    refuses("update_project", RENAME, {
+      lines: [...START, project("Newer", { by: SESSION, time: at(1) })],
+    }),
+  ),
+  policy(
+    "update-over-an-unchecked-write",
+    "Erasing a smart wallet's write, which a node serves.",
+    refuses("update_project", RENAME, {
+      lines: [...START, smart(project("Newer", { by: DELEGATE, time: at(1) }))],
+    }),
+  ),
+  policy(
+    "update-beside-a-forged-line",
+    "Believing which record a line with a bad signature is about.",
+    refuses("update_project", RENAME, {
+      lines: [...START, signedAgain(project("Blog", { id: BLOG }), STRANGER)],
+    }),
+  ),
+  policy(
+    "create-with-no-key",
+    "Needing a private key to seal.",
+    writes("create_project", NEW, MADE, { by: DELEGATE, key: null }),
+  ),
+  policy(
+    "create-after-a-null",
+    "Naming no base for a project that has been there before.",
+    writes("create_project", NEW, MADE, {
+      lines: [...START, aggregate("projects", { [SHOP]: null }, { time: at(1) })],
+    }),
   ),
 ];

@@ -124,4 +124,9 @@ export default [
       after: T0,
     }),
   ),
+  policy(
+    "grant-over-an-unreadable-grant",
+    "Dropping a grant that you cannot read when you write the list again.",
+    refuses("grant", ADD, { lines: [security([{ ...BROWSER, types: 7 }, BACKEND])] }),
+  ),
 ];
