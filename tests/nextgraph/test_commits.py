@@ -175,11 +175,10 @@ def test_a_commit_shared_without_its_past_keeps_its_files():
         ({"acks": [REF], "nacks": [REF]}, "both its acks and its nacks"),
         ({"deps": [REF], "ndeps": [REF]}, "both its deps and its ndeps"),
         ({"files": [REF], "nfiles": [REF]}, "both its files and its nfiles"),
-        ({"acks": [KEY]}, "each of acks must be an ObjectRef"),
         ({"compact": True}, "cannot be compact"),
         ({"body": b"bytes"}, "must be a commit body"),
-        ({"overlay": KEY}, "must be an OverlayId"),
-        ({"branch_id": b"short"}, "branch_id: expected 32 bytes"),
+        ({"overlay": KEY}, "expected OverlayId"),
+        ({"branch_id": b"short"}, "branch: expected 32 bytes"),
     ],
 )
 def test_a_refused_commit_writes_nothing(change, fault):

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from io import BytesIO
 
 import pytest
 
@@ -113,7 +114,8 @@ def test_what_is_not_an_outbox(writer):
         (b'{"ng_outboxes": 1}', UnusableInputError, "not an outbox file"),
         ({KEY: b""}, UnusableInputError, "blocks go in blocks="),
         ([{"outbox": "AA"}, *writer.records], UnusableInputError, "not NextGraph's session"),
-        ("outbox.json", MalformedError, "records must be"),
+        ("outbox.json", ng.MissingBlockError, "record 0: it is text, but not base64url"),
+        (BytesIO(b""), MalformedError, "not the open file"),
         ([], ng.MissingBlockError, "another wallet's"),
         ([r.hex() for r in writer.records], ng.MissingBlockError, "first problem.*record 0"),
     ):
@@ -212,5 +214,5 @@ def test_a_document_is_found_by_id_or_uri(writer, repo_id):
     assert KEY not in documents
     for other in "x", b"x", None, 7, repo_id.hex(), ng.Uri(inbox=KEY):
         assert (other in documents, documents.get(other)) == (False, None)
-    with pytest.raises(MalformedError, match=r"^repo must be a repo's ID, or a URI"):
+    with pytest.raises(KeyError, match="repo must be a repo's ID, or a URI"):
         documents[repo_id.hex()]

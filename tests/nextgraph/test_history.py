@@ -324,7 +324,6 @@ def test_what_is_not_a_read_cap_or_a_head(document):
         trusting(document.blocks, document.head, document.head)
     for heads, fault in (
         ([], "heads is empty"),
-        ([document.head.id], "must be an ObjectRef"),
         ([document.certificate], "Certificate, not Commit"),
         ([document.commit(insert("a"))], "cannot begin a branch"),
     ):

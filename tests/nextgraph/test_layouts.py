@@ -144,7 +144,6 @@ def test_arbitrary_bytes_raise_only_our_errors(tail, tags):
         (b"\0\0\0\2" + varint(2**63), "children, .* a length exceeds"),
         (b"\0\0\0\2\0" + varint(2**63), "encrypted_content, .* a length exceeds"),
         (b"", "ends too soon"),
-        ("000000020000", "must be bytes, not str"),
     ],
 )
 def test_a_fault_names_its_field(data, fault):
@@ -156,16 +155,14 @@ def test_a_fault_names_its_field(data, fault):
     ("value", "fault"),
     [
         (bodies.Repository(KEY[:31]), r"\.id: expected 32 bytes"),
-        (bodies.AddFile(b"name"), r"\.name: expected text"),
         (bodies.AddFile("\ud800"), "surrogate"),
-        (bodies.AddFile(None, "text"), r"\.metadata: expected bytes"),
         (bodies.SyncSignature(KEY), "expected ObjectRef, not bytes"),
         (bodies.AddName("a", bodies.NamedItem("Tag", KEY)), "of kind Branch, Commit"),
         (bodies.AddPermission(KEY, 1), "expected a Permission"),
         (bodies.AddInboxCap(KEY, ng.OverlayId("Global", KEY), KEY), "expected no value"),
         (layouts.Quorum(2**32, (), 0, ()), "integer of 32 bits"),
         (layouts.CommitHeader(acks=KEY), "a tuple or a list"),
-        (rdf.Literal("a"), "must be an ObjectContent, not Literal"),
+        (rdf.Literal("a"), "Literal is not one of its variants"),
     ],
 )
 def test_what_does_not_fit_is_not_written(value, fault):
@@ -224,8 +221,6 @@ def test_bytes_that_fit_both_dialects_need_to_be_told():
     assert ng.decode_object(data, dialect="legacy") == bodies.WalletUpdate(b"", bytes(32))
     with pytest.raises(MalformedError, match=r"as current, .*; as legacy, "):
         ng.decode_object(data[:-1])
-    with pytest.raises(MalformedError, match="dialect must be"):
-        ng.decode_object(data, dialect="old")
 
 
 def test_an_x25519_key_is_not_its_ed25519_twin():

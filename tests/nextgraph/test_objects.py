@@ -158,8 +158,6 @@ def test_the_limits_are_exact():
     for short in replace(enough, object_bytes=3 * LEAF - 1), replace(enough, object_blocks=3):
         with pytest.raises(LimitError):
             ng.read_object_bytes(ref, blocks, limits=short)
-    with pytest.raises(MalformedError, match="object_bytes"):
-        ng.Limits(object_bytes=0)
 
 
 @settings(max_examples=200)
@@ -184,19 +182,14 @@ def test_arbitrary_plaintext_raises_only_our_errors(tail, head):
     [
         lambda: ng.ObjectRef(id=KEY.hex(), key=KEY),
         lambda: ng.ObjectRef(id=KEY, key=b"\0" + KEY),
-        lambda: ng.read_object_bytes((KEY, KEY), {}),
-        lambda: ng.read_object_bytes(ng.ObjectRef(KEY, KEY), {KEY: "00"}),
         lambda: ng.write_object(b"", KEY[:16]),
-        lambda: ng.write_object(b"", KEY, block_size=-1),
+        lambda: ng.derive_convergence_key(KEY, KEY[:16]),
+        lambda: ng.public_key(KEY + KEY),
     ],
 )
-def test_bad_arguments(call):
+def test_a_key_or_an_id_of_the_wrong_size_is_refused(call):
     with pytest.raises(MalformedError):
         call()
-
-
-def test_a_ref_takes_any_bytes_and_is_hashable():
-    assert {ng.ObjectRef(id=bytearray(KEY), key=memoryview(KEY))} == {ng.ObjectRef(KEY, KEY)}
 
 
 def test_a_blocks_parts_have_public_names():

@@ -6,7 +6,7 @@ import pytest
 
 from docs.examples.nextgraph_sample import SampleClient
 from stasho_wire import nextgraph as ng
-from stasho_wire.errors import UnusableInputError, WriteRefusedError
+from stasho_wire.errors import WriteRefusedError
 from tests.nextgraph.support import OWNER_KEY, ref_of, unhex
 from tests.nextgraph.walking import events_of, read, triple
 
@@ -53,13 +53,8 @@ def test_a_real_gap_shows_through_the_commit_that_names_it(online, cap, storage,
 
 def test_an_app_that_has_been_online_is_told_where_its_documents_are(cap, storage, events):
     sent = {"ng_peer_last_seq@A": "AA"}
-    for records, error in (
-        (sent, UnusableInputError),
-        ({}, UnusableInputError),
-        (b"", ng.MissingBlockError),
-        (storage, ng.MissingBlockError),
-    ):
-        with pytest.raises(error, match="its documents are only on its broker"):
+    for records in sent, {}, b"", storage:
+        with pytest.raises(ng.MissingBlockError, match="its documents are only on its broker"):
             ng.read_documents(records, cap)
     assert ng.read_documents([sent, events], cap).complete
 

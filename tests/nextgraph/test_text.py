@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from stasho_wire import nextgraph as ng
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph import layouts, rdf
-from tests.nextgraph.support import KEY, ref_of, unhex
+from tests.nextgraph.support import ref_of, unhex
 
 EPOCH = 1645568520
 ID = "A" * 44
@@ -56,7 +56,7 @@ def test_round_trips(first, second):
 @pytest.mark.parametrize(
     ("parse", "text"),
     [
-        *((ng.id_from_text, text) for text in (ID[1:], ID + "\n", "+" + ID[1:], ID[1:] + "C", KEY)),
+        *((ng.id_from_text, text) for text in (ID[1:], ID + "\n", "+" + ID[1:], ID[1:] + "C")),
         *((ng.ref_from_text, t) for t in (f"x:{ID}:k:{ID}", f"j:{ID}:k:{ID[1:]}B")),
         (ng.ref_from_text, f"r:B{ID}{ID[1:]}"),
         *((ng.Uri.parse, t) for t in (ID, f"did:ng:o:{ID}:", f"did:ng:o:{ID}:v:{ID[1:]}C")),
@@ -72,7 +72,7 @@ def test_timestamps_count_whole_minutes():
     assert [ng.to_timestamp(EPOCH + seconds) for seconds in (0, 59.9, 60)] == [0, 0, 1]
     assert ng.from_timestamp(2) == datetime.fromtimestamp(EPOCH + 120, UTC)
     assert ng.to_timestamp(datetime(2022, 2, 23, 22, 22, tzinfo=UTC)) == 24 * 60
-    for when in EPOCH - 1, EPOCH + 60 * 2**32, float("nan"), datetime(2030, 1, 1), "2030":
+    for when in EPOCH - 1, EPOCH + 60 * 2**32, float("nan"), datetime(2030, 1, 1):
         with pytest.raises(MalformedError):
             ng.to_timestamp(when)
     for timestamp in -1, 2**32 - 1:

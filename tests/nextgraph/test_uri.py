@@ -59,10 +59,3 @@ def test_other_text_is_refused(form):
 def test_fields_that_make_no_form_give_no_text(uri):
     with pytest.raises(MalformedError, match="none of its forms"):
         str(uri)
-
-
-@pytest.mark.parametrize("field", ["objects", "profile", "signature", "inbox"])
-def test_a_field_of_the_wrong_type_gives_no_text(field):
-    for wrong in 5, (5,):
-        with pytest.raises(MalformedError, match="must be"):
-            str(ng.Uri(**{field: wrong}))

@@ -122,7 +122,6 @@ def test_the_current_layout_by_password():
         ({"mnemonic": [2048] * 12, "pin": "0129"}, InvalidKeyError, "item 1 is not"),
         ({"mnemonic": WORDS, "pin": "129"}, InvalidKeyError, "4 digits, not 3"),
         ({"mnemonic": WORDS, "pin": "01x9"}, InvalidKeyError, "pin: item 3"),
-        ({"mnemonic": WORDS, "pin": 1234}, MalformedError, "pin must be a string"),
         ({"password": "\ud800"}, InvalidKeyError, "surrogate"),
     ],
 )

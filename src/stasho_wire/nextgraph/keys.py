@@ -1,10 +1,8 @@
 """Keys and IDs that are derived from others, and Ed25519.
 
 Some derivations hash keys bare and some with their tag byte; real bytes confirm each.
-Every function raises `MalformedError` for an argument that is not bytes of the right size.
+Every function raises `MalformedError` for a key or an ID of the wrong size.
 """
-
-from typing import Annotated
 
 from blake3 import blake3
 from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms
@@ -13,9 +11,14 @@ from nacl.public import SealedBox
 from nacl.signing import SigningKey, VerifyKey
 
 from stasho_wire.errors import InvalidKeyError, SignatureError, WrongKeyError
-from stasho_wire.nextgraph.arguments import check, checked
-from stasho_wire.nextgraph.encoding.bare import Data
-from stasho_wire.nextgraph.encoding.schema import CURVE_KEY, TAGGED_32, Data32, OverlayId, X25519Key
+from stasho_wire.nextgraph.encoding.bare import require_size
+from stasho_wire.nextgraph.encoding.schema import (
+    CURVE_KEY,
+    TAGGED_32,
+    OverlayId,
+    X25519Key,
+    codec_of,
+)
 
 _DATA = "NextGraph Data BLAKE3 key"
 _OVERLAY = "NextGraph Overlay ReadCapSecret BLAKE3 key"
@@ -32,14 +35,15 @@ def derive_key(context: str, *material: bytes) -> bytes:
     return blake3(b"".join(material), derive_key_context=context).digest()
 
 
-@checked
-def derive_convergence_key(store_id: Data32, secret: Data32) -> bytes:
+def derive_convergence_key(store_id: bytes, secret: bytes) -> bytes:
     """The key under which a store's equal plaintexts become equal blocks.
 
     `secret` is the key of the read cap of the store's Overlay branch, or of a private
     store's RootBranch. Objects that create the store use its write cap secret.
     """
-    return derive_key(_DATA, store_id, secret)
+    return derive_key(
+        _DATA, require_size(store_id, 32, "store_id"), require_size(secret, 32, "secret")
+    )
 
 
 def outer_overlay(store_id: bytes) -> OverlayId:
@@ -57,10 +61,9 @@ def inner_overlay(store_id: bytes, secret: bytes) -> OverlayId:
     return OverlayId("Inner", blake3(CURVE_KEY.encode(store_id, "store_id"), key=key).digest())
 
 
-@checked
 def author_digest(signer: bytes, overlay: OverlayId) -> bytes:
     """What a commit holds in place of its signer's public key, given the outer overlay."""
-    key = derive_key(_AUTHOR, overlay.encode())
+    key = derive_key(_AUTHOR, codec_of(OverlayId).encode(overlay, "overlay"))
     return blake3(CURVE_KEY.encode(signer, "signer"), key=key).digest()
 
 
@@ -92,16 +95,13 @@ def seal_topic_key(topic_key: bytes, write_cap_secret: bytes, branch_id: bytes) 
     return cipher.update(CURVE_KEY.encode(topic_key, "topic_key"))
 
 
-@checked
-def open_topic_key(
-    sealed: Annotated[bytes, Data(33)], write_cap_secret: bytes, branch_id: bytes, topic: bytes
-) -> bytes:
+def open_topic_key(sealed: bytes, write_cap_secret: bytes, branch_id: bytes, topic: bytes) -> bytes:
     """The private key in a definition's `topic_privkey`, checked against its `topic`.
 
     Raises `WrongKeyError` if the secret does not open it.
     """
     cipher = _topic_cipher(write_cap_secret, topic, branch_id)
-    tagged = cipher.update(sealed)
+    tagged = cipher.update(require_size(sealed, 33, "sealed"))
     if tagged[0] != 0 or public_key(tagged[1:]) != topic:
         raise WrongKeyError("the write cap secret does not open topic_privkey, or that was altered")
     return tagged[1:]
@@ -124,15 +124,14 @@ def x25519_public_key(private_key: bytes) -> bytes:
     return bytes(_signing_key(private_key).verify_key.to_curve25519_public_key())
 
 
-@checked
-def open_write_cap(sealed: Annotated[bytes, Data(81)], private_key: bytes) -> bytes:
+def open_write_cap(sealed: bytes, private_key: bytes) -> bytes:
     """The write cap secret in this owner's entry of `owners_write_cap`.
 
     Raises `WrongKeyError` if the entry is another owner's.
     """
     box = SealedBox(_signing_key(private_key).to_curve25519_private_key())
     try:
-        tagged = box.decrypt(sealed)
+        tagged = box.decrypt(require_size(sealed, 81, "sealed"))
     except CryptoError:
         raise WrongKeyError("the write cap is another owner's, or was altered") from None
     secret: bytes = TAGGED_32.decode(tagged, "the write cap")
@@ -152,4 +151,4 @@ def _signing_key(private_key: bytes) -> SigningKey:
 def _ed25519(key: bytes, name: str) -> bytes:
     if isinstance(key, X25519Key):
         raise InvalidKeyError(f"{name} is an X25519 key, not an Ed25519 one")
-    return bytes(check(key, Data32, name))
+    return require_size(key, 32, name)

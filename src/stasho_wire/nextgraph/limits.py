@@ -1,8 +1,6 @@
 """Identical blocks are stored once, so a small tree can name a huge value. Limits bound that."""
 
-from dataclasses import dataclass, fields
-
-from stasho_wire.errors import MalformedError
+from dataclasses import dataclass
 
 MIB = 1 << 20
 # Real values take more bytes than this for each item, so only padding or repeats run out.
@@ -22,8 +20,6 @@ class Limits:
     certificates   the length of one chain of certificates
     items          the structs and list items that one call decodes, beyond one for every
                    three bytes of distinct input
-
-    Raises `MalformedError` unless each is a positive integer.
     """
 
     object_bytes: int = 64 * MIB
@@ -32,12 +28,6 @@ class Limits:
     history_bytes: int = 256 * MIB
     certificates: int = 1000
     items: int = 100_000
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if not isinstance(value, int) or value < 1:
-                raise MalformedError(f"Limits.{field.name} must be a positive integer")
 
 
 DEFAULT_LIMITS = Limits()

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Annotated, Self, TypeAlias
 
-from stasho_wire.nextgraph.arguments import checked
 from stasho_wire.nextgraph.encoding.schema import U128, Choice, Data32, Struct
 
 __all__ = [
@@ -129,7 +128,6 @@ class TransactionBody(Struct):
     discrete: Discrete | None
 
     @classmethod
-    @checked
     def of(
         cls,
         inserts: Iterable[Triple] = (),

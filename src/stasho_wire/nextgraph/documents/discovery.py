@@ -6,25 +6,33 @@ branch has those of its documents.
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from stasho_wire.errors import ContentUnavailableError, MalformedError, StashoWireError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.arguments import Blocks, check, checked
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.documents.document import Document, Problem, find_branch
+from stasho_wire.nextgraph.documents.document import Document, Problem
 from stasho_wire.nextgraph.documents.received import Received
 from stasho_wire.nextgraph.documents.repo import Reading, Repo
-from stasho_wire.nextgraph.documents.saved import ONLY_ON_THE_BROKER, Records
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, OverlayId
+from stasho_wire.nextgraph.documents.saved import Records
+from stasho_wire.nextgraph.encoding.bare import Buffer, require_size
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError, without_traceback
 from stasho_wire.nextgraph.keys import inner_overlay
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget, Limits
+from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.objects import Dialect
 
 RepoName: TypeAlias = bytes | Uri | str
+
+_ONLY_ON_THE_BROKER = (
+    "The records may be another wallet's. Otherwise, an app that has been online has sent its "
+    "records, so its documents are only on its broker. This library does not speak to brokers: "
+    "fetch the events with a client, and pass those"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -57,15 +65,12 @@ class Documents(Mapping[bytes, Document]):
         """Whether there are no problems. Nothing shows the loss of a branch's latest commits."""
         return not self.problems
 
-    @checked
     def extended(self, records: Records = (), *, blocks: Blocks | None = None) -> "Documents":
         """The documents that these records and blocks give, together with all the earlier ones.
 
         `records` takes any form that `read_documents` does. No signature that held is checked
         again, and a document that gains nothing is not worked out again. This value is unchanged.
         """
-        if isinstance(records, Mapping):
-            records = [records]  # Here, unlike in a first read, an empty outbox is no mistake.
         received = self._reading.received.extended(records, blocks)
         reading = replace(self._reading, received=received, budget=ItemBudget(received.limits))
         return _Discovery(self.read_cap, reading, self._repos).documents()
@@ -74,7 +79,7 @@ class Documents(Mapping[bytes, Document]):
         try:
             return self._documents[repo_id_of(repo)]
         except MalformedError as error:
-            raise _NoRepoNameError(*error.args) from None
+            raise KeyError(*error.args) from None
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._documents)
@@ -86,13 +91,12 @@ class Documents(Mapping[bytes, Document]):
         return f"Documents({len(self)} documents, {len(self.problems)} problems)"
 
 
-@checked
 def read_documents(
     records: Records,
     read_cap: ObjectRef,
     *,
     blocks: Blocks | None = None,
-    writers: Iterable[Data32] = (),
+    writers: Iterable[bytes] = (),
     dialect: Dialect | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Documents:
@@ -107,8 +111,7 @@ def read_documents(
 
     A bad or missing record costs only what depends on it, and is listed in `problems`. Raises a
     `StashoWireError` only for a bad argument, or if the read cap's own repo cannot be opened:
-    `MissingBlockError` if no record holds it, and `UnusableInputError` for a session storage
-    that has no outbox.
+    `MissingBlockError` if no record holds it.
     """
     received = Received(limits).extended(records, blocks)
     reading = Reading(received, tuple(writers), dialect, ItemBudget(limits))
@@ -118,28 +121,26 @@ def read_documents(
         if received.errors():
             cause = f"The first problem with the records is: {received.errors()[0]}"
         else:
-            cause = f"The records may be another wallet's. Otherwise, {ONLY_ON_THE_BROKER}"
+            cause = _ONLY_ON_THE_BROKER
         error.args = (f"{error}. {cause}",)
         raise
 
 
 def repo_id_of(repo: RepoName, name: str = "repo") -> bytes:
     """The ID of a repo that is given by its ID, its `Uri`, or the text of that."""
-    if not isinstance(repo, str | Uri):
-        return bytes(check(repo, Data32, name))
-    try:
-        repo_id = (Uri.parse(repo) if isinstance(repo, str) else repo).repo_id
-    except MalformedError:
-        repo_id = None
-    if repo_id is None:
+    if isinstance(repo, str):
+        with suppress(MalformedError):
+            repo = Uri.parse(repo)
+    repo_id = repo.repo_id if isinstance(repo, Uri) else repo
+    if not isinstance(repo_id, Buffer):
         raise MalformedError(f"{name} must be a repo's ID, or a URI that begins did:ng:o:")
-    return repo_id
+    return require_size(repo_id, 32, name)
 
 
-class _NoRepoNameError(MalformedError, KeyError):
-    """A key that names no repo. It is a `KeyError`, so that `in` and `get` do as a dict's do."""
-
-    __str__ = MalformedError.__str__
+def _inner_overlay_of(update: bodies.StoreUpdate) -> OverlayId:
+    if update.store.kind == "Dialog":
+        return OverlayId("Inner", update.store.value.digest)
+    return inner_overlay(update.store.value, update.overlay_branch_read_cap.key)
 
 
 class _Discovery:
@@ -151,31 +152,31 @@ class _Discovery:
         self._reading, self._earlier = reading, earlier
         self._by_read_cap: dict[ObjectRef, Repo] = {}
         self._removed: set[bytes] = set()
-        # For the repos that a store lists but that cannot be read: the problems, by that store,
-        # and each missing block with the ID of the store that has it.
+        # For the repos that a store lists but that cannot be read: the problems, by that store.
         self._listing_problems: defaultdict[bytes, list[Problem]] = defaultdict(list)
-        self._missing_blocks: dict[bytes, bytes] = {}
+        self._missing_blocks: dict[bytes, OverlayId | None] = {}
 
         self._first = self._read(read_cap)
         self._repos = {self._first.id: self._first}
+        self._overlays = {self._first.id: self._first.inner_overlay()}  # by repo, its store's
         self._unvisited = deque([self._first])
         while self._unvisited:
             self._visit(self._unvisited.popleft())
 
     def documents(self) -> Documents:
         """Gather what was found. A removed repo is left out, and so are its problems."""
-        received, overlays = self._reading.received, self._inner_overlays()
+        received = self._reading.received
         problems = [Problem(error) for error in received.errors()]
         documents = {}
         topics: dict[bytes, OverlayId | None] = {}
-        block_ids = {each: overlays.get(store) for each, store in self._missing_blocks.items()}
+        block_ids = self._missing_blocks.copy()
         for repo in self._repos.values():
             if repo.id in self._removed:
                 continue
             own = (*repo.problems, *self._listing_problems[repo.id])
             problems += own
-            topics |= dict.fromkeys(repo.missing_topics, overlays.get(repo.store_id))
-            block_ids |= dict.fromkeys(repo.missing_blocks, overlays.get(repo.store_id))
+            topics |= dict.fromkeys(repo.missing_topics, self._overlays[repo.id])
+            block_ids |= dict.fromkeys(repo.missing_blocks, self._overlays[repo.id])
             if repo.document:
                 documents[repo.id] = replace(repo.document, problems=own, _blocks=received.blocks)
         return Documents(
@@ -189,23 +190,6 @@ class _Discovery:
             _reading=self._reading,
             _repos=self._by_read_cap,
         )
-
-    def _inner_overlays(self) -> dict[bytes, OverlayId]:
-        """The inner overlay of each store whose secret was found."""
-        caps = {}
-        for repo in self._repos.values():
-            overlay_branch = find_branch(repo.branches, BranchType.OVERLAY)
-            if repo.is_private_store:
-                caps[repo.id] = repo.read_cap
-            elif overlay_branch:
-                caps[repo.id] = overlay_branch.read_cap
-            for commit in repo.commits(BranchType.USER):
-                if (
-                    isinstance(commit.body, bodies.StoreUpdate)
-                    and commit.body.store.kind != "Dialog"
-                ):
-                    caps[commit.body.store.value] = commit.body.overlay_branch_read_cap
-        return {store_id: inner_overlay(store_id, cap.key) for store_id, cap in caps.items()}
 
     def _not_found(self) -> Iterator[Problem]:
         """What a wallet's read cap should have led to. Any other cap is meant to lead to less."""
@@ -249,11 +233,9 @@ class _Discovery:
     def _follow(self, body: bodies.AddRepo | bodies.StoreUpdate, store: Repo) -> Repo | None:
         """Read the repo that a store's commit lists. If that fails, the store has a problem."""
         if isinstance(body, bodies.AddRepo):
-            read_cap, store_id = body.read_cap, store.store_id
-        elif body.store.kind == "Dialog":
-            read_cap, store_id = body.store_read_cap, body.store.value.repo
+            read_cap, overlay = body.read_cap, self._overlays[store.id]
         else:
-            read_cap, store_id = body.store_read_cap, body.store.value
+            read_cap, overlay = body.store_read_cap, _inner_overlay_of(body)
         if read_cap in self._by_read_cap:
             return self._by_read_cap[read_cap]
         try:
@@ -261,7 +243,7 @@ class _Discovery:
         except StashoWireError as error:
             self._listing_problems[store.id].append(Problem(without_traceback(error), store.id))
             if isinstance(error, MissingBlockError):
-                self._missing_blocks[error.block_id] = store_id
+                self._missing_blocks[error.block_id] = overlay
             return None
         if repo.id in self._repos:
             text = f"read cap {read_cap.id.hex()}: a repo's second read cap is not used"
@@ -269,6 +251,6 @@ class _Discovery:
                 Problem(ContentUnavailableError(text), store.id)
             )
         else:
-            self._repos[repo.id] = repo
+            self._repos[repo.id], self._overlays[repo.id] = repo, overlay
             self._unvisited.append(repo)
         return repo

@@ -9,7 +9,6 @@ from typing import Any
 import pycrdt
 
 from stasho_wire.errors import MalformedError, StashoWireError
-from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
 from stasho_wire.nextgraph.crdt.ntriples import to_ntriples
 from stasho_wire.nextgraph.crdt.yjs import ROOTS, YjsState
@@ -19,6 +18,7 @@ from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.history.result import File, History
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import Triple
+from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.files import RandomAccessFile
 
 HEADER_PREDICATES = {"title": "did:ng:x:ng#n", "about": "did:ng:x:ng#a", "class": "did:ng:x:ng#c"}
@@ -100,7 +100,6 @@ class Document:
         """
         return to_ntriples(self.triples)
 
-    @checked
     def open_file(self, file: File) -> RandomAccessFile:
         """One of `files`, ready to `read`. Raises `MissingBlockError` if its blocks are absent."""
         return RandomAccessFile(file.ref, self._blocks, limits=self._limits)

@@ -7,13 +7,12 @@ A peer reserves sequence numbers in batches, and skips the rest of one when it r
 proves nothing, and a lost record shows only where a commit or a storage's keys name it.
 """
 
-from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
-from stasho_wire.nextgraph.arguments import Blocks
 from stasho_wire.nextgraph.documents.saved import (
     MissingKey,
     Record,
@@ -21,11 +20,11 @@ from stasho_wire.nextgraph.documents.saved import (
     decode_record,
     each_record,
 )
-from stasho_wire.nextgraph.encoding.bare import Buffer
 from stasho_wire.nextgraph.errors import add_place, without_traceback
 from stasho_wire.nextgraph.layouts import Block, block_id_of
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.signed.events import Event, OutboxRecord, verify_event
+from stasho_wire.nextgraph.storage.blocks import BlockPool, Blocks, BlockStore
 from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 
@@ -37,79 +36,31 @@ class ReceivedEvent(NamedTuple):
     app_record: OutboxRecord | None  # the record that an app's own outbox has for it
 
 
-class BlockPool:
-    """The records' blocks, and behind them any that the caller supplied."""
-
-    def __init__(self, blocks: dict[bytes, Buffer], supplied: list[Blocks]) -> None:
-        self._blocks, self._supplied = blocks, supplied
-        self._variants: defaultdict[bytes, set[bytes]] = defaultdict(set)
-
-    def __getitem__(self, block_id: bytes) -> Buffer:
-        if block_id in self._blocks:
-            return self._blocks[block_id]
-        return self._from_caller(block_id)
-
-    def __contains__(self, block_id: bytes) -> bool:
-        try:
-            self[block_id]
-        except KeyError:
-            return False
-        return True
-
-    def extended(self, blocks: Blocks | None) -> "BlockPool":
-        """A copy, with these blocks behind it too."""
-        supplied = [each for each in self._supplied if each is not blocks]
-        if blocks is not None:
-            supplied.append(blocks)
-        return BlockPool(self._blocks.copy(), supplied)
-
-    def add(self, block: Block) -> None:
-        encoded = block.encode()
-        block_id = block_id_of(encoded)
-        differs = self._blocks.setdefault(block_id, encoded) != encoded
-        has_header = block.content.commit_header.value is not None
-        if differs or (has_header and self._supplied):
-            self._variants[block_id] |= {bytes(self._blocks[block_id]), encoded}
-
-    def choose_variants(self, limits: Limits) -> None:
-        """Of a block's variants, keep the one whose key opens its header, or else the caller's."""
-        for block_id, variants in self._variants.items():
-            for variant in sorted(variants):
-                self._blocks[block_id] = variant
-                with suppress(StashoWireError):
-                    if ObjectReader(self, limits).header(block_id):
-                        break
-            else:
-                with suppress(KeyError):
-                    self._blocks[block_id] = self._from_caller(block_id)
-        self._variants.clear()
-
-    def _from_caller(self, block_id: bytes) -> Buffer:
-        for blocks in reversed(self._supplied):
-            with suppress(KeyError):
-                return blocks[block_id]
-        raise KeyError(block_id)
-
-
 @dataclass(frozen=True, repr=False)
 class Received:
     """Events and blocks. `extended` gives a new value, and verifies only the new events."""
 
     limits: Limits
-    blocks: BlockPool = field(default_factory=lambda: BlockPool({}, []))
+    blocks: BlockPool = field(default_factory=BlockPool)
     # By topic, and then by the topic's signature, which no two verified events share.
     events: dict[bytes, dict[bytes, ReceivedEvent]] = field(default_factory=dict)
+    numbers: set[tuple[bytes, int]] = field(default_factory=set)  # each event's peer and `seq`
     bad_records: list[StashoWireError] = field(default_factory=list)
     missing_keys: dict[MissingKey, str] = field(default_factory=dict)  # each with its place
+    # The blocks that may have come with more than one header key, until `extended` has chosen one.
+    _variants: dict[bytes, set[bytes]] = field(default_factory=dict)
 
     def extended(self, records: Records, blocks: Blocks | None) -> "Received":
         new = Received(
             self.limits,
-            self.blocks.extended(blocks),
+            self.blocks.copy(),
             {topic: events.copy() for topic, events in self.events.items()},
+            self.numbers.copy(),
             self.bad_records.copy(),
             self.missing_keys.copy(),
         )
+        if blocks is not None:
+            new.blocks.maps.insert(1, cast(BlockStore, blocks))
         for place, record, in_app_outbox in each_record(records):
             if isinstance(record, MissingKey):
                 new.missing_keys[record] = place
@@ -119,20 +70,16 @@ class Received:
             except StashoWireError as error:
                 add_place(error, place)
                 new.bad_records.append(without_traceback(error))
-        new.blocks.choose_variants(self.limits)
+        while new._variants:
+            new._choose_variant(*new._variants.popitem())
         return new
 
     def errors(self) -> list[StashoWireError]:
         """One for each bad record, and for each that a storage lacks and nothing else supplied."""
-        if not self.missing_keys:
-            return self.bad_records
-        missing = self.missing_keys.copy()
-        for events in self.events.values():
-            for event, *_ in events.values():
-                missing.pop(MissingKey(event.content.publisher.value, event.content.seq), None)
         return self.bad_records + [
             ContentUnavailableError(f"{place}: its key is missing from the session storage")
-            for place in missing.values()
+            for number, place in self.missing_keys.items()
+            if number not in self.numbers
         ]
 
     def _add(self, saved: Record, in_app_outbox: bool) -> None:
@@ -141,8 +88,7 @@ class Received:
             new = ReceivedEvent(record, on_broker=True, app_record=None)
         else:
             new = ReceivedEvent(record.event, False, record if in_app_outbox else None)
-            for block in record.file_blocks:
-                self.blocks.add(block)
+            self._pool(record.file_blocks)
 
         event = new.event
         known = self.events.get(event.content.topic, {}).get(event.topic_sig)
@@ -150,7 +96,25 @@ class Received:
             on_broker = known.on_broker or new.on_broker
             new = ReceivedEvent(known.event, on_broker, known.app_record or new.app_record)
         else:
-            for block in event.content.blocks:
-                self.blocks.add(block)
+            self._pool(event.content.blocks)
             verify_event(event)
         self.events.setdefault(event.content.topic, {})[event.topic_sig] = new
+        self.numbers.add((event.content.publisher.value, event.content.seq))
+
+    def _pool(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            encoded = block.encode()
+            block_id = block_id_of(encoded)
+            held = self.blocks.maps[0].setdefault(block_id, encoded)
+            has_header = block.content.commit_header.value is not None
+            if held != encoded or (has_header and len(self.blocks.maps) > 1):
+                self._variants.setdefault(block_id, {held}).add(encoded)
+
+    def _choose_variant(self, block_id: bytes, variants: set[bytes]) -> None:
+        """Keep the variant whose key opens the block's header, or else the caller's block."""
+        for variant in sorted(variants):
+            self.blocks[block_id] = variant
+            with suppress(StashoWireError):
+                if ObjectReader(self.blocks, self.limits).header(block_id):
+                    return
+        self.blocks[block_id] = self.blocks.parents.get(block_id, variant)

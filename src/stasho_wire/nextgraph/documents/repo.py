@@ -28,7 +28,7 @@ from stasho_wire.nextgraph.documents.document import (
     find_branch,
 )
 from stasho_wire.nextgraph.documents.received import Received, ReceivedEvent
-from stasho_wire.nextgraph.encoding.schema import ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError, add_place, without_traceback
 from stasho_wire.nextgraph.history.result import (
@@ -41,6 +41,7 @@ from stasho_wire.nextgraph.history.result import (
 from stasho_wire.nextgraph.history.trust import Trust, store_overlay
 from stasho_wire.nextgraph.history.verify import Verified
 from stasho_wire.nextgraph.history.walk import walk_branch
+from stasho_wire.nextgraph.keys import inner_overlay
 from stasho_wire.nextgraph.limits import ItemBudget, Limits
 from stasho_wire.nextgraph.rdf import LanguageLiteral, Literal, NamedNode, TypedLiteral
 from stasho_wire.nextgraph.signed.events import commit_of
@@ -114,6 +115,11 @@ class Repo:
         """The commits that count on its branch of this type, if it has one."""
         branch = find_branch(self.branches, branch_type)
         return effective_commits(branch.history) if branch else []
+
+    def inner_overlay(self) -> OverlayId | None:
+        """The ID by which a broker finds this repo, if it is a store that has its own secret."""
+        holder = self if self.is_private_store else find_branch(self.branches, BranchType.OVERLAY)
+        return inner_overlay(self.id, holder.read_cap.key) if holder else None
 
     def _read_branches(self) -> None:
         self._read_branch(self.id, BranchType.ROOT, {self.root.topic: self.read_cap}, self._trust)

@@ -146,8 +146,8 @@ class Uint(Codec):
     def read(self, reader: Reader) -> int:
         return int.from_bytes(reader.take(self.size), "little")
 
-    def write(self, value: object, writer: Writer) -> None:
-        if not isinstance(value, int) or not 0 <= value < 1 << 8 * self.size:
+    def write(self, value: int, writer: Writer) -> None:
+        if not 0 <= value < 1 << 8 * self.size:
             raise CodecError(f"expected an unsigned integer of {8 * self.size} bits")
         writer.append(value.to_bytes(self.size, "little"))
 
@@ -161,15 +161,18 @@ class Data(Codec):
     def read(self, reader: Reader) -> Buffer:
         return reader.take(self.size) if self.size else reader.payload()
 
-    def write(self, value: object, writer: Writer) -> None:
-        if not isinstance(value, Buffer):
-            raise CodecError("expected bytes")
+    def write(self, value: Buffer, writer: Writer) -> None:
         length = memoryview(value).nbytes
         if self.size is None:
             writer.varint(length)
         elif length != self.size:
             raise CodecError(f"expected {self.size} bytes")
         writer.append(value)
+
+
+def require_size(value: Buffer, size: int, name: str) -> bytes:
+    """The value as bytes. Raises `MalformedError` for another size, without quoting the value."""
+    return Data(size).encode(value, name)
 
 
 class Text(Codec):
@@ -179,11 +182,9 @@ class Text(Codec):
         except UnicodeError:
             raise CodecError("the text is not UTF-8") from None
 
-    def write(self, value: object, writer: Writer) -> None:
-        if not isinstance(value, str):
-            raise CodecError("expected text")
+    def write(self, value: str, writer: Writer) -> None:
         try:
-            Data().write(value.encode(), writer)
+            Data().write(bytes(value, "utf-8"), writer)
         except UnicodeError:
             raise CodecError("the text holds half a surrogate pair") from None
 

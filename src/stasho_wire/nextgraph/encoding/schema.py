@@ -30,7 +30,7 @@ from typing import (
     get_type_hints,
 )
 
-from stasho_wire.nextgraph.arguments import check, checked
+from stasho_wire.errors import MalformedError
 from stasho_wire.nextgraph.encoding import bare
 from stasho_wire.nextgraph.encoding.bare import V0, Codec, CodecError, Data, Reader, Uint, Writer
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, ItemBudget, Limits
@@ -42,9 +42,9 @@ class Layout:
     _codec: ClassVar[Codec]
 
     @classmethod
-    @checked
-    def decode(cls, data: bytes, *, limits: Limits = DEFAULT_LIMITS) -> Self:
+    def decode(cls, data: bare.Buffer, *, limits: Limits = DEFAULT_LIMITS) -> Self:
         """Read exactly one value. Raises `MalformedError`, or `LimitError`."""
+        data = bytes(memoryview(data))
         value: Self = cls._codec.decode(data, cls.__name__, budget=ItemBudget(limits, len(data)))
         return value
 
@@ -154,7 +154,7 @@ class _CurveKey(Codec):
     def read(self, reader: Reader) -> bytes:
         return X25519Key(reader.take(32)) if reader.tag(2) else reader.take(32)
 
-    def write(self, value: object, writer: Writer) -> None:
+    def write(self, value: bytes, writer: Writer) -> None:
         writer.varint(isinstance(value, X25519Key))
         Data(32).write(value, writer)
 
@@ -186,9 +186,8 @@ class ObjectRef(Struct):
     key: SymKey
 
     def __post_init__(self) -> None:
-        for name, value in ("id", self.id), ("key", self.key):
-            if type(value) is not bytes or len(value) != 32:
-                object.__setattr__(self, name, check(value, Data32, f"ObjectRef.{name}"))
+        if not len(self.id) == len(self.key) == 32:
+            raise MalformedError("an ObjectRef's id and key must be 32 bytes each")
 
 
 class OverlayId(Choice, kinds={"Outer": Data32, "Inner": Data32, "Global": None}):

@@ -8,18 +8,15 @@ A timestamp is a u32 of whole minutes since 2022-02-22 22:22 UTC.
 
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, Self
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nextgraph.arguments import check, checked
 from stasho_wire.nextgraph.encoding.bare import Codec
 from stasho_wire.nextgraph.encoding.schema import (
     CURVE_KEY,
     TAGGED_32,
-    Data32,
     ObjectRef,
     OverlayId,
     codec_of,
@@ -57,7 +54,6 @@ def id_to_text(value: bytes | OverlayId) -> str:
     return urlsafe_b64encode(encoded[::-1]).decode()
 
 
-@checked
 def id_from_text(text: str) -> bytes:
     """The 32 bytes of an ID or a key. Raises `MalformedError`."""
     if not re.fullmatch(_ID, text):
@@ -66,18 +62,18 @@ def id_from_text(text: str) -> bytes:
     return value
 
 
-@checked
 def ref_to_text(ref: ObjectRef, kind: Literal["j", "c", "s", "r"] = "j") -> str:
     """The text of an object (j), a commit (c), a signature (s) or a read cap (r), key included.
 
     Raises `MalformedError`.
     """
+    if kind not in ("j", "c", "s", "r"):
+        raise MalformedError('kind must be "j", "c", "s" or "r"')
     if kind == "r":
         return f"r:{urlsafe_b64encode(ref.encode()).decode()}"
     return f"{kind}:{id_to_text(ref.id)}:k:{id_to_text(ref.key)}"
 
 
-@checked
 def ref_from_text(text: str) -> ObjectRef:
     """Read what `ref_to_text` gives, with or without `did:ng:`. Raises `MalformedError`."""
     match = re.fullmatch(_REF, text)
@@ -123,7 +119,6 @@ class Uri:
     profile: tuple[str, bytes] | None = None
 
     @classmethod
-    @checked
     def parse(cls, text: str) -> Self:
         """Read any of the forms, with or without `did:ng:`. Raises `MalformedError`."""
         parts = _match_uri(text.removeprefix(_PREFIX))
@@ -156,33 +151,26 @@ class Uri:
     def __str__(self) -> str:
         parts = []
         for tag, name in _ID_FIELDS.items():
-            value = check(getattr(self, name), Data32 | OverlayId | None, name)
+            value = getattr(self, name)
             if value is not None:
                 parts.append(f"{tag}:{id_to_text(value)}")
         if self.name is not None:
             parts.append(f"a:{self.name}")
-        for pair in check(self.objects, Iterable[object], "objects"):
-            kind, ref = _pair(pair, "each of objects")
+        for kind, ref in self.objects:
             parts.append(ref_to_text(ref, kind))
         if self.signature is not None:
             parts.append(ref_to_text(self.signature, "s"))
         if self.locator is not None:
             parts.append(f"l:{self.locator}")
         if self.profile is not None:
-            kind, profile_id = _pair(self.profile, "profile")
-            parts.append(f"{kind}:{id_to_text(profile_id)}")
+            profile_kind, profile_id = self.profile
+            parts.append(f"{profile_kind}:{id_to_text(profile_id)}")
         text = ":".join(parts)
         read_back = _match_uri(text)
         # Without its repo, a branch or a name would read as a profile.
         if read_back is None or ("profile" in read_back) != (self.profile is not None):
             raise MalformedError("the Uri's fields make none of its forms")
         return _PREFIX + text
-
-
-def _pair(value: object, name: str) -> tuple[Any, Any]:
-    if not isinstance(value, tuple) or len(value) != 2:
-        raise MalformedError(f"{name} must be a pair")
-    return value
 
 
 def _match_uri(text: str) -> dict[str, str] | None:
@@ -197,10 +185,10 @@ def to_timestamp(when: datetime | float) -> int:
 
     Raises `MalformedError`.
     """
-    if isinstance(when, datetime) and when.utcoffset() is not None:
+    if isinstance(when, datetime):
+        if when.utcoffset() is None:
+            raise MalformedError("a datetime must have a time zone")
         when = when.timestamp()
-    if not isinstance(when, int | float):
-        raise MalformedError("when must be Unix seconds, or a datetime with a time zone")
     if not _EPOCH.timestamp() <= when < _EPOCH.timestamp() + 60 * 2**32:
         raise MalformedError("a time must be from 2022-02-22 22:22 UTC to 2**32 minutes later")
     return int(when - _EPOCH.timestamp()) // 60
@@ -209,6 +197,6 @@ def to_timestamp(when: datetime | float) -> int:
 def from_timestamp(timestamp: int) -> datetime:
     """The minute that a timestamp names, in UTC. Raises `MalformedError`."""
     last = (datetime.max.replace(tzinfo=UTC) - _EPOCH) // timedelta(minutes=1)
-    if not isinstance(timestamp, int) or not 0 <= timestamp <= last:
+    if not 0 <= timestamp <= last:
         raise MalformedError("timestamp must be whole minutes, from 0 to the end of year 9999")
     return _EPOCH + timedelta(minutes=timestamp)

@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError, UnauthorizedError
-from stasho_wire.nextgraph.arguments import Blocks, checked
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, OverlayId, Refs, ref_tuple
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId, Refs, ref_tuple
 from stasho_wire.nextgraph.errors import MissingBlockError
 from stasho_wire.nextgraph.history.copies import merge_copies
 from stasho_wire.nextgraph.history.dag import Dag, Node, Refusals, open_commits
@@ -20,22 +19,22 @@ from stasho_wire.nextgraph.history.rules import check_rules, choose_branch
 from stasho_wire.nextgraph.history.trust import Trust
 from stasho_wire.nextgraph.history.verify import Commits, CommitVerifier, SignedCommit, Verified
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
+from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader
 
 OnError: TypeAlias = Callable[[ObjectRef, StashoWireError], object]
 
 
-@checked
 def read_history(
     blocks: Blocks,
     read_cap: ObjectRef,
     heads: Refs,
     *,
-    convergence_keys: Iterable[Data32] = (),
+    convergence_keys: Iterable[bytes] = (),
     trust_heads: bool = False,
-    branch_id: Data32 | None = None,
+    branch_id: bytes | None = None,
     root_heads: Refs = (),
-    writers: Iterable[Data32] = (),
+    writers: Iterable[bytes] = (),
     overlay: OverlayId | None = None,
     on_error: OnError | None = None,
     dialect: Dialect | None = None,

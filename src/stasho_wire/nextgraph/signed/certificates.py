@@ -8,9 +8,8 @@ from contextlib import suppress
 
 from stasho_wire.errors import LimitError, SignatureError, UnsupportedSignatureError
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import Repository
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.layouts import (
     Certificate,
@@ -22,11 +21,11 @@ from stasho_wire.nextgraph.layouts import (
 )
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.signed.threshold import threshold_sign, threshold_verify
+from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 
-@checked
-def sign_certificate(content: CertificateContent, repo_key: Data32) -> Certificate:
+def sign_certificate(content: CertificateContent, repo_key: bytes) -> Certificate:
     """A repo's first certificate. `content.previous` is the Repository commit's body.
 
     Raises `MalformedError`.
@@ -35,8 +34,7 @@ def sign_certificate(content: CertificateContent, repo_key: Data32) -> Certifica
     return Certificate(content, CertificateSignature("Repo", signature))
 
 
-@checked
-def sign_commits(commit_ids: Iterable[Data32], share: Data32, certificate: ObjectRef) -> Signature:
+def sign_commits(commit_ids: Iterable[bytes], share: bytes, certificate: ObjectRef) -> Signature:
     """The owners' Signature, for a SyncSignature or AsyncSignature commit to refer to.
 
     Raises `MalformedError`, or `InvalidKeyError` if `share` is no secret share.
@@ -46,9 +44,8 @@ def sign_commits(commit_ids: Iterable[Data32], share: Data32, certificate: Objec
     return Signature(content, signature, certificate)
 
 
-@checked
 def verify_certificate(
-    ref: ObjectRef, blocks: Blocks, repo_id: Data32, *, limits: Limits = DEFAULT_LIMITS
+    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
 ) -> Certificate:
     """The certificate, once its whole chain is proven to be this repo's.
 
@@ -58,9 +55,8 @@ def verify_certificate(
     return prove_certificate(ref, ObjectReader(blocks, limits), repo_id, {})
 
 
-@checked
 def verify_signature(
-    ref: ObjectRef, blocks: Blocks, repo_id: Data32, *, limits: Limits = DEFAULT_LIMITS
+    ref: ObjectRef, blocks: Blocks, repo_id: bytes, *, limits: Limits = DEFAULT_LIMITS
 ) -> Signature:
     """The Signature, once proven to be this repo's. It covers the IDs in `content.commits`.
 
@@ -88,7 +84,7 @@ def prove_certificate(
     unproven: dict[ObjectRef, Certificate] = {}
     link = ref
     while link not in proven:
-        if len(unproven) == reader.limits.certificates:
+        if len(unproven) >= reader.limits.certificates:
             raise LimitError(
                 f"certificate {ref.id.hex()}: its chain is longer than {len(unproven)} "
                 "(Limits.certificates)"

@@ -7,7 +7,7 @@ trying known keys against the author digest.
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 from stasho_wire.errors import (
     ContentUnavailableError,
@@ -16,9 +16,8 @@ from stasho_wire.errors import (
     UnauthorizedError,
 )
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import CommitBody
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, OverlayId, Refs, ref_tuple
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId, Refs, ref_tuple
 from stasho_wire.nextgraph.encoding.text import to_timestamp
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import (
@@ -29,7 +28,7 @@ from stasho_wire.nextgraph.layouts import (
     QuorumType,
 )
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
-from stasho_wire.nextgraph.storage.blocks import BlockStore
+from stasho_wire.nextgraph.storage.blocks import Blocks, BlockStore
 from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader, write_object
 
 _KEYED = ("deps", "acks", "nacks")
@@ -79,7 +78,6 @@ class OpenedCommit:
         return tuple(map(ObjectRef, getattr(self.header, name), getattr(header_keys, name)))
 
 
-@checked
 def open_commit(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> OpenedCommit:
     """Read a commit and its header. Its body is `read_object(commit.content.body, blocks)`.
 
@@ -104,8 +102,7 @@ def read_body(ref: ObjectRef, reader: ObjectReader, *kinds: type) -> Any:
     return reader.read(reader.read(ref, Commit).content.body, *kinds)
 
 
-@checked
-def verify_commit(opened: OpenedCommit, signers: Iterable[Data32], overlay: OverlayId) -> bytes:
+def verify_commit(opened: OpenedCommit, signers: Iterable[bytes], overlay: OverlayId) -> bytes:
     """The one of these public keys that signed the commit. `overlay` is the store's outer one.
 
     Raises `UnauthorizedError` if none is its author, and `SignatureError` if it is forged.
@@ -129,14 +126,13 @@ def find_author(commit: Commit, authors: Mapping[bytes, bytes]) -> bytes:
     return authors[commit.content.author]
 
 
-@checked
 def write_commit(
-    body: Annotated[CommitBody, "a commit body"],
-    private_key: Data32,
+    body: CommitBody,
+    private_key: bytes,
     *,
-    branch_id: Data32,
+    branch_id: bytes,
     overlay: OverlayId,
-    convergence_key: Data32,
+    convergence_key: bytes,
     acks: Refs = (),
     deps: Refs = (),
     files: Refs = (),
@@ -144,7 +140,7 @@ def write_commit(
     ndeps: Refs = (),
     nfiles: Refs = (),
     compact: bool = False,
-    perms: Iterable[Data32] = (),
+    perms: Iterable[bytes] = (),
     quorum: QuorumType = QuorumType.NO_SIGNING,
     metadata: bytes = b"",
     clock: Callable[[], float] = time.time,
@@ -157,6 +153,8 @@ def write_commit(
     for the five bodies that `encode_object` lists. Bad arguments raise `MalformedError`, and then
     nothing is added to `into`.
     """
+    if not isinstance(body, CommitBody):  # `write_object` would take any object, or bytes.
+        raise MalformedError("body must be a commit body")
     header, header_keys = _make_header(
         compact, acks=acks, deps=deps, files=files, nacks=nacks, ndeps=ndeps, nfiles=nfiles
     )

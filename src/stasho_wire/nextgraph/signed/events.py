@@ -14,11 +14,9 @@ from stasho_wire.errors import (
     WrongKeyError,
 )
 from stasho_wire.nextgraph import bodies, keys
-from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.encoding.schema import (
     U64,
     Choice,
-    Data32,
     Digest,
     ObjectRef,
     OverlayId,
@@ -31,7 +29,7 @@ from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import Block, Commit, Signature
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.nextgraph.signed.commits import OpenedCommit, read_body, read_commit
-from stasho_wire.nextgraph.storage.blocks import tree_blocks
+from stasho_wire.nextgraph.storage.blocks import Blocks, tree_blocks
 from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 _COMMIT_KEY = "NextGraph Event Commit ObjectKey ChaCha20 key"
@@ -61,9 +59,8 @@ class Event(Versioned):
     topic_sig: Sig
     peer_sig: Sig
 
-    @checked
     def open(
-        self, *, repo_id: Data32, branch_id: Data32, topic: Data32, read_cap: ObjectRef
+        self, *, repo_id: bytes, branch_id: bytes, topic: bytes, read_cap: ObjectRef
     ) -> tuple[ObjectRef, dict[bytes, bytes]]:
         """Check both signatures, and return the commit's reference and the blocks.
 
@@ -110,15 +107,14 @@ def commit_of(event: Event, repo_id: bytes, branch_id: bytes, read_cap: ObjectRe
     return ObjectRef(content.blocks[0].id, cipher.update(content.key))
 
 
-@checked
 def write_event(
     ref: ObjectRef,
     blocks: Blocks,
     *,
     read_cap: ObjectRef,
-    topic_key: Data32,
-    peer_key: Data32,
-    seq: U64,
+    topic_key: bytes,
+    peer_key: bytes,
+    seq: int,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Event:
     """The event that publishes the commit `ref`, with the blocks that a subscriber needs.

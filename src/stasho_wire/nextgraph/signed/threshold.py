@@ -10,10 +10,7 @@ from cryptography.hazmat.primitives.ciphers import CipherContext
 from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
 
 from stasho_wire.errors import InvalidKeyError, SignatureError
-from stasho_wire.nextgraph.arguments import checked
-from stasho_wire.nextgraph.encoding.schema import Data32
 from stasho_wire.nextgraph.keys import chacha20
-from stasho_wire.nextgraph.layouts import G1, G2
 
 _X = -0xD201000000010000  # the parameter that defines the curve
 _MODULUS = (_X - 1) ** 2 * (_X**4 - _X**2 + 1) // 3 + _X
@@ -58,8 +55,7 @@ def new_share(entropy: bytes) -> bytes:
     return Scalar.from_le_bytes_mod_order(entropy).to_le_bytes()
 
 
-@checked
-def threshold_public_key(share: Data32) -> bytes:
+def threshold_public_key(share: bytes) -> bytes:
     """The public key of a secret share. NextGraph's threshold is 0, so a share is the whole key.
 
     Raises `InvalidKeyError` if `share` is no secret share.
@@ -67,14 +63,12 @@ def threshold_public_key(share: Data32) -> bytes:
     return (G1Point() * _scalar(share)).to_compressed_bytes()
 
 
-@checked
-def threshold_sign(message: bytes, share: Data32) -> bytes:
+def threshold_sign(message: bytes, share: bytes) -> bytes:
     """The 96-byte signature of `message` by a secret share. Raises `InvalidKeyError`."""
     return (hash_to_g2(message) * _scalar(share)).to_compressed_bytes()
 
 
-@checked
-def threshold_verify(message: bytes, signature: G2, public_key: G1) -> None:
+def threshold_verify(message: bytes, signature: bytes, public_key: bytes) -> None:
     """Raise `SignatureError` unless the set with this public key signed `message`."""
     key = _point(G1Point, public_key, "public key")
     signed = _point(G2Point, signature, "signature")

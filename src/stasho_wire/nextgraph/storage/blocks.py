@@ -4,14 +4,14 @@ The cipher has no tag, so only the ID protects a block: none is decrypted before
 The ID does not cover `commit_header_key`.
 """
 
-from collections.abc import Iterable, Iterator, MutableMapping, Sequence
-from typing import NamedTuple, TypeAlias, cast
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from blake3 import blake3
 
 from stasho_wire.errors import HashMismatchError, LimitError, MalformedError, WrongKeyError
-from stasho_wire.nextgraph.arguments import Blocks
-from stasho_wire.nextgraph.encoding.bare import Buffer
+from stasho_wire.nextgraph.encoding.bare import Buffer, require_size
 from stasho_wire.nextgraph.encoding.schema import ObjectRef, codec_of
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.keys import chacha20
@@ -29,7 +29,18 @@ BLOCK_OVERHEAD = 12  # the bytes of a leaf that are not its data
 REF_SIZE = 66  # the bytes that a parent needs for each child
 NO_HEADER = CommitHeaderObject("None")
 
+Blocks: TypeAlias = Mapping[bytes, Buffer]  # encoded, by ID
 BlockStore: TypeAlias = MutableMapping[bytes, bytes]
+
+
+class BlockPool(ChainMap[bytes, Any]):
+    """New blocks, in front of mappings that are only ever read."""
+
+    # A caller's mapping may fetch a block when it is asked for one, so `in` has to ask.
+    __contains__ = Mapping.__contains__
+
+    def __repr__(self) -> str:
+        return "BlockPool(...)"  # A commit's root block holds the key to its header.
 
 
 class OpenedBlock(NamedTuple):
@@ -48,8 +59,6 @@ def fetch_block(block_id: bytes, blocks: Blocks, *, borrow: bool = True) -> Bloc
             error = MissingBlockError("it was not supplied")
             error.block_id = block_id
             raise error from None
-        if not isinstance(encoded, Buffer):
-            raise MalformedError("each value of blocks must be bytes")
         if len(encoded) > MAX_BLOCK_SIZE:
             raise LimitError(f"it is longer than {MAX_BLOCK_SIZE} bytes")
         encoded = bytes(encoded)
@@ -105,8 +114,6 @@ def tree_blocks(
 
 def round_block_size(requested: int) -> int:
     """The block size that NextGraph uses when it is asked for this one."""
-    if requested < 0:
-        raise MalformedError("block_size must be a number of bytes")
     rounded_up = requested + -requested % MIN_BLOCK_SIZE
     return min(max(rounded_up, MIN_BLOCK_SIZE), MAX_BLOCK_SIZE)
 
@@ -117,7 +124,8 @@ class TreeWriter:
     def __init__(
         self, convergence_key: bytes, store: BlockStore, mark: CommitHeaderObject = NO_HEADER
     ) -> None:
-        self._convergence_key, self._store, self._mark = convergence_key, store, mark
+        self._convergence_key = require_size(convergence_key, 32, "convergence_key")
+        self._store, self._mark = store, mark
         # Reused, because fresh memory for each block costs more than the cipher does.
         self._ciphertext = memoryview(bytearray())
 

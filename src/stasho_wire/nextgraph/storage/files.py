@@ -7,12 +7,11 @@ does not fit the shape is refused, so every way of reading a file gives the same
 from collections.abc import Iterable, Iterator
 from functools import partial
 from io import BytesIO
-from typing import Annotated, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from stasho_wire.errors import LimitError, MalformedError, WriteRefusedError
-from stasho_wire.nextgraph.arguments import Blocks, check, checked
 from stasho_wire.nextgraph.encoding.bare import Buffer
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.layouts import CommitHeaderObject, FileMeta, SmallFile
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS, Limits
@@ -20,6 +19,7 @@ from stasho_wire.nextgraph.storage.blocks import (
     BLOCK_OVERHEAD,
     MAX_BLOCK_SIZE,
     REF_SIZE,
+    Blocks,
     BlockStore,
     OpenedBlock,
     TreeWriter,
@@ -38,15 +38,12 @@ class _Stream(Protocol):
     def read(self, size: int, /) -> Buffer: ...
 
 
-FileData: TypeAlias = Annotated[
-    Buffer | _Stream | Iterable[Buffer], "bytes, a binary stream or an iterable of bytes"
-]
+FileData: TypeAlias = Buffer | _Stream | Iterable[Buffer]
 
 
-@checked
 def write_file(
     data: FileData,
-    convergence_key: Data32,
+    convergence_key: bytes,
     content_type: str = "application/octet-stream",
     *,
     metadata: bytes = b"",
@@ -98,22 +95,20 @@ def _file_meta(content_type: str, metadata: bytes, total_size: int, block_size: 
     return FileMeta(content_type, metadata, total_size, chunk_size, arity, depth)
 
 
-def _buffers(data: FileData) -> Iterator[memoryview]:
+def _buffers(data: FileData) -> Iterable[Buffer]:
     if isinstance(data, Buffer):
-        view = memoryview(data)
-        # Only a contiguous view that is not empty can be cast to plain bytes without a copy.
-        yield view.cast("B") if view.c_contiguous and view.nbytes else memoryview(bytes(view))
-        return
+        return [data]
     if isinstance(data, _Stream):
-        data = iter(partial(data.read, _STREAM_STEP), b"")
-    for chunk in data:
-        yield memoryview(check(chunk, bytes, "a chunk of data"))
+        return iter(partial(data.read, _STREAM_STEP), b"")
+    # Each is copied, since the caller may refill one buffer.
+    return (memoryview(chunk).tobytes() for chunk in data)
 
 
-def _cut(buffers: Iterable[memoryview], size: int) -> Iterator[Buffer]:
+def _cut(buffers: Iterable[Buffer], size: int) -> Iterator[Buffer]:
     """The same bytes in pieces of `size`. A piece is valid only until the next is asked for."""
     gathered, filled = bytearray(), 0
-    for rest in buffers:
+    for buffer in buffers:
+        rest = memoryview(buffer).cast("B")
         while rest:
             piece, rest = rest[: size - filled], rest[size - filled :]
             if len(piece) == size:
@@ -138,7 +133,6 @@ class RandomAccessFile:
     content_type: str
     metadata: bytes
 
-    @checked
     def __init__(self, ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> None:
         self._id, self._blocks, self._limits = ref.id, blocks, limits
         # The last block opened at each height, which is what a nearby read needs again.
@@ -189,12 +183,10 @@ class RandomAccessFile:
             yield piece
 
     def _end(self, offset: int, size: int | None) -> int:
-        if not isinstance(offset, int) or offset < 0:
-            raise MalformedError("offset must be an integer, 0 or more")
         if size is None or size == -1:
-            return self.size
-        if not isinstance(size, int) or size < 0:
-            raise MalformedError("size must be an integer, 0 or more; or None or -1 for the rest")
+            size = self.size
+        if min(offset, size) < 0:
+            raise MalformedError("offset and size cannot be negative, but for a size of -1")
         return min(offset + size, self.size)
 
     def _open_root(self, ref: ObjectRef) -> tuple[FileMeta, ObjectRef]:

@@ -9,14 +9,13 @@ bodies a writer must be told the dialect. A reader takes the one that fits, and 
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph import layouts
-from stasho_wire.nextgraph.arguments import Blocks, checked
 from stasho_wire.nextgraph.bodies import AddInboxCap, CommitBody
 from stasho_wire.nextgraph.encoding.bare import V0, Buffer, Codec, OneOf
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef, codec_of
+from stasho_wire.nextgraph.encoding.schema import ObjectRef, codec_of
 from stasho_wire.nextgraph.errors import MissingBlockError, within
 from stasho_wire.nextgraph.layouts import (
     Block,
@@ -31,6 +30,7 @@ from stasho_wire.nextgraph.storage.blocks import (
     MIN_BLOCK_SIZE,
     NO_HEADER,
     REF_SIZE,
+    Blocks,
     BlockStore,
     TreeWriter,
     fetch_block,
@@ -196,7 +196,6 @@ def _decode(data: bytes, dialect: Dialect | None, budget: ItemBudget) -> Any:
     return readings[0]
 
 
-@checked
 def read_object_bytes(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAULT_LIMITS) -> bytes:
     """An object's encoded ObjectContent, with every block checked against its ID.
 
@@ -206,7 +205,6 @@ def read_object_bytes(ref: ObjectRef, blocks: Blocks, *, limits: Limits = DEFAUL
     return b"".join(ObjectReader(blocks, limits).leaves(ref))
 
 
-@checked
 def read_object(
     ref: ObjectRef,
     blocks: Blocks,
@@ -223,19 +221,16 @@ def read_object(
     return content
 
 
-@checked
 def decode_object(
     data: bytes, *, dialect: Dialect | None = None, limits: Limits = DEFAULT_LIMITS
 ) -> ObjectContent:
     """The value that an encoded ObjectContent holds. Raises `MalformedError` or `LimitError`."""
+    data = bytes(memoryview(data))
     content: ObjectContent = _decode(data, dialect, ItemBudget(limits, len(data)))
     return content
 
 
-@checked
-def encode_object(
-    content: Annotated[ObjectContent, "an ObjectContent"], *, dialect: Dialect | None = None
-) -> bytes:
+def encode_object(content: ObjectContent, *, dialect: Dialect | None = None) -> bytes:
     """The encoded ObjectContent. Raises `MalformedError`, which names a field that is wrong.
 
     AddInboxCap, AddSignerCap, RemoveSignerCap, WalletUpdate and StoreUpdate need `dialect`: that
@@ -249,10 +244,9 @@ def encode_object(
     return _CODECS[dialect or "current"].encode(content, "ObjectContent")
 
 
-@checked
 def write_object(
-    content: Annotated[ObjectContent | Buffer, "an ObjectContent or its encoding"],
-    convergence_key: Data32,
+    content: ObjectContent | Buffer,
+    convergence_key: bytes,
     *,
     header: CommitHeader | None = None,
     block_size: int = MIN_BLOCK_SIZE,

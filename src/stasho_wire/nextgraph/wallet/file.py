@@ -18,7 +18,6 @@ from nacl.secret import Aead
 
 from stasho_wire.errors import InvalidKeyError, MalformedError, TamperedError, WrongKeyError
 from stasho_wire.nextgraph import keys
-from stasho_wire.nextgraph.arguments import checked
 from stasho_wire.nextgraph.encoding.bare import Data
 from stasho_wire.nextgraph.encoding.schema import CURVE_KEY, U8, U32, U64, PubKey, Sig, Struct
 from stasho_wire.nextgraph.errors import within
@@ -98,7 +97,6 @@ class LegacyWalletFile(Struct):
     sig: Sig
 
 
-@checked
 def open_wallet(
     file: bytes,
     *,
@@ -122,7 +120,7 @@ def open_wallet(
     else:
         raise MalformedError("pass both mnemonic= and pin=, or password= alone")
 
-    wallet = _decode_file(file)
+    wallet = _decode_file(bytes(memoryview(file)))
     content = wallet.content
     with within("wallet", wallet.id):
         # Checked first, so that a damaged file is never blamed on the secret.

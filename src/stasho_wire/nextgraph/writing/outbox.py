@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from stasho_wire.errors import LimitError, UnauthorizedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies, keys
-from stasho_wire.nextgraph.arguments import Blocks
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.discovery import Documents
 from stasho_wire.nextgraph.documents.document import Document, DocumentBranch, find_branch
@@ -18,6 +17,7 @@ from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
 from stasho_wire.nextgraph.rdf import NamedNode
 from stasho_wire.nextgraph.signed.commits import read_body, write_commit
 from stasho_wire.nextgraph.signed.events import OutboxRecord, write_event
+from stasho_wire.nextgraph.storage.blocks import BlockPool, Blocks, BlockStore
 from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader, encode_object
 
 _ROOT_DEFINITIONS = bodies.RootBranch, bodies.UpdateRootBranch
@@ -98,16 +98,6 @@ def _root_definition(document: Document) -> bodies.RootBranch | bodies.UpdateRoo
     raise WriteRefusedError(f"repo {id_to_text(document.repo_id)} has no verified RootBranch")
 
 
-class _WrittenBlocks(dict[bytes, bytes]):
-    """New blocks, in front of those that were read."""
-
-    def __init__(self, earlier: Blocks) -> None:
-        self._earlier = earlier
-
-    def __missing__(self, block_id: bytes) -> bytes:
-        return bytes(self._earlier[block_id])
-
-
 class Outbox:
     """One writer's records, each with the keys of its branch."""
 
@@ -120,7 +110,7 @@ class Outbox:
         random: Callable[[int], bytes],
     ) -> None:
         self.user_key, self.random, self._dialect, self._clock = user_key, random, dialect, clock
-        self.blocks = _WrittenBlocks(earlier)
+        self.blocks = BlockPool({}, cast(BlockStore, earlier))
         self.records: list[tuple[bytes, BranchKeys]] = []
         # A new peer each time, so that no sequence number is ever used twice with one key.
         self._peer_key = random(32)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import pyoxigraph as ox
 
@@ -10,6 +10,7 @@ from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.nextgraph.crdt.graph import map_terms
 from stasho_wire.nextgraph.crdt.ntriples import made_valid
 from stasho_wire.nextgraph.encoding.bare import MAX_NESTING
+from stasho_wire.nextgraph.encoding.schema import codec_of
 from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.rdf import (
     AnonymousNode,
@@ -21,7 +22,7 @@ from stasho_wire.nextgraph.rdf import (
     TypedLiteral,
 )
 
-AnyTriple: TypeAlias = Annotated[Triple | ox.Triple | ox.Quad, "a Triple, ours or pyoxigraph's"]
+AnyTriple: TypeAlias = Triple | ox.Triple | ox.Quad
 
 
 def as_triple(value: AnyTriple, name: str) -> Triple:
@@ -31,12 +32,13 @@ def as_triple(value: AnyTriple, name: str) -> Triple:
             if not isinstance(value.graph_name, ox.DefaultGraph):
                 raise MalformedError("a document has no named graphs: pass the quad's .triple")
             value = value.triple
-        triple = value if isinstance(value, Triple) else _from_oxigraph(value, MAX_NESTING)
-        triple.encode()
+        triple: Triple = _from_oxigraph(value, MAX_NESTING)
+        codec_of(Triple).encode(triple, "Triple")
     return triple
 
 
 def _from_oxigraph(term: object, depth_left: int) -> Any:
+    """Our own form of one of pyoxigraph's terms or triples. Any other value is left as it is."""
     if isinstance(term, ox.NamedNode):
         return NamedNode(term.value)
     if isinstance(term, ox.BlankNode):
@@ -47,11 +49,12 @@ def _from_oxigraph(term: object, depth_left: int) -> Any:
         if term.language is not None:
             return LanguageLiteral(term.value, term.language)
         return TypedLiteral(term.value, term.datatype.value)
-    assert isinstance(term, ox.Triple)
+    if not isinstance(term, ox.Triple):
+        return term
     if not depth_left:
         raise LimitError(f"a Triple is nested more than {MAX_NESTING} deep")
-    subject, value = (_from_oxigraph(part, depth_left - 1) for part in (term.subject, term.object))
-    return Triple(subject, term.predicate.value, value)
+    subject = _from_oxigraph(term.subject, depth_left - 1)
+    return Triple(subject, term.predicate.value, _from_oxigraph(term.object, depth_left - 1))
 
 
 def safe_to_insert(triples: Iterable[Triple], new_node: Callable[[], NamedNode]) -> list[Triple]:

@@ -11,7 +11,6 @@ import pycrdt
 
 from stasho_wire.errors import MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.arguments import checked
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
 from stasho_wire.nextgraph.crdt.yjs import ROOTS
 from stasho_wire.nextgraph.documents.discovery import (
@@ -21,7 +20,7 @@ from stasho_wire.nextgraph.documents.discovery import (
     repo_id_of,
 )
 from stasho_wire.nextgraph.documents.document import HEADER_PREDICATES, DocumentBranch, find_branch
-from stasho_wire.nextgraph.encoding.schema import Data32, ObjectRef
+from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.rdf import Literal, NamedNode, Triple
 from stasho_wire.nextgraph.signed.commits import open_commit
@@ -65,11 +64,10 @@ class DocumentWriter:
     back. A call that raises writes nothing. `repo` is a repo's ID, its `Uri` or the text of that.
     """
 
-    @checked
     def __init__(
         self,
         documents: Documents,
-        user_key: Data32,
+        user_key: bytes,
         *,
         dialect: Dialect | None = None,
         clock: Callable[[], float] = time.time,
@@ -88,10 +86,9 @@ class DocumentWriter:
         self._branches: dict[tuple[bytes, BranchType], WritableBranch] = {}
 
     @classmethod
-    @checked
     def in_new_store(
         cls,
-        user_key: Data32,
+        user_key: bytes,
         *,
         dialect: Dialect = "current",
         clock: Callable[[], float] = time.time,
@@ -161,7 +158,6 @@ class DocumentWriter:
             )
         return publications
 
-    @checked
     def create(
         self,
         *,
@@ -203,7 +199,6 @@ class DocumentWriter:
             self._branches[root.id, kind] = branch
         return root.id
 
-    @checked
     def update(
         self,
         repo: RepoName,
@@ -229,7 +224,6 @@ class DocumentWriter:
         with self._all_or_nothing():
             return branch.change_graph(added, removed)
 
-    @checked
     def set_header(
         self, repo: RepoName, *, title: str | None = None, about: str | None = None
     ) -> ObjectRef:
@@ -244,7 +238,6 @@ class DocumentWriter:
         with self._all_or_nothing():
             return _set_header(branch, {"title": title, "about": about})
 
-    @checked
     def yjs_doc(self, repo: RepoName) -> "pycrdt.Doc[Any]":
         """The document's Yjs value, to edit and then pass to `add_update`.
 
@@ -253,7 +246,6 @@ class DocumentWriter:
         """
         return self._branch(repo_id_of(repo), BranchType.MAIN).yjs_doc()
 
-    @checked
     def add_update(self, repo: RepoName, update: "bytes | pycrdt.Doc[Any]") -> ObjectRef:
         """Write a change to a document's Yjs or Automerge value. Returns the commit's reference.
 
@@ -262,9 +254,10 @@ class DocumentWriter:
         it, after the document's earlier updates.
         """
         branch = self._branch(repo_id_of(repo), BranchType.MAIN)
-        return branch.add_update(update) if isinstance(update, bytes) else branch.add_edits(update)
+        if isinstance(update, pycrdt.Doc):
+            return branch.add_edits(update)
+        return branch.add_update(bytes(memoryview(update)))
 
-    @checked
     def add_file(
         self,
         repo: RepoName,
