@@ -258,6 +258,31 @@ def test_the_builds_answers_to_each_sequence(writer):
             assert str(document.yjs_doc()["ng"]) == cases[name]["value"]
 
 
+@pytest.mark.parametrize("name", ["yjs gap", "am gap then fill", "am saved+orphan first"])
+def test_updates_that_are_out_of_order_are_accepted_as_one(writer, name):
+    case = json.loads(interop("nextgraph/crdt-updates.json").read_bytes())[name]
+    repo_id = writer.create(crdt=Crdt(case["kind"], "data:any"))
+    updates = list(map(unhex, case["updates"]))
+    is_yjs = case["kind"] == "YText"
+    writer.add_update(repo_id, pycrdt.merge_updates(*updates) if is_yjs else b"".join(updates))
+    document = read(writer)[repo_id]
+    assert (len(document.updates), document.problems) == (1, ())
+    assert not is_yjs or str(document.yjs_doc()["ng"]) == case["value"]
+
+
+def test_only_the_absent_change_may_follow_one_that_waits_for_it(writer):
+    case = json.loads(interop("nextgraph/crdt-updates.json").read_bytes())["am in order"]
+    first, second, third = map(unhex, case["updates"])
+    repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
+    for update in first, third:
+        unchecked(writer, repo_id, "Automerge", update)
+    later = ng.DocumentWriter(read(writer), OWNER_KEY)
+    with pytest.raises(MalformedError, match="not known to have"):
+        later.add_update(repo_id, FIRST)
+    later.add_update(repo_id, second)
+    assert read(writer, [writer.records, later.records]).complete
+
+
 def test_a_change_to_an_older_point_of_a_saved_document_cannot_be_checked(writer):
     repo_id = writer.create(crdt=Crdt("Automerge", "data:json"))
     writer.add_update(repo_id, SAVED)

@@ -5,32 +5,34 @@ of the changes that it depends on, an actor, and a number among that actor's cha
 with one actor and number stop NextGraph's sync. One whose dependency is absent does nothing.
 
 Automerge's own library has no stable release for Python, so those fields are read here, and the
-operations are left to the checksum. A saved document lists the actor and number of each of its
-changes, but the hashes of only the latest. An update that needs the others is refused.
+operations are left to the checksum. A saved document lists the actor of each of its changes, but
+the hashes of only the latest. An update that needs the other hashes to be checked is refused.
 """
 
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from hashlib import sha256
-from itertools import accumulate
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from stasho_wire.errors import LimitError, MalformedError
-from stasho_wire.nextgraph.encoding.bare import CodecError, Data, Reader
+from stasho_wire.nextgraph.encoding.bare import CodecError, Data, List, Reader
 from stasho_wire.nextgraph.limits import Limits
 
 _MAGIC = bytes.fromhex("856f4a83")
 _DOCUMENT, _CHANGE, _COMPRESSED_CHANGE = b"\0", b"\1", b"\2"
-_ACTOR_COLUMN, _NUMBER_COLUMN, _COMPRESSED_COLUMN = 1, 3, 8
-
-_Hashes: TypeAlias = dict[tuple[bytes, int], bytes | None]  # by actor and number; None if unknown
+_ACTORS, _HASHES = List(Data()), List(Data(32))  # Lists have the same form as in BARE.
+_ACTOR_COLUMN, _COMPRESSED_ACTOR_COLUMN = 1, 9
 
 
 class _Chunk(NamedTuple):
+    """One change, or a saved document. Each actor in it has the numbers from `first` on."""
+
     is_change: bool
     heads: set[bytes]  # a change's own hash, or the latest ones of a saved document
     deps: set[bytes]
-    hashes: _Hashes
+    first: int
+    last: Counter[bytes]  # by actor
 
 
 class AutomergeState:
@@ -38,74 +40,82 @@ class AutomergeState:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._hashes: _Hashes = {}
-        self._known: set[bytes] = set()
+        self._known: set[bytes] = set()  # the hashes of the changes
+        self._hashes: dict[tuple[bytes, int], set[bytes]] = {}  # by actor and number
+        self._saved: Counter[bytes] = Counter()  # by actor, its last number in a saved document
         self._needed: dict[bytes, bytes] = {}  # each absent dependency, and an update that has it
         self._is_empty = True
 
     def add(self, data: bytes) -> None:
         """Raises `MalformedError` if the update cannot be applied, or `LimitError`."""
-        self._add(data, strict=False)
-
-    def add_new(self, data: bytes) -> None:
-        """Raises unless the app will show all of the update. Discard this state if it does."""
-        if not data:
-            raise MalformedError("it holds no Automerge change")
-        chunks = self._add(data, strict=True)
-        if self._needed:
-            raise MalformedError(
-                "an Automerge change depends on one that the document is not known to have: "
-                "add that one first"
-            )
+        is_first, chunks = self._is_empty, self._read(data)
         for chunk in chunks:
-            for actor, number in chunk.hashes:
-                if number != 1 and (actor, number - 1) not in self._hashes:
-                    raise MalformedError("an Automerge change skips one of its actor's numbers")
-
-    def waiting(self) -> list[bytes]:
-        """The updates with a change that depends on an absent one."""
-        if None in self._hashes.values():
-            return []  # The dependency may be inside a saved document.
-        return list(dict.fromkeys(self._needed.values()))
-
-    def _add(self, data: bytes, strict: bool) -> list[_Chunk]:
-        is_first, self._is_empty = self._is_empty, False
-        try:
-            chunks = list(_ChunkReader(self._limits).chunks(Reader(data)))
-        except (CodecError, zlib.error) as error:
-            raise MalformedError(f"it is not an Automerge change: {error}") from None
-        for chunk in chunks:
-            if not chunk.heads <= self._known:
-                self._add_chunk(chunk, data, strict)
+            self._record(chunk, data)
         # The first update is loaded as a whole document, in which no change can wait for another.
         if is_first and self._needed and chunks[0].is_change:
             self._needed.clear()  # It has failed, and does not also count as waiting.
             raise MalformedError("it is the first, but depends on earlier Automerge changes")
-        return chunks
 
-    def _add_chunk(self, chunk: _Chunk, data: bytes, strict: bool) -> None:
-        for key, new in chunk.hashes.items():
-            old = self._hashes.get(key)
-            if old and new and old != new:
-                raise MalformedError("another Automerge change has the same actor and number")
-            if strict and key in self._hashes and not (old and new):
+    def add_new(self, data: bytes) -> None:
+        """Raises unless the app will show all of the update. Discard this state if it does."""
+        chunks = self._read(data)
+        if not chunks:
+            raise MalformedError("it holds no Automerge change")
+        for chunk in chunks:
+            is_repeat = chunk.heads <= self._known
+            if not is_repeat and self._has_number(chunk, chunk.first):
                 raise MalformedError(
-                    "it has an actor and number that the document has too, and a saved document "
-                    "hides whether they are one change: add only the new changes"
+                    "another Automerge change has the same actor and number, or a saved document "
+                    "hides whether it is another: add only the new changes"
                 )
-            self._hashes[key] = old or new
-        self._known |= chunk.heads
-        for head in chunk.heads:
+            self._record(chunk, data)
+        # Within one update, the changes may come in any order.
+        if self._needed:
+            raise MalformedError(
+                "it depends on earlier Automerge changes that the document is not known to have: "
+                "add those first, or join their bytes to these"
+            )
+        for chunk in chunks:
+            if chunk.is_change and not self._has_number(chunk, chunk.first - 1):
+                raise MalformedError("an Automerge change skips one of its actor's numbers")
+
+    def waiting(self) -> list[bytes]:
+        """The updates with a change that depends on an absent one."""
+        if self._saved.total() > 1:
+            return []  # The dependency may be one of the hashes that a saved document hides.
+        return list(dict.fromkeys(self._needed.values()))
+
+    def _read(self, data: bytes) -> list[_Chunk]:
+        self._is_empty = False
+        try:
+            return list(_ChunkReader(self._limits).chunks(Reader(data)))
+        except (CodecError, IndexError, zlib.error) as error:
+            raise MalformedError(f"it is not an Automerge change: {error}") from None
+
+    def _record(self, chunk: _Chunk, data: bytes) -> None:
+        if len(chunk.last) == 1:  # With only one actor, the head is that actor's last change.
+            [actor_and_number] = chunk.last.items()
+            if self._hashes.setdefault(actor_and_number, chunk.heads) != chunk.heads:
+                raise MalformedError("another Automerge change has the same actor and number")
+        if not chunk.is_change:
+            self._saved |= chunk.last
+        for head in chunk.heads - self._known:
+            self._known.add(head)
             self._needed.pop(head, None)
-        for dep in chunk.deps - self._known:
-            self._needed[dep] = data
+            self._needed |= dict.fromkeys(chunk.deps - self._known, data)
+
+    def _has_number(self, chunk: _Chunk, number: int) -> bool:
+        """Whether one of the chunk's actors has used this number. All count as having used 0."""
+        return any(
+            number <= self._saved[actor] or (actor, number) in self._hashes for actor in chunk.last
+        )
 
 
 class _ChunkReader:
-    """Reads the chunks of one update, within limits on what it may expand to."""
+    """Reads the chunks of one update, within a limit on what it may expand to."""
 
     def __init__(self, limits: Limits) -> None:
-        self._bytes_left, self._rows_left = limits.object_bytes, 10 * limits.items
+        self._bytes_left = limits.object_bytes
 
     def chunks(self, reader: Reader) -> Iterator[_Chunk]:
         while reader.offset < len(reader.data):
@@ -123,42 +133,15 @@ class _ChunkReader:
                 yield self._read_document(Reader(data))
 
     def _read_document(self, reader: Reader) -> _Chunk:
-        actors = [bytes(reader.payload()) for _ in range(reader.count())]
-        heads = [reader.take(32) for _ in range(reader.count())]
+        actors, heads = _ACTORS.read(reader), _HASHES.read(reader)
         change_sizes, operation_sizes = _read_column_sizes(reader), _read_column_sizes(reader)
         columns = {column: reader.take(size) for column, size in change_sizes.items()}
         reader.take(sum(operation_sizes.values()))
-
-        actor_indices = self._read_column(columns, _ACTOR_COLUMN)
-        numbers = list(accumulate(self._read_column(columns, _NUMBER_COLUMN)))
-        try:
-            keys = [(actors[i], number) for i, number in zip(actor_indices, numbers, strict=True)]
-            hashes: _Hashes = dict.fromkeys(keys)
-            if reader.offset < len(reader.data):  # An old document does not give its heads' rows.
-                for head in heads:
-                    hashes[keys[reader.varint()]] = head
-        except (IndexError, ValueError):
-            raise CodecError("a saved document's columns do not agree") from None
-        return _Chunk(False, set(heads), set(), hashes)
-
-    def _read_column(self, columns: dict[int, bytes], column: int) -> list[int]:
-        """A column is runs of one value and stretches of literal ones, each after its length."""
-        data = columns.get(column, b"")
-        if column | _COMPRESSED_COLUMN in columns:
-            data = self._inflate(columns[column | _COMPRESSED_COLUMN])
-        # The column of numbers holds differences, which have a sign.
-        read_value = _read_signed if column == _NUMBER_COLUMN else Reader.varint
-        reader, values = Reader(data), []
-        while reader.offset < len(data):
-            length = _read_signed(reader)
-            self._rows_left -= abs(length)
-            if self._rows_left < 0:
-                raise LimitError("it holds more Automerge changes than Limits.items allows")
-            if length < 0:
-                values += [read_value(reader) for _ in range(-length)]
-            else:
-                values += [read_value(reader)] * length
-        return values
+        column = columns.get(_ACTOR_COLUMN, b"")
+        if _COMPRESSED_ACTOR_COLUMN in columns:
+            column = self._inflate(columns[_COMPRESSED_ACTOR_COLUMN])
+        # A saved document has each of an actor's changes from the first, so a count is a number.
+        return _Chunk(False, set(heads), set(), 1, _count_changes(Reader(column), actors))
 
     def _inflate(self, data: bytes) -> bytes:
         inflated = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, self._bytes_left + 1)
@@ -169,16 +152,26 @@ class _ChunkReader:
 
 
 def _read_change(reader: Reader, digest: bytes) -> _Chunk:
-    deps = {reader.take(32) for _ in range(reader.count())}
-    actor, number = bytes(reader.payload()), reader.varint()
+    deps, actor, number = _HASHES.read(reader), bytes(reader.payload()), reader.varint()
     # The rest is read only to see that it is all there.
     reader.varint()  # the number of its first operation
     _read_signed(reader)  # its time
     reader.payload()  # its message
-    for _ in range(reader.count()):  # the other actors that it names
-        reader.payload()
+    _ACTORS.read(reader)  # the other actors that it names
     reader.take(sum(_read_column_sizes(reader).values()))
-    return _Chunk(True, {digest}, deps, {(actor, number): digest})
+    return _Chunk(True, {digest}, set(deps), number, Counter({actor: number}))
+
+
+def _count_changes(column: Reader, actors: tuple[bytes, ...]) -> Counter[bytes]:
+    """The column has an actor's index for each change, in runs that each begin with a length."""
+    counts: Counter[bytes] = Counter()
+    while column.offset < len(column.data):
+        length = _read_signed(column)
+        if length > 0:  # One index is repeated. A negative length is followed by that many.
+            counts[actors[column.varint()]] += length
+        for _ in range(-length):
+            counts[actors[column.varint()]] += 1
+    return counts
 
 
 def _read_column_sizes(reader: Reader) -> dict[int, int]:

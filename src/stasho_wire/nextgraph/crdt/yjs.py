@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import pycrdt
 
-from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
+from stasho_wire.errors import MalformedError, WriteRefusedError
 from stasho_wire.nextgraph.crdt.yjs_format import Id, Item, Kind, decode_update, too_deep
 from stasho_wire.nextgraph.limits import MAX_VALUE_NESTING
 
@@ -120,12 +120,10 @@ class YjsState:
         if self._has_failed:
             return []  # The placed items and pycrdt's differ now, so nothing can be checked.
         self._has_long_id |= any(map(_is_too_long, ends))
-        try:
-            placed, reuses_id = self._place_all(items)
-            _apply_in_pycrdt(self._doc, data)
-        except StashoWireError:
-            self._has_failed = True
-            raise
+        self._has_failed = True  # until both of these have succeeded
+        placed, reuses_id = self._place_all(items)
+        _apply_in_pycrdt(self._doc, data)
+        self._has_failed = False
         if reuses_id:
             raise MalformedError(
                 f"it reuses a client ID for other content, which Yjs would drop: {_USE_YJS_DOC}"
