@@ -1,9 +1,9 @@
 import pytest
 
 from stasho_wire import nextgraph as ng
-from stasho_wire.errors import LimitError, MalformedError
+from stasho_wire.errors import LimitError
 from stasho_wire.nextgraph import bodies, rdf
-from tests.nextgraph.support import KEY, Counting, tagged_list, varint
+from tests.nextgraph.support import KEY, tagged_list, varint
 from tests.nextgraph.walking import change, insert, lenient, walk
 
 
@@ -48,11 +48,3 @@ def test_nested_triples_and_long_lists_count_too():
     header = b"\0\2\0" + tagged_list([KEY] * 200_000) + bytes(6)
     with pytest.raises(LimitError, match=r"Limits\.items"):
         ng.read_object(*ng.write_object(header, KEY))
-
-
-def test_an_objects_kind_is_checked_before_the_rest_is_read(document):
-    huge = document.put(empty_triples(100_000))
-    blocks = Counting(document.blocks)
-    with pytest.raises(MalformedError, match="AsyncTransaction, not Commit"):
-        ng.open_commit(huge, blocks)
-    assert len(blocks.read) == 3  # the root, one inner node and the first leaf

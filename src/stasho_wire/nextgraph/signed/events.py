@@ -155,18 +155,17 @@ def _objects_to_carry(commit: OpenedCommit, reader: ObjectReader) -> Iterator[Ob
     body_ref = commit.commit.content.body
     yield commit.ref
     yield body_ref
-    kind = reader.kind(body_ref)
-    if kind not in (bodies.AsyncSignature, bodies.SyncSignature):
-        return
-    signature_ref = reader.read(body_ref).signature
-    yield signature_ref
-    if kind is bodies.SyncSignature:
+    if reader.holds(body_ref, bodies.AsyncSignature):
+        yield reader.read(body_ref).signature
+    elif reader.holds(body_ref, bodies.SyncSignature):
+        signature_ref = reader.read(body_ref).signature
+        yield signature_ref
         yield reader.read(signature_ref, Signature).certificate_ref
         # The AddBranch commits in its chain have no events of their own.
         link = commit
         while len(link.deps) == 1 and link.deps != commit.acks:
             link = read_commit(link.deps[0], reader)
-            if reader.kind(link.commit.content.body) is bodies.AddBranch:
+            if reader.holds(link.commit.content.body, bodies.AddBranch):
                 yield link.ref
                 yield link.commit.content.body
 

@@ -118,6 +118,22 @@ def round_block_size(requested: int) -> int:
     return min(max(rounded_up, MIN_BLOCK_SIZE), MAX_BLOCK_SIZE)
 
 
+class PlainBlock(NamedTuple):
+    """A block that is yet to be encrypted."""
+
+    chunk: ChunkContent
+    children: tuple[bytes, ...]  # their IDs
+
+
+def leaf(data: Buffer) -> PlainBlock:
+    return PlainBlock(ChunkContent("DataChunk", data), ())
+
+
+def parent(children: Sequence[ObjectRef]) -> PlainBlock:
+    ids, keys = tuple(child.id for child in children), [child.key for child in children]
+    return PlainBlock(ChunkContent("InternalNode", keys), ids)
+
+
 class TreeWriter:
     """Encrypts leaves and their parents into a store. `mark` is each block's `commit_header`."""
 
@@ -131,26 +147,26 @@ class TreeWriter:
 
     def put(
         self,
-        content: Buffer | list[ObjectRef],
+        block: PlainBlock,
         header: CommitHeaderObject | None = None,
         header_key: bytes | None = None,
     ) -> ObjectRef:
-        """Store a leaf that holds these bytes, or the parent of these children."""
-        children = content if isinstance(content, list) else []
-        key, ciphertext = self._encrypt(plaintext_parts(content))
-        ids = tuple(child.id for child in children)
-        encoded = Block(header_key, BlockContent(header or self._mark, ids, ciphertext)).encode()
+        """Encrypt and store one block."""
+        # In pieces, so that no data is copied.
+        key, ciphertext = self._encrypt(codec_of(ChunkContent).parts(block.chunk, "ChunkContent"))
+        content = BlockContent(header or self._mark, block.children, ciphertext)
+        encoded = Block(header_key, content).encode()
         ref = ObjectRef(block_id_of(encoded), key)
         self._store[ref.id] = encoded
         return ref
 
-    def put_below_root(self, pieces: Iterable[Buffer], arity: int) -> list[ObjectRef]:
-        """Store a leaf for each piece, and parents over them. Returns the root's children."""
-        level = list(map(self.put, pieces))
+    def put_below_root(self, pieces: Iterable[Buffer], arity: int) -> PlainBlock:
+        """Store a leaf for each piece, and parents over them. Returns the root, not yet stored."""
+        level = list(map(self.put, map(leaf, pieces)))
         while len(level) > arity:
             starts = range(0, len(level), arity)
-            level = [self.put(level[start : start + arity]) for start in starts]
-        return level
+            level = [self.put(parent(level[start : start + arity])) for start in starts]
+        return parent(level)
 
     def _encrypt(self, plaintext: list[Buffer]) -> tuple[bytes, bytes]:
         hasher = blake3(key=self._convergence_key)
@@ -164,12 +180,3 @@ class TreeWriter:
         for part in plaintext:
             size += cipher.update_into(part, self._ciphertext[size:])
         return key, cast(bytes, self._ciphertext[:size])
-
-
-def plaintext_parts(content: Buffer | list[ObjectRef]) -> list[Buffer]:
-    """The encoded `ChunkContent` of a leaf or a parent, in pieces so that no data is copied."""
-    if isinstance(content, list):
-        chunk = ChunkContent("InternalNode", [child.key for child in content])
-    else:
-        chunk = ChunkContent("DataChunk", content)
-    return codec_of(ChunkContent).parts(chunk, "ChunkContent")

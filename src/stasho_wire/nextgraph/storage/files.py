@@ -24,7 +24,9 @@ from stasho_wire.nextgraph.storage.blocks import (
     OpenedBlock,
     TreeWriter,
     fetch_block,
+    leaf,
     open_block,
+    parent,
     round_block_size,
 )
 from stasho_wire.nextgraph.storage.objects import ObjectReader, write_object
@@ -70,13 +72,13 @@ def write_file(
     for piece in _cut(_buffers(data), shape.chunk_size):
         total_size += len(piece)
         _check_size(total_size, shape)
-        leaves.append(writer.put(piece))
+        leaves.append(writer.put(leaf(piece)))
     if not leaves:
-        leaves.append(writer.put(b""))
-    tree = leaves[0] if len(leaves) == 1 else writer.put(leaves)
+        leaves.append(writer.put(leaf(b"")))
+    tree = leaves[0] if len(leaves) == 1 else writer.put(parent(leaves))
     meta = _file_meta(content_type, metadata, total_size, block_size)
     meta_ref, _ = write_object(meta, convergence_key, block_size=block_size, into=store)
-    return writer.put([meta_ref, tree]), store
+    return writer.put(parent([meta_ref, tree])), store
 
 
 def _check_size(size: int, shape: FileMeta) -> None:

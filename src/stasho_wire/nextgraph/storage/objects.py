@@ -34,8 +34,8 @@ from stasho_wire.nextgraph.storage.blocks import (
     BlockStore,
     TreeWriter,
     fetch_block,
+    leaf,
     open_block,
-    plaintext_parts,
     round_block_size,
 )
 
@@ -50,12 +50,6 @@ _BODIES = get_args(CommitBody)
 _BODIES_THAT_DIFFER = _BODIES[_BODIES.index(AddInboxCap) :]
 _BODY_PREFIX = b"\0\1\0"
 _PREFIXES_IN_BOTH_DIALECTS = tuple(_BODY_PREFIX + bytes([tag]) for tag in range(29, 33))
-# The first two or four bytes of an object tell its class, here by the current dialect.
-_KINDS: dict[bytes, type] = {
-    b"\0\0": Commit,
-    **{_BODY_PREFIX + bytes([tag]): cls for tag, cls in enumerate(_BODIES)},
-    **{bytes([0, tag]): cls for tag, cls in enumerate(get_args(_AfterBody), start=2)},
-}
 _EMBEDDING_OVERHEAD = 46  # what NextGraph allows for the rest of a root block with a header
 
 
@@ -88,17 +82,18 @@ class ObjectReader:
         self._max_bytes, self._bytes_read = max_bytes, 0
 
     def read(self, ref: ObjectRef, *kinds: type) -> Any:
-        """The object's value. Given `kinds`, any other is refused before the rest is read."""
-        leaves = self.leaves(ref)
+        """The object's value. Given `kinds`, any other is refused."""
+        data = b"".join(self.leaves(ref))
         with within("object", ref.id):
-            start = _first_bytes(leaves)
+            value = _decode(data, self.dialect, self.budget)
             if kinds:
-                _require_kind(_kind_of(start), kinds)
-            return _decode(b"".join([start, *leaves]), self.dialect, self.budget)
+                _require_kind(value, kinds)
+        return value
 
-    def kind(self, ref: ObjectRef) -> type:
-        """The class of the object's value, from its first bytes alone."""
-        return _kind_of(_first_bytes(self.leaves(ref)))
+    def holds(self, ref: ObjectRef, kind: type) -> bool:
+        """Whether the object is a body of this kind, by its tag alone, which needs no dialect."""
+        first_leaf = next(filter(None, self.leaves(ref)), b"")
+        return first_leaf[:4] == _BODY_PREFIX + bytes([_BODIES.index(kind)])
 
     def header(self, commit_id: bytes) -> CommitHeader | None:
         """A commit's header. None if its root block has no header, or has lost the key to it."""
@@ -112,8 +107,8 @@ class ObjectReader:
             else:
                 embedded = BlockContent(NO_HEADER, (), stored.value)
                 data = bytes(open_block(embedded, ObjectRef(commit_id, key)).data)
-                _require_kind(_kind_of(data), (CommitHeader,))
                 header = _decode(data, None, ItemBudget(self.limits, len(data)))
+                _require_kind(header, (CommitHeader,))
         return header
 
     def leaves(self, ref: ObjectRef) -> Iterator[Buffer]:
@@ -155,28 +150,11 @@ def _too_large(ref: ObjectRef, most: int, unit: str) -> LimitError:
     )
 
 
-def _first_bytes(leaves: Iterator[Buffer]) -> bytes:
-    """Take leaves until there are enough bytes to tell the object's class."""
-    start = b""
-    for leaf in leaves:
-        start += leaf
-        if len(start) >= 4:
-            break
-    return start
-
-
-def _kind_of(start: bytes) -> type:
-    kind = _KINDS.get(start[:2]) or _KINDS.get(start[:4])
-    if kind is None:
-        raise MalformedError("ObjectContent: the tag is unknown")
-    return kind
-
-
-def _require_kind(kind: type, kinds: tuple[type, ...]) -> None:
-    if kind not in kinds:
+def _require_kind(value: object, kinds: tuple[type, ...]) -> None:
+    if not isinstance(value, kinds):
         names = " or ".join(cls.__name__ for cls in kinds)
         expected = "a commit body" if kinds == _BODIES else names
-        raise MalformedError(f"it holds {kind.__name__}, not {expected}")
+        raise MalformedError(f"it holds {type(value).__name__}, not {expected}")
 
 
 def _decode(data: bytes, dialect: Dialect | None, budget: ItemBudget) -> Any:
@@ -268,19 +246,19 @@ def write_object(
     leaf_size = block_size - BLOCK_OVERHEAD
     root_size = leaf_size - (REF_SIZE if header else 0)
 
-    root: bytes | list[ObjectRef] = data
-    if len(data) > root_size:
+    if len(data) <= root_size:
+        root = leaf(data)
+        # Beside a leaf, NextGraph embeds a header only if that leaves one byte spare.
+        taken = len(root.chunk.encode()) + 1
+    else:
         pieces = (data[start : start + leaf_size] for start in range(0, len(data), leaf_size))
         root = writer.put_below_root(pieces, root_size // REF_SIZE)
+        taken = len(root.children) * REF_SIZE
     if header is None:
         return writer.put(root), store
 
     header_ref, header_blocks = write_object(header, convergence_key, block_size=block_size)
     ciphertext = Block.decode(header_blocks[header_ref.id]).content.encrypted_content
-    if isinstance(root, list):
-        taken = len(root) * REF_SIZE
-    else:  # Beside a leaf, NextGraph embeds a header only if that leaves one byte spare.
-        taken = sum(map(len, plaintext_parts(root))) + 1
     if len(header_blocks) == 1 and len(ciphertext) <= block_size - _EMBEDDING_OVERHEAD - taken:
         placed = CommitHeaderObject("EncryptedContent", ciphertext)
     else:
