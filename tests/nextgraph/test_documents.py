@@ -165,7 +165,7 @@ def test_what_has_no_effect_is_reported(writer):
     publish(writer, text, BranchType.MAIN, insert("b"), quorum=ng.layouts.QuorumType.OWNERS)
     document = read(writer)[text]
     assert (letters(document), document.updates) == ("a", (HERON,))
-    pending, ignored = map(str, document.problems)
+    ignored, pending = map(str, document.problems)
     assert "awaits its quorum" in pending
     assert "ignores the CRDT update" in ignored
 

@@ -10,4 +10,6 @@ ends the sync of the whole account, at every login. Nothing deletes a commit. So
     add(update)       raises if NextGraph cannot apply the update; the reader reports that
     add_new(update)   also raises unless the app will show all of it; the writer refuses that
     waiting()         the updates added so far that build on one that is absent
+
+`updates` chooses the class for a document, and gives it the updates that the document has.
 """

@@ -126,6 +126,11 @@ def read_documents(
         raise
 
 
+def received_by(documents: Documents) -> Received:
+    """The events and records that these documents were read from."""
+    return documents._reading.received
+
+
 def repo_id_of(repo: RepoName, name: str = "repo") -> bytes:
     """The ID of a repo that is given by its ID, its `Uri`, or the text of that."""
     if isinstance(repo, str):

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,13 +10,14 @@ import pycrdt
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
 from stasho_wire.nextgraph.crdt.ntriples import to_ntriples
+from stasho_wire.nextgraph.crdt.updates import add_all
 from stasho_wire.nextgraph.crdt.yjs import ROOTS, YjsState
-from stasho_wire.nextgraph.documents.received import ReceivedEvent
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.history.result import File, History
 from stasho_wire.nextgraph.limits import Limits
 from stasho_wire.nextgraph.rdf import Triple
+from stasho_wire.nextgraph.signed.events import Event
 from stasho_wire.nextgraph.storage.blocks import Blocks
 from stasho_wire.nextgraph.storage.files import RandomAccessFile
 
@@ -44,6 +44,7 @@ class DocumentBranch:
     """One branch of a document: its type, its topic and read cap, and its verified history.
 
     `has_hole` says that an event of the branch is missing, so that it cannot be written to.
+    `events` are those that carried its commits, in causal order.
     """
 
     type: BranchType
@@ -51,8 +52,7 @@ class DocumentBranch:
     read_cap: ObjectRef
     history: History
     has_hole: bool = field(compare=False)
-    # For the writer: the events that no broker is known to have, in causal order.
-    unsent: tuple[ReceivedEvent, ...] = field(repr=False, compare=False)
+    events: tuple[Event, ...] = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -113,9 +113,7 @@ class Document:
         if self.crdt.kind not in ROOTS:
             raise MalformedError(f"a document of kind {self.crdt.kind} has no Yjs value")
         state = YjsState(self.crdt.kind)
-        for update in self.updates:
-            with suppress(StashoWireError):  # It is in `problems` already.
-                state.add(update)
+        add_all(state, self.updates)  # Any that fails is in `problems` already.
         return state.new_doc(secrets.token_bytes)
 
 

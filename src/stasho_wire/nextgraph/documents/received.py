@@ -10,7 +10,7 @@ proves nothing, and a lost record shows only where a commit or a storage's keys 
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import cast
 
 from stasho_wire.errors import ContentUnavailableError, StashoWireError
 from stasho_wire.nextgraph.documents.saved import (
@@ -28,12 +28,9 @@ from stasho_wire.nextgraph.storage.blocks import BlockPool, Blocks, BlockStore
 from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 
-class ReceivedEvent(NamedTuple):
-    """A verified event, and where it came from. It may have come more than once."""
-
-    event: Event
-    on_broker: bool  # It came alone, as a broker gives it, with no outbox record around it.
-    app_record: OutboxRecord | None  # the record that an app's own outbox has for it
+def topic_and_commit(event: Event) -> tuple[bytes, bytes]:
+    """An event's topic and its commit's ID, which are the same whichever peer sends it."""
+    return event.content.topic, event.content.blocks[0].id
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,8 +40,12 @@ class Received:
     limits: Limits
     blocks: BlockPool = field(default_factory=BlockPool)
     # By topic, and then by the topic's signature, which no two verified events share.
-    events: dict[bytes, dict[bytes, ReceivedEvent]] = field(default_factory=dict)
+    events: dict[bytes, dict[bytes, Event]] = field(default_factory=dict)
     numbers: set[tuple[bytes, int]] = field(default_factory=set)  # each event's peer and `seq`
+    # By `topic_and_commit`: the events that came alone, as a broker gives them, with no record around
+    # them; and the records that came from an app's own outbox.
+    on_broker: set[tuple[bytes, bytes]] = field(default_factory=set)
+    app_records: dict[tuple[bytes, bytes], OutboxRecord] = field(default_factory=dict)
     bad_records: list[StashoWireError] = field(default_factory=list)
     missing_keys: dict[MissingKey, str] = field(default_factory=dict)  # each with its place
     # The blocks that may have come with more than one header key, until `extended` has chosen one.
@@ -56,6 +57,8 @@ class Received:
             self.blocks.copy(),
             {topic: events.copy() for topic, events in self.events.items()},
             self.numbers.copy(),
+            self.on_broker.copy(),
+            self.app_records.copy(),
             self.bad_records.copy(),
             self.missing_keys.copy(),
         )
@@ -85,21 +88,21 @@ class Received:
     def _add(self, saved: Record, in_app_outbox: bool) -> None:
         record = decode_record(saved, self.limits)
         if isinstance(record, Event):
-            new = ReceivedEvent(record, on_broker=True, app_record=None)
-        else:
-            new = ReceivedEvent(record.event, False, record if in_app_outbox else None)
-            self._pool(record.file_blocks)
+            self._add_event(record)
+            self.on_broker.add(topic_and_commit(record))
+            return
+        self._pool(record.file_blocks)
+        self._add_event(record.event)
+        if in_app_outbox:
+            self.app_records[topic_and_commit(record.event)] = record
 
-        event = new.event
-        known = self.events.get(event.content.topic, {}).get(event.topic_sig)
-        if known and known.event == event:
-            on_broker = known.on_broker or new.on_broker
-            new = ReceivedEvent(known.event, on_broker, known.app_record or new.app_record)
-        else:
-            self._pool(event.content.blocks)
+    def _add_event(self, event: Event) -> None:
+        content = event.content
+        if self.events.get(content.topic, {}).get(event.topic_sig) != event:
+            self._pool(content.blocks)
             verify_event(event)
-        self.events.setdefault(event.content.topic, {})[event.topic_sig] = new
-        self.numbers.add((event.content.publisher.value, event.content.seq))
+            self.events.setdefault(content.topic, {})[event.topic_sig] = event
+            self.numbers.add((content.publisher.value, content.seq))
 
     def _pool(self, blocks: Iterable[Block]) -> None:
         for block in blocks:

@@ -17,9 +17,8 @@ from stasho_wire.errors import (
 )
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.crdt.automerge import AutomergeState
 from stasho_wire.nextgraph.crdt.graph import current_triples
-from stasho_wire.nextgraph.crdt.yjs import ROOTS, YjsState
+from stasho_wire.nextgraph.crdt.updates import add_all, new_state
 from stasho_wire.nextgraph.documents.document import (
     HEADER_PREDICATES,
     Document,
@@ -27,7 +26,7 @@ from stasho_wire.nextgraph.documents.document import (
     Problem,
     find_branch,
 )
-from stasho_wire.nextgraph.documents.received import Received, ReceivedEvent
+from stasho_wire.nextgraph.documents.received import Received
 from stasho_wire.nextgraph.encoding.schema import ObjectRef, OverlayId
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError, add_place, without_traceback
@@ -35,16 +34,17 @@ from stasho_wire.nextgraph.history.result import (
     File,
     History,
     VerifiedCommit,
+    crdt_updates,
     effective_commits,
     graph_changes,
 )
-from stasho_wire.nextgraph.history.trust import Trust, store_overlay
+from stasho_wire.nextgraph.history.trust import Trust, store_id_of, store_overlay
 from stasho_wire.nextgraph.history.verify import Verified
 from stasho_wire.nextgraph.history.walk import walk_branch
 from stasho_wire.nextgraph.keys import inner_overlay
-from stasho_wire.nextgraph.limits import ItemBudget, Limits
+from stasho_wire.nextgraph.limits import ItemBudget
 from stasho_wire.nextgraph.rdf import LanguageLiteral, Literal, NamedNode, TypedLiteral
-from stasho_wire.nextgraph.signed.events import commit_of
+from stasho_wire.nextgraph.signed.events import Event, commit_of
 from stasho_wire.nextgraph.storage.blocks import tree_blocks
 from stasho_wire.nextgraph.storage.objects import Dialect, ObjectReader
 
@@ -78,7 +78,7 @@ class Repo:
         self.read_cap, self._reading = read_cap, reading
         self.branches: list[DocumentBranch] = []
         self.problems: list[Problem] = []
-        self.events: dict[bytes, dict[bytes, ReceivedEvent]] = {}
+        self.events: dict[bytes, dict[bytes, Event]] = {}
         self.missing_topics: list[bytes] = []
         self.missing_blocks: list[bytes] = []
         self._absent: set[bytes] = set()  # also those that only a further check would have needed
@@ -94,9 +94,8 @@ class Repo:
         root = self._trust.definition
         assert isinstance(root, bodies.RootBranch)
         self.root, self.id = root, root.id
-        store = root.store.value
-        self.store_id: bytes = root.id if root.store.kind == "OwnV0" else store.value
-        self.store_kind: str = store.kind.removesuffix("Store").lower()
+        self.store_id = store_id_of(root)
+        self.store_kind = root.store.value.kind.removesuffix("Store").lower()
         self.is_private_store = self.store_kind == "private" and self.store_id == root.id
         self._read_branches()
         self.document = self._read_document()
@@ -109,7 +108,8 @@ class Repo:
                 return False
         if not all(isinstance(problem.error, MissingBlockError) for problem in self.problems):
             return False  # A better copy of some block may have come.
-        return not any(block_id in received.blocks for block_id in self._absent)
+        wanted = self._absent.union(self.missing_blocks)
+        return not any(block_id in received.blocks for block_id in wanted)
 
     def commits(self, branch_type: BranchType) -> list[VerifiedCommit]:
         """The commits that count on its branch of this type, if it has one."""
@@ -152,24 +152,22 @@ class Repo:
                 self._report(ContentUnavailableError(f"{text} was supplied"))
             if has_hole or not self.events[topic]:
                 self.missing_topics.append(topic)
-        in_order = [events[ref] for ref in history.parents if ref in events]
-        unsent = tuple(event for event in in_order if not event.on_broker)
+        in_order = tuple(events[ref] for ref in history.parents if ref in events)
         topic, read_cap = list(caps.items())[-1]
-        self.branches.append(DocumentBranch(kind, topic, read_cap, history, has_hole, unsent))
+        self.branches.append(DocumentBranch(kind, topic, read_cap, history, has_hole, in_order))
 
     def _events_by_commit(
         self, branch_id: bytes, caps: dict[bytes, ObjectRef]
-    ) -> dict[ObjectRef, ReceivedEvent]:
-        by_commit: dict[ObjectRef, ReceivedEvent] = {}
+    ) -> dict[ObjectRef, Event]:
+        by_commit: dict[ObjectRef, Event] = {}
         for topic, read_cap in caps.items():
             self.events[topic] = self._reading.received.events.get(topic, {})
-            for signature, received in self.events[topic].items():
+            for signature, event in self.events[topic].items():
                 ref = self._verified.event_commits.get((read_cap, signature))
                 if ref is None:
-                    ref = commit_of(received.event, self.id, branch_id, read_cap)
+                    ref = commit_of(event, self.id, branch_id, read_cap)
                     self._verified.event_commits[read_cap, signature] = ref
-                if received.on_broker or ref not in by_commit:
-                    by_commit[ref] = received
+                by_commit[ref] = event
         return by_commit
 
     def _report_what_has_no_effect(self, history: History) -> None:
@@ -179,10 +177,13 @@ class Repo:
             if commit.pending:
                 if not isinstance(body, bodies.Snapshot):  # A snapshot changes nothing.
                     text = f"its {type(body).__name__} awaits its quorum's signature"
-                    self._report(UnauthorizedError(text), commit)
+                    self._report(UnauthorizedError(text), commit.ref)
             elif moves_root or isinstance(body, _KEY_REFRESHES):
                 text = "it changes a read cap, and events under the new one are not read"
-                self._report(ContentUnavailableError(text), commit)
+                self._report(ContentUnavailableError(text), commit.ref)
+            elif commit.transaction and commit.transaction.graph and commit.transaction.discrete:
+                text = "NextGraph applies its triples, and ignores the CRDT update beside them"
+                self._report(MalformedError(text), commit.ref)
 
     def _read_document(self) -> Document | None:
         main = find_branch(self.branches, BranchType.MAIN)
@@ -211,31 +212,22 @@ class Repo:
 
     def _read_updates(self, history: History) -> tuple[bytes, ...]:
         """The CRDT updates. One that does not apply is reported, but kept: it is the user's."""
-        state = new_crdt_state(history.crdt.kind, self._reading.received.limits)
-        updates, commit_with = [], {}
-        for commit in effective_commits(history):
-            if not commit.transaction or not commit.transaction.discrete:
-                continue
-            if commit.transaction.graph or state is None:
-                text = "NextGraph applies its triples, and ignores the CRDT update beside them"
-                self._report(MalformedError(text), commit)
-                continue
-            update = commit.transaction.discrete.value
-            commit_with[update] = commit
-            try:
-                state.add(update)
-            except StashoWireError as error:
-                add_place(error, "NextGraph cannot apply its update")
-                self._report(error, commit)
-                if isinstance(error, LimitError) and isinstance(state, YjsState):
-                    continue  # It would end the interpreter of a caller who gave it to pycrdt.
-            updates.append(update)
-        for update in state.waiting() if state else ():
-            text = "its update builds on one that is absent"
-            if isinstance(state, YjsState):
-                text += ", or whose client_id NextGraph cut to 32 bits"
+        updates = crdt_updates(history)
+        commit_with = {update: ref for ref, update in updates.items()}
+        state = new_state(history.crdt.kind, self._reading.received.limits)
+        past_a_limit = set()
+        for update, error in add_all(state, updates.values()).items():
+            add_place(error, "NextGraph cannot apply its update")
+            self._report(error, commit_with[update])
+            if isinstance(error, LimitError):  # It could end the program of a caller who used it.
+                past_a_limit.add(update)
+        for update in state.waiting():
+            text = (
+                "its update builds on one that is absent, or on one of Yjs whose client_id "
+                "NextGraph cut to 32 bits"
+            )
             self._report(ContentUnavailableError(text), commit_with[update])
-        return tuple(updates)
+        return tuple(update for update in updates.values() if update not in past_a_limit)
 
     def _check_file(self, file: File) -> None:
         if file.ref.id in self._verified.files:
@@ -251,26 +243,18 @@ class Repo:
             add_place(error, "file", file.ref.id)
             self._report(error)
         self.missing_blocks += [error.block_id for error in absent]
-        self._absent.update(error.block_id for error in absent)
 
     def _new_reader(self) -> ObjectReader:
         reading, limits = self._reading, self._reading.received.limits
         blocks = reading.received.blocks
         return ObjectReader(blocks, limits, reading.dialect, reading.budget, limits.history_bytes)
 
-    def _report(self, error: StashoWireError, commit: VerifiedCommit | None = None) -> None:
+    def _report(self, error: StashoWireError, commit: ObjectRef | None = None) -> None:
         if commit:
-            add_place(error, "commit", commit.ref.id)
+            add_place(error, "commit", commit.id)
         self.problems.append(Problem(without_traceback(error), self.id))
         if isinstance(error, MissingBlockError):
             self.missing_blocks.append(error.block_id)
-
-
-def new_crdt_state(kind: str, limits: Limits) -> YjsState | AutomergeState | None:
-    """What checks the updates of a document of this kind. None if it takes no updates."""
-    if kind == "Automerge":
-        return AutomergeState(limits)
-    return YjsState(kind) if kind in ROOTS else None
 
 
 def _has_hole(history: History, with_event: Set[ObjectRef]) -> bool:

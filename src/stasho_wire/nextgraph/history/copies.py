@@ -9,12 +9,12 @@ from collections import defaultdict
 from dataclasses import replace
 
 from stasho_wire.errors import SignatureError
-from stasho_wire.nextgraph.bodies import RemoveFile
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
-from stasho_wire.nextgraph.history.dag import Dag, Refusals, in_causal_order, past_of
+from stasho_wire.nextgraph.history.dag import Dag, Refusals, in_causal_order, parents_in, past_of
 from stasho_wire.nextgraph.history.quorums import Certifiers
 from stasho_wire.nextgraph.history.trust import Trust
 from stasho_wire.nextgraph.history.verify import Commits
+from stasho_wire.nextgraph.layouts import CommitHeader
 
 
 def merge_copies(
@@ -28,22 +28,23 @@ def merge_copies(
         return dag
 
     uncopied = [group[0] for group in by_content.values() if len(group) == 1]
-    followed = past_of(dag, uncopied)
-    unsigned = _count_unsigned_fields(dag, commits)
+    followed = past_of(uncopied, parents_in(dag))
 
-    def signs_of_a_copy(ref: ObjectRef) -> tuple[bool, bool, bool, bool, int, bytes]:
+    def signs_of_a_copy(ref: ObjectRef) -> tuple[bool, bool, bool, int, int, bool, bytes]:
         """The strongest sign comes first, so the commit that sorts lowest is the original."""
+        header = commits[ref].opened.header or CommitHeader()
         return (
             ref not in trust.pinned,
             ref not in certifiers,
             ref not in followed,
-            any(dag[parent].opened is None for parent in dag[ref].parents),
-            unsigned[ref],
+            len(refused.keys() & dag[ref].parents),  # It follows a copy, or what does not open.
+            len(header.ndeps + header.nfiles),  # A copier can fill these, and set `compact`.
+            header.compact,
             ref.id,
         )
 
     originals = {}
-    for group in by_content.values():
+    for group in by_content.values():  # in causal order, so a parent's copies are refused first
         original, *copies = sorted(group, key=signs_of_a_copy)
         for copy in copies:
             originals[copy] = original
@@ -54,20 +55,9 @@ def merge_copies(
     def relink(refs: tuple[ObjectRef, ...]) -> tuple[ObjectRef, ...]:
         return tuple(originals.get(ref, ref) for ref in refs)
 
-    nodes = [
-        replace(node, acks=relink(node.acks), deps=relink(node.deps), nacks=relink(node.nacks))
-        for node in dag.values()
-    ]
-    return in_causal_order(nodes, refused)
-
-
-def _count_unsigned_fields(dag: Dag, commits: Commits) -> dict[ObjectRef, int]:
-    """For each commit, how many headers on the way to it use the fields that a copier can set."""
-    counts: dict[ObjectRef, int] = {}
+    nodes = {}
     for ref, node in dag.items():
-        counts[ref] = max((counts[parent] for parent in node.parents), default=0)
-        if node.opened and (header := node.opened.header):
-            removes_files = ref in commits and isinstance(commits[ref].body, RemoveFile)
-            stray_nfiles = header.nfiles and not removes_files
-            counts[ref] += bool(header.ndeps or header.compact or stray_nfiles)
-    return counts
+        nodes[ref] = replace(
+            node, acks=relink(node.acks), deps=relink(node.deps), nacks=relink(node.nacks)
+        )
+    return in_causal_order(nodes, refused)

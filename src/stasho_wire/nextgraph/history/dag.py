@@ -3,10 +3,11 @@
 A refused commit keeps its place here, because the commits after it still follow those before it.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from heapq import heapify, heappop, heappush
+from graphlib import CycleError, TopologicalSorter
+from heapq import heappop, heappush
 from typing import TypeAlias
 
 from stasho_wire.errors import MalformedError, StashoWireError
@@ -35,6 +36,7 @@ class Node:
 
 
 Dag: TypeAlias = Mapping[ObjectRef, Node]  # in causal order
+Parents: TypeAlias = Mapping[ObjectRef, Sequence[ObjectRef]]
 
 
 class Refusals(dict[ObjectRef, StashoWireError]):
@@ -69,7 +71,7 @@ def open_commits(
                 refused.add(ref, error)
         nodes[ref] = node
         unread += node.parents
-    return in_causal_order(nodes.values(), refused)
+    return in_causal_order(nodes, refused)
 
 
 def _open(ref: ObjectRef, reader: ObjectReader, trust: Trust) -> Node:
@@ -78,40 +80,41 @@ def _open(ref: ObjectRef, reader: ObjectReader, trust: Trust) -> Node:
     return Node(ref, opened, opened.acks, opened.deps, opened.nacks, is_definition)
 
 
-def past_of(dag: Dag, refs: Iterable[ObjectRef]) -> set[ObjectRef]:
-    """These commits, and all that they lead back to."""
+def past_of(refs: Iterable[ObjectRef], parents: Parents) -> set[ObjectRef]:
+    """These commits, and all that they lead back to. A commit that `parents` lacks has none."""
     past: set[ObjectRef] = set()
     unvisited = list(refs)
     while unvisited:
         ref = unvisited.pop()
         if ref not in past:
             past.add(ref)
-            unvisited += dag[ref].parents
+            unvisited += parents.get(ref, ())
     return past
 
 
-def in_causal_order(nodes: Iterable[Node], refused: Refusals) -> Dag:
+def parents_in(dag: Dag) -> Parents:
+    """Each commit's acks, nacks and deps."""
+    return {ref: node.parents for ref, node in dag.items()}
+
+
+def in_causal_order(nodes: Mapping[ObjectRef, Node], refused: Refusals) -> Dag:
     """Put each commit after all of its parents. Ties go by timestamp, then by ID."""
-    children: defaultdict[ObjectRef, list[Node]] = defaultdict(list)
-    unplaced_parents = {}
-    for node in nodes:
-        unplaced_parents[node] = len(node.parents)
-        for parent in node.parents:
-            children[parent].append(node)
-    ready = [_sort_key(node) for node, count in unplaced_parents.items() if not count]
-    heapify(ready)
-    ordered = {}
-    while ready:
+    sorter = TopologicalSorter(parents_in(nodes))
+    with suppress(CycleError):  # The sorter still gives the commits that come before a circle.
+        sorter.prepare()
+    ordered: dict[ObjectRef, Node] = {}
+    ready: list[tuple[int, bytes, bytes, Node]] = []
+    while sorter.is_active():
+        for ref in sorter.get_ready():
+            heappush(ready, _sort_key(nodes[ref]))
         node = heappop(ready)[-1]
         ordered[node.ref] = node
-        for child in children.pop(node.ref, ()):
-            unplaced_parents[child] -= 1
-            if not unplaced_parents[child]:
-                heappush(ready, _sort_key(child))
-    for node, count in unplaced_parents.items():
-        if count:  # IDs cannot form a circle, but merging the copies of a commit can make one.
-            ordered[node.ref] = node
-            refused.add(node.ref, MalformedError("its past leads in a circle"))
+        sorter.done(node.ref)
+    # IDs cannot form a circle, but merging the copies of a commit can make one.
+    for ref, node in nodes.items():
+        if ref not in ordered:
+            ordered[ref] = node
+            refused.add(ref, MalformedError("its past leads in a circle"))
     return ordered
 
 

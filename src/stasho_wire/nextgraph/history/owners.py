@@ -16,7 +16,7 @@ from collections.abc import Mapping, Set
 from stasho_wire.errors import UnauthorizedError
 from stasho_wire.nextgraph.bodies import RootBranch, UpdateRootBranch
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
-from stasho_wire.nextgraph.history.dag import Dag, Refusals, past_of
+from stasho_wire.nextgraph.history.dag import Dag, Refusals, parents_in, past_of
 from stasho_wire.nextgraph.history.quorums import Certifiers
 from stasho_wire.nextgraph.history.trust import Trust
 from stasho_wire.nextgraph.history.verify import Commits
@@ -24,10 +24,8 @@ from stasho_wire.nextgraph.history.verify import Commits
 
 def check_content_authors(dag: Dag, commits: Commits, trust: Trust, refused: Refusals) -> None:
     """On a branch other than the root, refuse what a former owner signed and no owner has seen."""
-    if trust.former_owners:
-        seen = past_of(dag, [ref for ref in commits if commits[ref].signer in trust.owners])
-    else:
-        seen = set()
+    by_owners = [ref for ref, commit in commits.items() if commit.signer in trust.owners]
+    seen = past_of(by_owners, parents_in(dag)) if trust.former_owners else set()
     seen_by_owner = dict.fromkeys(trust.former_owners, seen)
     _check_authors(dag, commits, trust.owners | trust.writers, seen_by_owner, refused)
 
@@ -57,7 +55,7 @@ def check_root_authors(
         if _needs_the_owners(current, update) and "Owners" not in certifiers.get(ref, ()):
             awaiting.add(ref)
             continue
-        past = past_of(dag, [ref])
+        past = past_of([ref], parents_in(dag))
         if latest and latest not in past:
             raise UnauthorizedError(
                 f"commits {latest.id.hex()} and {ref.id.hex()} both update the root branch, "

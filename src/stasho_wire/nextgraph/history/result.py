@@ -114,6 +114,16 @@ def effective_commits(history: History) -> list[VerifiedCommit]:
     return [commit for commit in history.commits if not commit.pending]
 
 
+def crdt_updates(history: History) -> dict[ObjectRef, bytes]:
+    """The CRDT updates that count, in causal order. NextGraph ignores one beside triples."""
+    changes = graph_changes(history)
+    return {
+        change.commit.ref: change.discrete.value
+        for change in history.transactions
+        if change.discrete and change.commit.ref not in changes
+    }
+
+
 def graph_changes(history: History) -> dict[ObjectRef, GraphTransaction]:
     """What each commit that counts does to the graph, in causal order."""
     return {

@@ -69,7 +69,7 @@ def choose_branch(
     """The named branch, or else the one that the heads are on. Raises `UnauthorizedError`."""
     proven = _proven_branches(dag, commits, trust)
     if branch_id is None:
-        branch_id = _branch_of_heads(dag, commits, heads, set(proven))
+        branch_id = _branch_of_heads(commits, heads, set(proven))
     if branch_id not in proven:
         raise UnauthorizedError(
             "the heads lead to no Branch commit that this repo's owners have certified"
@@ -77,20 +77,15 @@ def choose_branch(
     return proven[branch_id]
 
 
-def _branch_of_heads(
-    dag: Dag, commits: Commits, heads: Sequence[ObjectRef], proven: set[bytes]
-) -> bytes | None:
+def _branch_of_heads(commits: Commits, heads: Sequence[ObjectRef], proven: set[bytes]) -> bytes:
     # Only a verified head has a say: a refused one can lead wherever its author likes.
     for head in heads:
         if head in commits and commits[head].content.branch in proven:
             return commits[head].content.branch
-    reached = set()
-    for ref, commit in commits.items():
-        if commit.content.branch in proven or not dag[ref].is_definition:
-            reached.add(commit.content.branch)
+    reached = {commit.content.branch for commit in commits.values()}
     if len(reached) > 1:
         raise UnauthorizedError("the heads lead to more than one branch: pass branch_id=")
-    return reached.pop() if reached else None
+    return min(reached, default=b"")
 
 
 def _proven_branches(dag: Dag, commits: Commits, trust: Trust) -> dict[bytes, BranchFacts]:
@@ -116,7 +111,9 @@ def check_rules(
     """Refuse the commits that are not valid on this branch."""
     for ref, commit in commits.items():
         try:
-            _check_commit(commit, branch, reader, trust)
+            # An AddBranch or an AddRepo names a definition whose blocks the caller need not have.
+            with suppress(MissingBlockError):
+                _check_commit(commit, branch, reader, trust)
         except StashoWireError as error:
             refused.add(ref, error)
 
@@ -144,13 +141,10 @@ def _check_commit(
         caps = [added.branch_read_cap for added in trust.added if added.branch_id == branch.id]
         if caps and commit.opened.ref not in caps:
             raise UnauthorizedError("it is not the Branch commit that its AddBranch names")
-    # These two name a definition on another branch, whose blocks the caller need not have.
     elif isinstance(body, bodies.AddBranch):
-        with suppress(MissingBlockError):
-            _check_added_branch(body, reader, trust)
+        _check_added_branch(body, reader, trust)
     elif isinstance(body, bodies.AddRepo):
-        with suppress(MissingBlockError):
-            _check_added_repo(body, reader, trust)
+        _check_added_repo(body, reader, trust)
 
 
 def _in_private_store(trust: Trust) -> bool:

@@ -128,7 +128,11 @@ class Trust:
 
 def store_overlay(root: RootBranch | UpdateRootBranch) -> OverlayId:
     """The outer overlay of the store that a repo is in. A dialog has only an inner one."""
-    store = root.store.value
-    if store.kind == "Dialog":
-        return OverlayId("Inner", store.value)
-    return keys.outer_overlay(root.id if root.store.kind == "OwnV0" else store.value)
+    if root.store.value.kind == "Dialog":
+        return OverlayId("Inner", root.store.value.value)
+    return keys.outer_overlay(store_id_of(root))
+
+
+def store_id_of(root: RootBranch | UpdateRootBranch) -> bytes:
+    """The ID of the store that a repo is in, which may be the repo itself."""
+    return root.id if root.store.kind == "OwnV0" else root.store.value.value

@@ -13,20 +13,20 @@ No commit ever acks both a commit and one of its ancestors. A broker cannot put 
 order, and every login then fails.
 """
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from typing import Any, Self
 
 import pycrdt
 
-from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
+from stasho_wire.errors import MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies
-from stasho_wire.nextgraph.crdt.automerge import AutomergeState
 from stasho_wire.nextgraph.crdt.graph import Normalizer, current_triples
+from stasho_wire.nextgraph.crdt.updates import KINDS_WITH_UPDATES, CrdtState, add_all, new_state
 from stasho_wire.nextgraph.crdt.yjs import YjsState
-from stasho_wire.nextgraph.documents.repo import new_crdt_state
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.errors import within
-from stasho_wire.nextgraph.history.result import History, graph_changes
+from stasho_wire.nextgraph.history.dag import Parents, past_of
+from stasho_wire.nextgraph.history.result import History, crdt_updates, graph_changes
 from stasho_wire.nextgraph.limits import DEFAULT_LIMITS
 from stasho_wire.nextgraph.rdf import Discrete, TransactionBody, Triple
 from stasho_wire.nextgraph.writing.outbox import BranchKeys, Outbox
@@ -47,7 +47,7 @@ class WritableBranch:
         self._graph_parents: dict[ObjectRef, list[ObjectRef]] = {}  # only among graph commits
         self._cut_off: set[ObjectRef] = set()  # the graph commits that `graph_heads` do not reach
         self._updates: list[bytes] = []
-        self._state: YjsState | AutomergeState | None = None  # of those updates, once needed
+        self._state: CrdtState | None = None  # of those updates, once needed
         self._edits: dict[str, list[bytes]] = {}  # not yet written, by the guid of a pycrdt.Doc
 
     @classmethod
@@ -59,15 +59,12 @@ class WritableBranch:
         branch.graph_heads = _latest(changes.keys(), history.parents)
         for ref in changes:
             branch._graph_parents[ref] = [each for each in history.parents[ref] if each in changes]
-        branch._cut_off = set(changes)
-        branch._cut_off -= branch._cut_off_past(branch.graph_heads)
+        branch._cut_off = changes.keys() - past_of(branch.graph_heads, branch._graph_parents)
 
         graph = current_triples(history.repo_id, branch._graph_parents, changes)
         branch.triples = graph.triples
         branch._inserted_by = {text: set(graph.inserted_by(text)) for text in graph.triples}
-        for change in history.transactions:
-            if change.discrete and change.commit.ref not in changes:
-                branch._updates.append(change.discrete.value)
+        branch._updates = list(crdt_updates(history).values())
         return branch
 
     def append(
@@ -96,8 +93,14 @@ class WritableBranch:
                 "placeholder is stored as an IRI: take the triple from the document's triples"
             )
 
+        inserters: set[ObjectRef] = set()
+        for text in removed:
+            inserters |= self._inserted_by[text]
         heads, reached = self.graph_heads, set()
-        for insert, past, texts in self._plan_cut_off_removals(list(removed)):
+        # A removal that acks the latest of the cut-off inserts reaches the earlier ones too.
+        for insert in _latest(inserters & self._cut_off, self._graph_parents):
+            past = past_of([insert], self._graph_parents) & self._cut_off
+            texts = [text for text in removed if self._inserted_by[text] & past]
             ref = self._publish_change([], texts, [insert])
             heads = [*heads, ref]
             reached |= past
@@ -153,51 +156,19 @@ class WritableBranch:
         self._state = state
         return ref
 
-    def _crdt_state(self) -> YjsState | AutomergeState:
+    def _crdt_state(self) -> CrdtState:
+        if self._kind not in KINDS_WITH_UPDATES:
+            raise WriteRefusedError(f"a {self._kind} document takes no CRDT update")
         if self._state is None:
-            state = new_crdt_state(self._kind, DEFAULT_LIMITS)
-            if state is None:
-                raise WriteRefusedError(f"a {self._kind} document takes no CRDT update")
-            try:
-                for update in self._updates:
-                    state.add(update)
-            except StashoWireError as error:
-                # A bad first update does no harm until a second one makes NextGraph decode it.
+            state = new_state(self._kind, DEFAULT_LIMITS)
+            failed = list(add_all(state, self._updates).values())
+            # A bad first update does no harm until a second one makes NextGraph decode it.
+            if failed:
                 raise WriteRefusedError(
-                    f"an earlier update is bad, so the document takes no more: {error}"
-                ) from None
+                    f"an earlier update is bad, so the document takes no more: {failed[0]}"
+                )
             self._state = state
         return self._state
-
-    def _plan_cut_off_removals(
-        self, removed: list[str]
-    ) -> list[tuple[ObjectRef, set[ObjectRef], list[str]]]:
-        """For each commit: the insert to ack, what that reaches, and the triples to remove."""
-        texts_by_insert: dict[ObjectRef, list[str]] = {}
-        for text in removed:
-            for insert in self._inserted_by[text] & self._cut_off:
-                texts_by_insert.setdefault(insert, []).append(text)
-        plan = []
-        for insert in reversed(self._graph_parents):  # The latest may reach earlier ones too.
-            if not texts_by_insert:
-                break
-            if insert in texts_by_insert:
-                past = self._cut_off_past([insert])
-                texts: set[str] = set()
-                for ref in past:
-                    texts.update(texts_by_insert.pop(ref, ()))
-                plan.append((insert, past, sorted(texts)))
-        return plan
-
-    def _cut_off_past(self, refs: Iterable[ObjectRef]) -> set[ObjectRef]:
-        """The cut-off commits among these, and in their past through graph commits."""
-        past, unvisited = set(), list(refs)
-        while unvisited:
-            ref = unvisited.pop()
-            if ref in self._cut_off and ref not in past:
-                past.add(ref)
-                unvisited += self._graph_parents[ref]
-        return past
 
     def _publish_change(
         self, inserts: list[Triple], removed: list[str], acks: list[ObjectRef]
@@ -218,15 +189,9 @@ class WritableBranch:
         return ref
 
 
-def _latest(
-    commits: Set[ObjectRef], parents: Mapping[ObjectRef, Sequence[ObjectRef]]
-) -> list[ObjectRef]:
-    """Those of these commits that are not in the past of another of them."""
-    latest = []
-    past: set[ObjectRef] = set()
-    for ref in reversed(list(parents)):
-        if ref in commits and ref not in past:
-            latest.append(ref)
-        if ref in commits or ref in past:
-            past.update(parents[ref])
-    return latest
+def _latest(commits: Set[ObjectRef], parents: Parents) -> list[ObjectRef]:
+    """Those of these commits that are not in the past of another of them, by ID."""
+    their_parents: list[ObjectRef] = []
+    for ref in commits:
+        their_parents += parents[ref]
+    return sorted(commits - past_of(their_parents, parents), key=lambda ref: ref.id)

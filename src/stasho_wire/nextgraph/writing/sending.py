@@ -13,15 +13,14 @@ from dataclasses import dataclass, field
 
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.nextgraph.bodies import BranchType
-from stasho_wire.nextgraph.documents.discovery import Documents
+from stasho_wire.nextgraph.documents.discovery import Documents, received_by
 from stasho_wire.nextgraph.documents.document import DocumentBranch
+from stasho_wire.nextgraph.documents.received import topic_and_commit
 from stasho_wire.nextgraph.encoding.schema import OverlayId
 from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError
 from stasho_wire.nextgraph.layouts import Block
 from stasho_wire.nextgraph.signed.events import Event
-from stasho_wire.nextgraph.storage.blocks import tree_blocks
-from stasho_wire.nextgraph.writing.outbox import BranchKeys
 
 _WRITTEN_AT_CREATION = BranchType.ROOT, BranchType.STORE, BranchType.USER
 
@@ -42,35 +41,35 @@ class Publication:
     topic_key: bytes = field(repr=False)
 
 
-def branches_to_send(documents: Documents, written_topics: Set[bytes]) -> list[DocumentBranch]:
-    """The branches whose unsent events must go before new ones on these topics, in order."""
-    unsent = []
+def events_to_send(
+    documents: Documents, written_topics: Set[bytes]
+) -> list[tuple[DocumentBranch, Event]]:
+    """The unsent events that must go before new ones on these topics, in order."""
+    on_broker, unsent = received_by(documents).on_broker, []
     # A store was found before its documents, but it must not list one that a broker lacks.
     for document in reversed(list(documents.values())):
-        unsent += [branch for branch in document.branches if branch.unsent]
+        for branch in document.branches:
+            unsent += [
+                (branch, each) for each in branch.events if topic_and_commit(each) not in on_broker
+            ]
     if written_topics and _creates_a_repo(unsent):
         return unsent
-    return [branch for branch in unsent if branch.topic in written_topics]
+    return [(branch, event) for branch, event in unsent if branch.topic in written_topics]
 
 
-def check_nothing_is_lost(documents: Documents, branches: list[DocumentBranch]) -> None:
+def check_nothing_is_lost(documents: Documents, unsent: list[tuple[DocumentBranch, Event]]) -> None:
     """Refuse to send a new repo's records if some of them may be missing."""
-    if not _creates_a_repo(branches):
+    if not _creates_a_repo(unsent):
         return
     for problem in documents.problems:
         if problem.repo_id not in documents or isinstance(problem.error, MissingBlockError):
             raise WriteRefusedError(f"the unsent records may not be whole: {problem}")
-    for topic in documents.missing_topics:
+    if documents.missing_topics:
+        topic = id_to_text(min(documents.missing_topics))
         raise WriteRefusedError(
-            f"the unsent records may not be whole: topic {id_to_text(topic)} lacks an event"
+            f"the unsent records may not be whole: topic {topic} lacks an event"
         )
 
 
-def publication_of(event: Event, keys: BranchKeys, documents: Documents) -> Publication:
-    """An earlier event, with its files' blocks. Raises `MissingBlockError` if one is absent."""
-    blocks = tuple(tree_blocks(event.content.file_ids, documents.blocks))
-    return Publication(event, blocks, keys.store.inner_overlay, keys.topic_key)
-
-
-def _creates_a_repo(unsent: list[DocumentBranch]) -> bool:
-    return any(branch.type in _WRITTEN_AT_CREATION for branch in unsent)
+def _creates_a_repo(unsent: list[tuple[DocumentBranch, Event]]) -> bool:
+    return any(branch.type in _WRITTEN_AT_CREATION for branch, _ in unsent)

@@ -12,19 +12,22 @@ import pycrdt
 from stasho_wire.errors import MalformedError, WriteRefusedError
 from stasho_wire.nextgraph import bodies
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
-from stasho_wire.nextgraph.crdt.yjs import ROOTS
+from stasho_wire.nextgraph.crdt.updates import KINDS_WITH_UPDATES
 from stasho_wire.nextgraph.documents.discovery import (
     Documents,
     RepoName,
     read_documents,
+    received_by,
     repo_id_of,
 )
 from stasho_wire.nextgraph.documents.document import HEADER_PREDICATES, DocumentBranch, find_branch
+from stasho_wire.nextgraph.documents.received import topic_and_commit
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.rdf import Literal, NamedNode, Triple
 from stasho_wire.nextgraph.signed.commits import open_commit
-from stasho_wire.nextgraph.signed.events import OutboxRecord
+from stasho_wire.nextgraph.signed.events import Event, OutboxRecord
+from stasho_wire.nextgraph.storage.blocks import tree_blocks
 from stasho_wire.nextgraph.storage.files import FileData, write_file
 from stasho_wire.nextgraph.storage.objects import Dialect, encode_object, read_object_bytes
 from stasho_wire.nextgraph.writing.branch import WritableBranch
@@ -37,14 +40,13 @@ from stasho_wire.nextgraph.writing.outbox import (
 )
 from stasho_wire.nextgraph.writing.sending import (
     Publication,
-    branches_to_send,
     check_nothing_is_lost,
-    publication_of,
+    events_to_send,
 )
 from stasho_wire.nextgraph.writing.triples import AnyTriple, as_triple, safe_to_insert
 
 _GRAPH = Crdt("Graph", "data:graph")
-_KINDS = "Graph", *ROOTS, "Automerge"
+_KINDS = "Graph", *KINDS_WITH_UPDATES
 _CONTAINS = "http://www.w3.org/ns/ldp#contains"
 
 
@@ -74,7 +76,7 @@ class DocumentWriter:
         random: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         store = next(iter(documents.values()), None)
-        user_branch = find_branch(store.branches, BranchType.USER) if store else None
+        user_branch = store and find_branch(store.branches, BranchType.USER)
         if not store or not user_branch or store.read_cap != documents.read_cap:
             raise WriteRefusedError("documents must have been read with a wallet's read cap")
         BranchKeys.of(documents, store.branches[0], user_key)  # This refuses another user's key.
@@ -84,6 +86,7 @@ class DocumentWriter:
             user_key, documents.blocks, dialect or self._found_dialect, clock, random
         )
         self._branches: dict[tuple[bytes, BranchType], WritableBranch] = {}
+        self._opened: dict[ObjectRef, BranchKeys] = {}  # by the branch's read cap
 
     @classmethod
     def in_new_store(
@@ -125,17 +128,15 @@ class DocumentWriter:
         Any records from an app's outbox that these build on come first, since the app deletes its
         own copies when it goes online.
         """
-        records = []
-        for branch in self._unsent_branches():
-            records += [each.app_record.encode() for each in branch.unsent if each.app_record]
+        app_records = received_by(self._documents).app_records
+        earlier = [app_records.get(topic_and_commit(event)) for _, event in self._events_to_send()]
+        records = [record.encode() for record in earlier if record]
         return records + [record for record, _ in self._outbox.records]
 
     @property
     def topic_keys(self) -> dict[bytes, bytes]:
-        """The private key of each topic that this writer publishes on, by topic."""
-        all_keys = [keys for _, keys in self._outbox.records]
-        all_keys += [self._keys(each) for each in self._unsent_branches() if not each.has_hole]
-        return {keys.topic: keys.topic_key for keys in all_keys}
+        """The private key of each topic in `publications()`, by topic. It raises as that does."""
+        return {each.event.content.topic: each.topic_key for each in self.publications()}
 
     def publications(self) -> list[Publication]:
         """All that has been written so far, as a broker's client publishes it, in order.
@@ -144,13 +145,15 @@ class DocumentWriter:
         event was also read from a broker. Raises `WriteRefusedError` if one of those records is
         lost, and `MissingBlockError` if a block of one's file is.
         """
-        unsent = self._unsent_branches()
+        unsent = self._events_to_send()
         check_nothing_is_lost(self._documents, unsent)
         publications = []
-        for branch in unsent:
+        for branch, event in unsent:
             keys = self._keys(branch)
-            for received in branch.unsent:
-                publications.append(publication_of(received.event, keys, self._documents))
+            blocks = tuple(tree_blocks(event.content.file_ids, self._documents.blocks))
+            publications.append(
+                Publication(event, blocks, keys.store.inner_overlay, keys.topic_key)
+            )
         for encoded, keys in self._outbox.records:
             record = OutboxRecord.decode(encoded)
             publications.append(
@@ -164,7 +167,7 @@ class DocumentWriter:
         title: str | None = None,
         about: str | None = None,
         crdt: Crdt = _GRAPH,
-        store: RepoName | None = None,
+        store: RepoName = "private",
     ) -> bytes:
         """Make an empty document in `store`, by default the private one. Returns its repo ID.
 
@@ -284,14 +287,15 @@ class DocumentWriter:
         return self._branches[repo_id, branch_type]
 
     def _keys(self, branch: DocumentBranch) -> BranchKeys:
-        return BranchKeys.of(self._documents, branch, self._outbox.user_key)
+        if branch.read_cap not in self._opened:
+            keys = BranchKeys.of(self._documents, branch, self._outbox.user_key)
+            self._opened[branch.read_cap] = keys
+        return self._opened[branch.read_cap]
 
-    def _unsent_branches(self) -> list[DocumentBranch]:
-        return branches_to_send(self._documents, {keys.topic for _, keys in self._outbox.records})
+    def _events_to_send(self) -> list[tuple[DocumentBranch, Event]]:
+        return events_to_send(self._documents, {keys.topic for _, keys in self._outbox.records})
 
-    def _find_store(self, store: RepoName | None) -> bytes:
-        if store is None:
-            return self._store_id
+    def _find_store(self, store: RepoName) -> bytes:
         if store not in ("private", "protected", "public"):
             return repo_id_of(store, 'store, unless it is "private", "protected" or "public",')
         for document in self._documents.values():
