@@ -177,7 +177,6 @@ def test_a_commit_shared_without_its_past_keeps_its_files():
         ({"files": [REF], "nfiles": [REF]}, "both its files and its nfiles"),
         ({"compact": True}, "cannot be compact"),
         ({"body": b"bytes"}, "must be a commit body"),
-        ({"overlay": KEY}, "expected OverlayId"),
         ({"branch_id": b"short"}, "branch: expected 32 bytes"),
     ],
 )

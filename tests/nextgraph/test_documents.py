@@ -11,7 +11,16 @@ from stasho_wire.errors import MalformedError, UnusableInputError
 from stasho_wire.nextgraph import bodies, rdf
 from stasho_wire.nextgraph.bodies import BranchType, Crdt
 from tests.nextgraph.support import HERON, KEY, STRANGER_KEY, flipped
-from tests.nextgraph.walking import STRANGER, change, insert, letters, publish, read, triple
+from tests.nextgraph.walking import (
+    STRANGER,
+    change,
+    insert,
+    letters,
+    main_of,
+    publish,
+    read,
+    triple,
+)
 
 
 def certify_on_root(writer, repo_id, body):
@@ -205,6 +214,16 @@ def test_a_new_root_topic_is_reported_as_unread(writer, repo_id):
     certify_on_root(writer, repo_id, bodies.UpdateRootBranch(**vars(root) | {"topic": STRANGER}))
     [problem] = ng.read_documents(writer.records, document.read_cap).problems
     assert "events under the new one are not read" in str(problem)
+
+
+def test_a_branch_that_is_added_again_is_read_under_its_new_topic(writer, repo_id):
+    old, topic = main_of(read(writer)[repo_id]), ng.public_key(KEY)
+    definition = vars(old.history.commits[0].body) | {"topic": topic}
+    cap = publish(writer, repo_id, BranchType.MAIN, bodies.UpdateBranch(**definition))
+    added = bodies.AddBranch(topic, cap, old.history.crdt, old.history.branch_id, BranchType.MAIN)
+    certify_on_root(writer, repo_id, added)
+    documents = read(writer)
+    assert (letters(documents[repo_id]), list(documents.missing_topics)) == ("abc", [topic])
 
 
 def test_a_document_is_found_by_id_or_uri(writer, repo_id):

@@ -323,7 +323,6 @@ def test_what_is_not_a_read_cap_or_a_head(document):
     with pytest.raises(MalformedError, match="SyncSignature, not RootBranch or Branch"):
         trusting(document.blocks, document.head, document.head)
     for heads, fault in (
-        ([], "heads is empty"),
         ([document.certificate], "Certificate, not Commit"),
         ([document.commit(insert("a"))], "cannot begin a branch"),
     ):

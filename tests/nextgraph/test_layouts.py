@@ -160,8 +160,6 @@ def test_a_fault_names_its_field(data, fault):
         (bodies.AddName("a", bodies.NamedItem("Tag", KEY)), "of kind Branch, Commit"),
         (bodies.AddPermission(KEY, 1), "expected a Permission"),
         (bodies.AddInboxCap(KEY, ng.OverlayId("Global", KEY), KEY), "expected no value"),
-        (layouts.Quorum(2**32, (), 0, ()), "integer of 32 bits"),
-        (layouts.CommitHeader(acks=KEY), "a tuple or a list"),
         (rdf.Literal("a"), "Literal is not one of its variants"),
     ],
 )

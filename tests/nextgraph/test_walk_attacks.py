@@ -7,6 +7,7 @@ from stasho_wire.errors import MalformedError, SignatureError, UnauthorizedError
 from stasho_wire.nextgraph import bodies, rdf
 from tests.nextgraph.support import KEY, STRANGER_KEY, Tree
 from tests.nextgraph.walking import (
+    OWNER,
     STRANGER,
     change,
     endorse,
@@ -157,11 +158,8 @@ def test_the_named_branch_must_be_the_one_that_is_reached(document):
         walk(document, document.root_head, branch_id=document.branch_id)
     with pytest.raises(UnauthorizedError, match="not on branch"):
         walk(document, branch_id=document.repo_id)
+    on_branch = document.blocks, document.branch_cap, document.head
+    with pytest.raises(UnauthorizedError):
+        trusting(*on_branch, overlay=document.overlay, writers=[OWNER], branch_id=KEY)
     with pytest.raises(MalformedError, match="needs the repo's read cap"):
-        trusting(
-            document.blocks,
-            document.branch_cap,
-            document.head,
-            branch_id=KEY,
-            overlay=document.overlay,
-        )
+        trusting(*on_branch, overlay=document.overlay, root_heads=document.root_head)

@@ -160,8 +160,7 @@ def test_a_crdt_update_of_the_wrong_kind(document):
     update = rdf.Discrete("YText", b"")
     both = rdf.TransactionBody.of([triple("a")], discrete=update)
     document.append(bodies.AsyncTransaction(both.encode()))
-    [kept] = walk(document).transactions
-    assert (kept.inserts, kept.discrete) == ((triple("a"),), None)
+    assert letters(walk(document)) == "a"
     ref = document.append(bodies.AsyncTransaction(rdf.TransactionBody.of(discrete=update).encode()))
     assert_refused(document, ref, MalformedError, "YText, on a Graph branch")
 

@@ -152,7 +152,6 @@ def test_a_refused_call_writes_nothing(writer):
         (lambda: writer.update(repo_id, removes=[triple("a")]), WriteRefusedError, "does not have"),
         (lambda: writer.update(repo_id, inserts=[spaced]), MalformedError, "valid IRIs"),
         (lambda: writer.update(KEY, inserts=[triple("a")]), WriteRefusedError, "not among"),
-        (lambda: writer.set_header(repo_id), WriteRefusedError, "pass title="),
         (lambda: writer.add_update(repo_id, b""), WriteRefusedError, "takes no CRDT update"),
         (lambda: writer.create(crdt=Crdt("None")), MalformedError, "crdt must be"),
         (lambda: writer.create(crdt=Crdt("YText", "")), MalformedError, "have a class"),
@@ -207,12 +206,12 @@ def test_a_branchs_first_change_never_holds_a_removal(writer):
 def test_no_document_is_made_in_another_dialect_than_the_accounts():
     first = ng.DocumentWriter.in_new_store(OWNER_KEY, dialect="legacy")
     without_signer_cap = read(first, first.records[:-1])
-    for documents, dialect, text in (
-        (read(first), "current", "not the one that the account's app reads"),
-        (without_signer_cap, None, "dialect is unknown"),
+    for documents, dialect, error, text in (
+        (read(first), "current", WriteRefusedError, "not the one that the account's app reads"),
+        (without_signer_cap, None, MalformedError, "pass dialect="),
     ):
         writer = ng.DocumentWriter(documents, OWNER_KEY, dialect=dialect)
-        with pytest.raises(WriteRefusedError, match=text):
+        with pytest.raises(error, match=text):
             writer.create()
         assert writer.records == []
     writer = ng.DocumentWriter(without_signer_cap, OWNER_KEY, dialect="legacy")

@@ -14,6 +14,7 @@ Its store is a fork of Oxigraph, so pyoxigraph's store gives the same canonical 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, cast
 
 import pyoxigraph as ox
@@ -93,8 +94,7 @@ def _pasts(
     for ref, refs in parents.items():
         past = 0
         for parent in refs:
-            # A lone parent's integer is shared, not copied.
-            past = past | seen_by.get(parent, 0) if past else seen_by.get(parent, 0)
+            past |= seen_by.get(parent, 0)
             children_left[parent] -= 1
             if not children_left[parent]:
                 seen_by.pop(parent, None)
@@ -121,7 +121,7 @@ class Normalizer:
 
     def __init__(self, repo_id: bytes) -> None:
         self._repo = f"did:ng:o:{id_to_text(repo_id)}"
-        self._literals: dict[TypedLiteral, TypedLiteral] = {}
+        self._canonical = cache(_canonical)  # Each new literal costs a store of its own.
 
     def stored(self, triple: Triple) -> Triple:
         """The triple with each literal in its canonical spelling."""
@@ -147,9 +147,7 @@ class Normalizer:
         if isinstance(term, TypedLiteral) and term.datatype.startswith(_XSD):
             if term.datatype == f"{_XSD}string":
                 return Literal(term.value)
-            if term not in self._literals:
-                self._literals[term] = _canonical(term)
-            return self._literals[term]
+            return self._canonical(term)
         return term
 
 

@@ -6,7 +6,7 @@ place it, and only then is the update applied with pycrdt, which wraps NextGraph
 """
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
@@ -60,6 +60,7 @@ class YjsState:
         self._root = ROOTS[kind]
         self._doc: pycrdt.Doc[Any] = pycrdt.Doc()
         self._placed: dict[int, list[_Placed]] = {}  # by client, from clock 0 with no gap
+        self._ends: Counter[int] = Counter()  # by client, the first clock that is not placed
         # By client, a heap of the items that cannot be placed until it reaches some clock.
         self._blocked: defaultdict[int, list[tuple[int, int, Item]]] = defaultdict(list)
         self._tie_breaker = count()
@@ -144,7 +145,7 @@ class YjsState:
                     self._blocked[absent.client], (absent.clock, next(self._tie_breaker), item)
                 )
                 continue
-            known_end = self._end(item.client)
+            known_end = self._ends[item.client]
             if item.clock < known_end:
                 reuses_id |= not self._repeats(item, min(item.end, known_end))
                 if item.end <= known_end:
@@ -152,6 +153,7 @@ class YjsState:
                 item = item.cut(known_end, item.end)
             placed.append(_Placed(item, self._place_of(item)))
             self._placed.setdefault(item.client, []).append(placed[-1])
+            self._ends[item.client] = item.end
             blocked = self._blocked[item.client]
             while blocked and blocked[0][0] < item.end:
                 unplaced.append(heappop(blocked)[2])
@@ -161,22 +163,24 @@ class YjsState:
         """Something that the item builds on, and that has not been placed."""
         previous = Id(item.client, item.clock - 1)
         for needed in previous, item.left, item.right, item.parent:
-            if isinstance(needed, Id) and needed.clock >= self._end(needed.client):
+            if isinstance(needed, Id) and needed.clock >= self._ends[needed.client]:
                 return needed
         return None
 
     def _place_of(self, item: Item) -> _Place | None:
         if isinstance(item.parent, str):
             return _Place(item.parent, 0, item.key is not None)
-        if item.parent is None:
-            left = item.left and self._find(item.left).place
-            return left or (item.right and self._find(item.right).place) or None
-        outer = self._find(item.parent).place
+        if item.parent is None:  # It is where its neighbours are.
+            return self._place_at(item.left) or self._place_at(item.right)
+        outer = self._place_at(item.parent)
         if outer is None:
             return None
         if outer.depth == MAX_VALUE_NESTING:
             raise too_deep()
         return _Place(outer.root_name, outer.depth + 1, item.key is not None)
+
+    def _place_at(self, wanted: Id | None) -> _Place | None:
+        return self._find(wanted).place if wanted else None
 
     def _repeats(self, item: Item, end: int) -> bool:
         """Whether the item, up to the clock `end`, is what the document has under those IDs."""
@@ -202,11 +206,8 @@ class YjsState:
         placed = self._placed[wanted.client]
         return placed[bisect_right(placed, wanted.clock, key=lambda each: each.item.clock) - 1]
 
-    def _end(self, client: int) -> int:
-        return self._placed[client][-1].item.end if client in self._placed else 0
-
     def _has_reached(self, ends: dict[int, int]) -> bool:
-        return all(end <= self._end(client) for client, end in ends.items())
+        return all(end <= self._ends[client] for client, end in ends.items())
 
 
 def _is_too_long(client_id: int) -> bool:

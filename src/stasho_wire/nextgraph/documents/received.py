@@ -42,8 +42,8 @@ class Received:
     # By topic, and then by the topic's signature, which no two verified events share.
     events: dict[bytes, dict[bytes, Event]] = field(default_factory=dict)
     numbers: set[tuple[bytes, int]] = field(default_factory=set)  # each event's peer and `seq`
-    # By `topic_and_commit`: the events that came alone, as a broker gives them, with no record around
-    # them; and the records that came from an app's own outbox.
+    # Both by `topic_and_commit`: the events that came with no record around them, as a broker
+    # gives them, and the records that came from an app's own outbox.
     on_broker: set[tuple[bytes, bytes]] = field(default_factory=set)
     app_records: dict[tuple[bytes, bytes], OutboxRecord] = field(default_factory=dict)
     bad_records: list[StashoWireError] = field(default_factory=list)

@@ -4,7 +4,6 @@ Nothing stores a branch's heads. Every event's commit is taken as one, which lea
 history, and still reaches the commits on both sides of a lost record.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
@@ -122,52 +121,49 @@ class Repo:
         return inner_overlay(self.id, holder.read_cap.key) if holder else None
 
     def _read_branches(self) -> None:
-        self._read_branch(self.id, BranchType.ROOT, {self.root.topic: self.read_cap}, self._trust)
+        self._read_branch(self.id, BranchType.ROOT, self.root.topic, self.read_cap, self._trust)
         trust = self._trust.after_root(self.branches[0].history)
-        # A branch can be added again with a new topic and read cap, and has events under each.
-        caps = defaultdict[tuple[bytes, BranchType], dict[bytes, ObjectRef]](dict)
-        for added in trust.added:
-            if added.topic_id and added.branch_read_cap:
-                caps[added.branch_id, added.branch_type][added.topic_id] = added.branch_read_cap
-        for (branch_id, kind), caps_by_topic in caps.items():
-            self._read_branch(branch_id, kind, caps_by_topic, trust)
+        # A branch that is added again, with a new topic and read cap, is listed again.
+        for added in dict.fromkeys(trust.added):
+            topic, read_cap = added.topic_id, added.branch_read_cap
+            if topic and read_cap:  # A merged branch has neither.
+                self._read_branch(added.branch_id, added.branch_type, topic, read_cap, trust)
 
     def _read_branch(
-        self, branch_id: bytes, kind: BranchType, caps: dict[bytes, ObjectRef], trust: Trust
+        self, branch_id: bytes, kind: BranchType, topic: bytes, read_cap: ObjectRef, trust: Trust
     ) -> None:
-        events = self._events_by_commit(branch_id, caps)
+        events = self._events_by_commit(branch_id, topic, read_cap)
         # Sorted, so that the result is the same whatever order the records came in.
-        heads = sorted({*events, *caps.values()}, key=lambda ref: (ref.id, ref.key))
+        heads = sorted({*events, read_cap}, key=lambda ref: (ref.id, ref.key))
         reader = self._new_reader()
         history = walk_branch(
             heads, branch_id, reader, trust, self._verified, lambda _, error: self._report(error)
         )
         self._absent |= reader.absent
         self._report_what_has_no_effect(history)
+        if not events:
+            text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
+            self._report(ContentUnavailableError(f"{text} was supplied"))
 
-        has_hole = _has_hole(history, events.keys())
-        for topic in caps:
-            if not self.events[topic]:
-                text = f"topic {id_to_text(topic)}: no event of its {kind.name.title()} branch"
-                self._report(ContentUnavailableError(f"{text} was supplied"))
-            if has_hole or not self.events[topic]:
-                self.missing_topics.append(topic)
+        # A commit that does not open hides its parents.
+        all_opened = history.parents.keys() <= self._verified.nodes.keys()
+        has_hole = not all_opened or _lacks_an_event(history, events.keys())
+        if has_hole:
+            self.missing_topics.append(topic)
         in_order = tuple(events[ref] for ref in history.parents if ref in events)
-        topic, read_cap = list(caps.items())[-1]
         self.branches.append(DocumentBranch(kind, topic, read_cap, history, has_hole, in_order))
 
     def _events_by_commit(
-        self, branch_id: bytes, caps: dict[bytes, ObjectRef]
+        self, branch_id: bytes, topic: bytes, read_cap: ObjectRef
     ) -> dict[ObjectRef, Event]:
-        by_commit: dict[ObjectRef, Event] = {}
-        for topic, read_cap in caps.items():
-            self.events[topic] = self._reading.received.events.get(topic, {})
-            for signature, event in self.events[topic].items():
-                ref = self._verified.event_commits.get((read_cap, signature))
-                if ref is None:
-                    ref = commit_of(event, self.id, branch_id, read_cap)
-                    self._verified.event_commits[read_cap, signature] = ref
-                by_commit[ref] = event
+        self.events[topic] = self._reading.received.events.get(topic, {})
+        by_commit = {}
+        for signature, event in self.events[topic].items():
+            ref = self._verified.event_commits.get((read_cap, signature))
+            if ref is None:
+                ref = commit_of(event, self.id, branch_id, read_cap)
+                self._verified.event_commits[read_cap, signature] = ref
+            by_commit[ref] = event
         return by_commit
 
     def _report_what_has_no_effect(self, history: History) -> None:
@@ -223,7 +219,7 @@ class Repo:
                 past_a_limit.add(update)
         for update in state.waiting():
             text = (
-                "its update builds on one that is absent, or on one of Yjs whose client_id "
+                "its update builds on one that is absent, or on a Yjs update whose client_id "
                 "NextGraph cut to 32 bits"
             )
             self._report(ContentUnavailableError(text), commit_with[update])
@@ -257,19 +253,13 @@ class Repo:
             self.missing_blocks.append(error.block_id)
 
 
-def _has_hole(history: History, with_event: Set[ObjectRef]) -> bool:
-    """Whether a commit of the branch is missing, came with no event, or hides its parents."""
+def _lacks_an_event(history: History, with_event: Set[ObjectRef]) -> bool:
+    """Whether a commit of the branch came with no event, or with only part of its blocks."""
     if history.gaps or len(with_event) < 2:  # Even a new branch has two events.
         return True
-    bodies_by_ref = {commit.ref: commit.body for commit in history.commits}
-    for ref, parents in history.parents.items():
-        # An AddBranch travels inside another commit's event.
-        if ref not in with_event and not isinstance(bodies_by_ref.get(ref), bodies.AddBranch):
-            return True
-        for parent in parents:
-            if parent not in bodies_by_ref and not history.parents[parent]:
-                return True  # It did not open, so what it acks is unknown.
-    return False
+    # An AddBranch travels inside another commit's event.
+    carried = {each.ref for each in history.commits if isinstance(each.body, bodies.AddBranch)}
+    return not history.parents.keys() - with_event <= carried
 
 
 def _header_values(history: History) -> dict[str, str]:

@@ -73,9 +73,7 @@ class Reader:
                     raise CodecError("a varint is padded, or longer than 64 bits")
                 return value
             shift += 7
-        raise CodecError(
-            "a varint is longer than 64 bits" if shift == 70 else "the data ends too soon"
-        )
+        raise CodecError("the data ends too soon, or a varint is longer than 64 bits")
 
     def tag(self, count: int) -> int:
         tag = self.varint()
@@ -147,8 +145,6 @@ class Uint(Codec):
         return int.from_bytes(reader.take(self.size), "little")
 
     def write(self, value: int, writer: Writer) -> None:
-        if not 0 <= value < 1 << 8 * self.size:
-            raise CodecError(f"expected an unsigned integer of {8 * self.size} bits")
         writer.append(value.to_bytes(self.size, "little"))
 
 
@@ -235,9 +231,7 @@ class List(Codec):
         reader.spend(count)
         return tuple([self.item.read(reader) for _ in range(count)])
 
-    def write(self, value: object, writer: Writer) -> None:
-        if not isinstance(value, tuple | list):
-            raise CodecError("expected a tuple or a list")
+    def write(self, value: Sequence[object], writer: Writer) -> None:
         writer.varint(len(value))
         for item in value:
             self.item.write(item, writer)

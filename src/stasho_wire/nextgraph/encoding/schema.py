@@ -103,8 +103,8 @@ class _Kinds(Codec):
         tag = reader.tag(len(self.names))
         return self.cls(self.names[tag], self.values[tag].read(reader))
 
-    def write(self, value: object, writer: Writer) -> None:
-        if not isinstance(value, self.cls) or value.kind not in self.names:
+    def write(self, value: Choice, writer: Writer) -> None:
+        if value.kind not in self.names:
             raise CodecError(f"expected {self.cls.__name__} of kind {', '.join(self.names)}")
         tag = self.names.index(value.kind)
         writer.varint(tag)

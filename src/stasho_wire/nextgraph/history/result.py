@@ -33,7 +33,10 @@ class VerifiedCommit:
 
 @dataclass(frozen=True, slots=True)
 class Transaction:
-    """One commit's change, as its author wrote it: triples, a CRDT update, or both."""
+    """One commit's change, as its author wrote it: triples, a CRDT update, or both.
+
+    Of both, NextGraph applies only the triples.
+    """
 
     commit: VerifiedCommit
     inserts: tuple[Triple, ...]
@@ -91,8 +94,6 @@ class History:
             if commit.transaction:
                 graph, discrete = commit.transaction.graph, commit.transaction.discrete
                 inserts, removes = (graph.inserts, graph.removes) if graph else ((), ())
-                if discrete and discrete.kind != self.crdt.kind:
-                    discrete = None
                 changes.append(Transaction(commit, inserts, removes, discrete))
         return changes
 

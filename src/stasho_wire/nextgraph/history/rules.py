@@ -4,12 +4,12 @@ Anyone can make a key and define a branch with it. So a branch counts only if th
 its definition, the root branch has added it, or the repo's owners have signed its definition.
 
 A private store holds no SyncTransaction, and no change of members or permissions. An AddFile has
-exactly one file. A CRDT update is of the branch's kind; beside triples, one of another kind is
-dropped and the triples count. An AddBranch is not of type Root, and agrees with its Branch. An
+exactly one file. A CRDT update is of the branch's kind; beside triples it is ignored, and so may
+be of any. An AddBranch is not of type Root, and agrees with its Branch. An
 AddRepo names a repo of this store. That Branch or repo is compared only if it was supplied.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ _CONTENT_BODIES = _BEGINNING | {
     bodies.BranchCapRefresh, bodies.CapRefreshed,
 }  # fmt: skip
 # A branch of any other type holds content.
-_BODIES_BY_TYPE = {
+_BODIES_BY_TYPE: dict[BranchType | None, Set[type]] = {
     BranchType.ROOT: _MEMBERSHIP | {
         bodies.Repository, bodies.RootBranch, bodies.UpdateRootBranch, bodies.RootCapRefresh,
         bodies.Delete, bodies.AddBranch, bodies.RemoveBranch, bodies.AddName, bodies.RemoveName,
@@ -60,7 +60,7 @@ class BranchFacts:
     def may_hold(self, kind: object) -> bool:
         if self.type is None and self.crdt.kind == "None":  # Store, User or Overlay
             return kind in _BODIES_BY_TYPE[BranchType.STORE] | _BODIES_BY_TYPE[BranchType.USER]
-        return kind in _BODIES_BY_TYPE.get(self.type or BranchType.MAIN, _CONTENT_BODIES)
+        return kind in _BODIES_BY_TYPE.get(self.type, _CONTENT_BODIES)
 
 
 def choose_branch(

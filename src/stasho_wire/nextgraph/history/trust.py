@@ -55,7 +55,7 @@ class Trust:
             definition = read_body(read_cap, reader, *kinds)
             if isinstance(definition, RootBranch):
                 repo_id, owners = definition.id, definition.owners
-                overlay = overlay or store_overlay(definition)
+                overlay = store_overlay(definition)
             elif overlay is None:
                 raise MalformedError(
                     "a branch's read cap names neither the store nor the owners: "

@@ -54,7 +54,7 @@ def read_history(
     branch_id   the branch that you want; by default, that of the first head that verifies
     root_heads  the root branch's heads, which tell of changed owners and of the branch's type
     writers     public keys that may commit besides the owners, on any branch but the root
-    overlay     the store's outer overlay
+    overlay     the store's outer overlay, which a branch's read cap does not name
     on_error    called as `on_error(ref, error)` for each bad commit, which is then left out
 
     Without `on_error`, the first bad commit raises its `StashoWireError`. That includes a commit
@@ -66,8 +66,6 @@ def read_history(
     """
     heads, root_heads = ref_tuple(heads), ref_tuple(root_heads)
     convergence_keys = tuple(convergence_keys)
-    if not heads:
-        raise MalformedError("heads is empty")
     if not convergence_keys and not trust_heads:
         raise MalformedError(
             "the order of the commits cannot be proven: pass the store's convergence_keys=, or "
@@ -75,14 +73,12 @@ def read_history(
         )
     reader = ObjectReader(blocks, limits, dialect, max_bytes=limits.history_bytes)
     trust = Trust.from_read_cap(read_cap, reader, writers, overlay)
-    if trust.definition.id != trust.repo_id:
-        if root_heads or branch_id not in (None, trust.definition.id):
-            raise MalformedError("root_heads, or another branch_id, needs the repo's read cap")
-        branch_id = trust.definition.id
 
     verified = Verified()
     root_gaps: tuple[Gap, ...] = ()
     if root_heads:
+        if trust.definition.id != trust.repo_id:
+            raise MalformedError("root_heads needs the repo's read cap")
         root = walk_branch(
             root_heads, trust.repo_id, reader, trust, verified, on_error, convergence_keys
         )

@@ -88,12 +88,10 @@ def verify_event(event: Event) -> None:
     content, signed = event.content, event.content.encode()
     if content.publisher.kind == "ForwardedObfuscated":
         raise UnsupportedSignatureError("the event's publisher is obfuscated")
-    for name, signature, signer in (
-        ("topic", event.topic_sig, content.topic),
-        ("publisher", event.peer_sig, content.publisher.value),
-    ):
-        with within(f"the event's {name}", signer):
-            keys.verify(signed, signature, signer)
+    with within("the event's topic", content.topic):
+        keys.verify(signed, event.topic_sig, content.topic)
+    with within("the event's publisher", content.publisher.value):
+        keys.verify(signed, event.peer_sig, content.publisher.value)
     if not content.blocks:
         raise MalformedError("the event has no blocks")
     if len(content.key) != 32:

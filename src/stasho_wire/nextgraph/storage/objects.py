@@ -8,6 +8,7 @@ at body tag 29, and moved the four bodies after it up by one, with no new versio
 bodies a writer must be told the dialect. A reader takes the one that fits, and asks if both do.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -74,7 +75,7 @@ class ObjectReader:
         limits: Limits,
         dialect: Dialect | None = None,
         budget: ItemBudget | None = None,
-        max_bytes: int | None = None,
+        max_bytes: float = math.inf,
     ) -> None:
         self.blocks, self.limits, self.dialect = blocks, limits, dialect
         self.budget = budget or ItemBudget(limits)
@@ -137,7 +138,7 @@ class ObjectReader:
         size += 33 * len(content.children)
         self.budget.count_block(block_id, size)
         self._bytes_read += size
-        if self._max_bytes is not None and self._bytes_read > self._max_bytes:
+        if self._bytes_read > self._max_bytes:
             raise LimitError(
                 f"the walk has read past {self._max_bytes} bytes (Limits.history_bytes)"
             )

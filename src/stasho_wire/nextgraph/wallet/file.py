@@ -6,6 +6,7 @@ NextGraph changed the file's layout during 2025 without a new version number, so
 the one that fits.
 """
 
+import string
 from collections.abc import Iterable, Sequence
 from typing import Annotated, TypeAlias
 
@@ -24,7 +25,6 @@ from stasho_wire.nextgraph.errors import within
 from stasho_wire.nextgraph.wallet.log import Wallet, read_log
 
 _WORDS, _PIN_DIGITS = 12, 4
-_DIGITS = {str(digit): digit for digit in range(10)}
 # What Rust trims from a password. Python's default would also take four control characters.
 _WHITE_SPACE = (
     "\t\n\v\f\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009"
@@ -155,24 +155,26 @@ def _password_secret(password: str) -> bytes:
 
 
 def _mnemonic_secret(mnemonic: str | Iterable[str | int], pin: str | Iterable[str | int]) -> bytes:
-    word_indices = {word: index for index, word in enumerate(Mnemonic("english").wordlist)}
     words = mnemonic.split() if isinstance(mnemonic, str) else list(mnemonic)
-    indices = _numbers(words, "mnemonic", "word", _WORDS, word_indices)
+    indices = _numbers(words, "mnemonic", "word", _WORDS, Mnemonic("english").wordlist)
     digits = list(pin.strip() if isinstance(pin, str) else pin)
-    pin_bytes = bytes(_numbers(digits, "pin", "digit", _PIN_DIGITS, _DIGITS))
+    pin_bytes = bytes(_numbers(digits, "pin", "digit", _PIN_DIGITS, string.digits))
     return b"".join(index.to_bytes(2, "little") for index in indices) + pin_bytes
 
 
 def _numbers(
-    items: Sequence[str | int], name: str, unit: str, count: int, known: dict[str, int]
+    items: Sequence[str | int], name: str, unit: str, count: int, known: Sequence[str]
 ) -> list[int]:
-    """Each item is a key of `known`, or already the number that such a key stands for."""
+    """The position of each item in `known`. An item may already be that number."""
     if len(items) != count:
         raise InvalidKeyError(f"{name} must have {count} {unit}s, not {len(items)}")
+    positions = {}
+    for position, text in enumerate(known):
+        positions[text] = positions[str(position)] = position
     numbers = []
     for place, item in enumerate(items, start=1):
-        number = known.get(item.strip().lower()) if isinstance(item, str) else item
-        if number is None or not 0 <= number < len(known):
+        number = positions.get(str(item).strip().lower())
+        if number is None:
             raise InvalidKeyError(f"{name}: item {place} is not a known {unit}")
         numbers.append(number)
     return numbers

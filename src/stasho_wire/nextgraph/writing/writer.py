@@ -75,12 +75,12 @@ class DocumentWriter:
         clock: Callable[[], float] = time.time,
         random: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
-        store = next(iter(documents.values()), None)
-        user_branch = store and find_branch(store.branches, BranchType.USER)
-        if not store or not user_branch or store.read_cap != documents.read_cap:
+        store = next(iter(documents.values()), None)  # The read cap's own repo comes first.
+        user_branch = find_branch(store.branches, BranchType.USER) if store else None
+        if user_branch is None:
             raise WriteRefusedError("documents must have been read with a wallet's read cap")
-        BranchKeys.of(documents, store.branches[0], user_key)  # This refuses another user's key.
-        self._documents, self._store_id = documents, store.repo_id
+        BranchKeys.of(documents, user_branch, user_key)  # This refuses another user's key.
+        self._documents, self._store_id = documents, user_branch.history.repo_id
         self._given_dialect, self._found_dialect = dialect, _dialect_of(user_branch, documents)
         self._outbox = Outbox(
             user_key, documents.blocks, dialect or self._found_dialect, clock, random
@@ -177,12 +177,7 @@ class DocumentWriter:
         if crdt.kind not in _KINDS or not crdt.value:
             raise MalformedError(f"crdt must be of kind {', '.join(_KINDS)}, and have a class")
         # In the other dialect, the app would read the AddSignerCap below as another body.
-        dialects = {self._given_dialect, self._found_dialect} - {None}
-        if not dialects:
-            raise WriteRefusedError(
-                "the account's dialect is unknown: fetch more, or pass dialect="
-            )
-        if len(dialects) > 1:
+        if {self._given_dialect, self._found_dialect} == {"current", "legacy"}:
             raise WriteRefusedError("dialect is not the one that the account's app reads")
         store_id = self._find_store(store)
         listing = self._branch(store_id, BranchType.STORE)
@@ -235,8 +230,6 @@ class DocumentWriter:
         An empty value removes the old one. If that leaves nothing to change, no commit is made,
         and the header's latest one is returned.
         """
-        if title is None and about is None:
-            raise WriteRefusedError("pass title=, about= or both")
         branch = self._branch(repo_id_of(repo), BranchType.HEADER)
         with self._all_or_nothing():
             return _set_header(branch, {"title": title, "about": about})
