@@ -134,7 +134,7 @@ class TransactionBody(Struct):
         removes: Iterable[Triple] = (),
         discrete: Discrete | None = None,
     ) -> Self:
-        """A transaction whose `body_type` agrees with what it holds. Raises `MalformedError`."""
+        """A transaction whose `body_type` agrees with what it holds."""
         graph = GraphTransaction(tuple(inserts), tuple(removes))
         if discrete is None:
             return cls(BodyType.GRAPH, graph, None)

@@ -4,8 +4,8 @@ An insert tags its triple with its commit. A removal cancels only the tags that 
 seen, which are those in its causal past. A triple is present while one tag is left, so an insert
 beats a concurrent removal. Within one commit, the insert wins.
 
-A set of commits is held as an integer with one bit for each commit that inserts. A merge or a
-removal is then one operation on two integers, however many commits are concurrent.
+A set of commits is held as an integer with one bit for each that changes the graph. A merge
+or a removal is then one operation on two integers, however many commits are concurrent.
 
 NextGraph compares literals by value, so `"007"^^xsd:int` and `"7"^^xsd:integer` are one term.
 Its store is a fork of Oxigraph, so pyoxigraph's store gives the same canonical spelling.
@@ -41,7 +41,7 @@ class Graph:
     """The triples that are present, by their text, with the most recently inserted last."""
 
     triples: dict[str, Triple] = field(default_factory=dict)
-    inserting_commits: list[ObjectRef] = field(default_factory=list)  # one for each bit
+    commits: list[ObjectRef] = field(default_factory=list)  # one for each bit
     # A triple's tags are held shifted down by its first tag's bit, which keeps the integer small.
     tags: dict[str, tuple[int, int]] = field(default_factory=dict)
 
@@ -51,7 +51,7 @@ class Graph:
         while tags:
             highest = tags.bit_length() - 1
             tags ^= 1 << highest
-            yield self.inserting_commits[shift + highest]
+            yield self.commits[shift + highest]
 
 
 def current_triples(
@@ -61,7 +61,8 @@ def current_triples(
 ) -> Graph:
     """Apply the changes. `parents` links the commits, and is in causal order."""
     normalizer, graph = Normalizer(repo_id), Graph()
-    for ref, bit, past in _pasts(parents, changes):
+    for bit, (ref, past) in enumerate(_pasts(parents, changes)):
+        graph.commits.append(ref)
         for triple in changes[ref].removes:
             text = str(normalizer.stored(triple))
             shift, tags = graph.tags.pop(text, (bit, 0))
@@ -70,8 +71,6 @@ def current_triples(
                 graph.tags[text] = shift, tags
             else:
                 graph.triples.pop(text, None)
-        if changes[ref].inserts:
-            graph.inserting_commits.append(ref)
         for triple in changes[ref].inserts:
             triple = normalizer.inserted(triple, ref.id)
             text = str(triple)
@@ -86,8 +85,8 @@ def current_triples(
 
 def _pasts(
     parents: Mapping[ObjectRef, Sequence[ObjectRef]], changes: Mapping[ObjectRef, GraphTransaction]
-) -> Iterator[tuple[ObjectRef, int, int]]:
-    """For each change: its commit, the bit for its tags, and the bits of its causal past."""
+) -> Iterator[tuple[ObjectRef, int]]:
+    """For each change: its commit, and the bits of its causal past. The nth change has bit n."""
     children_left = Counter(parent for refs in parents.values() for parent in refs)
     seen_by: dict[ObjectRef, int] = {}  # Each is dropped once its last child has used it.
     bit = 0
@@ -99,9 +98,9 @@ def _pasts(
             if not children_left[parent]:
                 seen_by.pop(parent, None)
         if ref in changes:
-            yield ref, bit, past
-            if changes[ref].inserts:
-                past, bit = past | 1 << bit, bit + 1
+            yield ref, past
+            past |= 1 << bit
+            bit += 1
         if children_left[ref]:
             seen_by[ref] = past
 

@@ -64,7 +64,7 @@ class YjsState:
         # By client, a heap of the items that cannot be placed until it reaches some clock.
         self._blocked: defaultdict[int, list[tuple[int, int, Item]]] = defaultdict(list)
         self._tie_breaker = count()
-        self._unfinished: dict[bytes, dict[int, int]] = {}  # the `ends` of updates put aside
+        self._ends_by_update: dict[bytes, dict[int, int]] = {}
         self._has_failed = False
         self._has_long_id = False
 
@@ -97,7 +97,7 @@ class YjsState:
 
     def waiting(self) -> list[bytes]:
         """The updates that Yjs has put aside, in whole or part, for want of an earlier one."""
-        return [data for data, ends in self._unfinished.items() if not self._has_reached(ends)]
+        return [data for data, ends in self._ends_by_update.items() if not self._has_reached(ends)]
 
     def check_editable(self) -> None:
         """Raise `WriteRefusedError` if the app's copy and pycrdt's could not stay the same."""
@@ -129,8 +129,7 @@ class YjsState:
             raise MalformedError(
                 f"it reuses a client ID for other content, which Yjs would drop: {_USE_YJS_DOC}"
             )
-        if not self._has_reached(ends):
-            self._unfinished[data] = ends
+        self._ends_by_update[data] = ends
         return placed
 
     def _place_all(self, items: list[Item]) -> tuple[list[_Placed], bool]:

@@ -110,8 +110,8 @@ def read_documents(
     commit besides each repo's owners.
 
     A bad or missing record costs only what depends on it, and is listed in `problems`. Raises a
-    `StashoWireError` only for a bad argument, or if the read cap's own repo cannot be opened:
-    `MissingBlockError` if no record holds it.
+    `StashoWireError` only if `records` has none of these forms, or if the read cap's own repo
+    cannot be opened: `MissingBlockError` if no record holds it.
     """
     received = Received(limits).extended(records, blocks)
     reading = Reading(received, tuple(writers), dialect, ItemBudget(limits))

@@ -180,7 +180,7 @@ class Text(Codec):
 
     def write(self, value: str, writer: Writer) -> None:
         try:
-            Data().write(bytes(value, "utf-8"), writer)
+            Data().write(str.encode(value), writer)
         except UnicodeError:
             raise CodecError("the text holds half a surrogate pair") from None
 

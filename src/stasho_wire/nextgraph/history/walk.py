@@ -58,8 +58,8 @@ def read_history(
     on_error    called as `on_error(ref, error)` for each bad commit, which is then left out
 
     Without `on_error`, the first bad commit raises its `StashoWireError`. That includes a commit
-    that lacks a block. A bad argument, a read cap that does not open, and a branch that cannot
-    be proven always raise.
+    that lacks a block. A read cap that does not open, and a branch that cannot be proven,
+    always raise.
 
     A missing commit hides those before it. To keep those after it under `on_error`, prove the
     branch: pass `root_heads`, or add the branch's first SyncSignature to `heads`.

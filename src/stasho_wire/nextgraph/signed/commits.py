@@ -150,7 +150,7 @@ def write_commit(
     """Sign and encrypt a commit, its header and its body. Returns the reference and blocks.
 
     `acks` are the branch's heads, and `overlay` is the store's outer one. `dialect` is needed
-    for the five bodies that `encode_object` lists. Bad arguments raise `MalformedError`, and then
+    for the five bodies that `encode_object` lists. A bad value raises `MalformedError`, and then
     nothing is added to `into`.
     """
     if not isinstance(body, CommitBody):  # `write_object` would take any object, or bytes.

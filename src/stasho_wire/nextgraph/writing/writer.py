@@ -60,7 +60,7 @@ class DocumentWriter:
     Nothing takes effect until you store `records`, or give `publications()` to a broker's client.
     `dialect` is needed only if the wallet's records do not show theirs.
 
-    The constructor and every method raise `MalformedError` for a bad argument,
+    The constructor and every method raise `MalformedError` for a bad value,
     `UnauthorizedError` if the user does not own the repo, `WriteRefusedError` for a change that
     could have no effect or would harm the account, and `LimitError` for one too large to read
     back. A call that raises writes nothing. `repo` is a repo's ID, its `Uri` or the text of that.
@@ -167,7 +167,7 @@ class DocumentWriter:
         title: str | None = None,
         about: str | None = None,
         crdt: Crdt = _GRAPH,
-        store: RepoName = "private",
+        store: RepoName | None = None,
     ) -> bytes:
         """Make an empty document in `store`, by default the private one. Returns its repo ID.
 
@@ -288,7 +288,9 @@ class DocumentWriter:
     def _events_to_send(self) -> list[tuple[DocumentBranch, Event]]:
         return events_to_send(self._documents, {keys.topic for _, keys in self._outbox.records})
 
-    def _find_store(self, store: RepoName) -> bytes:
+    def _find_store(self, store: RepoName | None) -> bytes:
+        if store is None:
+            return self._store_id
         if store not in ("private", "protected", "public"):
             return repo_id_of(store, 'store, unless it is "private", "protected" or "public",')
         for document in self._documents.values():
