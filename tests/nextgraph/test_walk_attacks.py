@@ -111,6 +111,17 @@ def test_a_copy_neither_revives_a_triple_nor_moves_a_placeholder(document):
         assert (history, history.triples) == (honest, honest.triples)
 
 
+def test_a_copy_that_only_follows_a_copy_is_not_taken_for_the_original(document):
+    first, second = (document.append(insert(text)) for text in "ab")
+    honest = walk(document)
+    for number in range(1 << 16):
+        copy = rewrapped(document, first, ndeps=(number.to_bytes(32),))
+        follower = rewrapped(document, second, acks=(copy.id,))
+        if follower.id < second.id:
+            break
+    assert walk(document, follower, second, on_error=lambda ref, error: None) == honest
+
+
 def test_copies_that_form_a_circle_are_refused(document):
     """A writer picks the keys, so that two commits each sign the other as their parent."""
     honest, keys = document.append(insert("a")), [bytes([n]) * 32 for n in (1, 2)]

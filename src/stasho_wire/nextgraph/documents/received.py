@@ -28,11 +28,6 @@ from stasho_wire.nextgraph.storage.blocks import BlockPool, Blocks, BlockStore
 from stasho_wire.nextgraph.storage.objects import ObjectReader
 
 
-def topic_and_commit(event: Event) -> tuple[bytes, bytes]:
-    """An event's topic and its commit's ID, which are the same whichever peer sends it."""
-    return event.content.topic, event.content.blocks[0].id
-
-
 @dataclass(frozen=True, repr=False)
 class Received:
     """Events and blocks. `extended` gives a new value, and verifies only the new events."""
@@ -42,10 +37,10 @@ class Received:
     # By topic, and then by the topic's signature, which no two verified events share.
     events: dict[bytes, dict[bytes, Event]] = field(default_factory=dict)
     numbers: set[tuple[bytes, int]] = field(default_factory=set)  # each event's peer and `seq`
-    # Both by `topic_and_commit`: the events that came with no record around them, as a broker
+    # Both by the topic's signature: the events that came with no record around them, as a broker
     # gives them, and the records that came from an app's own outbox.
-    on_broker: set[tuple[bytes, bytes]] = field(default_factory=set)
-    app_records: dict[tuple[bytes, bytes], OutboxRecord] = field(default_factory=dict)
+    on_broker: set[bytes] = field(default_factory=set)
+    app_records: dict[bytes, OutboxRecord] = field(default_factory=dict)
     bad_records: list[StashoWireError] = field(default_factory=list)
     missing_keys: dict[MissingKey, str] = field(default_factory=dict)  # each with its place
     # The blocks that may have come with more than one header key, until `extended` has chosen one.
@@ -89,12 +84,12 @@ class Received:
         record = decode_record(saved, self.limits)
         if isinstance(record, Event):
             self._add_event(record)
-            self.on_broker.add(topic_and_commit(record))
+            self.on_broker.add(record.topic_sig)
             return
         self._pool(record.file_blocks)
         self._add_event(record.event)
         if in_app_outbox:
-            self.app_records[topic_and_commit(record.event)] = record
+            self.app_records[record.event.topic_sig] = record
 
     def _add_event(self, event: Event) -> None:
         content = event.content

@@ -24,7 +24,11 @@ Records: TypeAlias = Record | Mapping[str, str] | Iterable["Records"]
 _STORAGE_KEY = re.compile(r"(ng_outboxes@(.*)@)(start|[0-9]{1,20})")
 # A record begins with two zero bytes, and a file with its first record's length. In a list, where
 # either can stand, a length of four bytes that begins with two zeros is taken for a record.
-_FILE_START = re.compile(rb"(?!\0{4}).{4}\0{6}|(?!\0\0).{4}\0\0", re.DOTALL)
+_FILE_START = re.compile(
+    rb"""(?!\0{4}) .{4} \0{4} \0\0  # a length of eight bytes, and the start of a record
+       | (?!\0\0)  .{4}       \0\0  # or a length of four""",
+    re.DOTALL | re.VERBOSE,
+)
 
 
 class MissingKey(NamedTuple):

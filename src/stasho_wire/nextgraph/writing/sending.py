@@ -15,7 +15,6 @@ from stasho_wire.errors import WriteRefusedError
 from stasho_wire.nextgraph.bodies import BranchType
 from stasho_wire.nextgraph.documents.discovery import Documents, received_by
 from stasho_wire.nextgraph.documents.document import DocumentBranch
-from stasho_wire.nextgraph.documents.received import topic_and_commit
 from stasho_wire.nextgraph.encoding.schema import OverlayId
 from stasho_wire.nextgraph.encoding.text import id_to_text
 from stasho_wire.nextgraph.errors import MissingBlockError
@@ -49,9 +48,7 @@ def events_to_send(
     # A store was found before its documents, but it must not list one that a broker lacks.
     for document in reversed(list(documents.values())):
         for branch in document.branches:
-            unsent += [
-                (branch, each) for each in branch.events if topic_and_commit(each) not in on_broker
-            ]
+            unsent += [(branch, each) for each in branch.events if each.topic_sig not in on_broker]
     if written_topics and _creates_a_repo(unsent):
         return unsent
     return [(branch, event) for branch, event in unsent if branch.topic in written_topics]

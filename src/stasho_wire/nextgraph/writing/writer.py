@@ -21,7 +21,6 @@ from stasho_wire.nextgraph.documents.discovery import (
     repo_id_of,
 )
 from stasho_wire.nextgraph.documents.document import HEADER_PREDICATES, DocumentBranch, find_branch
-from stasho_wire.nextgraph.documents.received import topic_and_commit
 from stasho_wire.nextgraph.encoding.schema import ObjectRef
 from stasho_wire.nextgraph.encoding.text import Uri, id_to_text
 from stasho_wire.nextgraph.rdf import Literal, NamedNode, Triple
@@ -129,7 +128,7 @@ class DocumentWriter:
         own copies when it goes online.
         """
         app_records = received_by(self._documents).app_records
-        earlier = [app_records.get(topic_and_commit(event)) for _, event in self._events_to_send()]
+        earlier = [app_records.get(event.topic_sig) for _, event in self._events_to_send()]
         records = [record.encode() for record in earlier if record]
         return records + [record for record, _ in self._outbox.records]
 
