@@ -51,7 +51,7 @@ class Race:
         release = rng.choice([None, None, None, "0.10.2"])
         self.node = FakeNode(now=T0, lag=rng.choice([0, 0, 0, 2, 45]), release=release)
         self.outage_rate = rng.choice([0, 0, 0.01])
-        self.death_rate = rng.choice([0, 0, 0.3])
+        self.death_rate = rng.choice([0, 0, 0.3, 0.6])
         # Most races are about one record, so that their writes cross.
         self.records = rng.choice([[SHOP], [SHOP], [SECURITY], [BUILD], race_edits.WALLET_RECORDS])
         self.writes = {}  # by hash
@@ -116,7 +116,7 @@ class Race:
 
     def _writer(self, name, history):
         rng = self.rng
-        role = rng.choice(["wallet", "wallet", "wallet", "wallet", "browser", "keyless", "backend"])
+        role = rng.choice(["wallet"] * 2 + ["browser"] * 3 + ["keyless", "backend"])
         if not set(ROLES[role][2]) & set(self.records):
             role = "wallet"
         party, key, allowed = ROLES[role]
@@ -221,7 +221,7 @@ class Race:
                 if status == 200 and "/messages.json" in request.path:
                     edit.seen.update(row["item_hash"] for row in json.loads(body)["messages"])
                 planner.receive(request, status, body)
-                assert len(self.node.log) < 20_000, "the writers never stop"
+                assert len(self.node.log) < 3000, "the writers never stop"
 
     def _note_sending(self, message, edit):
         if message["item_hash"] not in self.writes:

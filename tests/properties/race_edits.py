@@ -109,7 +109,8 @@ class Edits:
                 return {(f"project {new_id}", EXISTS): True}
 
     def _grants(self):
-        address = self.rng.choice(HOLDERS)
+        # The last holds no grant at first, so that grants of it cross each other's revocations.
+        address = self.rng.choice([*HOLDERS, *[HOLDERS[-1]] * 4])
         subject = grants_of(address)
         holders = [grant.address for grant in self.history.security.authorizations]
         if address in holders and self.rng.random() < 0.6:

@@ -4,7 +4,7 @@ Clocks are skewed, the node lags and goes down, writers die, and one may be anot
 adds no links. race.py plays the schedule, and oracle.py says what each record may hold.
 """
 
-from stasho_wire import delegate_grant
+from stasho_wire import delegate_grant, read_history
 from tests.properties.items import EXISTS, OUTCOME, SECURITY, grants_of, record_of, served_items
 from tests.properties.oracle import Expected
 from tests.properties.race import Race
@@ -23,6 +23,7 @@ CASES = [
     "crossed deployment",
     "left forked",
     "rotation",
+    "equal repairs",
 ]
 
 
@@ -45,6 +46,7 @@ def play(seed, schedule):
         faults = Expected(race.versions(record)).faults(served(race, record))
         assert not faults, f"in the end, on the node, {faults[0]}"
     check_links(race)
+    check_equal_repairs_give_no_warning(race)
     check_a_reader_agrees(race)
 
 
@@ -136,21 +138,41 @@ def overwritten_warnings(history):
     return [warning for warning in history.warnings if warning.code == "EDIT_OVERWRITTEN"]
 
 
+def is_named(record, history):
+    words = ("security", "grants") if record == SECURITY else (repr(record.split()[1]),)
+    return any(word in w.detail for w in overwritten_warnings(history) for word in words)
+
+
+def check_equal_repairs_give_no_warning(race):
+    """Find a moment when a record's newest write had missed only repairs, and read it then."""
+    arrived = []
+    for write in race.writes.values():
+        arrived.append(write.item_hash)
+        versions = race.versions(write.record, arrived)
+        last = newest(versions)
+        missed = [other for other in versions - {last} if not last.has_seen(other)]
+        if missed and all(other.link and other.link.get("merge") for other in missed):
+            race.schedule.cases["equal repairs"] += 1
+            messages = [m for m in race.node.messages() if m["item_hash"] in arrived]
+            history = read_history(messages, USER.address)
+            assert not is_named(write.record, history), f"{last.name} is said to overwrite an edit"
+            return
+
+
 def check_overwritten_edits_are_named(race, records):
-    warnings = overwritten_warnings(race.fetch())
+    history = race.fetch()
     for record in records:
         versions = race.versions(record)
         if faults := Expected(versions).faults(newest(versions).items):
             race.schedule.cases["left forked"] += 1
-            name = record.split()[-1]
-            words = (name, "grants") if record == SECURITY else (name,)
-            is_named = any(word in warning.detail for warning in warnings for word in words)
-            assert is_named, f"no EDIT_OVERWRITTEN names {record}, though {faults[0]}"
+            assert is_named(record, history), (
+                f"no EDIT_OVERWRITTEN names {record}, though {faults[0]}"
+            )
 
 
 def edit_each_record_again(race, records):
     """Any later edit repairs a record. So does rotating the key that left it forked."""
-    if race.rng.random() < 0.3:
+    if race.rng.random() < 0.6:
         race.schedule.cases["rotation"] += 1
         race.edit_alone("rotation", rotate)
     for record in records:
