@@ -111,7 +111,7 @@ class Judge:
         return sender.lower() in self.settings.trust.distrust
 
     def knows(self, sender: str) -> bool:
-        """Whether `sender` is the wallet, is trusted, or ever held a grant, and is not distrusted."""
+        """Whether `sender` is the wallet, is trusted or ever held a grant, unless distrusted."""
         return sender.lower() in self.known
 
     def grants_under(self, owner: str) -> GrantHistory:
