@@ -85,6 +85,8 @@ def test_a_valid_first_line_is_not_taken_for_the_whole_phrase():
     assert "word 13 is" in refusal(f"{PHRASE}\nxx {' '.join(LONG[13:])}")
     assert "word 1 is" in refusal(f"xx {' '.join(LONG[1:12])}\n{PHRASE}")
     assert refusal(f"{PHRASE}\nxx {LONG[1]} {LONG[2]}")  # 15 words, wrapped
+    assert refusal(f"{PHRASE}\n\nxx {LONG[1]} {LONG[2]}")
+    assert refusal(f"xx {LONG[1]} {LONG[2]}\n{PHRASE}")
 
 
 LAYOUTS = {

@@ -14,6 +14,7 @@ from unicodedata import normalize
 from mnemonic import Mnemonic
 
 _LENGTHS = (24, 21, 18, 15, 12)
+_LENGTH_STEP = 3
 _FEWEST_WORDS = 8
 _MOST_WORDS = 500  # A longer passage is a document or a word list.
 
@@ -100,8 +101,9 @@ def phrase_fault(text: str) -> str | None:
 def _is_whole(passage: _Passage, start: int, end: int) -> bool:
     """Whether the words from `start` to `end` have none beside them that read as more of a phrase.
 
-    A row that is much shorter than the phrase's is a heading or a note, unless it follows at once,
-    as the last line of a wrapped phrase does.
+    A row of one or two words is a heading or a note, unless the phrase's own rows are about as
+    short, or it follows at once, as the last line of a wrapped phrase does. Three words could make
+    a phrase of the next length.
     """
     widths: list[int] = []  # of the rows that hold the phrase
     others = []
@@ -116,7 +118,7 @@ def _is_whole(passage: _Passage, start: int, end: int) -> bool:
         start, end = start - len(row), end - len(row)
     word_list = passage.word_list
     for width, words in others:
-        is_alike = width >= min(widths) / 2
+        is_alike = width >= min(_LENGTH_STEP, min(widths) / 2)
         if is_alike and word_list.reads_as_phrase(words) and not word_list.phrase(words):
             return False
     return True
