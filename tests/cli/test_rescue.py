@@ -268,6 +268,15 @@ def test_a_symlink_in_the_folder_is_not_written_through(rescue, tmp_path, path, 
     assert Path("out", path).is_symlink()
 
 
+@pytest.mark.parametrize("blocked", ["a", "b"])
+def test_a_write_that_fails_costs_no_other_project_its_variables(rescue, blocked):
+    Path("out/projects").mkdir(parents=True)
+    Path("out/projects", blocked).write_text("a file, where a folder should be")
+    code, said = rescue([with_variables(name, name, {"A": "1"}) for name in "ab"])
+    assert (code, f"NOT DONE: cannot write in out/projects/{blocked}" in said) == (3, True)
+    assert [path.read_text() for path in Path("out/projects").glob("*/.env")] == ["A=1\n"]
+
+
 @pytest.mark.parametrize("linked", ["a", "b"])
 def test_a_symlink_costs_no_other_project_its_variables(rescue, tmp_path, linked):
     Path("out/projects").mkdir(parents=True)
@@ -395,6 +404,7 @@ def test_the_folder_may_lie_in_the_input_folder(run):
     [(name, car)] = cars(SHOP).items()
     Path("out/downloads", name).write_bytes(car)
     assert [run("rescue", ".", "-o", "out")[0] for _ in range(2)] == [0, 0]
+    assert (run("rescue", ".", "-o", "./")[0], sorted(os.listdir())) == (2, ["export", "out"])
 
 
 def test_a_run_that_fails_leaves_nothing_and_loses_nothing(run):

@@ -99,6 +99,9 @@ def _address(arguments: argparse.Namespace) -> str | None:
 
 def _rescue(arguments: argparse.Namespace, root: str) -> Exit:
     messages = Messages(arguments, root)
+    if os.path.realpath(root) in map(os.path.realpath, messages.inputs):
+        # The next run would take the downloads for damaged messages.
+        raise CommandError(Exit.USAGE, f"{root} is also an input: name a new folder with -o")
     key_input = KeyInput(arguments, messages.inputs)
     os.makedirs(root, 0o700, exist_ok=True)
     report_path = os.path.join(root, REPORT_FILE)

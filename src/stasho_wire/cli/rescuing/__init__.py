@@ -8,7 +8,7 @@
         .env
         site-deploy_BFV71/    one deployment's files, all proven
 
-A run remembers nothing. It works out from the report what should be there, proves whatever has
+A run keeps no state. It works out from the report what should be there, proves whatever has
 been downloaded, and lists the rest in `downloads.curl`. So running it again is always safe.
 
 `Rescue`, in `run`, does that. `names` picks the folders' names, `curl_file` words the requests,

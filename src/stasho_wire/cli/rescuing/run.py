@@ -42,7 +42,8 @@ class Rescue:
     """Saves a report's projects in the folder `root`, and says what it does as it goes.
 
     Afterwards, `to_fetch` has each download that is missing or failed, with what it is for, and
-    `problems` counts what no download can mend. Its methods raise `OSError` if a write fails.
+    `problems` counts what no download can mend. Its methods raise `OSError` or `CommandError` only
+    if they cannot write in `root` itself.
     """
 
     report: Report
@@ -97,12 +98,16 @@ class Rescue:
 
     @contextmanager
     def _working_in(self, folder: str) -> Iterator[None]:
-        """A symlink or an unreadable file ends the work on this folder, and on no other."""
+        """A symlink or a write that fails ends the work on this folder, and on no other."""
         say("", folder)
         try:
             yield
         except CommandError as error:
             self._problem(str(error))
+        except OSError as error:
+            self._problem(
+                f"cannot write in {folder}: {error.strerror}. Mend that, and run this again"
+            )
 
     def _wanted_deployments(self, project: Project) -> list[RecoveredDeployment]:
         served = {project.serving_id, *project.domains.values()}
