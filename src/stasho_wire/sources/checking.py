@@ -28,9 +28,11 @@ def verify_all(
     fails is yielded with its error, not raised.
     """
 
+    contents = contents or {}
+
     def check(raw: Raw) -> VerifiedMessage | StashoWireError:
         try:
-            stored = None if contents is None else contents.get(if_hash(raw.get("item_hash")))
+            stored = contents.get(if_hash(raw.get("item_hash")))
             return verify_message(raw, content=stored, limits=limits)
         except StashoWireError as error:
             return error
@@ -42,5 +44,8 @@ def verify_all(
         elif isinstance(entry, StashoWireError):
             yield Checked(place, entry)
         elif isinstance(entry, Notice) and entry.status != "removing":
-            empty = ContentUnavailableError(f"the reply says {entry.status}, and holds no message")
-            yield from (Checked(place, result) for result in [*map(check, entry.copies)] or [empty])
+            for copy in entry.copies:
+                yield Checked(place, check(copy))
+            if not entry.copies:
+                cause = f"the reply says {entry.status}, and holds no message"
+                yield Checked(place, ContentUnavailableError(cause))

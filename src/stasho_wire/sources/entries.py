@@ -126,8 +126,8 @@ def _notice(reply: dict[str, Any], status: str, copies: list[Raw]) -> Notice | M
     item_hash, named = reply.get("item_hash"), reply.get("forgotten_by")
     if not if_hash(item_hash) and not IPFS_CID.fullmatch(str(item_hash)):
         return MalformedError(f"the item_hash of a {status} message is missing or damaged")
-    forgets = filter(None, map(if_hash, named)) if isinstance(named, list) else ()
-    return Notice(str(item_hash), status, copies, tuple(forgets))
+    forgets = tuple(filter(if_hash, named)) if isinstance(named, list) else ()
+    return Notice(str(item_hash), status, copies, forgets)
 
 
 def nothing_usable(place: str, error: StashoWireError) -> StashoWireError:

@@ -39,9 +39,11 @@ def read_file(
     gathers the names of the files that are unrelated.
     """
     budget = Budget(limits.file_bytes)
-    is_chosen, is_unused = passed_over is None, True
+    is_chosen = passed_over is None
+    is_unused = True
     try:
         for file in text_files(name, pieces, budget):
+            # A file that the caller chose is meant as input. An archive's members may not be.
             if is_chosen and file.name == name:
                 is_unused = False
                 yield from _entries(file, budget, limits)
@@ -122,7 +124,7 @@ def _unless_unrelated(
 
     harmless = OtherJsonError if _JSON_NAME.search(file.name) else (MalformedError, CutShortError)
     entries = _entries(file._replace(text=map(watched, file.text)), budget, limits)
-    held = []
+    held = []  # the faults so far, which are dropped if the file turns out to be unrelated
     for placed in entries:
         held.append(placed)
         is_harmless = isinstance(placed[2], harmless) and not isinstance(placed[2], CutArchiveError)

@@ -7,15 +7,18 @@ import json
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from stasho_wire.errors import CutShortError, StashoWireError, UnusableInputError
 from stasho_wire.sources.budget import Budget
 
 PIECE = 1 << 16
+
+# Each packed file's name, and the file. What gzip packs has no name of its own.
+_Members: TypeAlias = Iterable[tuple[str, Any]]
 
 _HEAD = 512  # enough bytes to tell the packing and the encoding
 _DEEPEST = 5  # layers of packing. A .tar.gz has two.
@@ -51,18 +54,19 @@ def text_files(
         if depth > _DEEPEST:
             raise UnusableInputError("the archives are nested too deep: unpack them")
         if head.startswith(b"\x1f\x8b"):
-            yield from text_files(
-                name, _contents(gzip.GzipFile(fileobj=_file(pieces))), budget, depth + 1
-            )
-        elif head.startswith(b"PK\x03\x04") or head.startswith((b"ustar\0", b"ustar  \0"), 257):
-            members = _zip_members if head.startswith(b"PK\x03\x04") else _tar_members
-            for member, file in members(pieces, budget):
-                path = f"{name}/{member}" if name else member
-                yield from text_files(path, _contents(file), budget, depth + 1)
+            members: _Members = [("", gzip.GzipFile(fileobj=_file(pieces)))]
+        elif head.startswith(b"PK\x03\x04"):
+            members = _zip_members(pieces, budget)
+        elif head.startswith((b"ustar\0", b"ustar  \0"), 257):
+            members = _tar_members(pieces, budget)
         else:
             text = codecs.iterdecode(pieces, json.detect_encoding(head), "replace")
             newlines = io.IncrementalNewlineDecoder(None, translate=True)
             yield TextFile(name, map(newlines.decode, text), depth > 0)
+            return
+        for member, file in members:
+            path = "/".join(filter(None, [name, member]))
+            yield from text_files(path, _contents(file), budget, depth + 1)
     except StashoWireError as error:
         yield TextFile(name, _failing(error), is_packed=True)
     except _DAMAGE:
@@ -92,7 +96,7 @@ def _unreadable() -> UnusableInputError:
     )
 
 
-def _zip_members(pieces: Iterator[bytes], budget: Budget) -> Iterator[tuple[str, Any]]:
+def _zip_members(pieces: Iterator[bytes], budget: Budget) -> _Members:
     data = b"".join(pieces)  # A zip's index is at its end, so it cannot be streamed.
     budget.count_items(data.count(b"PK\x01\x02"))  # Each line of the index starts with this.
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -107,7 +111,7 @@ def _zip_members(pieces: Iterator[bytes], budget: Budget) -> Iterator[tuple[str,
         raise _unreadable()
 
 
-def _tar_members(pieces: Iterator[bytes], budget: Budget) -> Iterator[tuple[str, Any]]:
+def _tar_members(pieces: Iterator[bytes], budget: Budget) -> _Members:
     with tarfile.open(fileobj=_file(pieces), mode="r|") as archive:
         for info in archive:
             budget.count_items()

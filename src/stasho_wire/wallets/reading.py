@@ -93,6 +93,7 @@ def find_key(
 def _pick_by_address(
     candidates: list[Candidate], text: str, passphrase: str, address: str
 ) -> FoundKey:
+    """The key of `address`. If no candidate is that, the error says whose key was given."""
     if fitting := _keys_of([address.lower()], candidates, passphrase):
         return fitting[0]
     found = _the_declared_key(candidates, text, passphrase, [address])
@@ -107,12 +108,14 @@ def _pick_by_address(
 def _pick_without_address(
     candidates: list[Candidate], text: str, passphrase: str, owners: Callable[[], Sequence[str]]
 ) -> FoundKey:
+    """The key of one of the `owners`, or else the one key that the text holds or labels."""
     is_lone_key = [(c.kind, c.doubt) for c in candidates] == [(Kind.PRIVATE_KEY, "")]
     wallets = [] if is_lone_key else list(owners())
     stated = stated_addresses(text)
     # An address in the text may confirm a doubtful value, but not choose between two sure ones.
     are_doubtful = all(candidate.doubt for candidate in candidates)
-    if fitting := _keys_of(wallets + stated if are_doubtful else wallets, candidates, passphrase):
+    addresses = wallets + stated if are_doubtful else wallets
+    if fitting := _keys_of(addresses, candidates, passphrase):
         return fitting[0]
     return _the_declared_key(candidates, text, passphrase, stated or wallets)
 
@@ -161,10 +164,13 @@ def _raw_candidates(data: bytes | str, text: str) -> list[Candidate]:
 def _keys_of(wallets: Sequence[str], candidates: list[Candidate], password: str) -> list[FoundKey]:
     """The key of each candidate that belongs to `wallets`. Raises if they are different keys."""
     fitting, keys = [], []
-    for candidate in candidates if wallets else ():
-        if found := list(islice(_keys_among(candidate, wallets, password), len(wallets))):
+    for candidate in candidates:
+        # Deriving a phrase's accounts is slow, so it stops once every wallet has been found.
+        matches = list(islice(_keys_among(candidate, wallets, password), len(wallets)))
+        if matches:
+            others = [match.key.address for match in matches[1:]]
             fitting.append(candidate)
-            keys.append(found[0]._replace(others=[other.key.address for other in found[1:]]))
+            keys.append(matches[0]._replace(others=others))
     # Each signature derives its own key, even if one wallet made them all. Its r tells it apart.
     signatures = {c.secret[:32] for c in fitting if c.kind is Kind.SIGNATURE}
     if len(signatures) > 1 or len({found.key.address for found in keys}) > 1:
@@ -191,7 +197,8 @@ def _signature_by(wallets: list[str], signature: bytes) -> DerivationSignature:
     if not wallets:
         raise AddressNeededError("a derivation signature needs the address of its wallet")
     # With one wallet, the error can name a slip in the text that was signed.
-    if signer := wallets[0] if len(wallets) == 1 else signer_among(wallets, signature):
+    signer = wallets[0] if len(wallets) == 1 else signer_among(wallets, signature)
+    if signer:
         return DerivationSignature(signer, signature)
     raise WrongKeyError(
         f"none of the {len(wallets):,} wallets in the input made this signature over its "
@@ -209,6 +216,7 @@ def _ambiguous(candidates: list[Candidate]) -> InvalidKeyError:
 
 
 def _why_no_key(text: str, doubtful: list[Candidate]) -> str:
+    """What the text is instead, from the surest diagnosis to the vaguest."""
     if cause := diagnose(OTHER_THINGS, text) or phrase_fault(_COMMENT.sub("", text)):
         return cause
     if doubtful:
