@@ -11,7 +11,7 @@ const PRIMITIVES = words(`address eip191 derivation ecies envelope bundle canoni
 // may leave out.
 const EXACT = idsIn({
   "recovery-artifacts": "forgotten-says-node removed-says-node removing-with-no-message",
-  "recovery-domains": "revoked not-an-object unchecked",
+  "recovery-domains": "revoked not-an-object unchecked only-write-dropped",
   "recovery-message": "forgotten-row",
   "recovery-oddities": "created-twice nothing-unknown unknown-fields odd-items-kept",
   "recovery-orphans": `failed-over-queued live-over-failed newer-of-equals second-stands-in

@@ -23,7 +23,7 @@ function resolves(lines, artifact, warning) {
 }
 
 const RESOLVED = { storeStatus: "resolved", cid: CID, artifactKind: "ipfs" };
-const without = (storeStatus) => ({ storeStatus, cid: null, artifactKind: null });
+const without = (storeStatus) => ({ storeStatus, cid: null, artifactKind: null, removing: false });
 
 export default [
   spec(

@@ -1,7 +1,7 @@
 import { network, policy } from "../cases.mjs";
 import { FIRST, GRANT, SECOND, at, creation, iso, live, lost } from "../histories.mjs";
 import { project, recovers, security } from "../histories.mjs";
-import { DELEGATE } from "../keys.mjs";
+import { DELEGATE, STRANGER } from "../keys.mjs";
 import { aggregate, smart, store } from "../messages.mjs";
 
 const [OLD, NEW] = [1, 2].map((hours) => store({ time: at(hours) }));
@@ -76,5 +76,21 @@ export default [
     "unchecked",
     "Taking domains for another app's aggregate.",
     serves(FIRST, [pointing(1, OLD), smart(pointing(2, NEW))], lost("EXPORT_LINE_SKIPPED")),
+  ),
+  policy(
+    "only-write-dropped",
+    "Listing a domain that only a stranger wrote.",
+    recovers([...START, pointing(1, OLD, { by: STRANGER })], {
+      domains: {},
+      ...lost("UNTRUSTED_MESSAGE"),
+    }),
+  ),
+  policy(
+    "served-by-an-orphan",
+    "Looking only among the deployments of a project.",
+    recovers([GRANT, OLD, live(OLD), pointing(1, OLD)], {
+      domains: { "a.example": FIRST },
+      warnings: ["ORPHANED_DEPLOYMENT"],
+    }),
   ),
 ];

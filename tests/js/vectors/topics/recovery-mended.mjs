@@ -104,7 +104,7 @@ export default [
   policy(
     "gap-filled",
     "Still missing a message that a backup lacked, once it is added.",
-    keeps([gap("EXPORT_LINE_REJECTED", NEW)]),
+    keeps([OLD, gap("EXPORT_LINE_REJECTED", NEW)]),
   ),
   policy(
     "two-lines-run-together",

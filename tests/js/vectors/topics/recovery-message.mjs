@@ -309,4 +309,14 @@ export default [
     "Letting the first of two lines with different copies answer for both.",
     unread([ELSEWHERE, { ...ELSEWHERE, content: null }], UNCHECKED),
   ),
+  policy(
+    "post-stored-apart",
+    "Missing only the aggregates whose content is not in the export.",
+    unread([apart(creation())], UNCHECKED),
+  ),
+  policy(
+    "only-grants-unchecked",
+    "Crashing when the one security write cannot be checked.",
+    recovers([smart(GRANT), SHOP], { ...named("Shop"), ...UNCHECKED }),
+  ),
 ];
