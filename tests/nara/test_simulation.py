@@ -73,7 +73,9 @@ def simulate(dialect, seed, owners=3, gos=4):
     for name in net.owners:
         node = net.lives[name].node
         assert facts(node.data) >= net.promised(name)
-        assert [confidant.up_to_date for confidant in node.status.confidants] == [True] * 3
+        # The liar is found out at each check, and is behind until it has been stored with again.
+        confidants = node.status.confidants
+        assert [each.up_to_date or each.name == LIAR for each in confidants] == [True] * 3
         assert len(net.holders(name)) >= 2
         assert {net.held(holder, name) for holder in net.holders(name)} == {node.data}
         for peer in node.peers:
