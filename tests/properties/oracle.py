@@ -94,11 +94,10 @@ class Expected:
         is_second = (write.record, EXISTS) in write.changes and self.exists(write.record)
         for key, value in write.changes.items():
             subject, name = key
+            has_no_effect = write.repeats.get(key) or (lost_to_live and name == OUTCOME)
             if write.removes(subject):
                 self._remove(subject, write)
-            elif self._is_void(subject, write) or write.repeats.get(key):
-                continue
-            elif lost_to_live and name == OUTCOME:
+            elif has_no_effect or self._is_void(subject, write):
                 continue
             elif key in write.repeats or lost_to_live or is_second:
                 self._standing.setdefault(key, [(None, None)]).append((write, value))

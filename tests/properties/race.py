@@ -44,6 +44,11 @@ class DeathError(Exception):
     """A writer stops in the middle of a run."""
 
 
+def a_skew(rng):
+    """How many seconds a writer's clock is off."""
+    return rng.choice([0, rng.uniform(-2, 2), rng.uniform(-600, 600), rng.uniform(0, 600)])
+
+
 class Race:
     def __init__(self, seed, schedule):
         self.rng = rng = random.Random(seed)
@@ -121,7 +126,7 @@ class Race:
             role = "wallet"
         party, key, allowed = ROLES[role]
         records = [record for record in self.records if record in allowed]
-        skew = rng.choice([0, 0, rng.uniform(-2, 2), rng.uniform(-600, 600)])
+        skew = a_skew(rng)
         self.schedule.add(name, f"is a {role}, with a clock {skew:+.1f} s off")
 
         def clock():
@@ -210,7 +215,7 @@ class Race:
             for request in self.rng.sample(requests, len(requests)):
                 is_send = request.method == "POST"
                 # A message that is long on its way crosses whole runs of the other writers.
-                for _ in range(self.rng.choice([1, 10, 60]) if is_send else 1):
+                for _ in range(self.rng.choice([1, 10, 60, 300]) if is_send else 1):
                     yield
                 if is_send:
                     self._note_sending(json.loads(request.body)["message"], edit)
@@ -292,7 +297,7 @@ class Race:
     def _other_program(self):
         """Reads what the node serves, changes one thing, and later writes all of it back."""
         rng = self.rng
-        skew = rng.choice([0, 0, rng.uniform(-2, 2), rng.uniform(-600, 600)])
+        skew = a_skew(rng)
         for number in range(1, rng.randint(1, 3) + 1):
             yield from range(rng.choice([1, 10, 40]))
             record = rng.choice(self.records)

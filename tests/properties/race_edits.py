@@ -113,7 +113,7 @@ class Edits:
         address = self.rng.choice([*HOLDERS, *[HOLDERS[-1]] * 4])
         subject = grants_of(address)
         holders = [grant.address for grant in self.history.security.authorizations]
-        if address in holders and self.rng.random() < 0.6:
+        if address in holders and self.rng.random() < 0.75:
             self.editor.revoke(address)
             return {(subject, EXISTS): None}
         channel = self.rng.choice([CHANNEL, self.value])
