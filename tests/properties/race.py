@@ -58,7 +58,11 @@ class Race:
         self.outage_rate = rng.choice([0, 0, 0.01])
         self.death_rate = rng.choice([0, 0, 0.3, 0.6])
         # Most races are about one record, so that their writes cross.
-        self.records = rng.choice([[SHOP], [SHOP], [SECURITY], [BUILD], race_edits.WALLET_RECORDS])
+        self.records = rng.choice(
+            [[SHOP], [SECURITY], [BUILD], race_edits.WALLET_RECORDS, [SHOP], [SECURITY]]
+        )
+        # In some, A has the fastest clock and its first message arrives after all the others'.
+        self.has_straggler = rng.random() < 0.3
         self.writes = {}  # by hash
         self.edits = []
         self.finished = []  # for each run that ended: (edit, statuses, hashes seen, items served)
@@ -126,7 +130,7 @@ class Race:
             role = "wallet"
         party, key, allowed = ROLES[role]
         records = [record for record in self.records if record in allowed]
-        skew = a_skew(rng)
+        skew = 700 if self.has_straggler and name == "A" else a_skew(rng)
         self.schedule.add(name, f"is a {role}, with a clock {skew:+.1f} s off")
 
         def clock():
@@ -215,8 +219,10 @@ class Race:
             for request in self.rng.sample(requests, len(requests)):
                 is_send = request.method == "POST"
                 # A message that is long on its way crosses whole runs of the other writers.
-                for _ in range(self.rng.choice([1, 10, 60, 300]) if is_send else 1):
-                    yield
+                turns = self.rng.choice([1, 10, 60])
+                if self.has_straggler and edit.name == "A1" and not edit.carriers:
+                    turns = 500
+                yield from range(turns if is_send else 1)
                 if is_send:
                     self._note_sending(json.loads(request.body)["message"], edit)
                 status, body = self.node.answer(request)

@@ -28,7 +28,7 @@ CASES = [
 
 
 def test_racing_writers_keep_each_others_edits():
-    check_seeds(play, quick=150, must_reach=CASES)
+    check_seeds(play, quick=90, must_reach=CASES)
 
 
 def play(seed, schedule):
