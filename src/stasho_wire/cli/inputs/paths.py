@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator
 from glob import glob
-from pathlib import Path
 from typing import NamedTuple
 
 from stasho_wire.cli.exits import CommandError, Exit
@@ -66,7 +65,7 @@ def _below(folder: str, left_out: set[str]) -> Iterator[InputFile]:
     except OSError as error:
         raise CommandError(Exit.UNREADABLE, f"cannot read {folder}: {error.strerror}") from None
     for name in names:
-        path = str(Path(folder, name))
+        path = name if folder == "." else os.path.join(folder, name)
         if os.path.realpath(path) in left_out:
             continue
         if os.path.isdir(path):
