@@ -380,6 +380,25 @@ def test_a_reused_client_id_is_refused_unless_it_repeats(writer, other):
             writer.add_update(repo_id, doc.get_update())
 
 
+def test_whole_updates_of_a_growing_text_still_guard_its_client_id(writer):
+    repo_id = writer.create(crdt=Crdt("YText", "post:text"))
+    doc = pycrdt.Doc({"ng": pycrdt.Text()}, client_id=1)
+    for word in "Grey", " heron", ", nesting":
+        doc["ng"] += word
+        writer.add_update(repo_id, doc.get_update())
+    with pytest.raises(MalformedError, match="reuses a client ID"):
+        writer.add_update(repo_id, HERON.replace(b"heron", b"egret"))
+
+
+def test_a_repeat_that_claims_to_be_deleted_does_not_hide_how_deep_a_value_is(writer):
+    repo_id = writer.create(crdt=Crdt("YArray", "data:array"))
+    innermost = varint(200)
+    writer.add_update(repo_id, nested_arrays(200))
+    writer.add_update(repo_id, b"\1\1" + innermost + b"\0\0\2\0")  # two collected clocks
+    with pytest.raises(LimitError, match="nested more than 200 deep"):
+        writer.add_update(repo_id, b"\1\1" + varint(201) + b"\0\7\0" + innermost + b"\0\0\0")
+
+
 def test_the_builds_texts(answers, answered_documents):
     writer = ng.DocumentWriter(answered_documents, unhex(answers["user_key"]))
     narrow, wide = answers["texts"]

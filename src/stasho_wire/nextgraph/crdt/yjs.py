@@ -5,7 +5,7 @@ whose ID it already has, whatever that holds. So each item is first placed here,
 place it, and only then is the update applied with pycrdt, which wraps NextGraph's own engine.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -149,14 +149,23 @@ class YjsState:
                 reuses_id |= not self._repeats(item, min(item.end, known_end))
                 if item.end <= known_end:
                     continue
-                item = item.cut(known_end, item.end)
-            placed.append(_Placed(item, self._place_of(item)))
-            self._placed.setdefault(item.client, []).append(placed[-1])
-            self._ends[item.client] = item.end
+                # Only a true repeat may replace what is known. It then joins many edits into one
+                # item, so that the next whole `get_update()` is compared in one step.
+                if reuses_id or not item.content:
+                    item = item.cut(known_end, item.end)
+            placed.append(self._place(item))
             blocked = self._blocked[item.client]
             while blocked and blocked[0][0] < item.end:
                 unplaced.append(heappop(blocked)[2])
         return placed, reuses_id
+
+    def _place(self, item: Item) -> _Placed:
+        """Make the item its client's last, in place of any that it repeats."""
+        new = _Placed(item, self._place_of(item))
+        of_client = self._placed.setdefault(item.client, [])
+        of_client[bisect_left(of_client, item.clock, key=_clock) :] = [new]
+        self._ends[item.client] = item.end
+        return new
 
     def _first_absent(self, item: Item) -> Id | None:
         """Something that the item builds on, and that has not been placed."""
@@ -203,10 +212,14 @@ class YjsState:
 
     def _find(self, wanted: Id) -> _Placed:
         placed = self._placed[wanted.client]
-        return placed[bisect_right(placed, wanted.clock, key=lambda each: each.item.clock) - 1]
+        return placed[bisect_right(placed, wanted.clock, key=_clock) - 1]
 
     def _has_reached(self, ends: dict[int, int]) -> bool:
         return all(end <= self._ends[client] for client, end in ends.items())
+
+
+def _clock(placed: _Placed) -> int:
+    return placed.item.clock
 
 
 def _is_too_long(client_id: int) -> bool:

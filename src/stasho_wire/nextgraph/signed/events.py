@@ -154,9 +154,9 @@ def _objects_to_carry(commit: OpenedCommit, reader: ObjectReader) -> Iterator[Ob
     yield commit.ref
     yield body_ref
     if reader.holds(body_ref, bodies.AsyncSignature):
-        yield reader.read(body_ref).signature
+        yield reader.read(body_ref, bodies.AsyncSignature).signature
     elif reader.holds(body_ref, bodies.SyncSignature):
-        signature_ref = reader.read(body_ref).signature
+        signature_ref = reader.read(body_ref, bodies.SyncSignature).signature
         yield signature_ref
         yield reader.read(signature_ref, Signature).certificate_ref
         # The AddBranch commits in its chain have no events of their own.

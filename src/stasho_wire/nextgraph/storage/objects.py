@@ -83,12 +83,11 @@ class ObjectReader:
         self._max_bytes, self._bytes_read = max_bytes, 0
 
     def read(self, ref: ObjectRef, *kinds: type) -> Any:
-        """The object's value. Given `kinds`, any other is refused."""
+        """The object's value, which must be of one of these kinds."""
         data = b"".join(self.leaves(ref))
         with within("object", ref.id):
             value = _decode(data, self.dialect, self.budget)
-            if kinds:
-                _require_kind(value, kinds)
+            _require_kind(value, kinds)
         return value
 
     def holds(self, ref: ObjectRef, kind: type) -> bool:
@@ -196,7 +195,7 @@ def read_object(
     Raises `MissingBlockError`, `HashMismatchError` for an altered block, `WrongKeyError`,
     `MalformedError` or `LimitError`.
     """
-    content: ObjectContent = ObjectReader(blocks, limits, dialect).read(ref)
+    content: ObjectContent = ObjectReader(blocks, limits, dialect).read(ref, object)
     return content
 
 
