@@ -105,20 +105,14 @@ def test_an_address_in_lower_case_is_another_owner():
     assert [node.aggregate(a, "k") for a in (USER.address, lower["address"])] == [{}, {"a": 1}]
 
 
-def test_the_options_of_an_aggregates_reply():
+def test_an_aggregates_reply_has_the_keys_that_were_asked_for():
     node, path = FakeNode(), f"v0/aggregates/{USER.address}.json"
     last = aggregate("k", {"b": 2}, T0 + 60)
     node.seed([aggregate("k", {"a": 1}), last, aggregate("other", {})])
-    assert get(node, path, keys="k", value_only="true") == {"a": 1, "b": 2}
+    assert get(node, path, keys="k")["data"] == {"k": {"a": 1, "b": 2}}
+    assert list(get(node, path)["data"]) == ["k", "other"]
     assert get(node, path, keys="none") == 404
-    reply = get(node, path, keys="k", with_info="true")
-    assert list(reply["data"]) == ["k", "other"]
-    assert reply["info"]["k"] == {
-        "created": "2026-05-28T20:26:40+00:00",
-        "last_updated": "2026-05-28T20:27:40+00:00",
-        "original_item_hash": last["item_hash"],
-        "last_update_item_hash": last["item_hash"],
-    }
+    assert get(node, path, with_info="true") == 422
 
 
 def test_the_current_post():

@@ -23,7 +23,7 @@ _SIGNATURE = re.compile("(?:0[xX])?([0-9a-fA-F]{129,130})")
 _LONGEST_INLINE = 200_000
 
 
-class _Envelope(BaseModel, strict=True):
+class _OuterFields(BaseModel, strict=True):
     chain: str
     sender: str
     type: Literal["AGGREGATE", "FORGET", "POST", "STORE"]
@@ -86,13 +86,15 @@ _CONTENTS: dict[str, type[_Content]] = {
 
 def parse_message(given: object) -> tuple[Json, Json | None]:
     """The fields that a node keeps, and the content if it is inline. Raises `ValueError`."""
-    fields = _Envelope.model_validate(given).model_dump()
+    fields = _OuterFields.model_validate(given).model_dump()
     item_hash, text = fields["item_hash"], fields["item_content"]
-    apart = "storage" if len(item_hash) == 64 else "ipfs"
-    fields["item_type"] = fields["item_type"] or (apart if text is None else "inline")
-    fields["time"] = round(fields["time"], 6)  # A node's database keeps microseconds.
-    if fields["item_type"] != (apart if text is None else "inline"):
+    item_type = "storage" if len(item_hash) == 64 else "ipfs"
+    if text is not None:
+        item_type = "inline"
+    if fields["item_type"] not in (None, item_type):
         raise ValueError("'item_type' does not fit 'item_content' and 'item_hash'")
+    fields["item_type"] = item_type
+    fields["time"] = round(fields["time"], 6)  # A node's database keeps microseconds.
     if text is None:
         return fields, None
     if len(text) > _LONGEST_INLINE:
@@ -106,15 +108,14 @@ def parse_content(message_type: str, text: str) -> Json:
     """The content as it was written. Raises `ValueError` unless it fits the type."""
     content: Json = parse_json(text)
     _CONTENTS[message_type].model_validate(content)
-    if "\\ud" in text.lower():
-        json.dumps(content, ensure_ascii=False).encode()  # A lone surrogate fails here.
+    json.dumps(content, ensure_ascii=False).encode()  # A lone surrogate fails here.
     if message_type == "AGGREGATE" and not isinstance(content["content"].get("tags", []), list):
         raise ValueError("'tags' must be a list")
     return content
 
 
 def parse_json(text: str | bytes) -> Any:
-    """Raises `ValueError`, for NaN and for nesting that is too deep as well."""
+    """Parse JSON as a node does. Raises `ValueError`, also for NaN and for too deep a nesting."""
     try:
         check_nesting(text if isinstance(text, str) else text.decode(), _DEEPEST)
         return json.loads(text, parse_constant=_not_json)
@@ -136,6 +137,7 @@ def is_signed(fields: Json) -> bool:
     v = signature[64]
     if v not in (0, 1, 27, 28) and v < 35:
         return False
+    # From 27 on, an odd v stands for the parity 0.
     parity = v if v < 2 else 1 - v % 2
     payload = network_payload(*(fields[name] for name in ("chain", "sender", "type", "item_hash")))
     return signed_by(fields["sender"], payload, signature[:64] + bytes([parity]))

@@ -11,10 +11,10 @@ from stasho_wire.models.message import Message
 from stasho_wire.node.planner import Planner, Request
 from stasho_wire.testing.ledger import Ledger
 from stasho_wire.testing.pipeline import Pipeline
-from stasho_wire.testing.record import LISTED
 from stasho_wire.testing.releases import RELEASES, ReleaseName
 from stasho_wire.testing.routes import Routes
 from stasho_wire.testing.shapes import post_row
+from stasho_wire.testing.stored import LISTED
 
 _Planner = TypeVar("_Planner", bound=Planner)
 
@@ -45,7 +45,7 @@ class FakeNode:
     - An amend is served only if it is dated strictly after the current version.
     - Two writes that tie for an aggregate's newest date fail its rebuild, with code -1.
     - `pagination_total` is cached for 300 seconds, except for one owner with no other filter but
-      `msgStatuses`, for what is forgotten, and on a page that is not full.
+      `msgStatuses`, for what is forgotten or removed, and on a page that is not full.
     - `forgotten_at` is the date that the FORGET's sender gave it.
     - A message is URL-decoded after the reply, so that `%20` in it gets it rejected.
     - A `sync` broadcast of a message that is settled takes 30 seconds, and answers `pending`.
@@ -61,8 +61,9 @@ class FakeNode:
     - `echoes`: whether a rejected message is judged again when it is sent again. That holds only
       on a node whose IPFS pubsub echoes, so by default it stays rejected.
 
-    `release` is None for pyaleph's main branch. "0.10.2" and "0.10.1" list nothing as forgotten.
-    "0.10.0" also gives no cursors and ignores `contentFormat`, and "0.9.2" ignores `owners` too.
+    `release` is None for pyaleph's main branch. "0.10.2" and "0.10.1" list nothing as forgotten,
+    and keep a removed message whole. "0.10.0" also gives no cursors and ignores `contentFormat`,
+    and "0.9.2" ignores `owners` too.
 
     `log` lists each `request`, with the `status` and the `size` of its reply; clear it to start a
     count. For failures, see `down`, `down_for`, `lose_replies`, `set_funds` and `set_status`.
@@ -70,6 +71,7 @@ class FakeNode:
     It leaves out:
 
     - other endpoints, which give 404: prices, balances and v0's `posts.json` among them;
+    - the parameters `tags`, `value_only` and `with_info`, which give 422;
     - prices: funds count in bytes, no file is free, and every CID is a reachable file of 2 MiB;
     - chain confirmations, `sortBy=tx-time`, cursors over posts, and the 410 of a removed message;
     - pydantic's wording, in a 422 and in the `details` of code 0;
@@ -152,14 +154,14 @@ class FakeNode:
         It is "processed", "pending", "forgotten", "removing", "removed" or "unknown"; or it is
         "rejected:" and the error code, such as "rejected:2".
         """
-        record = self._ledger.records.get(item_hash)
-        if record and record.status == "rejected" and record.rejection:
-            return f"rejected:{record.rejection.code}"
-        return record.status if record else "unknown"
+        stored = self._ledger.messages.get(item_hash)
+        if stored and stored.status == "rejected" and stored.rejection:
+            return f"rejected:{stored.rejection.code.value}"
+        return stored.status if stored else "unknown"
 
     def messages(self) -> list[dict[str, Any]]:
         """The messages that the node lists, of every owner, in the order of first arrival."""
-        return [dict(r.fields) for r in self._ledger.records.values() if r.status in LISTED]
+        return [dict(m.fields) for m in self._ledger.messages.values() if m.status in LISTED]
 
     def aggregate(self, address: str, key: str) -> dict[str, Any]:
         """The merged value that the node serves under this exact spelling. Empty if it has none."""
@@ -226,7 +228,7 @@ class FakeNode:
         if status == "removing":
             self._pipeline.start_removing(store)
         elif status in ("removed", "processed"):
-            self._ledger.move(store, status, self.now)
+            self._ledger.set_status(store, status, self.now)
         else:
             raise MalformedError(f"a STORE's status cannot be set to {quoted(status)}")
 

@@ -1,12 +1,15 @@
 """Read the parameters of a request. A bad one raises `ValueError`, which a node answers 422."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Iterable
 from urllib.parse import parse_qsl
 
 from stasho_wire.testing.formats import Json
 
 _DEFAULT_PAGE_SIZE = 20
+# A real node knows these. To ignore one would give a wrong reply, so each is refused.
+_LEFT_OUT = frozenset({"tags", "value_only", "with_info"})
 
 
 class Query(dict[str, str]):
@@ -14,17 +17,21 @@ class Query(dict[str, str]):
 
     def __init__(self, text: str) -> None:
         super().__init__(parse_qsl(text, keep_blank_values=True))
+        if left_out := _LEFT_OUT.intersection(self):
+            raise ValueError(f"FakeNode leaves out '{min(left_out)}'")
 
-    def among(self, name: str, is_valid: Callable[[str], object] | None = None) -> frozenset[str]:
+    def among(self, name: str) -> frozenset[str]:
         """The comma-separated values of a filter. Empty if it is not given."""
-        values = frozenset(self[name].split(",") if self.get(name) else ())
-        if is_valid and not all(map(is_valid, values)):
-            raise ValueError(f"'{name}' has a value that is not of its kind")
-        return values
+        return frozenset(self[name].split(",") if self.get(name) else ())
 
-    def flag(self, name: str) -> bool:
-        """Whether an option is switched on."""
-        return self.get(name, "").lower() in ("1", "true", "yes", "on")
+    def filters(self, names: Iterable[str]) -> dict[str, frozenset[str]]:
+        """The values of each of these filters that is given."""
+        return {name: self.among(name) for name in filter(self.get, names)}
+
+    def require(self, name: str, pattern: str) -> None:
+        """Raise `ValueError` unless every value of a filter matches a regular expression."""
+        if not all(re.fullmatch(pattern, value) for value in self.among(name)):
+            raise ValueError(f"'{name}' has a value that is not of its kind")
 
     @property
     def dates(self) -> tuple[float, float]:

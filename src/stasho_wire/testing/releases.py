@@ -10,16 +10,17 @@ class Release(NamedTuple):
 
     unknown_parameters: tuple[str, ...] = ()  # A query's other parameters still apply.
     unknown_store_fields: tuple[str, ...] = ()  # A look-up adds no default for these.
-    # If False, it lists no forgotten message, and a look-up of one gives fewer fields.
-    describes_forgotten: bool = True
+    # Whether it keeps a summary of each forgotten or removed message, and lists those summaries.
+    # If not, it lists no forgotten message, and it keeps and lists a removed one whole.
+    has_summaries: bool = True
 
 
 RELEASES: dict[ReleaseName | None, Release] = {
     None: Release(),
-    "0.10.2": Release(describes_forgotten=False),
-    "0.10.1": Release(describes_forgotten=False),
-    "0.10.0": Release(("cursor", "contentFormat"), ("tags",), describes_forgotten=False),
+    "0.10.2": Release(has_summaries=False),
+    "0.10.1": Release(has_summaries=False),
+    "0.10.0": Release(("cursor", "contentFormat"), ("tags",), has_summaries=False),
     "0.9.2": Release(
-        ("cursor", "contentFormat", "owners"), ("tags", "payment"), describes_forgotten=False
+        ("cursor", "contentFormat", "owners"), ("tags", "payment"), has_summaries=False
     ),
 }

@@ -2,21 +2,23 @@
 
 import json
 import re
+from collections.abc import Mapping
 from hashlib import sha256
 from typing import TypeAlias
 
 from stasho_wire.node.planner import Request
 from stasho_wire.testing.formats import Json, is_signed, parse_json, parse_message
 from stasho_wire.testing.ledger import Ledger
-from stasho_wire.testing.listing import Listings
 from stasho_wire.testing.pipeline import Pipeline
 from stasho_wire.testing.query import Query
 from stasho_wire.testing.releases import Release
-from stasho_wire.testing.shapes import aggregate_info, look_up, post_row
+from stasho_wire.testing.search import BadRequestError, MessageSearch, posts_page
+from stasho_wire.testing.shapes import look_up
 
 _Reply: TypeAlias = tuple[int, bytes]
 
 _MIB = 1 << 20
+_LONGEST_URL = 8190  # aiohttp's default
 _HTTP_STATUS = {"processed": 200, "pending": 202, "rejected": 422}
 _NOT_FOUND = 404, b"404: Not Found"
 _TOO_LARGE = 413, b"Maximum request body size exceeded"
@@ -28,98 +30,94 @@ class Routes:
 
     def __init__(self, ledger: Ledger, pipeline: Pipeline, release: Release) -> None:
         self._ledger, self._pipeline, self._release = ledger, pipeline, release
-        self._listings = Listings(ledger, release)
+        self._cached_totals: dict[object, tuple[float, int]] = {}
 
     def answer(self, request: Request) -> _Reply:
         """The reply to any request. An endpoint that is not modelled gives 404."""
+        if len(request.path) > _LONGEST_URL:
+            return 400, b"Got more than 8190 bytes when reading the status line"
         path, _, query = request.path.partition("?")
-        if request.method == "GET":
-            try:
-                return self._get(path, Query(query))
-            except ValueError as error:
-                return _json([{"type": "value_error", "msg": f"Value error, {error}"}], 422)
-        headers = {name.lower(): value for name, value in request.headers.items()}
         try:
-            return self._post(path, headers.get("content-type", ""), request.body or b"")
-        except ValueError:
+            if request.method == "GET":
+                return self._get(path, Query(query))
+            return self._post(path, request)
+        except BadRequestError as error:
+            return 400, str(error).encode()
+        except ValueError as error:
+            if request.method == "GET":
+                return _json([{"type": "value_error", "msg": f"Value error, {error}"}], 422)
             return _MALFORMED
 
     def _get(self, path: str, query: Query) -> _Reply:
         for name in self._release.unknown_parameters:
             query.pop(name, None)
-        records, files = self._ledger.records, self._ledger.files
+        messages, files = self._ledger.messages, self._ledger.files
         match path.split("/"):
             case ["", "api", "v0", "messages.json"]:
-                # Sorted, as on a node, so the `content` copy does not give the signed text.
-                return _json(self._listings.page(query, self._pipeline.now), sort=True)
-            case ["", "api", "v0", "messages", item_hash] if item_hash in records:
-                return _json(look_up(records[item_hash], self._release))
+                return self._messages(query)
+            case ["", "api", "v0", "messages", item_hash] if item_hash in messages:
+                return _json(look_up(messages[item_hash], self._release))
             case ["", "api", "v0", "storage", "raw", name] if name in files:
                 return 200, files[name]
             case ["", "api", "v0", "aggregates", name] if name.endswith(".json"):
                 return self._aggregates(name.removesuffix(".json"), query)
             case ["", "api", "v1", "posts.json"]:
-                return _json(self._posts(query))
+                return _json(posts_page(self._ledger, query))
         return _NOT_FOUND
 
+    def _messages(self, query: Query) -> _Reply:
+        search = MessageSearch(self._ledger, self._release, query)
+        if "cursor" in query:
+            page = search.cursor_page()
+        else:
+            page = search.numbered_page(self._cached_totals, self._pipeline.now)
+        # A node sorts the keys, so the `content` copy does not give the signed text.
+        return _json(page, sort=True)
+
     def _aggregates(self, address: str, query: Query) -> _Reply:
-        keys, with_info = query.among("keys"), query.flag("with_info")
-        found = {
-            key: aggregate
-            for key, aggregate in self._ledger.aggregates[address].items()
-            if with_info or not keys or key in keys
-        }
-        if not found:
+        aggregates = self._ledger.aggregates[address]
+        keys = query.among("keys") or aggregates.keys()
+        data = {key: aggregate.value for key, aggregate in aggregates.items() if key in keys}
+        if not data:
             return 404, b"No aggregate found for this address"
-        data = {key: aggregate.value for key, aggregate in found.items()}
-        if query.flag("value_only") and len(keys) == 1 and keys <= data.keys():
-            return _json(data[query["keys"].split(",")[0]])
-        info = {key: aggregate_info(aggregate) for key, aggregate in found.items() if with_info}
-        return _json({"address": address, "data": data, "info": info})
+        return _json({"address": address, "data": data, "info": {}})
 
-    def _posts(self, query: Query) -> Json:
-        filters = [query.among(n) for n in ("addresses", "types", "hashes", "refs", "channels")]
-        (start, end), order, tags = query.dates, query.order, query.among("tags")
-        found = []
-        for post in self._ledger.posts.values():
-            first, content = post.original, post.original.content
-            values = first.owner, content["type"], first.hash, content.get("ref")
-            pairs = zip((*values, first.fields["channel"]), filters, strict=True)
-            if (
-                all(not among or value in among for value, among in pairs)
-                and start <= post.current.date < end
-                and (not tags or any(tag in post.current.tags for tag in tags))
-            ):
-                found.append(post)
-        found.sort(key=lambda post: (order * post.current.date, post.original.hash))
-        return query.page("posts", [post_row(post) for post in found[query.rows]], len(found))
+    def _post(self, path: str, request: Request) -> _Reply:
+        body = request.body or b""
+        match path:
+            case "/api/v0/messages":
+                return self._broadcast(body)
+            case "/api/v0/storage/add_json":
+                return self._upload(json.dumps(parse_json(body), separators=(",", ":")).encode())
+            case "/api/v0/storage/add_file":
+                match _read_upload(request.headers, body):
+                    case {"file": file, "metadata": metadata}:
+                        return self._upload_with_store(file, metadata)
+                    case {"file": file}:
+                        return self._upload(file)
+                raise ValueError("the form has no file")
+        return _NOT_FOUND
 
-    def _post(self, path: str, content_type: str, body: bytes) -> _Reply:
-        if path == "/api/v0/messages":
-            if len(body) > _MIB:
-                return _TOO_LARGE
-            message, sync = _read_broadcast(body)
-            status = self._pipeline.broadcast(message, sync=sync)
-            published = {"publication_status": {"status": "success", "failed": []}}
-            return _json(published | {"message_status": status}, _HTTP_STATUS[status])
-        if path not in ("/api/v0/storage/add_file", "/api/v0/storage/add_json"):
-            return _NOT_FOUND
-        is_form = content_type.startswith("multipart/form-data")
-        parts = _read_form(content_type, body) if is_form else {"file": body}
-        if "file" not in parts:
-            raise ValueError("the form has no file")
-        if path.endswith("add_json"):
-            parts = {"file": json.dumps(parse_json(body), separators=(",", ":")).encode()}
-        return self._upload(parts["file"], parts.get("metadata"))
+    def _broadcast(self, body: bytes) -> _Reply:
+        if len(body) > _MIB:
+            return _TOO_LARGE
+        message, sync = _read_broadcast(body)
+        status = self._pipeline.broadcast(message, sync=sync)
+        published = {"publication_status": {"status": "success", "failed": []}}
+        return _json(published | {"message_status": status}, _HTTP_STATUS[status])
 
-    def _upload(self, file: bytes, metadata: bytes | None) -> _Reply:
-        if len(file) > (100 if metadata else 25) * _MIB:
+    def _upload(self, file: bytes) -> _Reply:
+        if len(file) > 25 * _MIB:
             return _TOO_LARGE
         name = sha256(file).hexdigest()
-        stored = {"status": "success", "hash": name}
-        if not metadata:
-            self._ledger.files[name] = file
-            return _json(stored)
+        self._ledger.files[name] = file
+        return _json({"status": "success", "hash": name})
+
+    def _upload_with_store(self, file: bytes, metadata: bytes) -> _Reply:
+        """Take a file that comes with its signed STORE, and so may be larger."""
+        if len(file) > 100 * _MIB:
+            return _TOO_LARGE
+        name = sha256(file).hexdigest()
         message, sync = _read_broadcast(metadata)
         fields, content = parse_message(message)
         if not is_signed(fields):
@@ -130,7 +128,8 @@ class Routes:
         if not self._ledger.can_pay(content["address"], len(file)):
             return 402, b"402: Payment Required"
         self._ledger.files[name] = file
-        return _json(stored, _HTTP_STATUS[self._pipeline.broadcast(message, sync=sync)])
+        status = self._pipeline.broadcast(message, sync=sync)
+        return _json({"status": "success", "hash": name}, _HTTP_STATUS[status])
 
 
 def _json(value: object, status: int = 200, *, sort: bool = False) -> _Reply:
@@ -145,7 +144,11 @@ def _read_broadcast(body: bytes) -> tuple[Json, bool]:
     raise ValueError("the body has no message")
 
 
-def _read_form(content_type: str, body: bytes) -> dict[str, bytes]:
+def _read_upload(headers: Mapping[str, str], body: bytes) -> dict[str, bytes]:
+    """The parts of a multipart form, by name. Any other body is the part "file"."""
+    content_type = {name.lower(): value for name, value in headers.items()}.get("content-type", "")
+    if not content_type.startswith("multipart/form-data"):
+        return {"file": body}
     boundary = content_type.partition("boundary=")[2].partition(";")[0].strip('" ')
     parts = {}
     for part in (b"\r\n" + body).split(f"\r\n--{boundary}".encode())[1:-1]:

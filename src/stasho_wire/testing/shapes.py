@@ -1,11 +1,11 @@
-"""The JSON that a node gives for a message, a post and an aggregate."""
+"""The JSON that a node gives for a message and for a post."""
 
 from datetime import UTC, datetime, timedelta
 
 from stasho_wire.testing.formats import Json, with_defaults
-from stasho_wire.testing.record import LISTED, Record
 from stasho_wire.testing.releases import Release
-from stasho_wire.testing.versions import Aggregate, Post
+from stasho_wire.testing.stored import ErrorCode, RejectedError, StoredMessage
+from stasho_wire.testing.versions import Post
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _UNCONFIRMED: Json = {"confirmed": False, "confirmations": []}
@@ -16,43 +16,46 @@ def iso(seconds: float, zone: str = "+00:00") -> str:
     return (_EPOCH + timedelta(seconds=seconds)).isoformat().replace("+00:00", zone)
 
 
-def listing_row(record: Record, *, with_content: bool = True) -> Json:
-    """A row of `messages.json`."""
-    if record.status in LISTED:
-        row = record.fields | _UNCONFIRMED | {"size": record.size}
-        return row | {"content": record.content} if with_content else row
-    row = _remains(record) | {"status": record.status}
-    return row | {"forgotten_by": record.forgotten_by} if record.status == "forgotten" else row
+def message_row(message: StoredMessage, *, with_content: bool) -> Json:
+    """A row of `messages.json` for a message that the node has whole. It shows no status."""
+    row = message.fields | _UNCONFIRMED | {"size": message.size}
+    return row | {"content": message.content} if with_content else row
 
 
-def look_up(record: Record, release: Release) -> Json:
+def summary_row(message: StoredMessage) -> Json:
+    """A row of `messages.json` for a message that is forgotten or removed."""
+    row = _summary(message) | {"status": message.status}
+    return row | {"forgotten_by": message.forgotten_by} if message.forgotten_by else row
+
+
+def look_up(message: StoredMessage, release: Release) -> Json:
     """The reply of `/messages/<hash>`."""
-    received = iso(record.received, "Z")
-    reply: Json = {"status": record.status, "item_hash": record.hash, "reception_time": received}
-    fields = record.fields
-    if record.status == "pending":
-        more = {"time": iso(fields["time"], "Z"), "content": record.content or None}
-        reply["messages"] = [fields | more | {"reception_time": received}]
-    elif record.status == "rejected" and (rejection := record.rejection):
-        was_read = rejection.code != 0
-        more = {"origin": "p2p", "content": record.content or None} if was_read else {}
-        reply |= {"message": fields | more, "error_code": rejection.code}
-        reply["details"] = rejection.details
-    elif record.status in LISTED:
-        content = with_defaults(record.type, record.content)
-        for name in release.unknown_store_fields:
-            if name not in record.content:
-                content.pop(name, None)
-        reply["message"] = fields | {"content": content} | _UNCONFIRMED
-    elif record.status == "forgotten":
-        older = _outer_fields(record) | {"time": iso(fields["time"], "Z")}
-        reply["message"] = _remains(record) if release.describes_forgotten else older
-        reply["forgotten_by"] = record.forgotten_by
-    else:
-        reply |= {"message": _remains(record), "removed_at": record.gone_at}
-        reply["size"] = record.file_size
-    if record.status in ("removing", "removed"):
-        reply["reason"] = f"{'credit' if record.payment == 'credit' else 'balance'}_insufficient"
+    received = iso(message.received, "Z")
+    reply: Json = {"status": message.status, "item_hash": message.hash, "reception_time": received}
+    fields, content = message.fields, message.content or None
+    iso_time = {"time": iso(fields["time"], "Z")}  # Other replies give a number.
+    match message.status, message.rejection:
+        case "pending", _:
+            copy = fields | iso_time | {"content": content, "reception_time": received}
+            reply["messages"] = [copy]
+        case "rejected", RejectedError(code=code, details=details):
+            # A node adds these fields only to a message that it could parse.
+            added = (
+                {} if code == ErrorCode.INVALID_FORMAT else {"origin": "p2p", "content": content}
+            )
+            reply |= {"message": fields | added, "error_code": code, "details": details}
+        case "forgotten", _:
+            older = _outer_fields(message) | iso_time
+            reply["message"] = _summary(message) if release.has_summaries else older
+            reply["forgotten_by"] = message.forgotten_by
+        case "removed", _ if release.has_summaries:
+            reply["message"] = _summary(message)
+            reply |= {"removed_at": message.gone_at, "size": message.file_size}
+        case _:
+            reply["message"] = fields | {"content": _full_content(message, release)} | _UNCONFIRMED
+    if message.status in ("removing", "removed"):
+        funds = "credit" if message.payment == "credit" else "balance"
+        reply["reason"] = f"{funds}_insufficient"
     return reply
 
 
@@ -72,26 +75,23 @@ def post_row(post: Post) -> Json:
     }
 
 
-def aggregate_info(aggregate: Aggregate) -> Json:
-    """What `with_info` adds. Both hashes name the last revision, as on a node."""
-    last = aggregate.last_revision
-    return {
-        "created": iso(aggregate.created),
-        "last_updated": iso(last.date),
-        "original_item_hash": last.hash,
-        "last_update_item_hash": last.hash,
-    }
+def _full_content(message: StoredMessage, release: Release) -> Json:
+    """The content, with a default for each field that it leaves out and the release knows."""
+    content = with_defaults(message.type, message.content)
+    for name in set(release.unknown_store_fields) - message.content.keys():
+        content.pop(name, None)
+    return content
 
 
-def _outer_fields(record: Record) -> Json:
-    return {name: value for name, value in record.fields.items() if name != "item_content"}
+def _outer_fields(message: StoredMessage) -> Json:
+    return {name: value for name, value in message.fields.items() if name != "item_content"}
 
 
-def _remains(record: Record) -> Json:
+def _summary(message: StoredMessage) -> Json:
     """What a node keeps of a message that is forgotten or removed."""
-    return _outer_fields(record) | {
-        "owner": record.owner,
-        "payment_type": record.payment,
-        "size": record.file_size,
-        f"{record.status}_at": record.gone_at,
+    return _outer_fields(message) | {
+        "owner": message.owner,
+        "payment_type": message.payment,
+        "size": message.file_size,
+        f"{message.status}_at": message.gone_at,
     }

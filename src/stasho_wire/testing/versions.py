@@ -4,7 +4,7 @@ from collections.abc import Container
 from operator import attrgetter
 
 from stasho_wire.testing.formats import Json
-from stasho_wire.testing.record import Record, RejectedError
+from stasho_wire.testing.stored import ErrorCode, RejectedError, StoredMessage
 
 _by_date = attrgetter("date")
 
@@ -17,12 +17,12 @@ class Aggregate:
 
     value: Json
     created: float
-    last_revision: Record
+    last_revision: StoredMessage
 
-    def __init__(self, writes: list[Record]) -> None:
+    def __init__(self, writes: list[StoredMessage]) -> None:
         self._rebuild(writes)
 
-    def add(self, write: Record) -> None:
+    def add(self, write: StoredMessage) -> None:
         """Merge a write. Raises `RejectedError`, and changes nothing, if a rebuild fails."""
         entries = write.content["content"]
         if write.date > self.last_revision.date:
@@ -34,6 +34,7 @@ class Aggregate:
         elif not entries.keys() <= self.last_revision.content["content"].keys():
             self._rebuild([*self.writes, write])
             return
+        # Otherwise the last revision has replaced all of its entries, so the value stays.
         self.writes.append(write)
 
     def without(self, hashes: Container[str]) -> "Aggregate | None":
@@ -41,14 +42,16 @@ class Aggregate:
         others = [write for write in self.writes if write.hash not in hashes]
         return Aggregate(others) if others else None
 
-    def _append(self, write: Record) -> None:
+    def _append(self, write: StoredMessage) -> None:
         self.value |= write.content["content"]
         self.last_revision = write
 
-    def _rebuild(self, writes: list[Record]) -> None:
+    def _rebuild(self, writes: list[StoredMessage]) -> None:
         ordered = sorted(writes, key=_by_date)
         if len(ordered) > 1 and ordered[-1].date == ordered[-2].date:
-            raise RejectedError(-1)  # The node's query finds two last revisions.
+            raise RejectedError(
+                ErrorCode.INTERNAL_ERROR
+            )  # The node's query finds two last revisions.
         self.writes, self.created = writes, ordered[0].date
         self.value = {}
         for write in ordered:
@@ -58,17 +61,17 @@ class Aggregate:
 class Post:
     """An original POST and its amends."""
 
-    def __init__(self, original: Record) -> None:
+    def __init__(self, original: StoredMessage) -> None:
         self.original = self.current = original
-        self.amends: list[Record] = []
+        self.amends: list[StoredMessage] = []
 
-    def add(self, amend: Record) -> None:
+    def add(self, amend: StoredMessage) -> None:
         """Take an amend. It is served only if it is strictly later than the current version."""
         self.amends.append(amend)
         if amend.date > self.current.date:
             self.current = amend
 
-    def forget(self, amend: Record) -> None:
+    def forget(self, amend: StoredMessage) -> None:
         """Drop an amend. The newest of the others follows it, even if older than the original."""
         self.amends.remove(amend)
         if self.current is amend:

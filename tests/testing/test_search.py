@@ -16,7 +16,7 @@ from tests.support import (
     security,
     store,
 )
-from tests.testing.asking import hashes, listed, page
+from tests.testing.asking import get, hashes, listed, page
 
 GRANT, CREATION = security(DELEGATE), post(time=T0 + 1)
 FINISH, PIN = amend(CREATION), store(time=T0 + 2, channel="other", chain="BASE")
@@ -43,7 +43,6 @@ TIED = [
         ({"contentKeys": "a" * 64}, [FOREIGN]),
         ({"channels": "other"}, [PIN]),
         ({"chains": "BASE"}, [PIN]),
-        ({"tags": "t,u"}, [FOREIGN]),
         ({"startDate": T0 + 1, "endDate": T0 + 3}, [CREATION, PIN]),
         ({"pagination": 2, "page": 2}, [PIN, FOREIGN]),
     ],
@@ -57,8 +56,7 @@ def test_filters(query, expected):
     [
         {"contentKeys": "projects"},
         {"msgTypes": "post"},
-        {"msgStatuses": "forgotten,processed"},
-        {"msgStatuses": "removed", "cursor": ""},
+        {"tags": "t"},
         {"pagination": 0, "cursor": ""},
         {"cursor": "e30"},
         {"cursor": "?"},
@@ -71,6 +69,28 @@ def test_filters(query, expected):
 )
 def test_a_bad_query_gets_422(query):
     assert page(node_with(ALL), **query) == 422
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        {"msgStatuses": "forgotten,processed"},
+        {"msgStatuses": "removed", "cursor": ""},
+        {"addresses": ",".join([USER.address] * 200)},
+    ],
+)
+def test_parameters_that_do_not_go_together_or_do_not_fit_get_400(query):
+    assert page(node_with(ALL), **query) == 400
+
+
+def test_a_released_node_keeps_a_removed_message_whole_and_its_row_has_no_status():
+    node = node_with(ALL, release="0.10.2")
+    [before] = page(node, hashes=PIN["item_hash"])["messages"]
+    node.set_status(PIN["item_hash"], "removed")
+    assert listed(node, hashes=PIN["item_hash"]) == []
+    assert page(node, msgStatuses="removed")["messages"] == [before]
+    reply = get(node, f"v0/messages/{PIN['item_hash']}")
+    assert (reply["status"], reply["message"]["item_content"]) == ("removed", PIN["item_content"])
 
 
 @settings(max_examples=60)

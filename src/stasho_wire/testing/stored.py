@@ -1,20 +1,51 @@
-"""What a node knows of one message, and the verdict against one."""
+"""What a node knows of one message, and the error with which it rejects one."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum
 
 from stasho_wire.testing.formats import Json
 
-LISTED = ("processed", "removing")
+LISTED = ("processed", "removing")  # the statuses that a listing gives by default
+GONE = ("forgotten", "removed")
+
+
+class ErrorCode(IntEnum):
+    """Why a node rejects a message. An "update" is a STORE whose `ref` names another."""
+
+    INTERNAL_ERROR = -1
+    INVALID_FORMAT = 0
+    INVALID_SIGNATURE = 1
+    PERMISSION_DENIED = 2
+    CONTENT_UNAVAILABLE = 3
+    FILE_UNAVAILABLE = 4
+    BALANCE_TOO_LOW = 5
+    CREDIT_TOO_LOW = 6
+    AMEND_WITHOUT_REF = 100
+    AMEND_OF_UNKNOWN = 101
+    AMEND_OF_AMEND = 102
+    UPDATE_OF_UNKNOWN = 200
+    UPDATE_OF_UPDATE = 201
+    PAYMENT_NOT_ALLOWED = 202
+    FORGET_OF_NOTHING = 500
+    FORGET_OF_UNKNOWN = 501
+    FORGET_OF_FORGET = 502
+
 
 # A node tries again after these, since what is missing may yet arrive.
-_RETRIED = {-1, 3, 4, 101, 200, 501}
+_RETRIED = {
+    ErrorCode.INTERNAL_ERROR,
+    ErrorCode.CONTENT_UNAVAILABLE,
+    ErrorCode.FILE_UNAVAILABLE,
+    ErrorCode.AMEND_OF_UNKNOWN,
+    ErrorCode.UPDATE_OF_UNKNOWN,
+    ErrorCode.FORGET_OF_UNKNOWN,
+}
 
 
 class RejectedError(Exception):
     """A node's error code, and the errors that it gives as `details`."""
 
-    def __init__(self, code: int, *errors: object) -> None:
+    def __init__(self, code: ErrorCode, *errors: object) -> None:
         super().__init__(code)
         self.code = code
         self.details = {"errors": errors} if errors else None
@@ -22,14 +53,15 @@ class RejectedError(Exception):
 
 
 @dataclass(eq=False, slots=True)
-class Record:
+class StoredMessage:
     """A message in any status. `content` is empty until the node has read it."""
 
-    fields: Json
+    fields: Json  # the outer ones, as they were sent
     content: Json
-    received: float
+    received: float  # the node's time
     status: str = "pending"
-    rejection: RejectedError | None = None
+    tries: int = 0  # how often the node has tried to process it
+    rejection: RejectedError | None = None  # of the last try that failed
     size: int = 0  # of the signed content
     file_size: int | None = None  # of what a STORE pins
     gone_at: float = 0  # when it was forgotten or removed, or will be removed
@@ -64,10 +96,3 @@ class Record:
     def payment(self) -> str:
         """How the owner pays for it."""
         return str((self.content.get("payment") or {}).get("type", "hold"))
-
-    @property
-    def tags(self) -> list[Any]:
-        """The tags of a STORE, or those inside a POST's or an AGGREGATE's content."""
-        holder = self.content.get("content", self.content)
-        tags = holder.get("tags") if isinstance(holder, dict) else None
-        return tags if isinstance(tags, list) else []
