@@ -1,5 +1,6 @@
 """Catching up ends where a fresh fetch does, whatever the dates, or says that it is incomplete."""
 
+import copy
 import hashlib
 import json
 import os
@@ -141,12 +142,66 @@ def test_a_forget_cannot_hide_a_write_by_leaving_the_total_as_it_was(release, le
     assert gone == leaving[0]["content"]["hashes"]
 
 
-def test_a_removal_cannot_hide_a_write():
-    node = node_with([*OPENING, *FILLER])
+@pytest.mark.parametrize("release", [None, "0.10.2", "0.10.0"])
+def test_a_removal_cannot_hide_a_write_and_costs_one_whole_listing(release):
+    node = node_with([*OPENING, *FILLER], release=release)
     held = fetched(node)
     node.set_status(PIN["item_hash"], "removed")
     node.seed([project("late", time=T0 - 9)])
-    assert current(fetched(node, held)) == current(fetched(node))
+    held = fetched(node, held)
+    assert current(held) == current(fetched(node))
+    assert (fetched(node, held) is held, len(node.log)) == (True, 5)
+
+
+@pytest.mark.parametrize("release", [None, "0.10.2"])
+@pytest.mark.parametrize("owner", [USER.address, USER.address.lower()])
+def test_a_grant_that_is_dated_in_the_past_cannot_hide_a_write(release, owner):
+    def owned(kind, **content):
+        return signed(kind, {"address": owner, **content})
+
+    grants = {"authorizations": [{"address": STRANGER.address}]}
+    grant = owned("AGGREGATE", key="security", content=grants, time=T0 + 1)
+    notes = [owned("POST", type="note", content={}, time=T0 + n) for n in range(2)]
+    is_known = owner != USER.address  # The lower-case owner's grants are not watched at all.
+    node = node_with([*OPENING, *FILLER, *notes, *[grant] * is_known], release=release)
+    held = fetched(node)
+    hidden = forget(*notes[is_known:], by=STRANGER, owner=STRANGER)
+    assert set(node.seed([grant, hidden, project("late", time=T0 - 9)])) == {"processed"}
+    assert "late" in fetched(node, held).projects
+
+
+@pytest.mark.parametrize("is_known", [False, True])
+def test_on_a_node_that_lists_every_owner_a_strangers_forget_cannot_hide_a_write(is_known):
+    theirs = post(by=STRANGER, owner=STRANGER, time=T0 + 200)
+    node = node_with([*OPENING, *FILLER, *[theirs] * is_known], release="0.9.2")
+    held = fetched(node)
+    node.seed([theirs, *(post(f"new{n}", time=T0 + 300 + n) for n in range(5))])
+    held = fetched(node, held)
+    node.seed([forget(theirs, by=STRANGER, owner=STRANGER, time=T0 + 999)])
+    node.seed([project("late", time=T0 - 9)])
+    assert "late" in fetched(node, held).projects
+
+
+@pytest.mark.parametrize("release", [None, "0.10.2"])
+def test_a_forget_from_a_respelled_sender_is_found_by_the_revocation_at_the_latest(release):
+    theirs = post(by=STRANGER, owner=STRANGER)
+    node = node_with([*OPENING, *FILLER, theirs], release=release)
+    node.seed([forget(theirs, by=STRANGER, owner=STRANGER)])  # So main shows that it lists these.
+    held = fetched(node)
+    thief = copy.copy(SESSION)
+    thief.address = "0x" + SESSION.address[2:].upper()
+    hidden = [forget(FILLER[0], by=thief, owner=thief), project("late", time=T0 - 9)]
+    assert node.seed(hidden) == ["processed"] * 2
+    if release:
+        node.seed([security(DELEGATE, time=T0 + 999)])
+    assert "late" in fetched(node, held).projects
+
+
+def test_addresses_that_were_granted_long_ago_cost_a_catch_up_nothing():
+    grants = [security(DELEGATE, Party(n), time=T0 + 200 + n) for n in range(1, 120)]
+    node = node_with([*OPENING, *grants], release="0.10.2")
+    held = fetched(node)
+    assert (fetched(node, held) is held, len(node.log)) == (True, 5)
 
 
 def test_on_a_released_node_a_grant_that_is_new_cannot_hide_a_write():
@@ -241,7 +296,7 @@ def test_a_deleted_projects_deployments_cost_no_request_each(release):
     stores = [message for message in node.messages() if message["type"] == "STORE"]
     node.seed([project(time=T0 + 99, deleted=True), forget(*stores)])
     history = fetched(node)
-    assert len(node.log) <= 8
+    assert len(node.log) <= 9
     assert {artifact.status for artifact in history.artifacts.values()} == {"forgotten"}
     assert fetched(node, history) is history
     assert len(node.log) <= 5
@@ -317,7 +372,7 @@ def test_a_wallet_that_is_written_at_every_request_is_still_complete(is_catching
     assert (history.complete, "busy0" in history.deployments, len(node.log)) == (
         True,
         True,
-        5 if is_catching_up else 6,
+        5 if is_catching_up else 8,
     )
 
 

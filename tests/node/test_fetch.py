@@ -93,6 +93,7 @@ def test_requests_are_answered_in_turn():
     fetch.receive(first, 404)
     with pytest.raises(sw.OutOfTurnError):
         fetch.receive(first, 404)
+    driving.drive(fetch, lambda request: (404, b""))
     assert (fetch.done, fetch.reached, fetch.history().complete) == (True, False, False)
 
 
@@ -116,7 +117,7 @@ def test_it_brings_the_domains_from_any_channel():
 def test_a_listed_store_needs_no_look_up():
     report, asked = drive(serving([*SMALL[:2], *live(store()), store()]))
     assert report.projects[0].deployments[0].cid == CID
-    assert all("messages.json?" in r.path and "hashes=" not in r.path for r in asked)
+    assert not any("messages/" in r.path or "hashes=" in r.path for r in asked)
 
 
 @pytest.mark.parametrize(
@@ -193,6 +194,14 @@ def test_a_node_that_stays_down_costs_its_patience_once():
     node.down = True
     assert not node.run(sw.NodeFetch(USER.address, since=held, patience=50)).reached
     assert node.now - start == 50
+
+
+@pytest.mark.parametrize("failure", [(None, b""), (429, b""), (200, b"<html>")])
+@pytest.mark.parametrize("part", ["/api/", "/messages/"])
+def test_requests_that_fail_together_share_their_patience(part, failure):
+    absent = (post(f"d{n}", storeRef=f"{n:064x}") for n in range(9))
+    _, asked = drive(failing(serving([*SMALL, *absent]), part, *[failure] * 999), patience=50)
+    assert sum(request.delay for request in asked) == 50
 
 
 def test_a_stranger_who_pins_the_files_many_times_costs_nothing():

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
-from urllib.parse import quote
 
 from pydantic import BaseModel
 
@@ -21,11 +20,8 @@ from stasho_wire.node.planner import (
     DEFAULT_PATIENCE,
     Plan,
     Planner,
-    Request,
     checked_patience,
-    json_object,
     together,
-    with_retries,
 )
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.signing.verified import VerifiedMessage
@@ -125,7 +121,7 @@ class Broadcast(Planner):
 
         # This comes before the catch-up, which then shows any write that explains a difference.
         taken = [m for m in messages if self._outcomes[m.item_hash].status == "processed"]
-        unserved = yield from _find_unserved(taken, self._patience)
+        unserved = yield from _find_unserved(Client(before.settings, self._patience), taken)
         after = (yield from self._catch_up(before)) if has_sent or unserved else before
         if after is None or unserved is None:
             reason = f"the node took it, but did not say what it serves: {TRY_AGAIN}"
@@ -205,7 +201,7 @@ def _with_notes(history: FetchedHistory, notes: Mapping[str, str]) -> FetchedHis
     return noted
 
 
-def _find_unserved(messages: Sequence[Outgoing], patience: float) -> Plan[set[str] | None]:
+def _find_unserved(client: Client, messages: Sequence[Outgoing]) -> Plan[set[str] | None]:
     """The hashes of the aggregate writes whose values the node does not serve.
 
     Only the last write of each entry counts. Returns None if the node does not say.
@@ -215,7 +211,7 @@ def _find_unserved(messages: Sequence[Outgoing], patience: float) -> Plan[set[st
         if message.type == "AGGREGATE":
             last_writes |= dict.fromkeys(entries_written(message), message)
     aggregates = sorted({entry[:2] for entry in last_writes})
-    values = yield from together(_aggregate(owner, key, patience) for owner, key in aggregates)
+    values = yield from together(client.aggregate(owner, key) for owner, key in aggregates)
     served = dict(zip(aggregates, values, strict=True))
 
     unserved = set()
@@ -226,16 +222,3 @@ def _find_unserved(messages: Sequence[Outgoing], patience: float) -> Plan[set[st
         if value.get(name) != message.content["content"][name]:
             unserved.add(message.item_hash)
     return unserved
-
-
-def _aggregate(owner: str, key: str, patience: float) -> Plan[dict[str, Any] | None]:
-    """The merged value that the node serves, or None if it does not say."""
-
-    def parse(body: bytes) -> dict[str, Any] | None:
-        data = (json_object(body) or {}).get("data")
-        value = data.get(key) if isinstance(data, dict) else None
-        return value if isinstance(value, dict) else None
-
-    request = Request(f"/api/v0/aggregates/{owner}.json?keys={quote(key, safe='')}")
-    reply, value = yield from with_retries(request, parse, patience)
-    return {} if reply.status == 404 else value

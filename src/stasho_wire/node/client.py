@@ -1,23 +1,30 @@
-"""The requests that read from a node: a page, a whole listing, a count, and one message."""
+"""The requests that read from a node: pages, listings, counts, look-ups and aggregates."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
-from typing import Self, TypeVar
-from urllib.parse import urlencode
+from typing import Any, NamedTuple, Self, TypeVar
+from urllib.parse import quote, urlencode
 
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.history import Settings
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH
-from stasho_wire.node.planner import Plan, Reply, Request, json_object, together, with_retries
-from stasho_wire.sources.entries import Entry, Notice, Raw
+from stasho_wire.node.planner import (
+    Plan,
+    Reply,
+    Request,
+    json_object,
+    should_retry,
+    together,
+    with_retries,
+)
+from stasho_wire.sources.entries import SERVED, Entry, Notice, Raw
 from stasho_wire.sources.listings import Page
 from stasho_wire.sources.reading import Placed, read
 
 PAGE_SIZE = 200  # the most that a node serves by cursor
 # Leaves out each row's unsigned `content` copy. Older releases know only the second name.
 NO_COPY = {"contentFormat": "none", "excludeContent": "true"}
-SERVED = ("processed", "removing")
 GONE = ("forgotten", "removed")
 
 _VALUES_PER_FILTER = 100  # More would not fit in a URL.
@@ -26,7 +33,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass
-class Rows:
+class Received:
     """What some replies held. `failure` says why there may be more, if a request failed."""
 
     messages: dict[str, Raw] = field(default_factory=dict)  # by item hash
@@ -58,12 +65,19 @@ class Rows:
         found: list[Entry] = [*self.messages.values(), *self.damage]
         return [("the node's row ", number, entry) for number, entry in enumerate(found, 1)]
 
-    def add(self, other: "Rows") -> None:
-        """Take in the rows of more replies."""
+    def add(self, other: "Received") -> None:
+        """Take in what more replies held."""
         self.messages |= other.messages
         self.notices |= other.notices
         self.damage += other.damage
         self.failure = self.failure or other.failure
+
+
+class Count(NamedTuple):
+    """How many of a node's messages passed these filters of `messages.json`."""
+
+    filters: dict[str, str]
+    total: int
 
 
 class Client:
@@ -76,7 +90,7 @@ class Client:
         self.has_reached_node = False
         self._patience = patience
 
-    def page(self, **query: str | int) -> Plan[tuple[Rows, Page | None]]:
+    def page(self, **query: str | int) -> Plan[tuple[Received, Page | None]]:
         """One page of `messages.json`. Of a page that is cut short, the whole rows still count."""
         entries: list[Placed] = []
 
@@ -87,17 +101,17 @@ class Client:
 
         path = "/api/v0/messages.json?" + urlencode(query, safe=",", errors="replace")
         reply, page = yield from self._get(path, parse)
-        rows = Rows.of(entries)
+        rows = Received.of(entries)
         if page is None:
             return replace(rows, damage=[], failure=reply.failure), None
         self.has_reached_node = True
         return rows, page
 
-    def listing(self, max_pages: int | None = None, /, **filters: str) -> Plan[Rows]:
+    def listing(self, max_pages: int | None = None, /, **filters: str) -> Plan[Received]:
         """Every message that passes the filters, or those on the first `max_pages` pages."""
         limit = self.settings.limits.node_pages
         too_long = f"it has over {limit} pages (Limits.node_pages)"
-        found = Rows()
+        found = Received()
         cursors = [""]
         while True:
             # Oldest first, so that a message that is written meanwhile comes on a later page.
@@ -125,46 +139,80 @@ class Client:
 
     def listing_by(
         self, name: str, values: Iterable[str], max_pages: int | None = None, /, **filters: str
-    ) -> Plan[Rows]:
+    ) -> Plan[Received]:
         """The messages whose filter `name`, such as "hashes", has one of these `values`."""
         usable = sorted(filter(is_hash_or_cid, values))
         listings = []
         for start in range(0, len(usable), _VALUES_PER_FILTER):
             batch = ",".join(usable[start : start + _VALUES_PER_FILTER])
             listings.append(self.listing(max_pages, **filters, **{name: batch}))
-        found = Rows()
+        found = Received()
         for rows in (yield from together(listings)):
             found.add(rows)
         return found
 
-    def has_count(self, count: int, **filters: str) -> Plan[bool]:
-        """Whether the node shows that exactly `count` messages pass the filters.
+    def count(self, size: int, /, **filters: str) -> Plan[tuple[Received, Count | None]]:
+        """The first `size` messages that pass the filters, or all for 0, and the count of all."""
+        received, page = yield from self.page(**filters, **NO_COPY, pagination=size)
+        if page is None:
+            return received, None
+        # The total of a full page may be cached, and so too low. `still_has` then says no.
+        is_full = len(page.rows) == size
+        return received, Count(filters, page.total if is_full else len(page.rows))
+
+    def still_has(self, count: Count) -> Plan[bool]:
+        """Whether the node shows that exactly `count.total` messages pass its filters.
 
         A reply's total will not do, since a node caches it for minutes, and nothing would show
         that it was damaged. Rows are live. So this asks for a page that starts at the last
         expected row, and sees whether that row is there and alone.
         """
-        size, number, expected = (count - 1, 2, 1) if count > 2 else (count + 1, 1, count)
-        rows, page = yield from self.page(**filters, **NO_COPY, pagination=size, page=number)
-        return page is not None and not rows.damage and len(page.rows) == expected
+        filters, total = count
+        # Page 2 of a page size of 1 could not show a further row, so a few rows are all read.
+        size, number, expected = (total - 1, 2, 1) if total > 2 else (total + 1, 1, total)
+        received, page = yield from self.page(**filters, **NO_COPY, pagination=size, page=number)
+        if page is None or received.damage:
+            return False
+        return (page.size, len(page.rows)) == (size, expected)
 
-    def look_up(self, item_hash: str) -> Plan[tuple[str, Rows]]:
-        """The node's status for one message, and the message or the notice that came with it.
+    def aggregate(self, owner: str, key: str) -> Plan[dict[str, Any] | None]:
+        """The merged value that the node serves, unsigned. None if it does not say."""
 
-        The status is "unknown" if the node has never had the message, and "unreachable" if the
+        def parse(body: bytes) -> dict[str, Any] | None:
+            match json_object(body):
+                case {"data": dict(data)} if isinstance(data.get(key), dict):
+                    return dict(data[key])
+            return None
+
+        path = f"/api/v0/aggregates/{owner}.json?keys={quote(key, safe='')}"
+        reply, value = yield from self._get(path, parse)
+        return {} if reply.status == 404 else value
+
+    def look_up(self, hashes: Iterable[str]) -> Plan[tuple[dict[str, str], Received]]:
+        """The node's status for each message, and the messages and notices that came with them.
+
+        A status is "unknown" if the node has never had the message, and "unreachable" if the
         request failed. A failure never means that the message is gone.
         """
+        ordered = sorted(filter(is_hash_or_cid, hashes))
+        answers = yield from together(map(self._look_up_one, ordered))
+        statuses, received = {}, Received()
+        for item_hash, (status, answer) in zip(ordered, answers, strict=True):
+            statuses[item_hash] = status
+            received.add(answer)
+        return statuses, received
 
-        def parse(body: bytes) -> tuple[str, Rows] | None:
+    def _look_up_one(self, item_hash: str) -> Plan[tuple[str, Received]]:
+        def parse(body: bytes) -> tuple[str, Received] | None:
             status = (json_object(body) or {}).get("status")
-            rows = Rows.of(read(body, self.settings.limits))
+            rows = Received.of(read(body, self.settings.limits))
             found = rows.messages if status in SERVED else rows.notices
             return (str(status), rows) if item_hash in found else None
 
         reply, answer = yield from self._get(f"/api/v0/messages/{item_hash}", parse)
         # A forgotten message gives 200. A removed one gives 410 if the node kept no record of it.
         by_code: dict[int | None, str] = {404: "unknown", 410: "removed"}
-        return answer or (by_code.get(reply.status, "unreachable"), Rows())
+        return answer or (by_code.get(reply.status, "unreachable"), Received())
 
     def content(self, item_hash: str) -> Plan[bytes | None]:
         """The content of a message that is stored apart, or None if the node does not give it."""
@@ -179,7 +227,7 @@ class Client:
         self, path: str, parse: Callable[[bytes], _Result | None]
     ) -> Plan[tuple[Reply, _Result | None]]:
         reply, result = yield from with_retries(Request(path), parse, self._patience)
-        if reply.is_temporary_failure:
+        if should_retry(reply, result):
             self._patience = 0  # It is spent, so each later request gets a single try.
         return reply, result
 

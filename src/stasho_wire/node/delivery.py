@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from stasho_wire.node.client import SERVED
 from stasho_wire.node.outcomes import FORGOTTEN_COPY, TRY_AGAIN, Outcome, rejection
 from stasho_wire.node.outgoing import Outgoing
 from stasho_wire.node.planner import Plan, Reply, Request, delays, json_object, with_retries
 from stasho_wire.rules.sending import URL_ESCAPE
+from stasho_wire.sources.entries import SERVED
 
 
 def deliver(message: Outgoing, patience: float) -> Plan[Outcome]:

@@ -8,7 +8,7 @@ from stasho_wire.history import Finding, History, Inbox, Settings
 from stasho_wire.history.findings import EVERYTHING, TRUNCATED
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.node.client import Client
-from stasho_wire.node.listing import Listing, count_new, list_all
+from stasho_wire.node.listing import WalletListing, count_new, list_all
 from stasho_wire.node.planner import DEFAULT_PATIENCE, Plan, Planner, checked_patience
 from stasho_wire.node.stores import StoreView, ask_about_stores, named_stores, narrowed, with_stores
 from stasho_wire.primitives.keys import checksum_address
@@ -19,7 +19,7 @@ from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
 class NodeView(NamedTuple):
     """What a fetch learned about a node, which lets the next one ask only for what is new."""
 
-    listing: Listing
+    listing: WalletListing
     stores: StoreView
 
 
@@ -111,11 +111,11 @@ def catch_up(client: Client, since: History) -> Plan[FetchedHistory]:
     return (yield from _history_of(client, listing, stores))
 
 
-def _history_of(client: Client, listing: Listing, stores: StoreView) -> Plan[FetchedHistory]:
+def _history_of(client: Client, listing: WalletListing, stores: StoreView) -> Plan[FetchedHistory]:
     inbox = yield from with_stores(client, listing.inbox, stores)
     history = FetchedHistory(inbox, client.settings)
     if inbox.damage or not history.complete:
         # Any loss may come from a damaged reply, and only a whole listing cures that.
-        listing = listing._replace(gone_counts=None)
+        listing = listing._replace(checkpoint=None)
     history.view = NodeView(listing, narrowed(stores, history))
     return history

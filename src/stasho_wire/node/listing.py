@@ -6,43 +6,37 @@ first, from a few rows before the end of those. If exactly that few of the rows 
 unknown message lies before them, and the others are all that is new.
 
 That holds only while nothing has left the listing, since one message that has gone would hide one
-that has come. So a catch-up also counts what the node has forgotten and removed. If any of those
-counts has changed, or is not given, it lists everything again.
+that has come. So a whole listing begins with a checkpoint, which counts what the node has forgotten
+and removed. If a catch-up finds any count changed, or is not given one, it lists everything again.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from stasho_wire.history import Inbox, read_inbox
-from stasho_wire.node.client import PAGE_SIZE, Client, Rows
-from stasho_wire.node.gone import (
-    GoneCounts,
-    are_unchanged,
-    list_gone,
-    possible_forgetters,
-    with_statuses,
-)
+from stasho_wire.node.client import PAGE_SIZE, Client, Received
+from stasho_wire.node.gone import Checkpoint, is_nothing_more_gone, list_gone, with_statuses
 from stasho_wire.node.planner import Plan
-from stasho_wire.node.reading import read_rows
+from stasho_wire.node.reading import verify
 from stasho_wire.signing.verified import VerifiedMessage
 
 # How many known rows to ask for again, in turn. A write from a slow clock may lie among them.
 _OVERLAPS = (4, 32)
 
 
-class Listing(NamedTuple):
+class WalletListing(NamedTuple):
     """A wallet's messages as a node lists them. `failure` says why some may be missing."""
 
     inbox: Inbox  # It keeps earlier messages that the node no longer has, marked as absent.
     hashes: frozenset[str] = frozenset()
     failure: str | None = None
-    gone_counts: GoneCounts | None = None  # None if the next catch-up must list everything
+    checkpoint: Checkpoint | None = None  # None if the next catch-up must list everything
 
 
-def count_new(client: Client, before: Listing) -> Plan[Listing | None]:
+def count_new(client: Client, before: WalletListing) -> Plan[WalletListing | None]:
     """Add the new messages to `before`. None unless counting proves that they are all."""
-    counts = before.gone_counts
-    if counts is None:
+    if before.checkpoint is None:
         return None
     new, surplus = yield from _new_rows(client, before.hashes)
     if surplus != 0:
@@ -50,15 +44,18 @@ def count_new(client: Client, before: Listing) -> Plan[Listing | None]:
     now = before
     if new.entries:
         absent = {h: status for h, status in before.inbox.absent.items() if h not in new.messages}
-        inbox = yield from read_rows(client, new, replace(before.inbox, absent=absent))
-        counts = counts._replace(forgetters=possible_forgetters(client, inbox))
-        now = Listing(inbox, before.hashes.union(new.messages), gone_counts=counts)
+        inbox = yield from verify(client, new, replace(before.inbox, absent=absent))
+        arrived = (message for message in inbox.messages if message.item_hash in new.messages)
+        if inbox.damage or before.checkpoint.is_outdated_by(arrived):
+            return None
+        if not _are_the_wallets(new.messages, inbox):
+            return None
+        now = before._replace(inbox=inbox, hashes=before.hashes.union(new.messages))
     # This comes last, so that a FORGET during the requests above is noticed too.
-    is_nothing_gone = yield from are_unchanged(client, counts)
-    return now if is_nothing_gone and not now.inbox.damage else None
+    return now if (yield from is_nothing_more_gone(client, before.checkpoint)) else None
 
 
-def list_all(client: Client, held: Inbox) -> Plan[Listing]:
+def list_all(client: Client, held: Inbox) -> Plan[WalletListing]:
     """List every message of the wallet. This cures any damage or gap in `held`."""
     listing, is_sound = yield from _list_once(client, held)
     if not is_sound:
@@ -68,32 +65,45 @@ def list_all(client: Client, held: Inbox) -> Plan[Listing]:
     return listing
 
 
-def _list_once(client: Client, held: Inbox) -> Plan[tuple[Listing, bool]]:
+def _list_once(client: Client, held: Inbox) -> Plan[tuple[WalletListing, bool]]:
     """Returns the listing, and False if a second try may give a better one."""
+    # This comes first, so that the next catch-up notices a FORGET during the requests below.
+    gone = yield from list_gone(client)
     # `owners`, since `addresses` would leave out all that delegates and session keys have signed.
     rows = yield from client.listing(owners=client.owners)
     if rows.failure:
         inbox = read_inbox(rows.entries, client.settings, known=held)
-        return Listing(inbox, failure=rows.failure), True
-    inbox = yield from read_rows(client, rows, _still_valid(held, rows))
-    gone = yield from list_gone(client, inbox)
+        return WalletListing(inbox, failure=rows.failure), True
+    inbox = yield from verify(client, rows, _still_valid(held, rows))
 
     # A damaged cursor skips rows and leaves no other trace, so the listing is counted too.
     new, surplus = yield from _new_rows(client, frozenset(rows.messages))
-    inbox = yield from read_rows(client, new, inbox)
+    inbox = yield from verify(client, new, inbox)
     hashes = frozenset(rows.messages).union(new.messages)
     if surplus is not None and surplus > 0:
         failure = f"the node has more messages than the {len(hashes)} that it listed"
-        return Listing(inbox, failure=failure), False
+        return WalletListing(inbox, failure=failure), False
 
-    inbox = yield from with_statuses(client, inbox, hashes, gone.rows)
-    has_lost_rows = bool(surplus) or not hashes.isdisjoint(gone.hashes)  # since they were listed
-    can_count = surplus is not None and not has_lost_rows
-    listing = Listing(inbox, hashes, gone_counts=gone.counts if can_count else None)
-    return listing, not (has_lost_rows or inbox.damage)
+    inbox = yield from with_statuses(client, inbox, hashes, gone)
+    listing = WalletListing(inbox, hashes)
+    if surplus == 0 and gone.checkpoint and _are_the_wallets(hashes, inbox):
+        # The wallet in lower case is another owner, whose grants the checkpoint has not read.
+        respelled = (m for m in inbox.messages if m.address != client.settings.wallet)
+        if not gone.checkpoint.is_outdated_by(respelled):
+            listing = listing._replace(checkpoint=gone.checkpoint)
+    return listing, not (surplus or inbox.damage)
 
 
-def _new_rows(client: Client, known: frozenset[str]) -> Plan[tuple[Rows, int | None]]:
+def _are_the_wallets(listed: Iterable[str], inbox: Inbox) -> bool:
+    """Whether the wallet owns every listed message, so that a checkpoint shows if one leaves.
+
+    pyaleph 0.9.2 ignores `owners`, and lists other wallets' messages too.
+    """
+    own = {message.item_hash for message in inbox.messages}
+    return own.union(line.message.item_hash for line in inbox.unproven).issuperset(listed)
+
+
+def _new_rows(client: Client, known: frozenset[str]) -> Plan[tuple[Received, int | None]]:
     """The rows at the end of the wallet's listing that are not `known`, and the surplus.
 
     The surplus is 0 if the node lists just those two sets. It is above 0 if the node may list more,
@@ -107,18 +117,18 @@ def _new_rows(client: Client, known: frozenset[str]) -> Plan[tuple[Rows, int | N
         query = {"owners": client.owners, "sortOrder": "1"}
         rows, page = yield from client.page(**query, pagination=size, page=number)
         if page is None or page.size != size:
-            return Rows(), None
+            return Received(), None
         is_full = len(page.rows) == size  # Then more rows may follow.
         if page.total > start + len(page.rows) and not is_full:
-            return Rows(), None  # The reply has lost a row.
+            return Received(), None  # The reply has lost a row.
         unknown = {h: row for h, row in rows.messages.items() if h not in known}
         surplus = 1 if is_full else start + len(rows.messages) - len(known) - len(unknown)
         if surplus <= 0:
             break
-    return Rows(unknown, damage=rows.damage), surplus
+    return Received(unknown, damage=rows.damage), surplus
 
 
-def _still_valid(held: Inbox, rows: Rows) -> Inbox:
+def _still_valid(held: Inbox, rows: Received) -> Inbox:
     """What is kept of `held` after a whole listing: its verified messages, and nothing else.
 
     A copy that differs from the node's is left out, since its unsigned channel may be damaged.

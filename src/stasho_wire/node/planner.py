@@ -8,7 +8,7 @@ with `await`. A `Planner` wraps a plan in the two methods that a caller's loop u
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from stasho_wire.errors import MalformedError, OutOfTurnError, StashoWireError
@@ -142,8 +142,22 @@ def together(plans: Iterable[Plan[_Result]]) -> Plan[list[_Result]]:
                 results[index] = end.value
         if not asked:
             return results
-        received = iter((yield [request for requests in asked.values() for request in requests]))
+        received = iter((yield from _after_one_wait(list(chain(*asked.values())))))
         replies = {index: list(islice(received, len(asked[index]))) for index in asked}
+
+
+def _after_one_wait(requests: list[Request]) -> Plan[list[Reply]]:
+    """Make requests that share one wait, the longest of their delays.
+
+    A driver that makes requests one by one would otherwise wait for the sum of the delays. So the
+    first request waits alone, and the others follow it at once.
+    """
+    first, *others = requests
+    delay = max(request.delay for request in requests)
+    if not (delay and others):
+        return (yield requests)
+    replies = yield [replace(first, delay=delay)]
+    return replies + (yield [replace(request, delay=0) for request in others])
 
 
 def checked_patience(patience: float) -> float:
@@ -173,10 +187,14 @@ def with_retries(
     for attempt, delay in enumerate(delays(patience), 1):
         [reply] = yield [replace(request, attempt=attempt, delay=delay)]
         result = parse(reply.body) if reply.status == 200 else None
-        is_garbled = reply.status == 200 and result is None
-        if not (reply.is_temporary_failure or is_garbled):
+        if not should_retry(reply, result):
             break
     return reply, result
+
+
+def should_retry(reply: Reply, result: object) -> bool:
+    """Whether the node was down or busy, or gave a 200 from which no `result` could be parsed."""
+    return reply.is_temporary_failure or (reply.status == 200 and result is None)
 
 
 def json_object(body: bytes) -> dict[str, Any] | None:

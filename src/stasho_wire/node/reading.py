@@ -4,14 +4,14 @@ from stasho_wire.errors import MalformedError
 from stasho_wire.history import Inbox, read_inbox
 from stasho_wire.history.foreign import Line
 from stasho_wire.models.message import STASHO_CHANNEL, if_hash
-from stasho_wire.node.client import NO_COPY, Client, Rows
+from stasho_wire.node.client import NO_COPY, Client, Received
 from stasho_wire.node.planner import Plan, together
 from stasho_wire.signing.verified import VerifiedMessage
 
 _OUTER_FIELDS = ("chain", "sender", "type", "channel", "item_type", "item_content", "signature")
 
 
-def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
+def verify(client: Client, rows: Received, known: Inbox) -> Plan[Inbox]:
     """Add `rows` to what is `known`. A row that fails its hash or its signature becomes damage."""
     if not (rows.messages or rows.damage):
         return known
@@ -28,7 +28,7 @@ def read_rows(client: Client, rows: Rows, known: Inbox) -> Plan[Inbox]:
     # the row look odd rather than broken, so each odd row is fetched again and compared.
     odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(rows.messages)
     again = yield from client.listing_by("hashes", odd, **NO_COPY)
-    disputed = Rows()
+    disputed = Received()
     for item_hash in odd.intersection(again.messages):
         first, second = rows.messages[item_hash], again.messages[item_hash]
         if any(first.get(name) != second.get(name) for name in _OUTER_FIELDS):

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 from stasho_wire.history import Finding, History, Inbox
 from stasho_wire.history.artifacts import cid_in_url
 from stasho_wire.history.findings import LOOK_UP_FAILED
-from stasho_wire.node.client import GONE, NO_COPY, Client, Rows, is_hash_or_cid
-from stasho_wire.node.listing import Listing
+from stasho_wire.node.client import GONE, NO_COPY, Client, Received
+from stasho_wire.node.listing import WalletListing
 from stasho_wire.node.planner import Plan, together
-from stasho_wire.node.reading import read_rows
+from stasho_wire.node.reading import verify
 
 # Anyone can pin a CID many times over. So a search stops early, and that is no loss.
 _SEARCH_PAGES = 5
@@ -24,7 +24,7 @@ _SEARCH_PAGES = 5
 class StoreView:
     """What a node has said about STOREs. Two views are equal if it said the same."""
 
-    rows: Rows = field(default_factory=Rows)
+    rows: Received = field(default_factory=Received)
     statuses: Mapping[str, str] = field(default_factory=dict)
     gaps: tuple[Finding, ...] = ()
     # Each STORE to ask or search for next time, with the CID in its deployment's URL.
@@ -32,7 +32,7 @@ class StoreView:
     settled_cids: frozenset[str] = field(default=frozenset(), compare=False)  # searched for enough
 
 
-def named_stores(listing: Listing) -> dict[str, str | None]:
+def named_stores(listing: WalletListing) -> dict[str, str | None]:
     """The unlisted STOREs that any version of a deployment names, each with the CID in its URL."""
     named: dict[str, str | None] = {}
     for message in listing.inbox.messages:
@@ -48,7 +48,7 @@ def named_stores(listing: Listing) -> dict[str, str | None]:
 
 
 def ask_about_stores(
-    client: Client, listing: Listing, named: Mapping[str, str | None], before: StoreView
+    client: Client, listing: WalletListing, named: Mapping[str, str | None], before: StoreView
 ) -> Plan[StoreView]:
     """Ask about the `named` STOREs, and search for other STOREs of the missing ones' files."""
     statuses = {ref: status for ref, status in before.statuses.items() if status in GONE}
@@ -61,10 +61,9 @@ def ask_about_stores(
     gaps = _gaps(rows, "the node did not say which STOREs it is about to remove")
     rows.add(found)
 
-    missing = [ref for ref in refs if ref not in found.messages and is_hash_or_cid(ref)]
-    answers = yield from together(map(client.look_up, missing))
-    for ref, (status, answer) in zip(missing, answers, strict=True):
-        rows.messages |= answer.messages
+    looked_up, received = yield from client.look_up(set(refs) - found.messages.keys())
+    rows.messages |= received.messages
+    for ref, status in looked_up.items():
         if status not in ("processed", "unknown"):
             statuses[ref] = status
 
@@ -80,7 +79,7 @@ def ask_about_stores(
 
 def with_stores(client: Client, inbox: Inbox, view: StoreView) -> Plan[Inbox]:
     """The inbox of a wallet's listing, together with what the node said about STOREs."""
-    inbox = yield from read_rows(client, view.rows, inbox)
+    inbox = yield from verify(client, view.rows, inbox)
     said = {h: frozenset([status]) for h, status in view.statuses.items()}
     return replace(inbox, statuses={**inbox.statuses, **said}, gaps=view.gaps)
 
@@ -111,6 +110,6 @@ def served_deployments(history: History) -> Iterable[str]:
     return filter(None, by_projects.union(history.domains.values()))
 
 
-def _gaps(rows: Rows, what: str) -> tuple[Finding, ...]:
+def _gaps(rows: Received, what: str) -> tuple[Finding, ...]:
     """A failed request about STOREs is a loss, but stands in the way of no edit."""
     return (Finding(LOOK_UP_FAILED, f"{what}: {rows.failure}"),) if rows.failure else ()
