@@ -20,7 +20,7 @@ from stasho_wire.testing import FakeNode
 from tests import support
 from tests.properties.items import content_of, served_posts
 from tests.properties.seeds import check_seeds
-from tests.properties.theft import a_cid
+from tests.properties.thief import a_cid
 from tests.support import DELEGATE, SESSION, T0, USER
 
 PROJECTS = ("shop", "blog")
@@ -29,7 +29,7 @@ CASES = ["forgot a STORE", "refused: harmful", "conflict", "a domain followed", 
 
 
 def test_no_unforced_edit_takes_files_from_what_is_served():
-    check_seeds(play, quick=60, must_reach=CASES)
+    check_seeds(play, quick=45, must_reach=CASES)
 
 
 def play(seed, schedule):

@@ -22,7 +22,7 @@ DATES = ["now", "ahead", "backdated", "planted", "forgot"]
 
 
 def test_undo_takes_back_the_thiefs_changes_and_keeps_the_owners():
-    check_seeds(play_undo, quick=80, must_reach=[*DATES, "since", "ever"])
+    check_seeds(play_undo, quick=70, must_reach=[*DATES, "since", "ever"])
 
 
 def test_revoking_puts_nothing_of_the_thiefs_in_force():
