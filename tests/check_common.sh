@@ -27,10 +27,14 @@ need() {
 new_venv() { rm -rf venv && uv venv --python "$python" venv; }
 add() { uv pip install --python venv "$@"; }
 
-# Install what Python 3.14 gets, on whichever Python this is. Options go to `uv pip compile`.
+# Install the libraries that Python 3.14 gets, in the versions that this Python gets, since a newer
+# one may not run here. Options go to `uv pip compile`.
 add_as_on_3_14() {
-    uv pip compile "$root/pyproject.toml" --python-version 3.14 "$@" >pins.txt
-    add --no-deps --requirements pins.txt "$root"
+    uv pip compile "$root/pyproject.toml" --python venv "$@" >pins.txt
+    uv pip compile "$root/pyproject.toml" --python-version 3.14 --no-deps "$@" |
+        sed 's/==.*//' >names.txt
+    add --constraints pins.txt --requirements names.txt
+    add --no-deps "$root"
     venv/bin/python -c '
 from importlib.util import find_spec
 assert not find_spec("coincurve") and not find_spec("ecies")'
