@@ -16,7 +16,7 @@ from stasho_wire.editing.items import (
     SEALED,
     Items,
     Json,
-    deployment_record,
+    deployment_snapshot,
     in_part,
 )
 from stasho_wire.editing.merge import ABSENT, set_items, status_of
@@ -41,14 +41,14 @@ class Store(Edit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the sender may not store."""
-        if workspace.outbox.has_landed(self.draft.item_hash):
+        if workspace.queue.is_pushed(self.draft.item_hash):
             return
-        workspace.check_whole(EVERYTHING, force=self.force)
+        workspace.check_complete(EVERYTHING, force=self.force)
         workspace.check_admitted(workspace.author.scope("STORE"))
         content = self.draft.content
         artifact = Artifact("resolved", content["item_hash"], content["item_type"])
         sites.new_stores[self.draft.item_hash] = artifact
-        workspace.outbox.put(self.draft.purpose, self.draft)
+        workspace.queue.put(self.draft.purpose, self.draft)
 
 
 @dataclass(eq=False, repr=False)
@@ -61,9 +61,9 @@ class CreateDeployment(Edit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the project does not exist, or the deployment does."""
-        if any(map(workspace.outbox.has_landed, self.drafts)):
+        if any(map(workspace.queue.is_pushed, self.drafts)):
             return
-        workspace.check_whole(self.key, force=self.force)
+        workspace.check_complete(self.key, force=self.force)
         project = live_project(workspace, RecordKey("project", self.project_id), force=self.force)
         posts = workspace.history.record(self.key).counted
         if self.key.id in sites.deployments.by_id or any(map(workspace.is_on_node, posts)):
@@ -88,8 +88,8 @@ def post_creation(
         return author.draft(purpose, "POST", content, date)
 
     basis = items, workspace.recipients
-    creation = workspace.outbox.make(purpose, basis, workspace.new_date(force=force), build)
-    workspace.outbox.put(purpose, creation)
+    creation = workspace.queue.make(purpose, basis, workspace.new_date(force=force), build)
+    workspace.queue.put(purpose, creation)
     record = workspace.records[key] = workspace.open(workspace.versions(key))
     record.base = Base({DEPLOYMENT: items}, [creation.item_hash], {DEPLOYMENT: items})
     record.content = {DEPLOYMENT: dict(items)}
@@ -111,7 +111,7 @@ class FinishDeployment(RecordEdit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if it would go live on files that cannot be opened, or lose a field."""
-        workspace.check_whole(self.key, force=self.force)
+        workspace.check_complete(self.key, force=self.force)
         deployment_id, record = str(self.key.id), workspace.record(self.key)
         if deployment_id not in sites.deployments.by_id:
             raise WriteRefusedError(f"the history has no {self.key}", code="unknown")
@@ -151,7 +151,7 @@ class FinishDeployment(RecordEdit):
         versions = record.versions
         if self.seen is None or status_of(record.content[DEPLOYMENT]) != "live":
             return False
-        unseen = versions.hashes - self.seen - workspace.writer.hashes
+        unseen = versions.hashes - self.seen - workspace.context.hashes
         changes = (versions.merger.change(version).get(DEPLOYMENT) for version in unseen)
         return any(change and OUTCOME in change.items for change in changes)
 
@@ -159,7 +159,7 @@ class FinishDeployment(RecordEdit):
         """With no key, one new secret takes a new envelope, and the others must go in it too."""
         if SEALED not in items or not has_secrets(self.values):
             return {}
-        known = workspace.writer.sealer.recall(items[SEALED])
+        known = workspace.context.sealer.recall(items[SEALED])
         unnamed = [name for name in DEPLOYMENT_SECRETS if ("secret", name) not in self.values]
         if known is None and unnamed and not self.force:
             raise WriteRefusedError(
@@ -178,4 +178,4 @@ def queued_deployment(deployment_id: str, project_id: str, fields: Items) -> Ite
     for (part, name), value in fields.items():
         (public if part == "public" else secrets)[name] = value
     body = {"deploymentId": deployment_id, "projectId": project_id, "schemaVersion": 4}
-    return deployment_record(body | {"public": public}, secrets)[DEPLOYMENT]
+    return deployment_snapshot(body | {"public": public}, secrets)[DEPLOYMENT]

@@ -32,7 +32,7 @@ from stasho_wire.editing.fields import (
 from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget, is_cleanup_of
 from stasho_wire.editing.grants import (
     ChangeGrants,
-    Settle,
+    RepairForks,
     grants_of,
     session_key_grant,
     written_grant,
@@ -40,7 +40,6 @@ from stasho_wire.editing.grants import (
 from stasho_wire.editing.items import CREATED_AT, DELETED, LISTS, PROJECT, Items, split_lists
 from stasho_wire.editing.merge import ABSENT, UnitChange
 from stasho_wire.editing.messages import Author
-from stasho_wire.editing.outbox import Writer
 from stasho_wire.editing.projects import (
     ChangeProject,
     CreateProject,
@@ -48,6 +47,7 @@ from stasho_wire.editing.projects import (
     live_project,
     restoration,
 )
+from stasho_wire.editing.queue import EditorContext
 from stasho_wire.editing.rebasing import Rebase
 from stasho_wire.editing.sealing import Sealer
 from stasho_wire.editing.undo import Undo
@@ -103,8 +103,8 @@ class Editor:
         sender = history.address if sender is None else written_address(sender)
         longest = history.settings.limits.message_bytes // 4  # A character takes up to four bytes.
         author = Author(history.address, sender, channel, chain, longest)
-        self._writer = Writer(author, Sealer(key, random), clock, random, max_ahead)
-        self._rebase = Rebase(history, self._writer, [])
+        self._context = EditorContext(author, Sealer(key, random), clock, random, max_ahead)
+        self._rebase = Rebase(history, self._context, [])
 
     @property
     def history(self) -> History:
@@ -146,11 +146,11 @@ class Editor:
         another writer has replaced it. If a record must be repaired first, it returns that draft,
         and raises the next time. With `strict=False` it never raises that: see `conflicts`.
         """
-        author = self._writer.author
+        author = self._context.author
         if history.address != author.owner or not history.settings.reads(author.channel):
             raise MalformedError(f"that is not the history of {author.owner} on this channel")
         other = copy(self)
-        other._rebase = rebase = Rebase(history, self._writer, self._rebase.edits)
+        other._rebase = rebase = Rebase(history, self._context, self._rebase.edits)
         if strict and rebase.conflicts and not rebase.has_repairs:
             raise next(iter(rebase.conflicts.values()))
         return other
@@ -170,7 +170,9 @@ class Editor:
         Raises `WriteRefusedError` if it holds none, or if the sender is not the wallet.
         """
         revoked = written_address(address).lower()
-        self._add(*self._revoking(revoked, force), Settle(revoked, is_rotation=False), force=force)
+        self._add(
+            *self._revoking(revoked, force), RepairForks(revoked, is_rotation=False), force=force
+        )
 
     def rotate_session_key(
         self, old_address: str, new_public_key: bytes | str, *, force: bool = False
@@ -180,11 +182,13 @@ class Editor:
         First it repairs each record that the old key left forked, so that no edit of it is lost.
         """
         old = written_address(old_address).lower()
-        grant = session_key_grant(new_public_key, channel=self._writer.author.channel)
+        grant = session_key_grant(new_public_key, channel=self._context.author.channel)
         if grant.address.lower() == old:
             raise WriteRefusedError("the new key is the one that is being revoked")
         revoking = self._revoking(old, force)
-        self._add(Settle(old, is_rotation=True), *revoking, self._granting([grant]), force=force)
+        self._add(
+            RepairForks(old, is_rotation=True), *revoking, self._granting([grant]), force=force
+        )
 
     def undo(self, sender: str, since: float | None = None, *, force: bool = False) -> None:
         """Revoke a stolen key, and take back what it changed from the Unix time `since`, or ever.
@@ -197,14 +201,14 @@ class Editor:
         """
         address, workspace = written_address(sender).lower(), self._workspace
         self._check_is_wallet()
-        if self._writer.sealer.key is None:
+        if self._context.sealer.key is None:
             raise WriteRefusedError("undo needs the key, to tell one change from another")
         if address == self.history.address.lower():
             raise WriteRefusedError("the wallet's own key cannot be revoked: move to a new wallet")
         if not (workspace.messages_of(address) or grants_of(workspace, address)):
             detail = f"{sender} holds no grant, and has written nothing"
             raise WriteRefusedError(detail, code="unknown")
-        if since is not None and not since <= max(workspace.dates.horizon, self._writer.clock()):
+        if since is not None and not since <= max(workspace.dates.horizon, self._context.clock()):
             raise WriteRefusedError("since is in the future: give Unix seconds, not milliseconds")
         self._add(Undo(address, -1 if since is None else since), force=force)
 
@@ -317,12 +321,12 @@ class Editor:
         earlier = self._rebase
         kept = [edit for edit in earlier.edits if not is_cleanup_of(edit, project_id)]
         if len(kept) < len(earlier.edits):
-            self._rebase = Rebase(self.history, self._writer, kept)
+            self._rebase = Rebase(self.history, self._context, kept)
         try:
             edit = restoration(self._workspace, self._rebase.sites, key, item_hash, force=force)
             self._add(edit, force=force)
         except WriteRefusedError:
-            self._rebase = Rebase(self.history, self._writer, earlier.edits)
+            self._rebase = Rebase(self.history, self._context, earlier.edits)
             raise
 
     # Deployments and their files.
@@ -374,7 +378,7 @@ class Editor:
         if archive is not None:
             if outcome != {"status": "live"}:
                 raise WriteRefusedError("an archive goes with 'live', and with no hash of your own")
-            bundle = seal_bundle(archive, self.recipients, random=self._writer.random)
+            bundle = seal_bundle(archive, self.recipients, random=self._context.random)
             bundle_hash = sha256(bundle).hexdigest()
             draft = replace(self._store_draft(bundle_hash, None, force), file=bundle)
             outcome |= {"storeRef": draft.item_hash, "bundleHash": bundle_hash}
@@ -443,8 +447,8 @@ class Editor:
         self._rebase.add(edits)
 
     def _draw(self, new_id: Callable[[RandomBytes], str]) -> str:
-        drawn = new_id(self._writer.random)
-        self._writer.random_ids.add(drawn)
+        drawn = new_id(self._context.random)
+        self._context.random_ids.add(drawn)
         return drawn
 
     def _check_sendable(self, values: Items) -> None:
@@ -453,16 +457,16 @@ class Editor:
         secrets = [value for (part, _), value in given.items() if part in ("secret", "env")]
         public = [value for (part, _), value in given.items() if part in ("record", "public")]
         # Base64 takes four characters for three bytes.
-        self._writer.author.text([public, "x" * (len(canonical_json(secrets).encode()) * 4 // 3)])
+        self._context.author.text([public, "x" * (len(canonical_json(secrets).encode()) * 4 // 3)])
 
     def _check_is_wallet(self) -> None:
-        if self._writer.author.sender != self.history.address:
+        if self._context.author.sender != self.history.address:
             raise WriteRefusedError(OWNER_ONLY, code="unauthorized")
 
     def _granting(self, grants: Iterable[Authorization]) -> Edit:
         self._check_is_wallet()
         added = [written_grant(grant) for grant in grants]
-        self._writer.author.text(added)
+        self._context.author.text(added)
         return ChangeGrants(RecordKey("security", self.history.address), added)
 
     def _revoking(self, address: str, force: bool) -> list[Edit]:
@@ -470,7 +474,7 @@ class Editor:
         keys = grants_of(self._workspace, address)
         if not keys:
             own = RecordKey("security", self.history.address)
-            self._workspace.check_whole(own, force=force)  # Its grant may be what is lost.
+            self._workspace.check_complete(own, force=force)  # Its grant may be what is lost.
             detail = f"{checksum_address(address)} holds no grant to revoke"
             raise WriteRefusedError(detail, code="unknown")
         return [ChangeGrants(key, [], address) for key in keys]

@@ -55,7 +55,7 @@ class RecordEdit(Edit):
         record = workspace.record(self.key)
         if self.seen is None:
             self.seen = record.versions.hashes
-        for unit in record.versions.removed_since(self.seen, workspace.writer.hashes):
+        for unit in record.versions.removed_since(self.seen, workspace.context.hashes):
             if unit in units:
                 removal = f"{self.key} was deleted" if unit == PROJECT else f"{unit} was revoked"
                 raise WriteRefusedError(f"{removal} meanwhile", code="deleted")

@@ -27,7 +27,7 @@ class Forget(Edit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if a site would lose its files, or a record an edit or its grant."""
-        workspace.check_whole(EVERYTHING, force=self.force)
+        workspace.check_complete(EVERYTHING, force=self.force)
         targets = []
         for item_hash in self.hashes:
             message = workspace.history.message(item_hash)
@@ -74,7 +74,7 @@ def check_can_forget(workspace: Workspace, item_hash: str) -> None:
 def _check_not_served(workspace: Workspace, sites: Sites, store: str) -> None:
     # A lost message may be what serves it.
     for key in (RecordKey("project"), RecordKey("deployment"), DOMAINS):
-        workspace.check_whole(key, force=False)
+        workspace.check_complete(key, force=False)
     project_id, domain = sites.project_serving(store), sites.domain_serving(store)
     if project_id or domain:
         user = f"project {quoted(project_id)}" if project_id else f"domain {quoted(domain)}"
@@ -130,7 +130,7 @@ class ForgetArtifacts(Edit):
         if self.drafts and all(sites.artifact(ref).status != "resolved" for ref in self.targets):
             return
         key = RecordKey("project", self.project_id)
-        workspace.check_whole(key, force=self.force)
+        workspace.check_complete(key, force=self.force)
         record = workspace.record(key)
         if record.is_live_project and self.keep is None:
             detail = f"{key} is not deleted: say how many to keep with keep=, or use delete_project"
@@ -138,9 +138,9 @@ class ForgetArtifacts(Edit):
         if not record.is_known:
             raise WriteRefusedError(f"the history has no {key}", code="unknown")
         # A lost deployment could be one of its own, or another that uses the same STORE.
-        workspace.check_whole(RecordKey("deployment"), force=self.force)
+        workspace.check_complete(RecordKey("deployment"), force=self.force)
         if not self.is_deletion:
-            workspace.check_whole(DOMAINS, force=self.force)
+            workspace.check_complete(DOMAINS, force=self.force)
 
         older = self._stores(workspace, sites)[self.keep or 0 :]
         self.targets = sorted(ref for ref in older if self._is_free(ref, workspace, sites))
@@ -154,13 +154,13 @@ class ForgetArtifacts(Edit):
         current, earlier = [], []
         for deployed in sites.deployments.newest_first(self.project_id):
             key = RecordKey("deployment", deployed.id)
-            workspace.check_whole(key, force=self.force)
+            workspace.check_complete(key, force=self.force)
             current.append(deployed.store_ref)
             versions = workspace.history.record(key).versions()
             earlier += [version.record.public.store_ref for version in versions]
         refs = list(dict.fromkeys(filter(None, current + earlier)))
         for ref in refs:
-            workspace.check_whole(RecordKey("store", ref), force=self.force)
+            workspace.check_complete(RecordKey("store", ref), force=self.force)
         return [ref for ref in refs if sites.artifact(ref).status == "resolved"]
 
     def _is_free(self, ref: str, workspace: Workspace, sites: Sites) -> bool:
@@ -218,4 +218,4 @@ def queue_forget(
         purpose = f"forget {name} from {start}"
         build = partial(workspace.author.draft, purpose, "FORGET", content)
         date = workspace.new_date(force=force)
-        workspace.outbox.put(purpose, workspace.outbox.make(purpose, content, date, build))
+        workspace.queue.put(purpose, workspace.queue.make(purpose, content, date, build))

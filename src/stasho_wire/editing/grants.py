@@ -8,7 +8,7 @@ from typing import Any
 from stasho_wire.editing.dating import NO_FLOOR, Floor
 from stasho_wire.editing.edits import Edit, Place, RecordEdit
 from stasho_wire.editing.fields import written_address
-from stasho_wire.editing.items import SETTINGS, Json, grant_item, security_record
+from stasho_wire.editing.items import SETTINGS, Json, grant_item, security_snapshot
 from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import WriteRefusedError
@@ -86,7 +86,7 @@ def grants_of(workspace: Workspace, address: str) -> list[RecordKey]:
         record = workspace.record(RecordKey("security", owner))
         # A node lets any key whose grant is wide enough write here, though readers drop that.
         theirs = record.outranked_by.content.get("content") if record.outranked_by else None
-        is_theirs = isinstance(theirs, dict) and address in security_record(theirs)
+        is_theirs = isinstance(theirs, dict) and address in security_snapshot(theirs)
         if address in record.content or record.is_still_served(address) or is_theirs:
             keys.append(record.key)
     return keys
@@ -114,7 +114,7 @@ class ChangeGrants(RecordEdit):
         # A revocation must always be possible, above all against a key that has written here.
         blockers = {finding.item_hash for finding in workspace.history.blockers(self.key)}
         overrules = bool(self.revoked) and blockers.isdisjoint(record.versions.hashes)
-        workspace.check_whole(self.key, force=self.force, replacing=overrules)
+        workspace.check_complete(self.key, force=self.force, replacing=overrules)
         if self.revoked:
             record.floor = max(record.floor, _last_honest_write(workspace, self.revoked))
         self._start(workspace, {grant["address"].lower() for grant in self.added})
@@ -146,7 +146,7 @@ def _last_honest_write(workspace: Workspace, address: str) -> Floor:
 
 
 @dataclass(eq=False, repr=False)
-class Settle(Edit):
+class RepairForks(Edit):
     """Repair each record that `sender` left forked, as it loses its grants.
 
     A rotated key's changes are merged in. A revoked key's are shut out for good, unless in force.

@@ -1,6 +1,6 @@
 """Take a record apart into the items that writers change one by one, and put it together again.
 
-A `Record` maps each *unit* to its items. A unit is what can be removed whole: a project, or one
+A `Snapshot` maps each *unit* to its items. A unit is what can be removed whole: a project, or one
 address's grants. An item is named by a part and a name:
 
     ("record", name)    a field beside `public`, such as `schemaVersion`
@@ -21,7 +21,7 @@ from stasho_wire.primitives.jsjson import stringify
 Json: TypeAlias = dict[str, Any]
 Item: TypeAlias = tuple[str, str]
 Items: TypeAlias = dict[Item, Any]
-Record: TypeAlias = dict[str, Items]
+Snapshot: TypeAlias = dict[str, Items]
 
 # The units. Those of `security` are the addresses that hold grants, in lower case, and `SETTINGS`.
 PROJECT, TOMBSTONE, DEPLOYMENT, SETTINGS = "project", "tombstone", "deployment", "settings"
@@ -43,7 +43,7 @@ LISTS = {"env": VARIABLES, "domain": DOMAINS}  # the field that lists each part'
 _NO_ITEMS = {("record", "public"), ("record", "basedOn"), ("public", "updatedAt")}
 
 
-def project_record(body: Json | None, secrets: Json | None) -> Record:
+def project_snapshot(body: Json | None, secrets: Json | None) -> Snapshot:
     """An entry of `projects` as items. With `secrets` of None, its envelope is one item."""
     if body is None:
         return {}
@@ -52,7 +52,7 @@ def project_record(body: Json | None, secrets: Json | None) -> Record:
     return {PROJECT: split_lists(_body_items(body, secrets, _PROJECT_GROUPS))}
 
 
-def deployment_record(body: Json, secrets: Json | None) -> Record:
+def deployment_snapshot(body: Json, secrets: Json | None) -> Snapshot:
     """A deployment's creation or amend as items. With `secrets` of None, its envelope is one."""
     # Writers differ in whether they spell out an unset field, and that is no change.
     body = body | {"public": DEPLOYMENT_PUBLIC | body["public"]}
@@ -61,7 +61,7 @@ def deployment_record(body: Json, secrets: Json | None) -> Record:
     return {DEPLOYMENT: _body_items(body, secrets, _DEPLOYMENT_GROUPS)}
 
 
-def security_record(body: Json) -> Record:
+def security_snapshot(body: Json) -> Snapshot:
     """The value of the `security` aggregate as items."""
     settings = {name: value for name, value in body.items() if name != "authorizations"}
     record = {SETTINGS: in_part("record", settings)}
@@ -72,14 +72,14 @@ def security_record(body: Json) -> Record:
     return record
 
 
-def tombstone_of(project: Items) -> Record:
+def tombstone_of(project: Items) -> Snapshot:
     """What is left of a project when it is deleted: all but its secrets."""
     body, _ = body_and_secrets(project)
     body["public"]["deleted"] = True
-    return project_record(body, None)
+    return project_snapshot(body, None)
 
 
-def copy_of(record: Record) -> Record:
+def copy_of(record: Snapshot) -> Snapshot:
     """A copy whose items can be set. The values are shared, since nothing changes one in place."""
     return {unit: dict(items) for unit, items in record.items()}
 
@@ -142,7 +142,7 @@ def body_and_secrets(items: Items) -> tuple[Json, Json]:
     return parts["record"] | {"public": parts["public"]}, parts["secret"]
 
 
-def security_body(record: Record, earlier: object) -> Json:
+def security_body(record: Snapshot, earlier: object) -> Json:
     """The `security` aggregate in its wire form. Grants keep the order of the `earlier` list."""
     grants: Items = {}
     for unit, items in record.items():

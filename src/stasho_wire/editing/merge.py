@@ -11,7 +11,7 @@ commits do. Then:
 - Of two creations of one project that crossed, the first stands whole.
 - A deployment's `failed` is void if it had not seen the `live` that it would replace.
 
-Nothing here knows of messages or keys. A version is a hash, and its content is a `Record`.
+Nothing here knows of messages or keys. A version is a hash, and its content is a `Snapshot`.
 """
 
 from collections import Counter
@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
-from stasho_wire.editing.items import OUTCOME, PROJECT, SEALED, TOMBSTONE, Items, Record, copy_of
+from stasho_wire.editing.items import OUTCOME, PROJECT, SEALED, TOMBSTONE, Items, Snapshot, copy_of
 
 # Each version's parents. The versions are in signed order, so each comes after its parents.
 Parents: TypeAlias = Mapping[str, Sequence[str]]
@@ -58,7 +58,7 @@ class UnitChange(NamedTuple):
 Change: TypeAlias = dict[str, UnitChange]
 
 
-def difference(before: Record, after: Record) -> Change:
+def difference(before: Snapshot, after: Snapshot) -> Change:
     """The units in which two versions of a record differ."""
     return {
         unit: UnitChange(before.get(unit), after.get(unit))
@@ -92,7 +92,7 @@ def status_of(items: Items | None) -> object:
     return (items or {}).get(OUTCOME, {}).get("status")
 
 
-def apply_changes(start: Record, changes: Mapping[str, Change], parents: Parents) -> Record:
+def apply_changes(start: Snapshot, changes: Mapping[str, Change], parents: Parents) -> Snapshot:
     """`start` after each version's change. `changes` are in signed order, and all follow `start`.
 
     A unit's *generation* counts how often it was created or removed, so it is odd while the unit
@@ -151,12 +151,12 @@ class Merger:
     `read` gives a version's content, or None if nobody can read it: such a write changes nothing.
     """
 
-    def __init__(self, parents: Parents, read: Callable[[str], Record | None]) -> None:
+    def __init__(self, parents: Parents, read: Callable[[str], Snapshot | None]) -> None:
         self._parents, self._read = parents, read
         self._position = {version: number for number, version in enumerate(parents)}
         self._changes: dict[str, Change] = {}
 
-    def merge(self, heads: Iterable[str]) -> Record:
+    def merge(self, heads: Iterable[str]) -> Snapshot:
         """The merge of these versions and all that they had seen. The caller may change it."""
         start, since = self._fork(heads)
         changes = {version: self.change(version) for version in since}
@@ -171,7 +171,7 @@ class Merger:
             self._changes[version] = difference(self.merge(self._parents[version]), content)
         return self._changes[version]
 
-    def _fork(self, heads: Iterable[str]) -> tuple[Record, list[str]]:
+    def _fork(self, heads: Iterable[str]) -> tuple[Snapshot, list[str]]:
         """The content of the last version that all branches share, and the versions after it."""
         branches = set(heads)
         since: list[str] = []

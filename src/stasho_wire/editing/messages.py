@@ -12,11 +12,11 @@ from stasho_wire.editing.items import (
     TOMBSTONE,
     Items,
     Json,
-    Record,
+    Snapshot,
     body_and_secrets,
     security_body,
 )
-from stasho_wire.editing.versions import Versions
+from stasho_wire.editing.versions import VersionGraph
 from stasho_wire.envelope import ALGORITHM
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history import RecordKey
@@ -96,7 +96,7 @@ class Author:
 
 
 def record_content(
-    versions: Versions, record: Record, link: Json, seal: Callable[[Json], Json]
+    versions: VersionGraph, record: Snapshot, link: Json, seal: Callable[[Json], Json]
 ) -> Json:
     """The `content` field of the write that follows `versions`."""
     if versions.key.kind == "security":

@@ -34,7 +34,7 @@ def live_project(workspace: Workspace, key: RecordKey, *, force: bool) -> Items:
     record = workspace.record(key)
     if record.is_live_project:
         return record.content.get(PROJECT, {})
-    workspace.check_whole(key, force=force)  # A loss may be why it seems not to exist.
+    workspace.check_complete(key, force=force)  # A loss may be why it seems not to exist.
     if record.is_known:
         detail = f"{key} is deleted: restore it, or create it again under the same ID"
         raise WriteRefusedError(detail, code="deleted")
@@ -63,7 +63,7 @@ class CreateProject(RecordEdit):
             raise WriteRefusedError(f"{self.key} exists already: use update_project", code="exists")
         if record.content.get(PROJECT, self.items) != self.items:
             raise WriteRefusedError(f"{self.key} was written meanwhile", code="exists")
-        workspace.check_whole(self.key, force=self.force, replacing=self.is_restoring)
+        workspace.check_complete(self.key, force=self.force, replacing=self.is_restoring)
         workspace.check_can_seal()
         self._start(workspace, [PROJECT]).content = {PROJECT: dict(self.items)}
 
@@ -86,7 +86,7 @@ class ChangeProject(RecordEdit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the project does not exist, or if a pin would take it down."""
-        workspace.check_whole(self.key, force=self.force, replacing=self.is_restoring)
+        workspace.check_complete(self.key, force=self.force, replacing=self.is_restoring)
         items = live_project(workspace, self.key, force=self.force)
         workspace.record(self.key).check_readable(PROJECT, force=self.force or self.is_restoring)
         if SEALED not in items:
@@ -110,7 +110,7 @@ class ChangeProject(RecordEdit):
 
     def _pin(self, deployment_id: str, workspace: Workspace, sites: Sites) -> Json:
         key = RecordKey("deployment", deployment_id)
-        workspace.check_whole(key, force=self.force)
+        workspace.check_complete(key, force=self.force)
         deployed = sites.deployments.by_id.get(deployment_id)
         if deployed is None:
             raise WriteRefusedError(f"the history has no {key}", code="unknown")
@@ -145,7 +145,7 @@ class DeleteProject(RecordEdit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the project that the caller saw is gone, and another has its ID."""
-        workspace.check_whole(self.key, force=self.force)
+        workspace.check_complete(self.key, force=self.force)
         record = workspace.record(self.key)
         if record.is_live_project:
             record.check_readable(None, force=self.force)
@@ -160,7 +160,7 @@ def restoration(
     workspace: Workspace, sites: Sites, key: RecordKey, item_hash: str | None, *, force: bool
 ) -> Edit:
     """The edit that restores the version with this hash, or the last before a deletion."""
-    if workspace.writer.sealer.key is None:
+    if workspace.context.sealer.key is None:
         raise WriteRefusedError("restoring a project needs the key, to seal it anew")
     record = workspace.record(key)
     current = record.content.get(PROJECT)
@@ -176,7 +176,7 @@ def restoration(
         deployed = sites.deployments.by_id.get(pinned)
         store = sites.artifact(deployed.store or "") if deployed else None
         if store is None or store.status in ("forgotten", "removed"):
-            workspace.check_whole(RecordKey("deployment", pinned), force=force)
+            workspace.check_complete(RecordKey("deployment", pinned), force=force)
             items[PIN] = UNPINNED
     if current is None:
         return CreateProject(key, items, is_restoring=True)
@@ -205,13 +205,13 @@ def _version(workspace: Workspace, key: RecordKey, item_hash: str | None, force:
         scope = scope_of(message)
         if is_wanted and any(g.ever_admits(message.sender, scope) for g in history.grants.values()):
             try:
-                content = content_of(key, body_of(key, message), workspace.writer.sealer)
+                content = content_of(key, body_of(key, message), workspace.context.sealer)
             except StashoWireError as error:
                 detail = f"that version of {key} cannot be read: {error}"
                 raise WriteRefusedError(detail, code="unreadable") from None
             if PROJECT in content:
                 return content[PROJECT]
-    workspace.check_whole(key, force=force, replacing=True)
+    workspace.check_complete(key, force=force, replacing=True)
     which = f"in message {quoted(item_hash)}" if item_hash else "from before a deletion"
     raise WriteRefusedError(
         f"the history has no version of {key} to restore {which}", code="unknown"

@@ -12,11 +12,11 @@ from stasho_wire.editing.deployments import FinishDeployment, Store
 from stasho_wire.editing.draft import Draft
 from stasho_wire.editing.edits import Edit, Place, RecordEdit
 from stasho_wire.editing.forgetting import Forget
-from stasho_wire.editing.grants import Settle
-from stasho_wire.editing.items import PROJECT, Record
+from stasho_wire.editing.grants import RepairForks
+from stasho_wire.editing.items import PROJECT, Snapshot
 from stasho_wire.editing.merge import ABSENT
-from stasho_wire.editing.outbox import Writer
 from stasho_wire.editing.projects import CreateProject
+from stasho_wire.editing.queue import EditorContext
 from stasho_wire.editing.records import OpenRecord, purpose_of
 from stasho_wire.editing.sites import MOVE_DOMAINS, Sites
 from stasho_wire.editing.undo import Undo
@@ -28,7 +28,7 @@ from stasho_wire.history import History, RecordKey
 class Rebase:
     """The `workspace` that `edits` give on `history`, and the `conflicts` among them."""
 
-    def __init__(self, history: History, writer: Writer, edits: Collection[Edit]) -> None:
+    def __init__(self, history: History, context: EditorContext, edits: Collection[Edit]) -> None:
         self.edits = list(edits)
         self.conflicts: dict[Edit, WriteRefusedError] = {}
         self.has_repairs = False
@@ -37,16 +37,16 @@ class Rebase:
         count = -1
         while count < len(self.conflicts):
             count = len(self.conflicts)
-            self._apply_all(history, writer)
+            self._apply_all(history, context)
             self._refuse_dependents()
 
     def add(self, edits: Collection[Edit]) -> None:
         """Apply new edits. If one is refused, the workspace is left as it was."""
         workspace = self.workspace
-        is_revocation = any(isinstance(edit, Settle | Undo) for edit in edits)
+        is_revocation = any(isinstance(edit, RepairForks | Undo) for edit in edits)
         if is_revocation and workspace.has_merged:
             # An earlier edit may have merged in a write that the revoked key planted.
-            self._apply_all(workspace.history, workspace.writer, edits)
+            self._apply_all(workspace.history, workspace.context, edits)
         forgotten = len(workspace.forgotten)
         for edit in edits:
             self._note_revocation(edit)
@@ -55,9 +55,9 @@ class Rebase:
                 self._apply(edit)
         except Exception:
             # Undo it by applying the earlier edits afresh, unless it had changed nothing yet.
-            is_changed = workspace.outbox.touched or len(workspace.forgotten) > forgotten
+            is_changed = workspace.queue.touched or len(workspace.forgotten) > forgotten
             if is_changed or is_revocation or len(edits) > 1:
-                self._apply_all(workspace.history, workspace.writer)
+                self._apply_all(workspace.history, workspace.context)
             raise
         self.edits += edits
 
@@ -70,8 +70,10 @@ class Rebase:
                 edit.drafts[by_purpose[purpose]] = purpose
         return drafts
 
-    def _apply_all(self, history: History, writer: Writer, coming: Collection[Edit] = ()) -> None:
-        self.workspace = Workspace(history, writer)
+    def _apply_all(
+        self, history: History, context: EditorContext, coming: Collection[Edit] = ()
+    ) -> None:
+        self.workspace = Workspace(history, context)
         self.sites = Sites(self.workspace)
         self._purposes: dict[Edit, set[str]] = {}
         for edit in (*self.edits, *coming):
@@ -99,19 +101,19 @@ class Rebase:
             self.conflicts.setdefault(edit, error)
 
     def _apply(self, edit: Edit) -> None:
-        self.workspace.outbox.touched = touched = set[str]()
+        self.workspace.queue.touched = touched = set[str]()
         self.sites.moves = edit.moves
         edit.apply(self.workspace, self.sites)
         self._purposes[edit] = touched
 
     def _note_revocation(self, edit: Edit) -> None:
-        if isinstance(edit, Settle) and edit.is_rotation:
+        if isinstance(edit, RepairForks) and edit.is_rotation:
             self.workspace.rotated.add(edit.sender)
-        elif isinstance(edit, Settle | Undo):
+        elif isinstance(edit, RepairForks | Undo):
             self.workspace.revoked.add(edit.sender)
 
-    def _has_landed(self, item_hash: str) -> bool:
-        return self.workspace.outbox.has_landed(item_hash)
+    def _is_pushed(self, item_hash: str) -> bool:
+        return self.workspace.queue.is_pushed(item_hash)
 
     def _landed(self) -> dict[RecordEdit, str]:
         """Each edit of a record that has reached a node, with the last write that carried it."""
@@ -119,7 +121,7 @@ class Rebase:
         for edit in self.edits:
             if isinstance(edit, RecordEdit):
                 for item_hash, purpose in edit.drafts.items():
-                    if purpose == purpose_of(edit.key) and self._has_landed(item_hash):
+                    if purpose == purpose_of(edit.key) and self._is_pushed(item_hash):
                         landed[edit] = item_hash
         return landed
 
@@ -155,10 +157,10 @@ class Rebase:
 
     def _finish_moves(self, edit: Edit) -> None:
         """Domains end up at what their project serves, whichever of the drafts have landed."""
-        landed = {purpose for sent, purpose in edit.drafts.items() if self._has_landed(sent)}
+        landed = {purpose for sent, purpose in edit.drafts.items() if self._is_pushed(sent)}
         if not (landed and edit.moves):
             return
-        self.workspace.outbox.touched = self._purposes.setdefault(edit, set())
+        self.workspace.queue.touched = self._purposes.setdefault(edit, set())
         self.sites.moves = edit.moves
         for project_id, old, new in sorted(edit.moves):
             self.sites.follow(project_id, new if MOVE_DOMAINS in landed else old, force=edit.force)
@@ -175,13 +177,13 @@ class Rebase:
                 errors |= dict.fromkeys(versions, WriteRefusedError(detail, code="harmful"))
         for edit in self.edits if errors else ():
             hashes = edit.hashes if isinstance(edit, Forget) else []
-            if isinstance(edit, Store) and not self._has_landed(edit.draft.item_hash):
+            if isinstance(edit, Store) and not self._is_pushed(edit.draft.item_hash):
                 hashes = [edit.draft.item_hash]
             for item_hash in errors.keys() & hashes:
                 self.conflicts.setdefault(edit, errors[item_hash])
 
 
-def _agree(first: Record, second: Record, places: set[Place]) -> bool:
+def _agree(first: Snapshot, second: Snapshot, places: set[Place]) -> bool:
     for unit, item in places:
         if (unit in first) != (unit in second):
             return False
@@ -190,7 +192,7 @@ def _agree(first: Record, second: Record, places: set[Place]) -> bool:
     return True
 
 
-def _overtaken(record: OpenRecord, written: Record | None) -> WriteRefusedError:
+def _overtaken(record: OpenRecord, written: Snapshot | None) -> WriteRefusedError:
     if written is None:
         detail = f"the write of {record.key} has been forgotten, or no longer counts"
         return WriteRefusedError(detail, code="unauthorized")

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from stasho_wire.editing.dating import NO_FLOOR, Floor
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.items import PROJECT, Items, Json, Record
-from stasho_wire.editing.versions import Base, Versions
+from stasho_wire.editing.items import PROJECT, Items, Json, Snapshot
+from stasho_wire.editing.versions import Base, VersionGraph
 from stasho_wire.errors import StashoWireError, WriteRefusedError
 from stasho_wire.history import RecordKey
 from stasho_wire.rules.permissions import Scope
@@ -19,9 +19,9 @@ class OpenRecord:
     """A project, a deployment or the grants, with the `content` that the edits have given it."""
 
     key: RecordKey
-    versions: Versions
+    versions: VersionGraph
     base: Base
-    content: Record = field(repr=False)
+    content: Snapshot = field(repr=False)
     scope: Scope  # what the grants' filters see of a write to it
     header: Json  # the fields of a write's content that say which record it is
     floor: Floor = NO_FLOOR
@@ -30,7 +30,9 @@ class OpenRecord:
     draft: Draft | None = None
     outranked_by: VerifiedMessage | None = None  # a newer write that a node holds, and readers drop
     deleted: Items | None = field(default=None, repr=False)  # the project that an edit deleted
-    unedited: Record | None = field(default=None, repr=False)  # what an undo put in place of `base`
+    unedited: Snapshot | None = field(
+        default=None, repr=False
+    )  # what an undo put in place of `base`
 
     @property
     def is_live_project(self) -> bool:

@@ -12,19 +12,19 @@ from stasho_wire.editing.items import (
     PROJECT,
     SEALED,
     Item,
-    Record,
+    Snapshot,
     body_and_secrets,
-    project_record,
+    project_snapshot,
 )
 from stasho_wire.editing.merge import ABSENT, Change, Merger, UnitChange, apply_changes, set_items
-from stasho_wire.editing.versions import Versions, content_of
+from stasho_wire.editing.versions import VersionGraph, content_of
 from stasho_wire.errors import MalformedError
 
 
-def merge_only(kept: set[str], versions: Versions) -> Record:
+def merge_only(kept: set[str], versions: VersionGraph) -> Snapshot:
     """The merge of the changes that the `kept` versions of a project or a deployment made."""
     unit = PROJECT if versions.key.kind == "project" else DEPLOYMENT
-    contents: dict[str, Record] = {}
+    contents: dict[str, Snapshot] = {}
     merger = Merger(versions.parents, contents.get)
     changes: dict[str, Change] = {}
     left_out: dict[Item, list[object]] = {}  # the values that the other versions gave each item
@@ -57,10 +57,10 @@ def merge_only(kept: set[str], versions: Versions) -> Record:
 
     merged = apply_changes({}, changes, versions.parents)
     # Spelling a project out and reading it again makes a tombstone of one that is deleted.
-    return project_record(*body_and_secrets(merged[PROJECT])) if PROJECT in merged else merged
+    return project_snapshot(*body_and_secrets(merged[PROJECT])) if PROJECT in merged else merged
 
 
-def _content(version: str, versions: Versions, unit: str, before: Record) -> Record:
+def _content(version: str, versions: VersionGraph, unit: str, before: Snapshot) -> Snapshot:
     """A version's content, in which what it does not show stays as it was `before`."""
     content, earlier = versions.read(version), before.get(unit)
     if content is None:  # Its envelope does not open, but its public part may still be read.

@@ -36,7 +36,7 @@ class Move(NamedTuple):
     new: str
 
 
-class Deployed(NamedTuple):
+class DeploymentSummary(NamedTuple):
     """What serving needs to know of a deployment.
 
     `store` is the STORE that holds its files. That is `store_ref`, unless that one is gone and
@@ -70,16 +70,16 @@ class Sites:
     # Deployments.
 
     @cached_property
-    def deployments(self) -> "Index":
+    def deployments(self) -> "DeploymentIndex":
         """Every deployment, by ID and by project."""
-        index = Index()
+        index = DeploymentIndex()
         for deployment_id, artifact in self._history.artifacts.items():
             found = self._history.record(RecordKey("deployment", deployment_id))
             if found.current and found.creation:
                 record, public = found.current.record, found.current.record.public
                 store = artifact.store.item_hash if artifact.store else public.store_ref
                 facts = public.status, public.created_at, public.store_ref, public.bundle_hash
-                index.put(Deployed(deployment_id, record.project_id, *facts, store))
+                index.put(DeploymentSummary(deployment_id, record.project_id, *facts, store))
         return index
 
     def update(self, deployment_id: str, items: Items | None) -> None:
@@ -90,9 +90,11 @@ class Sites:
             names = "status", "createdAt", "storeRef", "bundleHash"
             status, created_at, ref, bundle_hash = (_text(body["public"], name) for name in names)
             facts = status or "unknown", created_at, ref, bundle_hash, ref
-            self.deployments.put(Deployed(deployment_id, str(body.get("projectId")), *facts))
+            self.deployments.put(
+                DeploymentSummary(deployment_id, str(body.get("projectId")), *facts)
+            )
 
-    def served(self, project_id: str) -> Deployed | None:
+    def served(self, project_id: str) -> DeploymentSummary | None:
         """The deployment that a project serves, if any."""
         items = self._project(project_id)
         if items is None:
@@ -116,7 +118,7 @@ class Sites:
             return Artifact("forgotten")
         return self.new_stores.get(store) or self._history.store(store)
 
-    def why_unopenable(self, deployed: Deployed) -> str | None:
+    def why_unopenable(self, deployed: DeploymentSummary) -> str | None:
         """Why a deployment's files cannot be opened. None if they can, or it names no STORE."""
         if deployed.store is None:
             return None
@@ -132,9 +134,9 @@ class Sites:
             return f"its bundle_hash is not {artifact.cid}, the SHA-256 of the stored, sealed file"
         return None
 
-    def check_openable(self, deployed: Deployed, *, force: bool) -> None:
+    def check_openable(self, deployed: DeploymentSummary, *, force: bool) -> None:
         """Refuse to put a deployment live if its files cannot be opened."""
-        self._workspace.check_whole(RecordKey("store", deployed.store_ref or ""), force=force)
+        self._workspace.check_complete(RecordKey("store", deployed.store_ref or ""), force=force)
         fault = self.why_unopenable(deployed)
         if fault and not force:
             detail = f"deployment {quoted(deployed.id)} would be live, but {fault}"
@@ -214,7 +216,7 @@ class Sites:
         }
         if not moved:
             return
-        workspace.check_whole(DOMAINS, force=force)
+        workspace.check_complete(DOMAINS, force=force)
         self.moves.add(Move(project_id, old, new))
         self.domains.update(moved)
         self._moved_domains.update(moved)
@@ -226,22 +228,22 @@ class Sites:
         content = {"key": DOMAINS_KEY, "content": self._moved_domains}
         build = partial(author.draft, MOVE_DOMAINS, "AGGREGATE", content)
         date = workspace.new_date(floor, force=force)
-        workspace.outbox.put(
-            MOVE_DOMAINS, workspace.outbox.make(MOVE_DOMAINS, (content, floor), date, build)
+        workspace.queue.put(
+            MOVE_DOMAINS, workspace.queue.make(MOVE_DOMAINS, (content, floor), date, build)
         )
 
 
-class Index:
+class DeploymentIndex:
     """Looks deployments up, so that no edit goes through them all."""
 
     def __init__(self) -> None:
-        self.by_id: dict[str, Deployed] = {}
-        self.by_project: defaultdict[str, dict[str, Deployed]] = defaultdict(dict)
+        self.by_id: dict[str, DeploymentSummary] = {}
+        self.by_project: defaultdict[str, dict[str, DeploymentSummary]] = defaultdict(dict)
         self._by_store: defaultdict[str | None, set[str]] = defaultdict(set)
         self._ages: defaultdict[str, list[tuple[float, str]]] = defaultdict(list)  # oldest first
         self._changed: set[str] = set()
 
-    def put(self, deployed: Deployed) -> None:
+    def put(self, deployed: DeploymentSummary) -> None:
         """Add a deployment that is not there."""
         self.by_id[deployed.id] = self.by_project[deployed.project_id][deployed.id] = deployed
         self._by_store[deployed.store].add(deployed.id)
@@ -260,7 +262,7 @@ class Index:
         """Whether an edit has changed one of the project's deployments."""
         return project_id in self._changed
 
-    def newest_first(self, project_id: str) -> Iterator[Deployed]:
+    def newest_first(self, project_id: str) -> Iterator[DeploymentSummary]:
         """A project's deployments."""
         return (self.by_id[id_] for _, id_ in reversed(self._ages[project_id]))
 

@@ -18,7 +18,7 @@ from stasho_wire.editing.merge import ancestry, apply_changes, difference
 from stasho_wire.editing.projects import UNPINNED
 from stasho_wire.editing.reverting import merge_only
 from stasho_wire.editing.sites import Sites
-from stasho_wire.editing.versions import Versions, chain_of
+from stasho_wire.editing.versions import VersionGraph, chain_of
 from stasho_wire.editing.workspace import Workspace
 from stasho_wire.history import RecordKey
 from stasho_wire.history.findings import EVERYTHING, records_in
@@ -37,7 +37,7 @@ class Undo(Edit):
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses only if the history may lack a message."""
-        workspace.check_whole(EVERYTHING, force=self.force)
+        workspace.check_complete(EVERYTHING, force=self.force)
         sent = workspace.messages_of(self.sender)
         undone = [m for m in sent if m.time >= self.since and m.type != "FORGET"]
         workspace.undone.update(message.item_hash for message in undone)
@@ -103,7 +103,7 @@ class Undo(Edit):
     def _take_back(
         self, key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace, sites: Sites
     ) -> None:
-        workspace.check_whole(key, force=self.force, replacing=True)
+        workspace.check_complete(key, force=self.force, replacing=True)
         versions = _all_versions(key, lost, workspace)
         clean = merge_only(self._kept(versions, lost, workspace), versions)
         record = workspace.record(key)
@@ -126,7 +126,7 @@ class Undo(Edit):
             sites.update(str(key.id), content[DEPLOYMENT])
 
     def _kept(
-        self, versions: Versions, lost: dict[str, VerifiedMessage], workspace: Workspace
+        self, versions: VersionGraph, lost: dict[str, VerifiedMessage], workspace: Workspace
     ) -> set[str]:
         """The versions whose changes stay.
 
@@ -186,7 +186,7 @@ def _was_admitted(message: VerifiedMessage, workspace: Workspace) -> bool:
 
 def _all_versions(
     key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace
-) -> Versions:
+) -> VersionGraph:
     """A record's versions, with those that are undone or lost, since others were made from them."""
     counted = workspace.counted(key)
     messages = []
@@ -195,14 +195,14 @@ def _all_versions(
         if item_hash in counted or item_hash in lost or item_hash in workspace.undone:
             messages.append(message)
     if key.kind == "project":
-        return Versions(key, sorted(messages, key=oldest_first), workspace.writer.sealer)
+        return VersionGraph(key, sorted(messages, key=oldest_first), workspace.context.sealer)
     creations = [message for message in messages if message.ref is None]
     own = [creation for creation in creations if creation.item_hash not in workspace.undone]
     if not own:
-        return Versions(key, [], workspace.writer.sealer)
+        return VersionGraph(key, [], workspace.context.sealer)
     # If the key made a second creation under this ID, the owner may have amended that one.
     first = min(own, key=lambda creation: creation.item_hash not in counted)
     rivals = [creation for creation in creations if creation not in own]
     later = chain_of(first, messages)[1:]
     later += [post for rival in rivals for post in chain_of(rival, messages)]
-    return Versions(key, [first, *sorted(later, key=oldest_first)], workspace.writer.sealer)
+    return VersionGraph(key, [first, *sorted(later, key=oldest_first)], workspace.context.sealer)

@@ -8,10 +8,10 @@ from stasho_wire.editing.items import (
     SEALED,
     Item,
     Json,
-    Record,
-    deployment_record,
-    project_record,
-    security_record,
+    Snapshot,
+    deployment_snapshot,
+    project_snapshot,
+    security_snapshot,
 )
 from stasho_wire.editing.merge import Merger, Unknown, ancestry
 from stasho_wire.editing.sealing import Sealer
@@ -32,13 +32,13 @@ class Base(NamedTuple):
     open enough to merge, they are the newest version alone, and `merged` is as much as it can tell.
     """
 
-    content: Record
+    content: Snapshot
     hashes: list[str]
-    merged: Record
+    merged: Snapshot
     needs_repair: bool = False
 
 
-class Versions:
+class VersionGraph:
     """The versions of one record, given oldest first. Each is opened when it is first needed."""
 
     def __init__(self, key: RecordKey, messages: Sequence[VerifiedMessage], sealer: Sealer) -> None:
@@ -51,10 +51,10 @@ class Versions:
         self.parents = {write.message.item_hash: sorted(write.parents) for write in self._writes}
         self.merger = Merger(self.parents, self.read)
         self.faults: dict[str, StashoWireError] = {}  # why a version could not be read
-        self._contents: dict[str, Record | None] = {}
+        self._contents: dict[str, Snapshot | None] = {}
         self._removed: dict[frozenset[str], set[str]] = {}
 
-    def read(self, item_hash: str | None) -> Record | None:
+    def read(self, item_hash: str | None) -> Snapshot | None:
         """A version's content. None if it cannot be read, and then `faults` says why."""
         if item_hash is None:
             return {}
@@ -66,7 +66,7 @@ class Versions:
         return self._contents[item_hash]
 
     @property
-    def served(self) -> Record | None:
+    def served(self) -> Snapshot | None:
         """The content of the newest version, which is what a node serves."""
         return self.read(self.newest)
 
@@ -111,7 +111,7 @@ class Versions:
                     changed.update(unit_change.items)
         return changed
 
-    def merge_in_force(self, among: Container[str], is_revoked: IsRevoked) -> Record:
+    def merge_in_force(self, among: Container[str], is_revoked: IsRevoked) -> Snapshot:
         """The merge of these versions, less a revoked key's that nothing has put in force.
 
         A thief can plant a backdated write, which a node never serves but a merge would.
@@ -139,7 +139,7 @@ class Versions:
                 items[SEALED] = content.get(unit, {}).get(SEALED)
         return Base(content, newest, merged)
 
-    def _is_exact(self, merged: Record) -> bool:
+    def _is_exact(self, merged: Snapshot) -> bool:
         """Whether the wallet's own key, which opens all that can be opened, would find the same."""
         if isinstance(self._sealer.key, WalletKey):
             return True
@@ -148,13 +148,13 @@ class Versions:
         return not any(isinstance(items.get(SEALED), Unknown) for items in merged.values())
 
 
-def content_of(key: RecordKey, body: Any, sealer: Sealer | None) -> Record:
+def content_of(key: RecordKey, body: Any, sealer: Sealer | None) -> Snapshot:
     """A record's wire form as items. With no `sealer`, or one with no key, it is not opened.
 
     Raises `MalformedError` if it is no record, and otherwise as `unseal` does.
     """
     if key.kind == "security":
-        return security_record(body)
+        return security_snapshot(body)
     if key.kind == "project" and body is None:
         return {}
     if not (isinstance(body, dict) and isinstance(body.get("public"), dict)):
@@ -162,8 +162,8 @@ def content_of(key: RecordKey, body: Any, sealer: Sealer | None) -> Record:
     is_deleted = key.kind == "project" and body["public"].get("deleted") is True
     secrets = sealer.open(body.get("encrypted")) if sealer and not is_deleted else None
     if key.kind == "project":
-        return project_record(body | {"id": key.id}, secrets)
-    return deployment_record(body, secrets)
+        return project_snapshot(body | {"id": key.id}, secrets)
+    return deployment_snapshot(body, secrets)
 
 
 def chain_of(creation: VerifiedMessage, posts: Sequence[VerifiedMessage]) -> list[VerifiedMessage]:

@@ -11,10 +11,10 @@ from stasho_wire.editing.dating import NO_FLOOR, Dates, Floor
 from stasho_wire.editing.draft import Draft
 from stasho_wire.editing.items import Json, copy_of
 from stasho_wire.editing.messages import record_content, store_content
-from stasho_wire.editing.outbox import Outbox, Writer
+from stasho_wire.editing.queue import DraftQueue, EditorContext
 from stasho_wire.editing.records import FORCE, OpenRecord, purpose_of
 from stasho_wire.editing.sealing import recipients_of
-from stasho_wire.editing.versions import Versions, chain_of
+from stasho_wire.editing.versions import VersionGraph, chain_of
 from stasho_wire.envelope import Recipients
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import Finding, History, RecordKey
@@ -30,15 +30,15 @@ class Workspace:
     left in a fork is left out of the merge. What a rotated key left is kept.
     """
 
-    def __init__(self, history: History, writer: Writer) -> None:
-        self.history, self.writer, self.author = history, writer, writer.author
+    def __init__(self, history: History, context: EditorContext) -> None:
+        self.history, self.context, self.author = history, context, context.author
         self.revoked: set[str] = set()
         self.rotated: set[str] = set()
         self.undone: set[str] = set()  # the messages whose changes an undo takes back
         taken = (message.time for message in history.inbox.messages)
-        self.dates = Dates(writer.clock, writer.random, writer.max_ahead, taken)
-        self.outbox = Outbox(history, writer, self.dates)
-        self._recipients = recipients_of(history, writer.sealer.key)
+        self.dates = Dates(context.clock, context.random, context.max_ahead, taken)
+        self.queue = DraftQueue(history, context, self.dates)
+        self._recipients = recipients_of(history, context.sealer.key)
         self.records: dict[RecordKey, OpenRecord] = {}
         self.forgotten: set[str] = set()  # by the drafts
         self.has_merged = False  # whether any record that is open was forked
@@ -64,7 +64,7 @@ class Workspace:
 
     def seal(self, secrets: Json) -> Json:
         """The envelope of a record's encrypted fields."""
-        return self.writer.sealer.seal(secrets, self.recipients)
+        return self.context.sealer.seal(secrets, self.recipients)
 
     # What the records hold.
 
@@ -74,7 +74,7 @@ class Workspace:
             self.records[key] = self.open(self.versions(key))
         return self.records[key]
 
-    def versions(self, key: RecordKey) -> Versions:
+    def versions(self, key: RecordKey) -> VersionGraph:
         """The versions of a record that count, and that no draft forgets."""
         found = self.history.record(key)
         messages = [
@@ -88,7 +88,7 @@ class Workspace:
             messages = chain_of(creations[0], messages) if creations else []
         else:
             messages.sort(key=oldest_first)
-        return Versions(key, messages, self.writer.sealer)
+        return VersionGraph(key, messages, self.context.sealer)
 
     def counted(self, key: RecordKey) -> set[str]:
         """The hashes of a record's messages that count in the history."""
@@ -96,7 +96,7 @@ class Workspace:
             self._counted[key] = {message.item_hash for message in self.history.record(key).counted}
         return self._counted[key]
 
-    def open(self, versions: Versions) -> OpenRecord:
+    def open(self, versions: VersionGraph) -> OpenRecord:
         """A record that starts from the merge of `versions`."""
         key, base = versions.key, versions.base(self.is_revoked)
         scope, header = self.author.place_of(key, next(iter(versions.messages.values()), None))
@@ -162,14 +162,14 @@ class Workspace:
 
     # What is refused.
 
-    def check_whole(self, key: RecordKey, *, force: bool, replacing: bool = False) -> None:
+    def check_complete(self, key: RecordKey, *, force: bool, replacing: bool = False) -> None:
         """Refuse an edit if the history may lack a newer write of the record, or cannot use one.
 
         A write that is known is no obstacle if the edit is `replacing` it, or an earlier edit has.
         """
         if force:
             return
-        if key.id in self.writer.random_ids:
+        if key.id in self.context.random_ids:
             key = EVERYTHING  # No lost message can have an ID that was just drawn.
         replacing = replacing or (key in self.records and self.records[key].date is not None)
         for finding in self.history.blockers(key):
@@ -191,7 +191,9 @@ class Workspace:
     def check_admitted(self, scope: Scope, owner: str | None = None) -> None:
         """Refuse a message that the sender's grant does not admit."""
         if reason := self.why_not_admitted(owner or self.author.owner, scope):
-            self.check_whole(RecordKey("security"), force=False)  # Its grant may be what is lost.
+            self.check_complete(
+                RecordKey("security"), force=False
+            )  # Its grant may be what is lost.
             detail = f"{self.author.sender} may not write this {scope.type}: {reason}"
             raise WriteRefusedError(detail, code="unauthorized")
 
@@ -218,7 +220,7 @@ class Workspace:
         if record.date is None or record.date <= max(self.dates.now, record.floor.time):
             record.date = self.new_date(record.floor, force=force)
         record.draft = None
-        self.outbox.put(purpose_of(record.key), record)
+        self.queue.put(purpose_of(record.key), record)
 
     def repair(self, key: RecordKey, *, force: bool = False, must_write: bool = False) -> bool:
         """Have a record's merge written, unless a node serves it. Returns whether it will be."""
@@ -226,7 +228,7 @@ class Workspace:
         record.must_write |= must_write
         is_due = record.must_write or record.base.needs_repair
         if is_due and record.date is None and not record.outranked_by:
-            self.check_whole(key, force=force)
+            self.check_complete(key, force=force)
             record.check_readable(None, force=force)
             self.write(record, force=force)
         return record.date is not None
@@ -239,7 +241,7 @@ class Workspace:
 
     def drafts(self) -> Iterable[Draft]:
         """The drafts, in the order to send."""
-        for item in self.outbox.queue.values():
+        for item in self.queue.waiting.values():
             if isinstance(item, Draft):
                 yield item
             elif item.draft or item.needs_draft:
@@ -257,7 +259,7 @@ class Workspace:
             return self.author.draft(purpose, record.scope.type, record.header | body, date)
 
         basis = record.base.hashes, record.floor.time, record.content, self._recipients
-        return self.outbox.make(purpose, basis, record.date or 0, build)
+        return self.queue.make(purpose, basis, record.date or 0, build)
 
 
 def _refusal(finding: Finding, key: RecordKey) -> WriteRefusedError:

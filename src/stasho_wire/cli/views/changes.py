@@ -119,7 +119,7 @@ class Changes:
             return replace(written, names=names)  # It amends a creation that the log lacks.
         return replace(written, action="created" if before is None else "restored", names=names)
 
-    def _open(self, key: RecordKey, message: VerifiedMessage) -> items.Record:
+    def _open(self, key: RecordKey, message: VerifiedMessage) -> items.Snapshot:
         """A version, item by item. Raises if it cannot be read, or the key does not open it."""
         version = version_of(key, message)
         if version is None:
@@ -130,10 +130,10 @@ class Changes:
             secrets = version.parse_secrets(plaintext, self._limits)[0].to_wire()
         body = body_of(key, message) | {"public": version.record.public.to_wire()}
         if key.kind == "deployment":
-            return items.deployment_record(body, secrets)
+            return items.deployment_snapshot(body, secrets)
         if secrets and secrets.get("name"):
             self.project_names[key.id] = secrets["name"]
-        return items.project_record(body, secrets)
+        return items.project_snapshot(body, secrets)
 
     def _forget_changes(self, entry: Entry) -> list[Change]:
         """A change for each project and kind of record that lost messages, or was meant to."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import TypeAlias
 
-from stasho_wire.editing.items import OUTCOME, SETTINGS, Items, Json, in_part, security_record
+from stasho_wire.editing.items import OUTCOME, SETTINGS, Items, Json, in_part, security_snapshot
 from stasho_wire.editing.merge import ABSENT, UnitChange, difference, status_of
 
 Names: TypeAlias = dict[str, list[str]]
@@ -35,7 +35,7 @@ def changed_names(before: Items, after: Items) -> Names:
 def changed_grants(before: Json, after: Json) -> Names:
     """The addresses granted and revoked between two values of `security`, and the other fields."""
     names: Names = defaultdict(list)
-    for unit, change in difference(security_record(before), security_record(after)).items():
+    for unit, change in difference(security_snapshot(before), security_snapshot(after)).items():
         if unit == SETTINGS:
             names["fields"] = [name for _, name in change.items]
         else:

@@ -18,7 +18,7 @@ from stasho_wire.history import History
 
 
 @dataclass
-class Writer:
+class EditorContext:
     """What an editor shares with those that are rebased from it."""
 
     author: Author
@@ -32,24 +32,24 @@ class Writer:
     random_ids: set[str] = field(default_factory=set)
 
 
-class Outbox:
+class DraftQueue:
     """Holds a draft, or a record that is to have one, for each purpose."""
 
-    def __init__(self, history: History, writer: Writer, dates: Dates) -> None:
-        self._history, self._writer, self._dates = history, writer, dates
-        self.queue: dict[str, OpenRecord | Draft] = {}
+    def __init__(self, history: History, context: EditorContext, dates: Dates) -> None:
+        self._history, self._context, self._dates = history, context, dates
+        self.waiting: dict[str, OpenRecord | Draft] = {}
         self.touched: set[str] = set()  # where `put` notes each purpose
         self._forgets: list[str] = []
 
     def put(self, purpose: str, item: OpenRecord | Draft) -> None:
         """Send this after all that is queued, in place of anything with the same purpose."""
         self.touched.add(purpose)
-        is_moved = self.queue.pop(purpose, None) is not None
-        self.queue[purpose] = item
+        is_moved = self.waiting.pop(purpose, None) is not None
+        self.waiting[purpose] = item
         if is_moved:
             # A FORGET cannot be undone, so it stays behind every write that came before it.
             for forget in self._forgets:
-                self.queue[forget] = self.queue.pop(forget)
+                self.waiting[forget] = self.waiting.pop(forget)
         if isinstance(item, Draft) and item.type == "FORGET":
             self._forgets.append(purpose)
 
@@ -60,22 +60,22 @@ class Outbox:
 
         That one may be signed already, or on its way. Sending a message twice does no harm.
         """
-        last, last_date, last_basis = self._writer.last_drafts.get(purpose, (None, -1.0, None))
+        last, last_date, last_basis = self._context.last_drafts.get(purpose, (None, -1.0, None))
         if last and last_basis == basis and not self._is_spent(last):
             return last
         if date <= last_date:
             date = self._dates.just_after(last_date)
         draft = build(date)
-        self._writer.last_drafts[purpose] = draft, date, deepcopy(basis)
-        self._writer.hashes.add(draft.item_hash)
+        self._context.last_drafts[purpose] = draft, date, deepcopy(basis)
+        self._context.hashes.add(draft.item_hash)
         return draft
 
     def _is_spent(self, draft: Draft) -> bool:
         """A node takes a message once, and one that it has rejected stays rejected."""
         is_rejected = "rejected" in self._history.inbox.statuses.get(draft.item_hash, ())
-        return is_rejected or self.has_landed(draft.item_hash)
+        return is_rejected or self.is_pushed(draft.item_hash)
 
-    def has_landed(self, item_hash: str) -> bool:
+    def is_pushed(self, item_hash: str) -> bool:
         """Whether a draft reached a node, whatever has become of it since."""
         message = self._history.message(item_hash)
         if message is None:
