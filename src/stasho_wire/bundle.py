@@ -33,11 +33,16 @@ def open_bundle(
             "the bytes do not hash to the deployment's bundleHash: they are another file, "
             "or were cut short or altered"
         )
+    return Keyring(key).unseal(parse_bundle(stored, limits))
+
+
+def parse_bundle(stored: bytes, limits: Limits = DEFAULT_LIMITS) -> dict[str, object]:
+    """The fields of a bundle, still sealed. Raises `MalformedError` for any other bytes."""
     # A bundle has few commas. JSON with millions of values would take gigabytes to parse.
     fields = parse_json(stored, "the bundle", limits) if stored.count(b",") < _MAX_VALUES else None
     if not isinstance(fields, dict) or (fields.get("kind"), fields.get("v")) != (_KIND, 1):
         raise MalformedError(f"the bytes are not a version 1 {_KIND}")
-    return Keyring(key).unseal(fields)
+    return fields
 
 
 def seal_bundle(

@@ -70,6 +70,16 @@ def test_nothing_goes_live_that_cannot_be_opened(wallet, mistake):
     assert_harmful(editor, lambda **force: editor.finish_deployment("d", "live", **fields, **force))
 
 
+def test_an_archive_that_was_not_sealed_is_not_uploaded_to_go_live(wallet):
+    editor = wallet.editor(DELEGATE)
+    store_ref = editor.store(hashlib.sha256(ARCHIVE).hexdigest())
+    sw.NodeWrite(editor, DELEGATE.key, files=[ARCHIVE])  # Any file may be stored.
+    editor.finish_deployment(editor.create_deployment("p"), "live", store_ref=store_ref)
+    with pytest.raises(sw.WriteRefusedError, match="archive=") as refused:
+        sw.NodeWrite(editor, DELEGATE.key, files=[ARCHIVE])
+    assert refused.value.code == "harmful"
+
+
 def test_a_finish_with_no_key_blanks_no_field(wallet):
     wallet.edit(lambda e: e.create_deployment("p", "d", commit="9fceb02"), DELEGATE)
     editor = wallet.editor(DELEGATE)

@@ -268,9 +268,9 @@ def test_a_node_that_stays_down_gets_nothing_and_a_second_run_finishes(node):
 
 
 def test_a_second_run_neither_uploads_nor_waits(node):
-    file = bytes((26 << 20) + 1)
-    node.set_funds(USER.address, 1.5 * len(file))
     editor = editor_on(node)
+    file = sw.seal_bundle(bytes(20 << 20), editor.recipients)  # Sealed, it is over 26 MiB.
+    node.set_funds(USER.address, 1.5 * len(file))
     ref = editor.store(hashlib.sha256(file).hexdigest())
     editor.finish_deployment(editor.create_deployment("p"), "live", store_ref=ref)
     assert node.run(sw.Broadcast(signed(editor)[:2], files=[file])).all_processed
@@ -280,10 +280,11 @@ def test_a_second_run_neither_uploads_nor_waits(node):
     assert (node.now, [s.request.method for s in node.log].count("POST")) == (began, 1)
 
 
-@pytest.mark.parametrize("size", [10, (26 << 20) + 1])
+@pytest.mark.parametrize("size", [10, 20 << 20])
 def test_a_lack_of_funds_is_named(node, size):
     node.set_funds(USER.address, 0)
-    editor, file = editor_on(node), bytes(size)
+    editor = editor_on(node)
+    file = sw.seal_bundle(bytes(size), editor.recipients)
     ref = editor.store(hashlib.sha256(file).hexdigest())
     editor.finish_deployment(editor.create_deployment("p"), "live", store_ref=ref)
     pin, creation, finish = written(node, editor, files=[file]).outcomes

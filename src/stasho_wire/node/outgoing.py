@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from stasho_wire.bundle import parse_bundle
 from stasho_wire.errors import MalformedError, StashoWireError, WriteRefusedError
 from stasho_wire.models.message import Message, if_hash
 from stasho_wire.node.client import is_hash_or_cid
@@ -78,7 +79,25 @@ def prepare(messages: Iterable[object], files: Iterable[bytes]) -> list[Outgoing
             f"a message lacks its file, and no message names the one whose SHA-256 is "
             f"{min(unused)}: pass the very bytes that were hashed"
         )
+    for message in prepared:
+        _check_bundle(message, by_hash)
     return prepared
+
+
+def _check_bundle(message: Outgoing, by_hash: Mapping[str, bytes]) -> None:
+    """Refuse to put a deployment live on a file that its `bundleHash` wrongly calls a bundle."""
+    match message.content:
+        case {"content": {"public": {"status": "live", "bundleHash": str(name)}}}:
+            if name not in by_hash:
+                return
+            try:
+                parse_bundle(by_hash[name])
+            except StashoWireError:
+                raise WriteRefusedError(
+                    f"the file {name} is not a sealed bundle, so the deployment that goes live on "
+                    "it could not be opened. Give it to finish_deployment as archive=",
+                    code="harmful",
+                ) from None
 
 
 def _prepare_one(given: object, by_hash: Mapping[str, bytes]) -> Outgoing:
