@@ -9,7 +9,7 @@ from tests.test_docs import run_examples
 
 RELEASE = "1a6d8cb"  # 0.3.0
 # Every page with examples, but for those that the changelog gives an upgrade step for:
-# docs/nextgraph/histories.md.
+# docs/nara/README.md and docs/nextgraph/histories.md.
 PAGES = {
     "python": [
         "README.md",
@@ -19,7 +19,6 @@ PAGES = {
         "docs/history.md",
         "docs/keys.md",
         "docs/limits.md",
-        "docs/nara/README.md",
         "docs/nara/reference.md",
         "docs/nextgraph/README.md",
         "docs/nextgraph/brokers.md",
