@@ -9,7 +9,7 @@ import json
 import re
 from binascii import b2a_base64
 from collections.abc import Mapping
-from operator import not_
+from functools import cache
 from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import (
@@ -18,8 +18,10 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    SerializerFunctionWrapHandler,
     TypeAdapter,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import PydanticSerializationError, from_json
@@ -73,7 +75,7 @@ Binary: TypeAlias = Annotated[
 Int64: TypeAlias = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 
 _Value = TypeVar("_Value")
-OmitEmpty: TypeAlias = Annotated[_Value, Field(exclude_if=not_)]  # Go's `omitempty`
+OmitEmpty: TypeAlias = Annotated[_Value, "omitempty"]  # As in Go, it is not written while empty.
 
 
 class GoModel(BaseModel):
@@ -125,6 +127,19 @@ class GoModel(BaseModel):
         if not isinstance(value, dict):
             return value
         return {name: item for name, item in value.items() if item is not None}
+
+    @model_serializer(mode="wrap")
+    def _without_empty_members(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        optional = _optional_members(type(self))
+        members = serialize(self)
+        return {name: item for name, item in members.items() if item or name not in optional}
+
+
+@cache
+def _optional_members(model: type[GoModel]) -> set[str]:
+    """The names on the wire of a model's `OmitEmpty` fields."""
+    fields = model.model_fields.items()
+    return {field.alias or name for name, field in fields if "omitempty" in field.metadata}
 
 
 def data_bytes(data: object) -> bytes:
