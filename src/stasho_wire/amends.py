@@ -18,24 +18,31 @@ __all__ = ["resolve_amends"]
 def resolve_amends(
     creation: VerifiedMessage, amends: Iterable[VerifiedMessage]
 ) -> list[VerifiedMessage]:
-    """A post's versions: the one that stands, then those that would stand without it.
+    """A post's versions: first the one that stands, then each that would without those before it.
 
-    It does not check who may write; `read_history` does.
+    The last is `creation` itself. This does not check who may write; `read_history` does.
     """
     distinct = {amend.item_hash: amend for amend in amends if continues(creation, amend)}
-    return [*ranked(creation.item_hash, distinct.values()), creation]
+    return [*winner_first(creation.item_hash, distinct.values()), creation]
 
 
-def ranked(original: str | None, amends: Iterable[VerifiedMessage]) -> list[VerifiedMessage]:
-    """The distinct `amends` that lead back to the hash `original`, in the order that they stand."""
+def winner_first(original: str | None, amends: Iterable[VerifiedMessage]) -> list[VerifiedMessage]:
+    """Those of the distinct `amends` that lead back to the hash `original`, in order of rank.
+
+    An amend outranks the post that it amends. Of two amends of one post, the newer and all its own
+    amends outrank the older.
+    """
     children: dict[str | None, list[VerifiedMessage]] = {}
     for amend in sorted(amends, key=oldest_first, reverse=True):
         children.setdefault(amend.ref, []).append(amend)
-    versions, stack = [], children.pop(original, [])
-    while stack:  # Popping each list of children once ends any cycle.
+
+    # Walk the tree depth first, oldest branch first, so that the winner is reached last.
+    versions = []
+    stack = children.pop(original, [])
+    while stack:
         version = stack.pop()
         versions.append(version)
-        stack += children.pop(version.item_hash, ())
+        stack += children.pop(version.item_hash, ())  # Taking each list only once ends any cycle.
     return versions[::-1]
 
 

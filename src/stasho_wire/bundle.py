@@ -1,4 +1,4 @@
-"""An App VM's archive: raw bytes in an envelope that only the encryption key opens.
+"""A bundle is the archive of an App VM's files, in an envelope that only the encryption key opens.
 
 Anyone can seal to that key, so the deployment's signed `bundleHash` is checked first.
 """
@@ -39,7 +39,9 @@ def open_bundle(
 def parse_bundle(stored: bytes, limits: Limits = DEFAULT_LIMITS) -> dict[str, object]:
     """The fields of a bundle, still sealed. Raises `MalformedError` for any other bytes."""
     # A bundle has few commas. JSON with millions of values would take gigabytes to parse.
-    fields = parse_json(stored, "the bundle", limits) if stored.count(b",") < _MAX_VALUES else None
+    fields = None
+    if stored.count(b",") < _MAX_VALUES:
+        fields = parse_json(stored, "the bundle", limits)
     if not isinstance(fields, dict) or (fields.get("kind"), fields.get("v")) != (_KIND, 1):
         raise MalformedError(f"the bytes are not a version 1 {_KIND}")
     return fields
@@ -50,7 +52,8 @@ def seal_bundle(
 ) -> bytes:
     """Encrypt `archive` into the bytes to store. Their SHA-256, in hex, is the `bundleHash`.
 
-    `random` is as for `seal`. Raises `WriteRefusedError` if the result is over 64 MiB.
+    `random(n)` gives the n bytes of the data key, then of the IV. Raises `WriteRefusedError` if
+    the result is over 64 MiB.
     """
     fields = encrypt(archive, {"encryption": recipients.encryption}, random)
     stored = canonical_json({"v": 1, "kind": _KIND, **fields}).encode()

@@ -5,8 +5,9 @@ A browser cannot use a wallet's private key, but it can ask for a signature. So 
 key. Most wallets give the same signature every time, so the key never needs storing. Whoever holds
 the `DerivationSignature` can read every record, but can write none.
 
-Wallets end a signature in 27/28 or in 0/1, and each ending hashes to another key. The public key
-that the wallet has registered in `security` says which is meant.
+A wallet can have two such keys. The last byte of a signature, `v`, is 27 or 28 in some wallet
+programs and 0 or 1 in others. The two spellings are the same signature, but hash to different keys.
+A reader tries both. A writer takes the one whose public key the wallet registered in `security`.
 """
 
 from collections.abc import Iterable
@@ -45,7 +46,8 @@ KEY_MISMATCH_CAUSES = (
     "signature opens bundles."
 )
 
-# What becomes of the text on its way to a wallet, and how to say so. The first is right.
+# The ways in which the text gets altered on its way to a wallet, each with its words for an error.
+# The first entry of each table is the unaltered form.
 _LINE_ENDS = {
     "\n": "",
     "\r\n": "CRLF line ends",
@@ -57,7 +59,7 @@ _DASHES = {
     "-": "a hyphen for the dash",
     "--": "two hyphens for the dash",
     "\u2013": "an en dash for the em dash",
-    # Lost, and its UTF-8 as Windows-1252 and as code page 437 read it.
+    # The dash replaced by ?, and its UTF-8 bytes read as Windows-1252 and as code page 437.
     **dict.fromkeys(["?", "\xe2\u20ac\u201d", "\u0393\xc7\xf6"], "a dash garbled by a code page"),
 }
 _ENDINGS = {"": "", "\n": "a final newline", "\r\n": "a final newline"}
@@ -76,7 +78,7 @@ class DerivationSignature:
 
     `signature` is 65 bytes or the 64 of EIP-2098, raw or in hex; `read_key` takes other forms.
     Raises `InvalidKeyError` if either argument is unreadable, and `WrongKeyError` if `address`
-    did not sign exactly that message. The error names a slip in the text, if there was one.
+    did not sign exactly that message. If it signed an altered text, the error says how.
     """
 
     def __init__(self, address: str, signature: bytes | str) -> None:
@@ -91,8 +93,11 @@ class DerivationSignature:
                 f"{_why_it_fails(self.address, parsed)}"
             )
         self.public_key: bytes = public_key
+
+        # `parsed` ends in 0 or 1. The spelling that was given is the likeliest, so it comes first.
+        ending_in_27_or_28 = parsed[:64] + bytes([27 + parsed[64]])
         spellings = [signature] if len(signature) == 65 else []
-        spellings += [parsed[:64] + bytes([27 + parsed[64]]), parsed]
+        spellings += [ending_in_27_or_28, parsed]
         self._candidates = [EncryptionKey(keccak256(s)) for s in dict.fromkeys(spellings)]
 
     def __repr__(self) -> str:
@@ -106,8 +111,10 @@ def signer_among(addresses: Iterable[str], signature: bytes) -> str | None:
     `InvalidKeyError` if it is unreadable.
     """
     parsed = _parsed(signature)
-    signers = (a for a in addresses if signed_by(a, derivation_message(a).encode(), parsed))
-    return next(signers, None)
+    for address in addresses:
+        if signed_by(address, derivation_message(address).encode(), parsed):
+            return address
+    return None
 
 
 def _parsed(signature: bytes) -> bytes:
@@ -152,9 +159,9 @@ _SIGNATURES = WeakKeyDictionary[WalletKey, DerivationSignature]()
 
 
 def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]:
-    """One key for each spelling of `v`, the signature's own first.
+    """The encryption keys that a wallet may have: one for each spelling of its signature's `v`.
 
-    Raises `InvalidKeyError` if `key` is of another type.
+    The likeliest comes first. Raises `InvalidKeyError` if `key` is of another type.
     """
     address = wallet_of(key)
     if isinstance(key, WalletKey):
@@ -168,10 +175,14 @@ def encryption_keys(key: WalletKey | DerivationSignature) -> list[EncryptionKey]
 def derive_encryption_key(
     key: WalletKey | DerivationSignature, *, registered: bytes | str | None = None
 ) -> EncryptionKey:
-    """Derive the encryption key. `registered`, its public key, picks the spelling of `v`.
+    """Derive a wallet's encryption key.
 
-    Raises `WrongKeyError` if neither spelling gives `registered`, and `InvalidKeyError` if an
-    argument is not a key.
+    There can be two, since wallet programs spell a signature's last byte in two ways. `registered`
+    is the public key in the wallet's `security`, and picks one. Without it, the signature is
+    hashed as it was given.
+
+    Raises `WrongKeyError` if neither key is `registered`, and `InvalidKeyError` if an argument is
+    not a key.
     """
     candidates = encryption_keys(key)
     if registered is None:

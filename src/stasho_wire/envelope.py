@@ -5,7 +5,7 @@ fields `ct`, `iv` and `tag`. It then wraps the data key once for each of the `Re
 eciesjs does, into a slot of `deks`: `user` for the wallet's key, and `encryption` for the key that
 the wallet derives. `unseal` unwraps whichever slot its key fits, and decrypts.
 
-Anyone can seal to public keys, so that an envelope opens says nothing about who wrote it. Only the
+Anyone can seal to public keys, so opening an envelope proves nothing about who wrote it. Only the
 signature of the message around it does.
 """
 
@@ -29,7 +29,8 @@ __all__ = ["Keyring", "Recipients", "seal", "unseal"]
 ALGORITHM = "aes-256-gcm"
 _IV_SIZE = 12
 _TAG_SIZE = 16
-_SLOTS = ("user", "encryption", "backend", "session")
+# The slots other than `user` that a wallet's key is tried on. The last two are in older envelopes.
+_OTHER_SLOTS = ("encryption", "backend", "session")
 _FROM_BASE64URL = str.maketrans("-_", "+/", "= \t\r\n")
 
 DecryptionKey: TypeAlias = WalletKey | DerivationSignature | EncryptionKey
@@ -116,10 +117,13 @@ class Keyring:
         self._attempts = self._in_order(self.encryption_keys[0])
 
     def unseal(self, envelope: object, *, lenient: bool = False) -> bytes:
-        """Decrypt an `Envelope`, or its wire form. It raises as the function `unseal` does.
+        """Decrypt an `Envelope`, or its wire form.
 
         `lenient` also opens what the vendor's tool opens: any `v` or none, an `alg` that is
         absent, not text or in capitals, and base64url. The IV and tag must keep their lengths.
+
+        Raises `WrongKeyError` if the key fits no slot, `TamperedError` if the ciphertext was
+        altered, and `MalformedError` if it is not an envelope.
         """
         fields = _lenient_fields(envelope) if lenient else _strict_fields(envelope)
         iv = _decode(fields.get("iv"), "iv", lenient, _IV_SIZE)
@@ -134,12 +138,14 @@ class Keyring:
     def _in_order(self, likeliest: SecretKey) -> tuple[tuple[str, SecretKey], ...]:
         """Each slot and key to try. Slots keep one order, so no result depends on earlier calls."""
         derived = sorted(self.encryption_keys, key=lambda key: key is not likeliest)
-        attempts = tuple(("encryption", key) for key in derived)
-        if (wallet_key := self._wallet_key) is None:
-            return attempts
-        return (("user", wallet_key), *attempts, *((slot, wallet_key) for slot in _SLOTS[1:]))
+        attempts: list[tuple[str, SecretKey]] = [("encryption", key) for key in derived]
+        if self._wallet_key is not None:
+            attempts.insert(0, ("user", self._wallet_key))
+            attempts += [(slot, self._wallet_key) for slot in _OTHER_SLOTS]
+        return tuple(attempts)
 
     def _unwrap(self, deks: Mapping[str, object], lenient: bool) -> bytes:
+        """The data key, from the first slot that opens. A bad slot matters only if none does."""
         attempts, malformed = self._attempts, None
         for index, (slot, key) in enumerate(attempts):
             if not (wrapped := deks.get(slot)):
@@ -200,7 +206,7 @@ def _encode(data: bytes) -> str:
 
 
 def _decode(text: Any, field: str, lenient: bool, size: int | None = None) -> bytes:
-    """`lenient` reads as Node does: either alphabet, with or without padding and white space."""
+    """Decode base64. `lenient` reads as Node.js does: either alphabet, any padding or spaces."""
     try:
         data = a2b_base64(text, strict_mode=True)
     except (ValueError, TypeError):

@@ -1,6 +1,6 @@
-"""Every refusal is a `StashoWireError` that names its cause and its place.
+"""The library's errors. Each is a `StashoWireError` that names its cause and its place.
 
-No message holds a key or plaintext.
+No error's text holds a key or plaintext.
 """
 
 from typing import Literal, TypeAlias
@@ -31,7 +31,7 @@ class LimitError(StashoWireError):
 
 
 class UnusableInputError(StashoWireError):
-    """The input holds no signed messages. The text says what to bring instead."""
+    """The input holds no signed messages. The error's text says what to supply instead."""
 
 
 class CutShortError(UnusableInputError):
@@ -79,7 +79,7 @@ class UnauthorizedError(StashoWireError):
 
 
 class OutOfTurnError(StashoWireError):
-    """A state machine was called in an order that it does not allow."""
+    """A method was called at the wrong time, such as asking for a result before `done`."""
 
 
 class WriteRefusedError(StashoWireError):

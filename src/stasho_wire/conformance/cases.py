@@ -30,7 +30,8 @@ _WRITERS = (
     "write-merge",
 )  # fmt: skip
 TOPICS = _READERS + _WRITERS
-# A writer's answer cannot be compared, so its cases stay out of plain loops over `v1`.
+# A writer's answer cannot be compared with a fixed one. So its cases have a folder of their own,
+# and a port can loop over all of `v1` and compare.
 FOLDERS = {"v1": _READERS, "writers": _WRITERS}
 BASES = ("spec", "network", "policy")
 LEVELS = ("primitives", "safe", "exact")  # Each has all the cases of those before it.
@@ -38,7 +39,10 @@ LEVELS = ("primitives", "safe", "exact")  # Each has all the cases of those befo
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """One scenario. Its `str` is its `id`, which suits pytest's `ids=str`.
+    """One scenario: an `operation`, its `input`, and what is `expected`. Its `str` is its `id`.
+
+    `catches` names the mistake that the case is there to find, and `basis` says whether it rests on
+    the spec, the network or this library's policy. test-vectors/README.md has the other fields.
 
     `level` is the lowest level that has the case. `judged_at` is the level that it was loaded at,
     which decides how much of an answer must be right.
@@ -65,16 +69,19 @@ class Case:
         return judge(self, answer, {})
 
 
-def judge(case: Case, answer: Mapping[str, Any], drawn: dict[bytes, str]) -> list[Difference]:
-    """`Case.differences`. `drawn` gathers a writer's keys and nonces, so that none comes twice."""
+def judge(case: Case, answer: Mapping[str, Any], seen_random: dict[bytes, str]) -> list[Difference]:
+    """Where `answer` is wrong for `case`. Empty if it is right.
+
+    `seen_random` gathers the keys and nonces of every answer so far, so that a repeat is noticed.
+    """
     if not isinstance(answer, Mapping):
         return differences(case.expected, answer, "answer")
     given = {name: answer[name] for name in ("output", "error") if name in answer}
     [(kind, expected)] = case.expected.items()
-    if kind == "written":
+    if kind == "written":  # It has random bytes, so it is opened and verified, not compared.
         if given.keys() != {"output"}:
             return [Difference.of("answer", {"output": "..."}, given)]
-        return _judge_written(case, given["output"], Opener(expected["keys"], case.id, drawn))
+        return _judge_written(case, given["output"], Opener(expected["keys"], case.id, seen_random))
     if given.keys() != {kind}:
         return [Difference.of("answer", case.expected, given)]
     if (case.operation, kind) != ("recover", "output"):
@@ -128,7 +135,7 @@ def vectors_folder(name: str) -> Traversable:
 
 
 def _read(topic: str) -> Any:
-    [folder] = (vectors_folder(name) for name, topics in FOLDERS.items() if topic in topics)
+    folder = vectors_folder("writers" if topic in _WRITERS else "v1")
     return json.loads((folder / f"{topic}.json").read_bytes())["cases"]
 
 

@@ -22,8 +22,9 @@ class Result(NamedTuple):
 
     @property
     def fails(self) -> bool:
-        """Whether it fails the check, as a listed case does by being right."""
-        return (self.outcome == "right") == self.is_listed
+        """Whether it fails the check: it is not right, or it is right but listed as a failure."""
+        is_right = self.outcome == "right"
+        return is_right if self.is_listed else not is_right
 
     @property
     def label(self) -> str:
@@ -53,8 +54,11 @@ def read_line(line: bytes) -> tuple[str, dict[str, Any]]:
 
 def listed_ids(text: str) -> set[str]:
     """The cases in a file of expected failures. Raises `MalformedError` for an unknown name."""
-    names = [name for line in text.splitlines() if (name := line.partition("#")[0].strip())]
-    return {case.id for case in load_cases(*names)} if names else set()
+    without_comments = (line.partition("#")[0].strip() for line in text.splitlines())
+    names = [name for name in without_comments if name]
+    if not names:
+        return set()  # With no names, `load_cases` would give every case.
+    return {case.id for case in load_cases(*names)}
 
 
 def score(
@@ -74,17 +78,19 @@ def score(
             unreadable.append(f"UNREADABLE line {number}: {error}")
         else:
             answers[case_id] = answer
-    drawn: dict[bytes, str] = {}
-    results = [_result(case, answers.get(case.id), case.id in listed, drawn) for case in selected]
+    seen_random: dict[bytes, str] = {}
+    results = [
+        _result(case, answers.get(case.id), case.id in listed, seen_random) for case in selected
+    ]
     return Score(results, unreadable)
 
 
 def _result(
-    case: Case, answer: dict[str, Any] | None, is_listed: bool, drawn: dict[bytes, str]
+    case: Case, answer: dict[str, Any] | None, is_listed: bool, seen_random: dict[bytes, str]
 ) -> Result:
     if answer is None:
         return Result(case, "missing", is_listed, [])
-    if found := judge(case, answer, drawn):
+    if found := judge(case, answer, seen_random):
         return Result(case, "wrong", is_listed, list(_explained(case, answer, found)))
     advice = ["take it out of the expected failures"] if is_listed else []
     return Result(case, "right", is_listed, advice)
@@ -96,7 +102,7 @@ def _explained(case: Case, answer: dict[str, Any], found: list[Difference]) -> I
         yield f"at {_cut(path)}"
         yield f"  expected {expected}"
         yield f"  actual   {_cut(actual)}"
-    if found[_MAX_DIFFERENCES:]:
+    if len(found) > _MAX_DIFFERENCES:
         yield f"and at {len(found) - _MAX_DIFFERENCES} more places"
     if isinstance(detail := answer.get("detail"), str):
         yield f"detail: {_cut(detail)}"

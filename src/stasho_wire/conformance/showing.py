@@ -10,6 +10,13 @@ from stasho_wire.conformance.cases import BASES, TOPICS
 from stasho_wire.conformance.scoring import Result, Score
 
 _OUTCOMES = ("right", "wrong", "missing")
+# Each attribute of a JUnit suite, and the tag that it counts.
+_JUNIT_COUNTS = {
+    "tests": "testcase",
+    "failures": "failure",
+    "errors": "error",
+    "skipped": "skipped",
+}
 _NOT_XML = re.compile("[^\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -38,11 +45,11 @@ def as_lines(score: Score) -> Iterator[str]:
 
 
 def _tables(results: Sequence[Result]) -> Iterator[str]:
-    counts: Counter[tuple[str, str]] = Counter(
-        (name, result.outcome)
-        for result in results
-        for name in (result.case.topic, result.case.basis, "total")
-    )
+    """The count of each outcome, in one table by topic and one by basis."""
+    counts: Counter[tuple[str, str]] = Counter()
+    for result in results:
+        for row in (result.case.topic, result.case.basis, "total"):
+            counts[row, result.outcome] += 1
     used = {name for name, _ in counts}
     width = max(map(len, used))
     for heading, names in (("topic", TOPICS), ("basis", (*BASES, "total"))):
@@ -69,8 +76,7 @@ def as_junit(score: Score) -> bytes:
         test = SubElement(suite, "testcase", classname="answers", name="every line is readable")
         _note(test, "error", "UNREADABLE", score.unreadable)
     for group in (root, *root):
-        counted = {"tests": "testcase", "failures": "failure", "errors": "error"}
-        for name, tag in (counted | {"skipped": "skipped"}).items():
+        for name, tag in _JUNIT_COUNTS.items():
             group.set(name, str(len(group.findall(f".//{tag}"))))
     indent(root)
     document: bytes = tostring(root, encoding="utf-8", xml_declaration=True)

@@ -100,7 +100,7 @@ class Stores:
             artifact, code, about = Artifact("legacy-inline", public.cid), Code.LEGACY_SCHEMA, ()
         else:
             return Artifact("no-artifact"), []
-        if artifact.status in ("forgotten", "absent") and (other := self._other_pin(public.url)):
+        if artifact.status in ("forgotten", "absent") and (other := self._other_store(public.url)):
             artifact, code = other, Code.STORE_CONTENT_MATCH
         if code:
             detail = f"deployment {quoted(version.record.deployment_id)}: {_EXPLANATIONS[code]}"
@@ -108,7 +108,9 @@ class Stores:
             if code is Code.STORE_FETCH_FAILED:
                 finding = finding._replace(kind=LOOK_UP_FAILED)
             about += (finding,)
-        return artifact, affecting(RecordKey("store", public.store_ref), about) if about else []
+        if not about:
+            return artifact, []
+        return artifact, affecting(RecordKey("store", public.store_ref), about)
 
     def look_up(self, ref: str) -> Lookup:
         """What the STORE with this item hash pins, or why it pins nothing."""
@@ -118,22 +120,23 @@ class Stores:
 
     def _look_up(self, ref: str) -> Lookup:
         judge = self._judge
-        store, sender = self.genuine(ref)
+        store, sender = self.best_copy(ref)
         if store:
             forgetting = judge.forgetting(ref, scope_of(store), store.address, sender)
-            findings = forgetting.findings + forgetting.ignored_notes(
-                Code.STORE_FORGET_IGNORED, ref
-            )
+            ignored = forgetting.ignored_notes(Code.STORE_FORGET_IGNORED, ref)
+            findings = forgetting.findings + ignored
         else:
+            # A node drops a STORE that is forgotten. So judge its FORGETs as if it had been one of
+            # the wallet's, written as Stasho writes them.
             scope = Scope("ETH", judge.settings.channel or STASHO_CHANNEL, "STORE", None)
             forgetting = judge.forgetting(ref, scope, judge.settings.wallet)
             findings = forgetting.findings
 
-        said = judge.inbox.statuses.get(ref, ())
+        statuses = judge.inbox.statuses.get(ref, ())
         artifact, code = Artifact("absent"), Code.STORE_ABSENT
-        if forgetting.by or "forgotten" in said:
+        if forgetting.by or "forgotten" in statuses:
             artifact, code = Artifact("forgotten"), Code.STORE_FORGOTTEN
-        elif "removed" in said:
+        elif "removed" in statuses:
             artifact, code = Artifact("removed"), Code.STORE_REMOVED
         elif store and ref not in judge.inbox.absent:
             content = store.content
@@ -142,52 +145,62 @@ class Stores:
                 detail = "a STORE has no item_hash, so it names no artifact"
                 findings += (Finding(UNREADABLE, detail, ref),)
             elif cid:
-                kind, is_removing = kind if kind in _KINDS else None, "removing" in said
+                kind = kind if kind in _KINDS else None
+                is_removing = "removing" in statuses
                 artifact = Artifact("resolved", cid, kind, store, is_removing)
                 warning = Code.STORE_REMOVING if is_removing else None
                 return Lookup(artifact, warning, forgetting, findings)
         elif forgetting.ignored and not store:
+            # The missing STORE may have been that signer's own, and then its FORGET counted.
             artifact, code = Artifact("forgotten"), Code.STORE_FORGET_UNVERIFIED
-        elif "unreachable" in said:
+        elif "unreachable" in statuses:
             artifact, code = Artifact("unreachable"), Code.STORE_FETCH_FAILED
         return Lookup(artifact, code, forgetting, findings)
 
-    def genuine(self, ref: str) -> tuple[VerifiedMessage | None, str | None]:
+    def best_copy(self, ref: str) -> tuple[VerifiedMessage | None, str | None]:
         """The likeliest real copy of a STORE, and its sender if that is beyond doubt.
 
-        Anyone can sign a copy. That must not give a stranger the right to forget it.
+        Anyone can sign a copy, and a message's sender may forget it. So the sender is None if the
+        copies leave it in doubt: that must not give a stranger the right to forget the STORE.
         """
         judge = self._judge
         found = judge.copies.get(ref) or verified(judge.inbox.foreign.stores.get(ref, ()))
         copies = [c for c in found if c.type == "STORE" and not judge.distrusts(c.sender)]
-        if len(copies) < 2:
-            return (copies[0], copies[0].sender) if copies else (None, None)
-        likely = [
-            c for c in copies if c.sender.lower() == c.address.lower() or judge.knows(c.sender)
-        ]
-        likely = likely or copies
+        if not copies:
+            return None, None
+        if len(copies) == 1:
+            return copies[0], copies[0].sender
+
+        def is_likely(copy: VerifiedMessage) -> bool:
+            return copy.sender.lower() == copy.address.lower() or judge.knows(copy.sender)
+
+        likely = list(filter(is_likely, copies)) or copies
         best = min(likely, key=lambda c: (not judge.settings.reads(c.channel), copy_order(c)))
         senders = {copy.sender.lower() for copy in likely}
-        return best, best.sender if len(senders) == 1 else None
+        return best, (best.sender if len(senders) == 1 else None)
 
-    def _other_pin(self, url: str | None) -> Artifact | None:
+    def _other_store(self, url: str | None) -> Artifact | None:
         """Another STORE of the CID in `url`. No record names it, so its faults are no loss."""
         cid = cid_in_url(url)
         if cid is None:
             return None
         if cid not in self._by_cid:
-            foreign = {
-                line.message.item_hash for line in self._judge.inbox.foreign.pins.get(cid, ())
-            }
-            pins = (self.look_up(ref).artifact for ref in sorted(foreign | self._own_pins[cid]))
-            matches = (pin._replace(status="content-match") for pin in pins if pin.cid == cid)
-            self._by_cid[cid] = next(matches, None)
+            self._by_cid[cid] = self._first_store_of(cid)
         return self._by_cid[cid]
 
+    def _first_store_of(self, cid: str) -> Artifact | None:
+        foreign_lines = self._judge.inbox.foreign.pins.get(cid, ())
+        refs = self._own_by_cid[cid] | {line.message.item_hash for line in foreign_lines}
+        for ref in sorted(refs):
+            artifact = self.look_up(ref).artifact
+            if artifact.cid == cid:  # It has none if that STORE is gone, or does not verify.
+                return artifact._replace(status="content-match")
+        return None
+
     @cached_property
-    def _own_pins(self) -> dict[str, set[str]]:
-        pins = defaultdict(set)
+    def _own_by_cid(self) -> dict[str, set[str]]:
+        refs = defaultdict(set)
         for message in self._judge.messages:
             if message.type == "STORE":
-                pins[str(message.content.get("item_hash"))].add(message.item_hash)
-        return pins
+                refs[str(message.content.get("item_hash"))].add(message.item_hash)
+        return refs

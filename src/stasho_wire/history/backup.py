@@ -13,12 +13,12 @@ from stasho_wire.history.foreign import Line, verified
 from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import damage_finding, gap_findings, unproven_findings
 from stasho_wire.history.state import State
-from stasho_wire.signing.verified import VerifiedMessage, oldest_first, wire_form
+from stasho_wire.signing.verified import oldest_first, wire_form
 from stasho_wire.sources.entries import GAP_KEY
 
 
 def backup(state: State) -> bytes:
-    """The lines, oldest first. The same state gives the same bytes."""
+    """The messages, oldest first, then the other lines. One state gives the same bytes."""
     absent = state.judge.inbox.absent
     taken = [m for m in state.judge.messages if absent.get(m.item_hash) not in NOT_TAKEN]
     own = sorted((oldest_first(message), _dumps(wire_form(message))) for message in taken)
@@ -53,8 +53,9 @@ def _hashes_that_matter(state: State) -> set[str]:
     for record in state.deployments:
         for version in record.versions():  # A report may fall back to any of them.
             hashes.add(version.record.public.store_ref)
-            store: VerifiedMessage | None = state.stores.artifact_of(version)[0].store
-            hashes.add(store.item_hash if store else None)
+            artifact, _ = state.stores.artifact_of(version)
+            if artifact.store:  # For a "content-match", it is another STORE than `store_ref`.
+                hashes.add(artifact.store.item_hash)
     return set(filter(None, hashes))
 
 
@@ -66,7 +67,8 @@ def _loss_lines(state: State) -> Iterator[dict[str, Any]]:
         if not finding.kind.is_loss:
             continue
         if finding.item_hash and damage.signature:
-            # It fails its hash again, and keeps the two fields by which an intact copy cures it.
+            # This line will be read as damaged too. It keeps the hash and the signature, so that
+            # an intact copy can still cure it.
             marks = {"item_hash": finding.item_hash, "signature": damage.signature}
             yield {"sender": "unknown", "type": "unknown", "item_content": "", **marks}
         else:
@@ -78,12 +80,13 @@ def _loss_lines(state: State) -> Iterator[dict[str, Any]]:
             yield _unproven(line)
     yield from map(_gap, gap_findings(state))
     for finding in state.findings:
-        # Read offline, a message that the node lacks would stand again.
+        # Read offline, a message that the node lacks would count again.
         if finding.kind in (NOT_ON_NODE, FORGOTTEN_ON_NODE):
             yield _gap(finding._replace(kind=NOT_ON_NODE, item_hash=""))
 
 
 def _unproven(line: Line) -> dict[str, Any]:
+    """A line that could not be verified, with only its plain fields, to be tried again."""
     fields = line.message._asdict()
     if line.message.text is not None:
         fields["item_content"] = line.message.text.decode(errors="replace")

@@ -24,7 +24,8 @@ def add_saved(
     Raises `UnusableInputError` or `LimitError` if the two together hold damage and nothing else.
     """
     entries: Iterable[Placed] = read(data, settings.limits)
-    if not (known.channels or known.statuses or known.gaps):
+    has_read_anything = known.channels or known.statuses or known.gaps
+    if not has_read_anything:
         entries = refusing_the_unusable(entries)
     inbox = replace(read_inbox(entries, settings, contents, known), is_saved=True)
     # Only the new input's pages: an earlier listing knows nothing of a line that came after it.
@@ -36,20 +37,23 @@ def add_history(
 ) -> Inbox:
     """What two histories of one wallet hold. A whole listing in the second cures the first."""
     inbox = read_inbox((), settings, contents, first + second)
-    # Either may be the later. What was forgotten stays so, and what has arrived has.
+    # Nothing says which is the later. But a message that a node has forgotten or removed never
+    # comes back, and one that it has served is no longer pending.
     arrived = _served(first) | _served(second)
     absent = {
         item_hash: status
         for item_hash, status in inbox.absent.items()
         if status in ("forgotten", "removed") or item_hash not in arrived
     }
-    as_of = None if first.as_of is None or second.as_of is None else max(first.as_of, second.as_of)
+    as_of = None
+    if first.as_of is not None and second.as_of is not None:
+        as_of = max(first.as_of, second.as_of)
     inbox = replace(inbox, absent=absent, as_of=as_of)
     if second.is_saved:
         return cured_by_pages(inbox, second.listings.pages)
     if second.damage or second.gaps or second.as_of is not None:
         return inbox
-    # It is a whole fetch, which also stands in for any page that the first lacked.
+    # The second is a whole fetch. If it cures the first, it also makes up for any missing page.
     without_pages = replace(inbox, listings=Listings())
     cured = cured_by_listing(without_pages, _served(second))
     return inbox if cured is without_pages else cured
@@ -74,7 +78,7 @@ def cured_by_pages(inbox: Inbox, pages: Iterable[Page]) -> Inbox:
 
 
 def until(inbox: Inbox, time: float) -> Inbox:
-    """What was signed up to `time`. A node's word is about the present, so it is left out."""
+    """What was signed up to `time`. Nodes' statuses are about the present, so they are left out."""
 
     def signed_by_then(lines: Iterable[Line]) -> Iterator[Line]:
         for line in lines:
@@ -97,7 +101,7 @@ def until(inbox: Inbox, time: float) -> Inbox:
 
 
 def refusing_the_unusable(entries: Iterable[Placed]) -> Iterator[Placed]:
-    """The entries. At their end it raises if there was damage, and no message at all."""
+    """Yield the entries. Then raise if they held damage, and no message at all."""
     fault = None
     is_usable = False
     for placed in entries:

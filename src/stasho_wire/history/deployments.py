@@ -1,13 +1,14 @@
 """Follow each deployment from its creation through its amends.
 
-A chain is one creation with its amends, or a set of amends whose creation is missing. Nothing
-stops two chains from having one ID, so the last step ranks them.
+An *amend chain* is one creation with its amends. Amends whose creation is missing or dropped are
+*orphans*, and make a chain too. Nothing stops two chains from having one deployment ID, so
+`one_record_per_id` picks among them.
 """
 
 from collections import defaultdict
 from collections.abc import Container, Iterable
 
-from stasho_wire.amends import continues, ranked
+from stasho_wire.amends import continues, winner_first
 from stasho_wire.errors import quoted
 from stasho_wire.history.findings import UNREADABLE, Code, Finding, RecordKey, note, once_replaced
 from stasho_wire.history.judge import Judge, Ruling, copy_order
@@ -17,10 +18,10 @@ from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE, Deploymen
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
-_HOW_FINISHED = {"live": 2, "failed": 1}
+_PROGRESS = {"live": 2, "failed": 1}  # Any other status is 0.
 
 
-def read_chains(judge: Judge) -> list[Record]:
+def read_amend_chains(judge: Judge) -> list[Record]:
     """A record for each creation with its amends, and for each set of amends that has none."""
     posts = [message for message in judge.messages if message.type == "POST"]
     creations = [post for post in posts if post.subject == DEPLOYMENT_TYPE]
@@ -29,7 +30,8 @@ def read_chains(judge: Judge) -> list[Record]:
     chains = [walk.from_creation(ruling) for ruling in judge.rulings(creations)]
 
     # An amend holds the whole deployment, so it is worth having when its creation is lost. The
-    # first of its siblings stands in for that, so those that will not be read come last.
+    # first amend of that creation is then used in its place. So the amends that will be dropped,
+    # for their sender or their channel, are sorted last.
     def rank(amend: VerifiedMessage) -> tuple[object, ...]:
         is_unread = judge.distrusts(amend.sender), not judge.settings.reads(amend.channel)
         return is_unread, oldest_first(amend), copy_order(amend)
@@ -55,7 +57,7 @@ class _AmendWalk:
         self._reached: set[tuple[str | None, str]] = set()  # by deployment ID and item hash
 
     def is_orphan(self, amend: VerifiedMessage) -> bool:
-        """Whether no chain has reached a deployment's amend, and it is not of another's post."""
+        """Whether no chain has reached this amend, and it does not amend another deployment."""
         if amend.deployment_id is None or (amend.deployment_id, amend.item_hash) in self._reached:
             return False
         originals = self._judge.copies.get(amend.ref or "", [])[:1]  # Copies share their content.
@@ -76,7 +78,7 @@ class _AmendWalk:
         first, ref = siblings[0], siblings[0].ref or ""
         scope = Scope(first.chain, first.channel, "POST", DEPLOYMENT_TYPE)
         rulings = self._walk(siblings, first, scope)
-        if self._judge.distrusts(first.sender):  # Then all are, and there is nothing to forget.
+        if self._judge.distrusts(first.sender):  # It sorts first, so all of them are distrusted.
             return _chain(first, rulings, None, [])
         forgetting = self._judge.forgetting(ref, scope, self._judge.settings.wallet)
         findings = list(forgetting.findings)
@@ -89,12 +91,15 @@ class _AmendWalk:
     def _walk(
         self, first: list[VerifiedMessage], root: VerifiedMessage, scope: Scope
     ) -> list[Ruling]:
-        """The rulings on the amends in `first` and all below them, in the order that they stand."""
+        """Rule on the amends in `first`, and on any amends of those. The winner comes first.
+
+        `root` is the creation, or the amend that is used in its place.
+        """
         if not first:
             return []
         rulings = {}
         levels = [first]
-        for level in levels:
+        for level in levels:  # The list grows as amends of amends are found.
             for ruling in self._judge.rulings(level, scope):
                 amend = ruling.message
                 if (root.deployment_id, amend.item_hash) in self._reached:
@@ -106,7 +111,7 @@ class _AmendWalk:
                     ruling = _ignored(amend)
                 rulings[amend.item_hash] = ruling
         self._reached.update((root.deployment_id, item_hash) for item_hash in rulings)
-        in_order = ranked(first[0].ref, [ruling.message for ruling in rulings.values()])
+        in_order = winner_first(first[0].ref, [ruling.message for ruling in rulings.values()])
         return [rulings[amend.item_hash] for amend in in_order]
 
 
@@ -116,12 +121,14 @@ def _chain(
     creation: VerifiedMessage | None,
     findings: list[Finding],
 ) -> Record:
+    """The record of one amend chain, with `findings` added to those of its rulings."""
     record = read_record(RecordKey("deployment", root.deployment_id), rulings, creation)
     findings += lasting_findings(rulings)
     return record._replace(findings=[*findings, *record.findings]) if findings else record
 
 
 def _ignored(amend: VerifiedMessage) -> Ruling:
+    """Drop an amend that lacks its creation's owner or `deploymentId`."""
     if amend.deployment_id is None:
         finding = Finding(UNREADABLE, "an amend has no deploymentId", amend.item_hash)
     else:
@@ -138,7 +145,7 @@ def _forgotten_with(reason: str, amend: Ruling) -> Ruling:
     return amend
 
 
-def rank_chains(chains: Iterable[Record]) -> list[Record]:
+def one_record_per_id(chains: Iterable[Record]) -> list[Record]:
     """One record for each ID that was created, and after it one for that ID's orphaned amends."""
     rivals = defaultdict(list)
     for chain in chains:
@@ -147,7 +154,7 @@ def rank_chains(chains: Iterable[Record]) -> list[Record]:
 
 
 def _joined(chains: list[Record]) -> Record:
-    """The chain that got furthest stands. The others' versions stand in if it does not open."""
+    """Join the chains of one ID. The one that got furthest wins, and the others come after it."""
     if len(chains) == 1:
         return chains[0]
     first, *others = sorted(chains, key=_how_far, reverse=True)
@@ -163,10 +170,11 @@ def _joined(chains: list[Record]) -> Record:
 
 
 def _how_far(chain: Record) -> tuple[int, tuple[float, str]]:
+    """A sort key for chains: live beats failed, which beats the rest; and then the newer wins."""
     if chain.current is None:
         return -1, (0, "")
     status = chain.current.record.public.status
-    return _HOW_FINISHED.get(status, 0), oldest_first(chain.current.message)
+    return _PROGRESS.get(status, 0), oldest_first(chain.current.message)
 
 
 def orphan_finding(

@@ -14,8 +14,8 @@ def domains_of(
 ) -> dict[str, str | None]:
     """Each name in the `domains` aggregate, with the ID of one of `deployments`, or None.
 
-    Deployments that share a STORE have the same files. Among them it names one that its project
-    serves, which are those in `served`; else a live one; and then the newest.
+    `served` are the IDs of the deployments that projects serve. If several deployments share a
+    domain's STORE, one of those is preferred, then a live one, and then the newest.
     """
     entries = merge_aggregate(state.records[DOMAINS].counted)
     if not entries:
@@ -26,7 +26,7 @@ def domains_of(
         return record.deployment_id in served, record.public.status == "live", created
 
     by_store = {}
-    for record in sorted(deployments, key=rank):
+    for record in sorted(deployments, key=rank):  # The best comes last, and replaces the others.
         if record.public.store_ref:
             by_store[record.public.store_ref] = record.deployment_id
     return {name: by_store.get(served_store(entries[name]) or "") for name in sorted(entries)}

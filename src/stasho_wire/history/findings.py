@@ -1,7 +1,8 @@
 """A finding is something lost or doubtful. Its kind, in the table here, says what follows.
 
 A history is `complete` unless a finding is a loss. A finding with a code gives a warning. An edit
-is refused if a finding that has a refusal affects the record that it would change.
+is refused if a finding that has a refusal affects the record that it would change. `losses` says
+which records a damaged line affects, and what cures it.
 """
 
 from collections import Counter
@@ -56,13 +57,13 @@ class Code(StrEnum):
 
 
 class Kind(NamedTuple):
-    """What follows from a finding, and the `advice` on what to do about it."""
+    """What follows from a finding."""
 
-    code: Code | None
-    advice: str | None = None
-    is_loss: bool = False
-    refusal: RefusalCode | None = None
-    ends_when_replaced: bool = False  # It costs nothing once a later version stands.
+    code: Code | None  # of its warning, or None if it gives none
+    advice: str | None = None  # what a person can do about it
+    is_loss: bool = False  # whether it makes the history incomplete
+    refusal: RefusalCode | None = None  # the code with which an edit that it affects is refused
+    ends_when_replaced: bool = False  # whether a later version of the record puts an end to it
 
 
 def _loss(
@@ -86,6 +87,8 @@ STORED_APART = _loss(
     Code.EXPORT_LINE_SKIPPED, "Pass its content with --content, or `contents=` in Python."
 )
 UNCHECKED = _loss(Code.EXPORT_LINE_SKIPPED, "Only a later write of its record can mend this.")
+
+# These are no loss. The last three still refuse an edit, which could undo what the input lacks.
 SKIPPED = Kind(Code.EXPORT_LINE_SKIPPED)
 SENDERS_MISSING = Kind(Code.SENDERS_MISSING, "List by owners= instead.", refusal="partial")
 GRANTS_MISSING = Kind(None, _FETCH, refusal="partial")
@@ -118,6 +121,8 @@ NOT_ON_NODE = _loss(
 )
 # A node took a FORGET that readers ignore. A fresh fetch lacks the message too, so it is no loss.
 FORGOTTEN_ON_NODE = Kind(Code.RECORD_FORGOTTEN, "Restore it, if you did not mean to lose it.")
+
+# A message counts, but its record cannot be read or decrypted.
 UNREADABLE = _loss(Code.MALFORMED_RECORD, _RESTORE, "unreadable", ends_when_replaced=True)
 ALTERED = _loss(Code.DECRYPT_FAILED, _RESTORE, "unreadable")
 WRONG_KEY = _loss(
@@ -154,6 +159,7 @@ class RecordKey(NamedTuple):
         return "the grants" if self.kind == "security" else f"{self.kind} {quoted(self.id)}"
 
 
+# What a finding affects if nothing says which record it is about.
 EVERYTHING = RecordKey("everything")
 
 
@@ -238,4 +244,5 @@ def to_warnings(
 
 
 def _gravest_first(finding: Finding) -> tuple[bool, bool, str, str]:
+    """A download that was cut short, then the other losses, then the rest."""
     return finding.kind != CUT_SHORT, not finding.kind.is_loss, finding.detail, finding.item_hash

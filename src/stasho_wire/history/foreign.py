@@ -41,11 +41,11 @@ def may_be_store(message: Unverified) -> bool:
 
 
 def distinct(lines: Iterable[Line]) -> tuple[Line, ...]:
-    """The first of each set of lines that say the same."""
+    """The lines without repeats. Two that differ only in their place are the same."""
     first: dict[object, Line] = {}
     for line in lines:
         *outer, signature, time, text, content, is_content_hashed = line.message
-        # These two are not checked yet, so they may be of a type that has no hash.
+        # The signature and time are not checked yet, so they may be lists, which no key can hold.
         scalars = [v if isinstance(v, str | int | float) else None for v in (signature, time)]
         unsigned_copy = None if is_content_hashed else repr(content)
         first.setdefault((*outer, *scalars, text is None, unsigned_copy), line)
@@ -62,13 +62,13 @@ _Index: TypeAlias = Mapping[str, list[Line]]
 
 @dataclass(frozen=True)
 class Foreign:
-    """The lines, with an index for each way in which a wallet can come to need one."""
+    """Other owners' lines, with an index for each way in which a wallet can come to need one."""
 
     lines: tuple[Line, ...] = ()
 
     def __add__(self, other: Self) -> "Foreign":
         if not (self.lines and other.lines):
-            return self if self.lines else other
+            return self if self.lines else other  # The same object keeps its indexes.
         return Foreign(distinct(self.lines + other.lines))
 
     @cached_property

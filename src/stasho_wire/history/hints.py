@@ -1,11 +1,13 @@
-"""Hints about an input. None is a loss, but each may explain a result, and some refuse an edit."""
+"""Signs that an input is the wrong one, or only a part.
+
+None is a loss, since none proves that anything is missing. But each may explain a result, and some
+refuse an edit.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
 
-from stasho_wire.errors import (
-    quoted,
-)
+from stasho_wire.errors import quoted
 from stasho_wire.history.findings import (
     EVERYTHING,
     GRANTS_MISSING,
@@ -38,14 +40,17 @@ def hints(state: State) -> Iterator[Finding]:
 
 def _missing_senders(state: State) -> Iterator[Finding]:
     """Signs that a saved input lacks the wallet's grants, or all that others wrote under them."""
-    judge, inbox, (wallet, channel, _, _) = state.judge, state.judge.inbox, state.judge.settings
-    newest = state.security_message
+    judge, inbox = state.judge, state.judge.inbox
+    wallet, channel = judge.settings.wallet, judge.settings.channel
+    newest_grants = state.security_message
     others = [message for message in judge.messages if not judge.is_wallet(message.sender)]
-    for message in {message.sender: message for message in others}.values():
-        # A node that lists a message had a grant for it.
+    newest_by_sender = {message.sender: message for message in others}
+    for message in newest_by_sender.values():
+        # A node that lists a message had a grant for it. If the sender is unknown, and wrote after
+        # the newest grants here, then the input lacks a later `security` write.
         is_listed = message.item_hash in inbox.listings.hashes and message.type != "STORE"
         is_unknown = is_listed and not judge.knows(message.sender)
-        lacks_grant = newest is None or (is_unknown and message.time > newest.time)
+        lacks_grant = newest_grants is None or (is_unknown and message.time > newest_grants.time)
         if lacks_grant and not judge.distrusts(message.sender):
             detail = f"{message.sender} has written for the wallet, but its grant is not there"
             yield Finding(GRANTS_MISSING, detail, message.item_hash, (RecordKey("security"),))
@@ -54,7 +59,9 @@ def _missing_senders(state: State) -> Iterator[Finding]:
     has_more = others or inbox.has_other_owners or inbox.damage or inbox.gaps or inbox.unproven
     if has_more or not grants.senders:
         return
-    # Only saved pages can be a listing by sender. Elsewhere it is a wallet that is still new.
+    # The wallet has made grants, but nobody seems to have used them. If the input is a node's
+    # pages, they may have been listed by sender, so edits are refused. If not, the wallet is
+    # probably just new.
     affects = []
     if inbox.listings.pages:
         affects.append(RecordKey("deployment"))
@@ -71,8 +78,9 @@ def _missing_senders(state: State) -> Iterator[Finding]:
 
 def _missing_records(state: State) -> Iterator[Finding]:
     """Signs that the records are on another channel, or are another wallet's."""
-    judge, (wallet, channel, _, _) = state.judge, state.judge.settings
-    has_records = any(state.standing("deployment"))
+    judge = state.judge
+    wallet, channel = judge.settings.wallet, judge.settings.channel
+    has_records = any(state.current_versions("deployment"))
     elsewhere: Counter[str | None] = Counter()
     for copies in judge.copies.values():
         copies = [copy for copy in copies if not judge.distrusts(copy.sender)]
@@ -95,7 +103,11 @@ def _missing_records(state: State) -> Iterator[Finding]:
 
 
 def _forgotten_unseen(state: State) -> Iterator[Finding]:
-    """A node lists a FORGET but not its targets. If its sender has no STOREs, they were records."""
+    """Signs that records were forgotten before the input was saved.
+
+    A node lists a FORGET, but no longer its targets. They are usually STOREs. If its sender could
+    never write a STORE, though, they must have been records.
+    """
     judge = state.judge
     for forget in judge.messages:
         if forget.type != "FORGET" or not judge.knows(forget.sender):
@@ -105,6 +117,7 @@ def _forgotten_unseen(state: State) -> Iterator[Finding]:
             continue
         stores = judge.inbox.foreign.stores
         targets = forgotten_hashes(forget.content)
-        if unseen := sum(target not in judge.copies and target not in stores for target in targets):
+        unseen = sum(target not in judge.copies and target not in stores for target in targets)
+        if unseen:
             detail = f"{unseen} messages that only a backup can have: {forget.sender} forgot them"
             yield note(Code.RECORD_FORGOTTEN, detail, forget.item_hash)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from stasho_wire.derivation import DerivationSignature
 from stasho_wire.errors import ContentUnavailableError, MalformedError, quoted
-from stasho_wire.history import holdings
+from stasho_wire.history import on_node
 from stasho_wire.history.artifacts import Artifact
 from stasho_wire.history.backup import backup
 from stasho_wire.history.combining import add_history, add_saved, until
@@ -55,7 +55,7 @@ class History:
     - the wallet owns it, and the sender is the wallet or held a grant for it;
     - no FORGET that counts names it.
 
-    The newest readable version of each record stands, and `log` has all the rest. A history never
+    A record's newest readable version is current, and `log` has all the rest. A history never
     changes, so threads can share it. Store it with `export`; a pickle is only for another process.
 
         history = read_history(export, address)
@@ -68,12 +68,12 @@ class History:
 
     @property
     def inbox(self) -> Inbox:
-        """The verified messages that it is worked out from, and what else its input said."""
+        """The verified messages that the history is made from, and its input's faults."""
         return self._inbox
 
     @property
     def settings(self) -> Settings:
-        """The wallet, channel, trust and limits that it was read with."""
+        """The wallet, channel, trust and limits that the history was read with."""
         return self._settings
 
     @property
@@ -86,12 +86,12 @@ class History:
         """The channel that was read, or None for all."""
         return self.settings.channel
 
-    # What stands.
+    # The current records.
 
     @property
     def security(self) -> Security | None:
         """The current grants and registered key, or None if the wallet has written none."""
-        return deepcopy(next(iter(self._state.security.values())))
+        return deepcopy(self._state.security[self._state.main_spelling])
 
     @property
     def projects(self) -> Mapping[str, ProjectRecord]:
@@ -118,17 +118,17 @@ class History:
 
     @property
     def security_message(self) -> VerifiedMessage | None:
-        """The newest write behind `security`."""
+        """The newest write to the wallet's `security` aggregate that counts, if there is one."""
         return self._state.security_message
 
     @property
     def project_messages(self) -> Mapping[str, VerifiedMessage]:
-        """The message behind each of `projects`."""
+        """The message that wrote each project's current record, by the project's ID."""
         return MappingProxyType({id_: version.message for id_, version in self._projects.items()})
 
     @property
     def deployment_messages(self) -> Mapping[str, VerifiedMessage]:
-        """The message behind each of `deployments`: its latest amend, or its creation."""
+        """The message that wrote each deployment's current record: an amend, or its creation."""
         return MappingProxyType({id_: v.message for id_, v in self._deployments.items()})
 
     def serving(self, project_id: str) -> Serving:
@@ -150,12 +150,13 @@ class History:
         for line in self.inbox.unproven:
             message = line.message
             is_write = message.type == "AGGREGATE" and message.content.get("key", key) == key
+            # A line whose content is missing has no `key`, so it could be a write to any.
             if is_write and judge.knows(message.sender) and message.item_hash not in judge.copies:
                 cause = f"a write to aggregate {quoted(key)} could not be checked"
                 raise ContentUnavailableError(f"{cause}: {line.result}")
         name = RecordKey("aggregate", key)
         if key == SECURITY_KEY:
-            name = RecordKey("security", next(iter(self._state.security)))
+            name = RecordKey("security", self._state.main_spelling)
         return merge_aggregate(self.record(name).counted)
 
     # What is lost.
@@ -170,12 +171,18 @@ class History:
         """All that was dropped, doubted or missing. A report adds what only the key shows."""
         findings = list(self._findings)
         for kind in ("project", "deployment"):
-            for record, version in self._state.standing(kind):
+            for record, version in self._state.current_versions(kind):
                 findings += odd_fields(record.key, version.message, version.odd)
-        return to_warnings(findings, self.inbox.unlisted_damage, self.settings.limits.warnings)[0]
+        limit = self.settings.limits.warnings
+        warnings, _ = to_warnings(findings, self.inbox.unlisted_damage, limit)
+        return warnings
 
     def blockers(self, key: RecordKey) -> list[Finding]:
-        """Why an edit of this record could lose data: a newer write is missing or unreadable."""
+        """Why an edit of this record could lose data, as when a newer write is missing.
+
+        This includes the findings that affect every record of its kind, or every record at all,
+        as a damaged line does.
+        """
         wider = dict.fromkeys([EVERYTHING, RecordKey(key.kind), key])
         return [finding for affected in wider for finding in self._blockers.get(affected, ())]
 
@@ -204,8 +211,9 @@ class History:
 
     def message(self, item_hash: str) -> VerifiedMessage | None:
         """The wallet's message with this item hash, or a STORE of any owner."""
-        store, _ = self._state.stores.genuine(item_hash)
-        return store or next(iter(self._state.judge.copies.get(item_hash, ())), None)
+        store, _ = self._state.stores.best_copy(item_hash)
+        copies = self._state.judge.copies.get(item_hash, ())
+        return store or next(iter(copies), None)
 
     def store(self, store_ref: str) -> Artifact:
         """What the STORE with this item hash pins, or why it pins nothing."""
@@ -223,13 +231,13 @@ class History:
     def is_on_node(self, message: VerifiedMessage) -> bool:
         """Whether a node holds the message, as far as the input shows. Readers may drop it."""
         scope = scope_of(self._original(message) or message)
-        return holdings.is_on_node(self._state.judge, message, scope) and not self.is_gone(message)
+        return on_node.is_on_node(self._state.judge, message, scope) and not self.is_gone(message)
 
     def is_gone(self, message: VerifiedMessage) -> bool:
         """Whether a node has forgotten or removed the message, or the post that it amends."""
         original = self._original(message) or message
         judge, scope = self._state.judge, scope_of(original)
-        return holdings.is_gone(judge, message, scope) or holdings.is_gone(judge, original, scope)
+        return on_node.is_gone(judge, message, scope) or on_node.is_gone(judge, original, scope)
 
     # Other histories, and other forms.
 
@@ -285,8 +293,11 @@ class History:
         return f"<History {self.address}: {counts}{'' if self.complete else ', INCOMPLETE'}>"
 
     def _original(self, message: VerifiedMessage) -> VerifiedMessage | None:
+        """The post that `message` amends, if it is an amend. A node judges it by that post."""
         is_amend = (message.type, message.subject) == ("POST", AMEND_TYPE)
         return self.message(message.ref or "") if is_amend else None
+
+    # Each of these is worked out at the first question that needs it.
 
     @cached_property
     def _state(self) -> State:
@@ -299,8 +310,9 @@ class History:
     @cached_property
     def _findings(self) -> list[Finding]:
         findings = self._state.findings + self._input_findings
-        for record, version in self._state.standing("deployment"):
-            findings += self._state.stores.artifact_of(version)[1]
+        for record, version in self._state.current_versions("deployment"):
+            _, about_artifact = self._state.stores.artifact_of(version)
+            findings += about_artifact
             if orphaned := orphan_finding(record, version, self._projects):
                 findings.append(orphaned)
         return findings
@@ -320,14 +332,15 @@ class History:
 
     @cached_property
     def _projects(self) -> dict[str, Version[ProjectRecord]]:
-        return {str(r.key.id): version for r, version in self._state.standing("project")}
+        return {str(r.key.id): version for r, version in self._state.current_versions("project")}
 
     @cached_property
     def _deployment_records(self) -> dict[RecordKey, Record]:
-        """One for each ID. Orphaned amends stand only where the ID's creation has no version."""
+        """One for each ID. Orphaned amends are used only if its creation gives no version."""
         records: dict[RecordKey, Record] = {}
         for record in self._state.deployments:
             if created := records.get(record.key):
+                # The ID came before with its creation, so `record` holds its orphaned amends.
                 first, second = (created, record) if created.current else (record, created)
                 record = first._replace(rulings=[*first.rulings, *second.rulings])
             records[record.key] = record
@@ -343,8 +356,9 @@ class History:
 
     @cached_property
     def _by_project(self) -> dict[str, dict[str, DeploymentPublic]]:
+        """The deployments that can serve each project. One whose creation is missing cannot."""
         by_project: dict[str, dict[str, DeploymentPublic]] = defaultdict(dict)
-        for record, version in self._state.standing("deployment"):
+        for record, version in self._state.current_versions("deployment"):
             if record.creation:
                 by_project[version.record.project_id][str(record.key.id)] = version.record.public
         return by_project

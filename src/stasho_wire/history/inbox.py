@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from stasho_wire.history.findings import (
-    Finding,
-)
+from stasho_wire.history.findings import Finding
 from stasho_wire.history.foreign import Foreign, Line, distinct
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
@@ -30,7 +28,11 @@ class Settings(NamedTuple):
 
 
 class Damage(NamedTuple):
-    """A damaged line or file. Its finding's `item_hash` and the `signature` are as it gave them."""
+    """A damaged line or file.
+
+    The finding's `item_hash` and the `signature` are what the line claims, and may be damaged too.
+    They are kept so that an intact copy of the line can be recognised.
+    """
 
     finding: Finding
     signature: str | None = None
@@ -67,19 +69,21 @@ class Inbox:
     gaps: tuple[Finding, ...] = ()  # failed requests, and the losses that a backup carried over
     listings: Listings = field(default_factory=Listings)
 
-    # A node's unsigned word, by item hash. In saved files it bears only on STOREs.
+    # The statuses that nodes gave, such as "forgotten", by item hash. Nothing signs a status, so
+    # one in a saved file is believed only about a STORE.
     statuses: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    refused: tuple[tuple[str, Line], ...] = ()  # each message that came with such a status
+    refused: tuple[tuple[str, Line], ...] = ()  # each status, and the message that came with it
     # The status of each of `messages` that a node was asked for, and does not serve.
     absent: Mapping[str, str] = field(default_factory=dict)
 
     channels: frozenset[str | None] = frozenset()  # of every line, whoever owns it
     has_other_owners: bool = False
     is_saved: bool = False  # whether any of it came from saved bytes, not straight from a node
-    as_of: float | None = None  # the time after which messages were left out
+    as_of: float | None = None  # If set, the messages signed after this time were left out.
 
     def __add__(self, other: Self) -> "Inbox":
         messages = {identity(message): message for message in self.messages + other.messages}
+        pages = dict.fromkeys(self.listings.pages + other.listings.pages)
         statuses = dict(self.statuses)
         for item_hash, said in other.statuses.items():
             statuses[item_hash] = said | statuses.get(item_hash, frozenset())
@@ -91,7 +95,7 @@ class Inbox:
             damage=tuple(dict.fromkeys(self.damage + other.damage)),
             unlisted_damage=self.unlisted_damage + other.unlisted_damage,
             gaps=tuple(dict.fromkeys(self.gaps + other.gaps)),
-            listings=Listings(tuple(dict.fromkeys(self.listings.pages + other.listings.pages))),
+            listings=Listings(tuple(pages)),
             statuses=statuses,
             refused=self.refused + other.refused,
             absent={**self.absent, **other.absent},
@@ -103,6 +107,6 @@ class Inbox:
 
 
 def identity(message: VerifiedMessage) -> object:
-    """All that tells one copy of a message from another."""
+    """A key that is equal for two messages only if they are the same copy, signature and all."""
     outer = message.chain, message.sender, message.type, message.channel, message.time
     return message.item_hash, signature_of(message), outer

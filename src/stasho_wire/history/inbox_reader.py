@@ -7,7 +7,6 @@ look like another's. A line that does not parse or fails its hash is damage, who
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 from stasho_wire.errors import (
@@ -58,15 +57,17 @@ def read_inbox(
     known = known or Inbox()
     wallet = settings.wallet.lower()
     reader = InboxReader({**known.contents, **(contents or {})}, settings.limits, wallet)
-    reader.known.update((identity(message), message) for message in known.messages)
+    reader.known.update(map(identity, known.messages))
 
     # A line that lacked its content is read again if that has come.
-    waiting = [line for line in known.unproven + known.foreign.lines if reader.can_fill(line)]
+    waiting = [
+        line for line in known.unproven + known.foreign.lines if reader.has_content_for(line)
+    ]
     for line in waiting:
         reader.add_message(line.place, line.message._asdict())
     if waiting:
-        unproven = tuple(line for line in known.unproven if not reader.can_fill(line))
-        foreign = tuple(line for line in known.foreign.lines if not reader.can_fill(line))
+        unproven = tuple(line for line in known.unproven if not reader.has_content_for(line))
+        foreign = tuple(line for line in known.foreign.lines if not reader.has_content_for(line))
         known = replace(known, unproven=unproven, foreign=Foreign(foreign))
 
     reader.add(entries)
@@ -74,7 +75,7 @@ def read_inbox(
 
 
 def is_damage(error: object) -> bool:
-    """Whether a message failed in a way that no message on a node does."""
+    """Whether a verification error shows damage, as no message on a node would give it."""
     is_unsigned = isinstance(error, MissingSignatureError)  # as are some old ones that nodes serve
     return isinstance(error, HashMismatchError | SignatureError) and not is_unsigned
 
@@ -85,12 +86,14 @@ class InboxReader:
     def __init__(self, contents: Mapping[str, bytes], limits: Limits, wallet: str | None) -> None:
         self._contents = {item_hash: bytes(text) for item_hash, text in contents.items()}
         self._limits, self._wallet = limits, wallet
-        self.known: dict[object, VerifiedMessage] = {}
+        self.known: set[object] = set()  # the `identity` of each message that is verified
         self.owners: set[str] = set()
+        # These four are by owner, in lower case.
         self._messages: dict[str, list[VerifiedMessage]] = defaultdict(list)
         self._unproven: dict[str, list[Line]] = defaultdict(list)
-        self._forged: dict[str, list[Damage]] = defaultdict(list)
+        self._badly_signed: dict[str, list[Damage]] = defaultdict(list)
         self._refused: dict[str, list[tuple[str, Line]]] = defaultdict(list)
+        # The rest are shared by every wallet of the input.
         self._foreign: list[Line] = []
         self._damage: list[Damage] = []
         self._unlisted_damage = 0
@@ -110,7 +113,8 @@ class InboxReader:
             elif isinstance(entry, Page):
                 self._pages.append(entry)
             elif isinstance(entry, Gap):
-                kind, detail = _GAP_KINDS.get(entry.code, DAMAGED), entry.detail[:_LONGEST_GAP]
+                kind = _GAP_KINDS.get(entry.code, DAMAGED)
+                detail = entry.detail[:_LONGEST_GAP]
                 self._gaps.append(Finding(kind, detail, if_hash(entry.item_hash), (EVERYTHING,)))
             else:
                 self._add_damage(_damage(place, entry, {}))
@@ -122,7 +126,8 @@ class InboxReader:
             message = check_hash(raw, stored, self._limits)
         except StashoWireError as error:
             self._add_damage(_damage(place, error, raw))
-            self._channels.add(raw["channel"] if isinstance(raw.get("channel"), str) else None)
+            channel = raw.get("channel")
+            self._channels.add(channel if isinstance(channel, str) else None)
             return
         self._channels.add(message.channel)
         owner = message.owner
@@ -130,13 +135,14 @@ class InboxReader:
             self.owners.add(owner)
             self._verify(place, owner, message)
         else:
-            self.owners.add("")  # One stands for all, so that other wallets cost no memory.
+            self.owners.add("")  # One entry for all other wallets, so that they cost no memory.
+        # Anyone's FORGET or STORE may matter, and so may a line whose owner cannot be read.
         may_bear_on_others = "hashes" in message.content or may_be_store(message)
         if owner != self._wallet and (may_bear_on_others or not message.is_content_hashed):
             self._foreign.append(Line(place, message, self._limits))
 
-    def can_fill(self, line: Line) -> bool:
-        """Whether the line lacks its content, and this reader has it."""
+    def has_content_for(self, line: Line) -> bool:
+        """Whether the line lacks its content, which is stored apart, and this reader has it."""
         return line.message.text is None and line.message.item_hash in self._contents
 
     def shared(self) -> Inbox:
@@ -154,30 +160,34 @@ class InboxReader:
 
     def inbox_of(self, wallet: str, shared: Inbox) -> Inbox:
         """One wallet's lines, by its address in lower case, together with the `shared` part."""
+        own_count = 1 if wallet in self.owners else 0
         return replace(
             shared,
             messages=tuple(self._messages[wallet]),
             unproven=distinct(self._unproven[wallet]),
-            damage=tuple(chain(shared.damage, self._forged[wallet])),
+            damage=(*shared.damage, *self._badly_signed[wallet]),
             refused=tuple(self._refused[wallet]),
-            has_other_owners=len(self.owners) > (wallet in self.owners),
+            has_other_owners=len(self.owners) > own_count,
         )
 
     def _verify(self, place: str, owner: str, message: Unverified) -> None:
-        if _claimed_identity(message) in self.known:  # Exports overlap.
-            return
+        if _claimed_identity(message) in self.known:
+            return  # Exports overlap, and a signature is costly to check.
         try:
             proven = check_signature(message, self._limits)
         except StashoWireError as error:
             if is_damage(error):
-                self._forged[owner].append(_damage(place, error, message._asdict()))
+                self._badly_signed[owner].append(_damage(place, error, message._asdict()))
             else:
                 self._unproven[owner].append(Line(place, message, self._limits))
             return
-        if self.known.setdefault(identity(proven), proven) is proven:
+        key = identity(proven)
+        if key not in self.known:
+            self.known.add(key)
             self._messages[owner].append(proven)
 
     def _add_notice(self, place: str, notice: Notice) -> None:
+        """Keep a node's status for a message, and any copy of the message that came with it."""
         said = self._statuses.get(notice.item_hash, frozenset())
         self._statuses[notice.item_hash] = said | {notice.status}
         for raw in notice.copies:

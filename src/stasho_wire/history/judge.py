@@ -1,7 +1,11 @@
 """Rule on one message: it counts, it is forgotten, or it is dropped.
 
 A message counts if the grants admit it, it is on the channel, and no FORGET that counts names it.
-This is where a revoked key's write is dropped; `rules/grants.py` says when a key is revoked.
+`Judge._rule` makes those checks, and is where a revoked key's write is dropped. `rules/grants.py`
+says when a key is revoked.
+
+An item hash covers only a message's content, so anyone can sign the same content and get the same
+hash. Messages that share a hash are *copies*. One ruling is made for them all, on the best copy.
 """
 
 from collections import defaultdict
@@ -34,6 +38,7 @@ from stasho_wire.rules.permissions import OWNER_ONLY, Scope, forgotten_hashes, i
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 DISTRUSTED = "its sender is distrusted"
+# The statuses of a message that was sent to a node, but that the node has never served.
 NOT_TAKEN = ("pending", "rejected")
 
 # A node reads `security` and the other aggregates from any channel, and so does a history.
@@ -44,7 +49,10 @@ _RETIRED_AT = 1_779_235_200
 
 
 class Ruling(NamedTuple):
-    """The verdict on a message, with its reason, and the findings that it gives."""
+    """Whether a message counts, with the reason, and the findings that it gives.
+
+    One that counts may have been replaced by a later version. `History.log` tells those apart.
+    """
 
     message: VerifiedMessage
     verdict: Literal["counts", "forgotten", "dropped"] = "counts"
@@ -54,7 +62,7 @@ class Ruling(NamedTuple):
 
 
 class Forgetting(NamedTuple):
-    """What the FORGETs that name one message come to."""
+    """The result of judging the FORGETs that name one message."""
 
     by: VerifiedMessage | None = None  # the first that counts
     ignored: tuple[VerifiedMessage, ...] = ()  # those before it whose senders never had the right
@@ -78,7 +86,7 @@ _NOT_FORGOTTEN = Forgetting()
 
 
 def copy_order(copy: VerifiedMessage) -> tuple[object, ...]:
-    """Ranks copies of one message by all that can differ, so that arrival never decides."""
+    """A sort key for copies of a message, best first, so that the input's order never decides."""
     return copy.scheme != "network", copy.time, copy.sender, copy.chain, copy.channel or ""
 
 
@@ -96,11 +104,15 @@ class Judge:
             if message.type == "FORGET":
                 for target in forgotten_hashes(message.content):
                     self._own_forgets.setdefault(target, []).append(message)
-        # No grant bears on `security` itself, so its writes are judged before there are any.
+        # The grants come from the `security` writes, and ruling on those needs `self.grants`. No
+        # grant bears on `security` itself, so they are judged with an empty list.
         self.grants = {settings.wallet: GrantHistory.of(settings.wallet, [], settings.trust)}
         self.grants = self._read_grants() or self.grants  # by spelling, EIP-55 first
-        granted = set().union(*(grants.senders for grants in self.grants.values()))
-        self.known = {self._wallet, *settings.trust.senders, *granted} - settings.trust.distrust
+
+        self.known = {self._wallet, *settings.trust.senders}
+        for grants in self.grants.values():
+            self.known |= grants.senders
+        self.known -= settings.trust.distrust
 
     def is_wallet(self, address: str) -> bool:
         """Whether `address` is the wallet's, in any spelling."""
@@ -119,7 +131,7 @@ class Judge:
         return self.grants.get(owner) or next(iter(self.grants.values()))
 
     def permission(self, message: VerifiedMessage, scope: Scope) -> Permission:
-        """How a message stands with the grants, if it is judged by `scope`."""
+        """Whether the grants admit a message. For an amend, `scope` is its original's."""
         if self.distrusts(message.sender):
             return Permission(Standing.NEVER, DISTRUSTED)
         return self.grants_under(message.address).permission(message.sender, scope, message.time)
@@ -149,35 +161,42 @@ class Judge:
         return sorted(rulings, key=_by_message, reverse=True)
 
     def _rule_on_copies(self, copies: list[VerifiedMessage], scope: Scope | None) -> Ruling:
-        """Anyone can sign a copy of a message. Each is judged, so that none hides the real one."""
+        """Rule on the best of a message's copies, so that a stranger's cannot hide the real one."""
         if len(copies) == 1:
             return self._rule(copies[0], scope or scope_of(copies[0]))
 
         def rank(copy: VerifiedMessage) -> tuple[object, ...]:
             own_scope = scope or scope_of(copy)
-            is_unread = self.distrusts(copy.sender), self.is_off_channel(own_scope)
-            return is_unread, self.permission(copy, own_scope).standing, copy_order(copy)
+            return (
+                self.distrusts(copy.sender),
+                self.is_off_channel(own_scope),
+                self.permission(copy, own_scope).standing,
+                copy_order(copy),
+            )
 
         best = min(copies, key=rank)
+        # A copy from a sender that never had a grant is reported like any other such message.
         findings: list[Finding] = []
         for copy in copies:
             own_scope = scope or scope_of(copy)
             permission = self.permission(copy, own_scope)
             is_rival = copy.sender != best.sender and not self.is_off_channel(own_scope)
             if is_rival and permission.standing is Standing.NEVER:
-                findings += self._findings(copy, permission)
+                findings += self._grant_findings(copy, permission)
         ruling = self._rule(best, scope or scope_of(best))
         return ruling._replace(findings=(*findings, *ruling.findings))
 
     def _rule(self, message: VerifiedMessage, scope: Scope) -> Ruling:
+        """Check the channel, the grants, the FORGETs, and last whether a node lacks the message."""
         permission = self.permission(message, scope)
         forgetting = self.forgetting(message.item_hash, scope, message.address, message.sender)
         if self.is_off_channel(scope):
             return self._rule_off_channel(message, scope, forgetting)
 
-        findings = self._findings(message, permission)
+        findings = self._grant_findings(message, permission)
         if not self.keeps(permission):
-            # A write that a node once took costs nothing when it has been forgotten.
+            # The sender was revoked, or had no grant for this. That is a loss, as a node may still
+            # serve the write. So it has no findings once the write has been forgotten.
             if forgetting.by and permission.standing is not Standing.NEVER:
                 reason = f"{permission.reason}. {forgetting.reason}"
                 return Ruling(message, "dropped", reason, (), forgetting.by)
@@ -185,7 +204,7 @@ class Judge:
                 findings = ()
             return Ruling(message, "dropped", permission.reason, findings, forgetting.by)
 
-        if forgetting is not _NOT_FORGOTTEN:
+        if forgetting is not _NOT_FORGOTTEN:  # No FORGET names most messages.
             findings += forgetting.findings
             findings += forgetting.ignored_notes(Code.RECORD_FORGET_IGNORED, message.item_hash)
         if forgetting.by:
@@ -200,7 +219,11 @@ class Judge:
     def _rule_off_channel(
         self, message: VerifiedMessage, scope: Scope, forgetting: Forgetting
     ) -> Ruling:
-        """No signature covers the channel, and a node merges `projects` across all of them."""
+        """Drop a record that is on a channel which is not read.
+
+        That is a loss if the wallet knows its sender. No signature covers the channel, so it may
+        be damaged; and a node merges `projects` across all channels, so it serves the write.
+        """
         reason = f"it is on channel {quoted(scope.channel)}"
         is_retired = scope.channel in _RETIRED_CHANNELS and message.time < _RETIRED_AT
         if is_retired or forgetting.by or not self.knows(message.sender):
@@ -221,7 +244,11 @@ class Judge:
         return Ruling(message, "dropped", reason, (finding,))
 
     def _is_absence_explained(self, message: VerifiedMessage, scope: Scope) -> bool:
-        """A node heeds a distrusted sender's FORGET, and forgets an amend with its original."""
+        """Whether a node lacks the message for a reason that another ruling deals with.
+
+        A node obeys a distrusted sender's FORGET, which the history must undo. It also forgets an
+        amend together with its original, and `deployments` rules on that.
+        """
         if self.inbox.absent[message.item_hash] != "forgotten":
             return False
         original = message.ref or ""
@@ -241,8 +268,12 @@ class Judge:
         """The FORGETs that name a message, whoever signed or owns them, oldest first."""
         found = self._own_forgets.get(item_hash, [])
         if lines := self.inbox.foreign.forgets.get(item_hash):
-            others = [m for m in verified(lines) if not self.is_wallet(m.address)]
-            found = sorted(found + [m for m in others if m.type == "FORGET"], key=oldest_first)
+            others = [
+                message
+                for message in verified(lines)
+                if message.type == "FORGET" and not self.is_wallet(message.address)
+            ]
+            found = sorted(found + others, key=oldest_first)
         return found
 
     def forgetting(
@@ -261,9 +292,10 @@ class Judge:
             permission = forget_permission(forget, scope, owner, sender, grants)
             if permission.standing is Standing.NEVER:
                 ignored.append(forget)
-                # The target's channel is unsigned, so damage to it must not undo a FORGET unseen.
-                beside = scope._replace(channel=forget.channel)
-                if self.keeps(grants.permission(forget.sender, beside, forget.time)):
+                # The target's channel is unsigned, so it may be damaged. If that alone stops the
+                # FORGET from counting, say so: a forgotten message may be back.
+                on_its_channel = scope._replace(channel=forget.channel)
+                if self.keeps(grants.permission(forget.sender, on_its_channel, forget.time)):
                     cause = f"its target is on channel {quoted(scope.channel)}"
                     detail = f"FORGET {forget.item_hash} would count, but that {cause}"
                     findings.append(Finding(CHANNEL_IN_DOUBT, detail, item_hash))
@@ -273,12 +305,15 @@ class Judge:
                 detail = f"a node took a FORGET from {forget.sender}: {permission.reason}"
                 findings.append(note(Code.OUTSIDE_AUTHORIZATION, detail, forget.item_hash))
                 return Forgetting(forget, tuple(ignored), tuple(findings))
-            findings += self._findings(forget, permission)
+            findings += self._grant_findings(forget, permission)
             if self.keeps(permission):
                 return Forgetting(forget, tuple(ignored), tuple(findings))
         return Forgetting(None, tuple(ignored), tuple(findings))
 
-    def _findings(self, message: VerifiedMessage, permission: Permission) -> tuple[Finding, ...]:
+    def _grant_findings(
+        self, message: VerifiedMessage, permission: Permission
+    ) -> tuple[Finding, ...]:
+        """The findings for a message that no grant in force admits, be it kept or dropped."""
         if permission.standing is Standing.IN_FORCE or permission.reason == DISTRUSTED:
             return ()
         is_kept = self.keeps(permission)
@@ -295,7 +330,7 @@ class Judge:
         return tuple(findings)
 
     def _read_grants(self) -> dict[str, GrantHistory]:
-        """A node keeps one `security` aggregate for each spelling of the wallet's address."""
+        """The grants under each spelling of the wallet. A node keeps a `security` for each."""
         wallet, trust = self.settings.wallet, self.settings.trust
         writes = defaultdict(list)
         for message in self.messages:
@@ -307,8 +342,9 @@ class Judge:
             for ruling in reversed(self.rulings(writes[owner])):
                 readable, _ = read_security(ruling.message)
                 if ruling.verdict != "dropped" and "authorizations" in readable:
-                    listed, is_forgotten = readable["authorizations"], ruling.verdict == "forgotten"
-                    lists.append(GrantList(ruling.message.time, listed or [], is_forgotten))
+                    listed = readable["authorizations"] or []
+                    is_forgotten = ruling.verdict == "forgotten"
+                    lists.append(GrantList(ruling.message.time, listed, is_forgotten))
             grants[owner] = GrantHistory.of(wallet, lists, trust)
         return grants
 

@@ -1,6 +1,8 @@
-"""Find the version of a record that stands: the first that counts and can be read.
+"""Find a record's current version: the first of its messages that counts and can be read.
 
-This module does so for aggregates, in which each top-level name goes to its newest write.
+A project is one top-level entry of the `projects` aggregate, so its messages are the writes that
+set that entry, newest first. A deployment's are put in order by `deployments`. `security` and
+`domains` have no one current version, since each entry may come from another write.
 """
 
 from collections import defaultdict
@@ -27,10 +29,10 @@ from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
 class Record(NamedTuple):
-    """A record's messages, each with its ruling, in the order in which they would stand.
+    """A record's messages, each with its ruling, and each before those that it replaces.
 
-    `current` is the version of a project or a deployment that stands. `creation` is a deployment's
-    first POST, if that was found.
+    `current` is a project's or a deployment's version that is in force. `creation` is a
+    deployment's first POST, if that was found.
     """
 
     key: RecordKey
@@ -41,11 +43,11 @@ class Record(NamedTuple):
 
     @property
     def counted(self) -> list[VerifiedMessage]:
-        """The messages that count: the one that stands, and then those behind it."""
+        """The messages that count, each before those that it replaces."""
         return [ruling.message for ruling in self.rulings if ruling.verdict == "counts"]
 
     def versions(self) -> Iterator[Version[Any]]:
-        """The readable versions of a project or a deployment that count, in the same order."""
+        """A project's or a deployment's readable versions that count, newest first."""
         for message in self.counted:
             with suppress(MalformedError):
                 if version := version_of(self.key, message):
@@ -55,14 +57,16 @@ class Record(NamedTuple):
 def read_record(
     key: RecordKey, rulings: Sequence[Ruling], creation: VerifiedMessage | None = None
 ) -> Record:
-    """Go down the rulings of a project or a deployment to the version that stands."""
+    """Go down the rulings of a project or a deployment, as far as its current version."""
     current = None
     findings: list[Finding] = []
-    for message, verdict, _, about, _ in rulings:
-        if about:
-            findings += affecting(key, about)
-        if verdict != "counts":
+    for ruling in rulings:
+        # An edit would replace each message that is passed here, so its findings refuse the edit.
+        if ruling.findings:
+            findings += affecting(key, ruling.findings)
+        if ruling.verdict != "counts":
             continue
+        message = ruling.message
         try:
             current = version_of(key, message)
         except MalformedError as error:
@@ -72,18 +76,19 @@ def read_record(
             detail = f"{key} is gone: {message.sender} set its entry to null"
             findings.append(note(Code.PROJECT_NULLED, detail, message.item_hash))
         break
-    record = Record(key, rulings, current, creation, findings)
+    # A write with no link is taken to have seen all before it, so it overwrote nothing.
     if current and current.record.based_on:
-        findings += overwritten_edits(record)
-    return record
+        findings += overwritten_edits(Record(key, rulings))
+    return Record(key, rulings, current, creation, findings)
 
 
 def overwritten_edits(record: Record) -> list[Finding]:
     """A finding for each edit that the record's newest write had not seen."""
     versions = sorted(record.counted, key=oldest_first)
-    links = (read_link(message, body_of(record.key, message)) for message in versions)
+    linked = [(message, read_link(message, body_of(record.key, message))) for message in versions]
     findings = []
-    for message, _, _ in overwritten(link_writes(zip(versions, links, strict=True))):
+    for write in overwritten(link_writes(linked)):
+        message = write.message
         detail = f"{record.key}: a write that had not seen an edit by {message.sender} replaced it"
         findings.append(note(Code.EDIT_OVERWRITTEN, detail, message.item_hash))
     return findings
@@ -101,7 +106,7 @@ def entries_of(rulings: Iterable[Ruling]) -> dict[str, list[Ruling]]:
 
 
 def lasting_findings(rulings: Iterable[Ruling]) -> list[Finding]:
-    """What the messages cost, whichever versions stand."""
+    """The findings of these rulings that stay even when a later version has replaced the write."""
     findings = []
     for ruling in rulings:
         if ruling.findings:
@@ -110,10 +115,11 @@ def lasting_findings(rulings: Iterable[Ruling]) -> list[Finding]:
 
 
 def aggregate_findings(rulings: Sequence[Ruling]) -> list[Finding]:
-    """What an aggregate's writes cost, whichever of its entries stand."""
+    """An aggregate's lasting findings, and one for each of its newest writes that is no object."""
     findings = lasting_findings(rulings)
-    for message, verdict, *_ in rulings:
-        if verdict == "counts":
+    for ruling in rulings:
+        message = ruling.message
+        if ruling.verdict == "counts":
             if has_body(message):
                 break
             detail = f"{message.subject} aggregate: its content is not an object"
@@ -138,15 +144,19 @@ def read_grants(key: RecordKey, rulings: Sequence[Ruling]) -> tuple[Record, Secu
     findings = aggregate_findings(rulings)
     for ruling in rulings:
         readable, faults = read_security(ruling.message)
-        if (readable.keys() | faults.keys()) - merged.keys():
+        # The rulings are newest first, so a write matters only for fields that no later one set.
+        written = readable.keys() | faults.keys()
+        if written - merged.keys():
             findings += affecting(key, ruling.findings)
         if ruling.verdict == "counts":
             for name in faults.keys() - merged.keys():
                 findings += affecting(key, faults[name])
             merged = readable | merged
+    findings += overwritten_edits(Record(key, rulings))
     record = Record(key, rulings, findings=findings)
-    findings += overwritten_edits(record)
-    return record, Security._from_value(merged) if any(map(has_body, record.counted)) else None
+    if not any(map(has_body, record.counted)):
+        return record, None
+    return record, Security._from_value(merged)
 
 
 def has_body(write: VerifiedMessage) -> bool:

@@ -1,7 +1,8 @@
-"""The recovery report: every key of the vendor's, and what the vendor's loses."""
+"""The models of the recovery report. It has every field of the vendor's report, and a few more."""
 
 import json
 import math
+from itertools import chain
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
@@ -97,7 +98,7 @@ class ReportedKey(CamelModel):
 
 
 class Stats(CamelModel):
-    """Counts of distinct messages that were verified and authorized, of results and of losses."""
+    """A report's counts: of the messages that counted, of the results, and of the losses."""
 
     aggregate_messages_read: int
     post_messages_read: int
@@ -117,7 +118,7 @@ class Stats(CamelModel):
 
 
 class Report(CamelModel):
-    """What a wallet's history comes to. Its JSON holds secrets; its repr holds none.
+    """A wallet's records, decrypted. Its JSON holds secrets; its repr holds none.
 
     If `complete` is false, something was lost or dropped, and `warnings` says what. `as_of` is set
     if it is a report of an earlier time. `domains` gives the deployment that each domain serves.
@@ -139,15 +140,19 @@ class Report(CamelModel):
     warnings: list[RecoveryWarning]
 
     def find_deployment(self, deployment_id: str) -> RecoveredDeployment | None:
-        """The deployment with this ID, of a live project, a deleted one or none; else None."""
+        """The deployment with this ID, or None. Its project may be live, deleted or missing."""
         groups = [project.deployments for project in self.projects]
         groups += [project.deployments for project in self.deleted_projects]
         groups.append(self.orphaned_deployments)
-        return next((d for group in groups for d in group if d.id == deployment_id), None)
+        for deployment in chain.from_iterable(groups):
+            if deployment.id == deployment_id:
+                return deployment
+        return None
 
     def to_json(self) -> str:
         """The report as the command writes it, secrets included. `Report.parse` reads it."""
-        return escape_surrogates(json.dumps(_finite(self.to_wire()), ensure_ascii=False, indent=2))
+        text = json.dumps(_finite(self.to_wire()), ensure_ascii=False, indent=2)
+        return escape_surrogates(text)
 
 
 def _finite(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """Decrypt every record of a history, and put the results together as the report.
 
-If the version that stands does not open, the next one stands in its place.
+If a record's current version does not open, the one before it is reported instead.
 """
 
 from collections import defaultdict
@@ -68,19 +68,19 @@ def build_report(
     findings = [*state.findings, *input_findings]
 
     opened_projects = {}
-    for record, current in state.standing("project"):
+    for record, current in state.current_versions("project"):
         if opened := opener.open(record, current):
             opened_projects[str(record.key.id)] = opened
 
     by_project = defaultdict(list)
-    orphans, versions = [], []
-    for record, current in state.standing("deployment"):
+    orphans, deployment_records = [], []
+    for record, current in state.current_versions("deployment"):
         opened = opener.open(record, current)
         if opened is None:
             continue
         artifact, about = state.stores.artifact_of(opened.version)
         findings += about
-        versions.append(opened.version.record)
+        deployment_records.append(opened.version.record)
         entry = _deployment_entry(opened, artifact)
         if orphaned := orphan_finding(record, opened.version, opened_projects):
             findings.append(orphaned)
@@ -90,14 +90,15 @@ def build_report(
 
     projects, deleted = [], []
     for project_id, opened in opened_projects.items():
-        public, listed = opened.version.record.public, _newest_first(by_project[project_id])
+        public = opened.version.record.public
+        listed = _newest_first(by_project[project_id])
         if public.deleted:
             deleted_at = public.updated_at or ""
             deleted.append(DeletedProject(id=project_id, deleted_at=deleted_at, deployments=listed))
         else:
             projects.append(_project_entry(project_id, opened, listed))
 
-    security = next(iter(state.security.values()))
+    security = state.security[state.main_spelling]
     registered = security.encryption_key if security else None
     findings += opener.findings + opener.key_mismatch(registered)
     warnings, counts = to_warnings(findings, inbox.unlisted_damage, settings.limits.warnings)
@@ -111,6 +112,7 @@ def build_report(
         channel_seen=any(map(settings.reads, inbox.channels)),
         **{counter: counts[code] for counter, code in _COUNTERS.items()},
     )
+    served = {project.serving.deployment_id for project in projects}
     return Report(
         schema_version=_REPORT_VERSION,
         wallet=settings.wallet,
@@ -126,7 +128,7 @@ def build_report(
         projects=sorted(projects, key=lambda p: by_time(p.created_at, p.id), reverse=True),
         deleted_projects=sorted(deleted, key=lambda p: by_time(p.deleted_at, p.id), reverse=True),
         orphaned_deployments=_newest_first(orphans),
-        domains=domains_of(state, versions, {p.serving.deployment_id for p in projects}),
+        domains=domains_of(state, deployment_records, served),
         warnings=warnings,
     )
 
@@ -150,11 +152,13 @@ class _Opener:
     def open(self, record: Record, current: Version[Any]) -> _Opened | None:
         """The first version that opens, from `current` on."""
         counted = record.counted
-        for message in counted[counted.index(current.message) :]:
+        start = counted.index(current.message)
+        for message in counted[start:]:
             try:
                 version = current if message is current.message else version_of(record.key, message)
-                # A null entry ends a project's past.
-                return None if version is None else self._open_version(record.key, version)
+                if version is None:
+                    return None  # The entry was set to null, so older versions must not come back.
+                return self._open_version(record.key, version)
             except StashoWireError as error:
                 self._has_failed |= isinstance(error, WrongKeyError)
                 kind = _FAILURE_KINDS.get(type(error), UNREADABLE)
@@ -165,12 +169,15 @@ class _Opener:
         plaintext = version.plaintext(self._keyring)
         self._has_opened |= plaintext is not None
         secrets, odd_secrets = version.parse_secrets(plaintext, self._limits)
-        odd = version.odd | {"encrypted": odd_secrets} if odd_secrets else version.odd
+        odd = version.odd
+        if odd_secrets:
+            odd = odd | {"encrypted": odd_secrets}
         if key.kind == "project" and not version.record.public.deleted:
             # The model takes any item in `customDomains`, but a report lists only names.
             items = version.record.public.custom_domains or []
             if not_names := [item for item in items if not isinstance(item, str)]:
-                odd = odd | {"public": odd.get("public", {}) | {"customDomains": not_names}}
+                odd_public = odd.get("public", {}) | {"customDomains": not_names}
+                odd = odd | {"public": odd_public}
         if odd:
             self.findings += odd_fields(key, version.message, odd)
         return _Opened(version, secrets, odd)
@@ -200,7 +207,7 @@ def _messages_read(state: State) -> dict[str, Any]:
     return {
         "aggregate_messages_read": writes,
         "post_messages_read": posts,
-        "amend_chains_resolved": state.chain_count,
+        "amend_chains_resolved": state.amend_chain_count,
     }
 
 
@@ -223,7 +230,7 @@ def _deployment_entry(opened: _Opened, artifact: Artifact) -> RecoveredDeploymen
 def _project_entry(
     project_id: str, opened: _Opened, deployments: list[RecoveredDeployment]
 ) -> RecoveredProject:
-    """As in the vendor's report, a few texts are empty where they are absent."""
+    """A project as it is reported. As in the vendor's report, three texts default to empty."""
     public, secrets = opened.version.record.public, opened.secrets
     fields = vars(public) | vars(secrets)
     del fields["deleted"]
@@ -247,7 +254,7 @@ def _newest_first(deployments: Iterable[RecoveredDeployment]) -> list[RecoveredD
 
 
 def _unknown_fields(opened: _Opened) -> dict[str, Any]:
-    """What a newer writer added and what was of the wrong type, by where it stood."""
+    """The fields that a newer writer added, and the odd values, by their part of the record."""
     record = opened.version.record
     parts = {"record": record, "public": record.public, "encrypted": opened.secrets}
     unknown = {}

@@ -24,17 +24,17 @@ def read_security(write: VerifiedMessage) -> tuple[dict[str, Any], dict[str, lis
     findings: dict[str, list[Finding]] = {}
     entries = readable.get("authorizations")
     if isinstance(entries, list):
-        parts = [
-            _part(Authorization, entry, f"authorizations.{index}", write)
-            for index, entry in enumerate(entries)
-        ]
-        readable["authorizations"] = [grant for grant, _ in parts if grant]
-        findings["authorizations"] = [finding for _, found in parts for finding in found]
+        readable["authorizations"], findings["authorizations"] = [], []
+        for index, entry in enumerate(entries):
+            grant, about_grant = _part(Authorization, entry, f"authorizations.{index}", write)
+            findings["authorizations"] += about_grant
+            if grant:
+                readable["authorizations"].append(grant)
     elif entries is not None:
         readable["authorizations"] = []
         findings["authorizations"] = [_malformed(write, "authorizations is not a list")]
 
-    # A key that is null or unreadable leaves the one before it standing.
+    # A key that is null or unreadable leaves the one before it in force.
     if (given := readable.pop("encryptionKey", None)) is not None:
         key, findings["encryptionKey"] = _part(RegisteredKey, given, "encryptionKey", write)
         if key:
@@ -45,7 +45,7 @@ def read_security(write: VerifiedMessage) -> tuple[dict[str, Any], dict[str, lis
 def _part(
     model: type[WireModel], value: object, place: str, write: VerifiedMessage
 ) -> tuple[WireModel | None, list[Finding]]:
-    """Read a grant or the key. An odd filter is never passed over: that would widen a grant."""
+    """Read a grant or the key. A bad filter costs its whole grant, which is wider without it."""
     findings = []
     if isinstance(value, dict):
         odd = [name for name in _LABELS[model] if not isinstance(value.get(name), str | None)]

@@ -1,4 +1,8 @@
-"""Read a record so that one odd field costs that field, and one bad version that version."""
+"""Parse one version of a record, so that a fault costs as little as it can.
+
+A value of the wrong type is *odd*. It is set aside, and the rest of the record is read. A version
+that cannot be read at all is passed over, and an earlier one is used.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,13 +10,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from stasho_wire.envelope import DecryptionKey, Keyring
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.history.findings import (
-    Code,
-    Finding,
-    Kind,
-    RecordKey,
-    note,
-)
+from stasho_wire.history.findings import Code, Finding, Kind, RecordKey, note
 from stasho_wire.models.base import WireModel
 from stasho_wire.models.deployment import DeploymentPublic, DeploymentRecord, DeploymentSecrets
 from stasho_wire.models.project import ProjectPublic, ProjectRecord, ProjectSecrets
@@ -25,9 +23,9 @@ _Record = TypeVar("_Record", bound=ProjectRecord | DeploymentRecord)
 
 _IDS = ("deploymentId", "projectId")
 
-# The values that did not fit, by wire name. For a list, the items that did not.
+# The values of the wrong type, by wire name. Of a list, only the items of the wrong type.
 Odd: TypeAlias = dict[str, Any]
-# The same for each part of a record: "record", "public" and "encrypted".
+# The odd values in each part of a record: "record", "public" and "encrypted".
 OddParts: TypeAlias = dict[str, Odd]
 
 
@@ -43,20 +41,22 @@ class Version(Generic[_Record]):
     odd: OddParts = field(repr=False)
 
     def secrets(self, key: DecryptionKey) -> Any:
-        """Its `ProjectSecrets` or `DeploymentSecrets`. A tombstone's are empty.
+        """Decrypt the version's `ProjectSecrets` or `DeploymentSecrets`.
 
-        Raises as `unseal` does.
+        A deleted project's are empty. Raises as `unseal` does.
         """
-        return self.parse_secrets(self.plaintext(Keyring(key)), DEFAULT_LIMITS)[0]
+        plaintext = self.plaintext(Keyring(key))
+        secrets, _ = self.parse_secrets(plaintext, DEFAULT_LIMITS)
+        return secrets
 
     def plaintext(self, keyring: Keyring) -> bytes | None:
-        """What its envelope holds, or None for a tombstone. Raises as `unseal` does."""
+        """What the envelope holds, or None for a deleted project. Raises as `unseal` does."""
         if isinstance(self.record, ProjectRecord) and self.record.public.deleted:
             return None
         return keyring.unseal(self.record.encrypted, lenient=True)
 
     def parse_secrets(self, plaintext: bytes | None, limits: Limits) -> tuple[Any, Odd]:
-        """The secrets in that plaintext, and the values of the wrong type that they leave out."""
+        """The secrets in the version's `plaintext`, and the odd values that they leave out."""
         model = ProjectSecrets if self.message.type == "AGGREGATE" else DeploymentSecrets
         value = {} if plaintext is None else parse_json(plaintext, "its plaintext", limits)
         return salvage(model, value)
@@ -83,15 +83,18 @@ def version_of(key: RecordKey, message: VerifiedMessage) -> Version[Any] | None:
     except MalformedError:
         if not isinstance(body, dict) or not isinstance(body.get("public"), dict):
             raise
+
+    # Some value is odd. Save what can be saved of `public` first, and then of the record around it.
     public: WireModel
+    required = {}
     if is_project:
         public, odd_public = salvage(ProjectPublic, body["public"])
     else:
         public, odd_public = salvage(DeploymentPublic, body["public"], {"status": "unknown"})
-    frame = {name: body.get(name) for name in (() if is_project else _IDS)}
-    frame["public"] = public.to_wire()
-    model._from_value(frame)  # Without its IDs, nothing says what the record is.
-    record, odd_record = salvage(model, body | frame, frame)
+        required = {name: body.get(name) for name in _IDS}
+    required["public"] = public.to_wire()
+    model._from_value(required)  # This raises for a bad ID: nothing then says what the record is.
+    record, odd_record = salvage(model, body | required, required)
     parts = {"record": odd_record, "public": odd_public}
     return Version(message, record, {part: odd for part, odd in parts.items() if odd})
 
@@ -119,14 +122,17 @@ def salvage(
         return True
 
     kept: dict[str, Any] = {}
-    odd: Odd = dict.fromkeys(base.keys() - value.keys())
+    odd: Odd = dict.fromkeys(base.keys() - value.keys())  # A missing field is noted as None.
     for name, item in value.items():
         if fits(name, item):
             kept[name] = item
         elif isinstance(item, list) and fits(name, []):
             kept[name], odd[name] = [], []
             for member in item:
-                (kept if fits(name, [member]) else odd)[name].append(member)
+                if fits(name, [member]):
+                    kept[name].append(member)
+                else:
+                    odd[name].append(member)
         else:
             odd[name] = item
     return model._from_value(base | kept), odd
@@ -139,7 +145,7 @@ def passed_over(kind: Kind, key: RecordKey, message: VerifiedMessage, cause: obj
 
 
 def odd_fields(key: RecordKey, message: VerifiedMessage, odd: OddParts) -> list[Finding]:
-    """The findings for the odd values of a version. They give no value away."""
+    """A finding for each odd value of a version. It names the field, never the value."""
     return [
         note(
             Code.FIELD_IGNORED,

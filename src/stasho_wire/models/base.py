@@ -1,4 +1,4 @@
-"""Reading is tolerant: unknown fields and values survive, and nothing is coerced."""
+"""The base of every model. Unknown fields and values survive reading, and nothing is coerced."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
@@ -54,6 +54,7 @@ class WireModel(BaseModel):
 
     @classmethod
     def _from_value(cls, value: object) -> Self:
+        """Read a value that is already parsed. Unlike `parse`, this never takes a str as JSON."""
         if type(value) is not dict and isinstance(value, Mapping):
             value = dict(value)
         try:
@@ -64,11 +65,12 @@ class WireModel(BaseModel):
             return model
         problems = failure.errors()
         if all(problem["type"] == "string_unicode" for problem in problems):
-            return cls._with_unpaired_names(value, [(p["loc"], p["input"]) for p in problems])
+            names = [(problem["loc"], problem["input"]) for problem in problems]
+            return cls._with_surrogate_names(value, names)
         raise MalformedError(describe(cls.__name__, failure))
 
     @classmethod
-    def _with_unpaired_names(cls, value: object, names: list[tuple[Any, str]]) -> Self:
+    def _with_surrogate_names(cls, value: object, names: list[tuple[Any, str]]) -> Self:
         """pydantic refuses a name with a lone surrogate. Validate without those, then add them."""
         value = copy.deepcopy(value)
         try:
@@ -83,12 +85,11 @@ class WireModel(BaseModel):
     def to_wire(self) -> dict[str, Any]:
         """The wire form, with exactly the fields that were read or set."""
         given, unknown = self.model_fields_set, self.model_extra or {}
-        wire = {
-            field.alias or name: _to_wire(getattr(self, name))
-            for name, field in type(self).model_fields.items()
+        wire = {}
+        for name, field in type(self).model_fields.items():
             # pydantic also counts a field as given when an unknown one has its Python name.
-            if name in given and (name not in unknown or getattr(self, name) is not None)
-        }
+            if name in given and (name not in unknown or getattr(self, name) is not None):
+                wire[field.alias or name] = _to_wire(getattr(self, name))
         return wire | unknown
 
     def to_json(self) -> str:
@@ -132,6 +133,7 @@ def _is_type_name(step: int | str) -> bool:
 
 
 def _descend(value: Any, path: tuple[int | str, ...]) -> Any:
+    """Follow a `path` of wire names and list indexes into a model, or into plain data."""
     for step in path:
         if isinstance(value, WireModel):
             fields = type(value).model_fields.items()

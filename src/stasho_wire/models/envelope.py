@@ -22,5 +22,5 @@ class Envelope(WireModel):
     deks: dict[str, Any]
 
 
-# A tombstone's envelope can be anything, so a bad one is refused only when it is opened.
+# A deleted project's envelope can be anything, so a bad one is refused only when it is opened.
 Sealed: TypeAlias = Annotated[Envelope | Any, Field(union_mode="left_to_right")]

@@ -9,7 +9,7 @@ from pydantic import Field
 from stasho_wire.models.base import WireModel
 
 STASHO_CHANNEL = "STASHO_CHANNEL_V1"
-MAX_TIME = 9_223_372_036
+MAX_TIME = 9_223_372_036  # Unix seconds, in the year 2262: 2**63 nanoseconds
 
 ADDRESS = re.compile("0x[0-9a-fA-F]{40}")
 ITEM_HASH = re.compile("[0-9a-f]{64}")

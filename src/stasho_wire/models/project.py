@@ -12,7 +12,11 @@ PROJECTS_KEY = "projects"
 
 
 class ProjectPublic(CamelModel):
-    """The part of a project that anyone can read. A true `deleted` marks a tombstone."""
+    """The part of a project that anyone can read.
+
+    If `deleted` is true, the record is a tombstone: all that is left of a deleted project.
+    `current_deployment_id` pins the project to one deployment, as after a rollback.
+    """
 
     framework: str | None = None
     deploy_target: str | None = None

@@ -31,8 +31,8 @@ def wrap(data_key: bytes, public_key: bytes) -> bytes:
 @cache
 def _wrapper() -> Callable[[bytes, bytes], bytes]:
     try:
-        import ecies  # It would add a fifth to a usual recovery, which never needs it.
-    except ImportError:
+        import ecies  # Only here: loading it would add a fifth to the time of a usual recovery.
+    except ImportError:  # eciespy needs coincurve, which installs only up to Python 3.13.
         return _wrap_without_eciespy
     # Our own Config: any other user of eciespy in the process may change its global one.
     return partial(ecies.encrypt, config=ecies.config.Config())

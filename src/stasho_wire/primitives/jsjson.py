@@ -11,11 +11,12 @@ from typing import Any, NoReturn
 from stasho_wire.errors import LimitError, MalformedError
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 
+# Skips strings and other text, and captures the next bracket, or nothing at the end.
 _NEXT_BRACKET = re.compile(r'(?:"(?:[^"\\\n]++|\\.)*+"?|[^"\[\]{}]++)*+(.?)')
 _DEPTH_STEP = {"[": 1, "{": 1, "]": -1, "}": -1, "": 0}
 _SURROGATES = re.compile("([\ud800-\udbff][\udc00-\udfff])|[\ud800-\udfff]")
 _ARRAY_INDEX = re.compile("0|[1-9][0-9]{0,9}")
-_NOT_AN_INDEX = 2**32 - 1
+_NOT_AN_INDEX = 2**32 - 1  # JavaScript's array indices are all below this.
 _MAX_SAFE_INTEGER = 2**53
 
 
@@ -63,10 +64,12 @@ def check_nesting(text: str, limits: Limits) -> None:
     Call it before the standard decoder, which can overflow the C stack once the recursion
     limit is raised, as importing eth-account does.
     """
-    if text.count("[") + text.count("{") > limits.nesting:
-        depths = accumulate(_DEPTH_STEP[match[1]] for match in _NEXT_BRACKET.finditer(text))
-        if limits.nesting + 1 in takewhile(bool, depths):
-            raise LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
+    if text.count("[") + text.count("{") <= limits.nesting:
+        return  # Counting is far quicker than scanning, and settles nearly every text.
+    steps = (_DEPTH_STEP[match[1]] for match in _NEXT_BRACKET.finditer(text))
+    depths = takewhile(bool, accumulate(steps))  # The first value ends where the depth is 0 again.
+    if limits.nesting + 1 in depths:
+        raise LimitError(f"nested deeper than {limits.nesting} (Limits.nesting)")
 
 
 def canonical_json(value: object) -> str:

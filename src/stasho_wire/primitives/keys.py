@@ -10,6 +10,7 @@ from stasho_wire.errors import InvalidKeyError
 from stasho_wire.primitives.curve import public_key_of, shared_point, sign, uncompressed
 from stasho_wire.primitives.keccak import keccak256
 
+# What may surround pasted hex: white space, quotes, and their invisible or typographic forms.
 _WRAPPING = " \t\r\n\"'`\u00a0\u200b\u2018\u2019\u201c\u201d\ufeff"
 _HEX = re.compile("[0-9a-f]*")
 _SEED_WORD = re.compile(r"[^\W\d_]+")
@@ -124,7 +125,7 @@ class WalletKey(SecretKey):
 class EncryptionKey(SecretKey):
     """The key derived from a wallet's signature. It opens `deks.encryption` and never signs.
 
-    Get one from `derive_encryption_key`, or make one as a `WalletKey` is made.
+    Get one from `derive_encryption_key`, or make one from 32 bytes or with `from_hex`.
     """
 
     def __repr__(self) -> str:

@@ -22,8 +22,9 @@ def unix_time(text: str | None) -> float | None:
     match = _RFC_3339.fullmatch(text or "")
     if match is None:
         return None
+    to_milliseconds = "".join(match.groups(default="")).upper()
     try:
-        return datetime.fromisoformat("".join(match.groups("")).upper()).timestamp()
+        return datetime.fromisoformat(to_milliseconds).timestamp()
     except ValueError:  # such as the 30th of February
         return None
 
@@ -31,4 +32,4 @@ def unix_time(text: str | None) -> float | None:
 def by_time(text: str | None, record_id: str) -> tuple[float, str]:
     """A sort key that puts an unreadable time before all others, and breaks ties by ID."""
     seconds = unix_time(text)
-    return -math.inf if seconds is None else seconds, record_id
+    return (-math.inf if seconds is None else seconds), record_id

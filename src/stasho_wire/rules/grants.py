@@ -1,8 +1,10 @@
 """Who could write for a wallet, and when.
 
-A node judges a message by the grants in force as it arrives. Offline, the nearest
-thing is the grants in force at the time that the message's signer claims. A message
-dated after its sender's last grant was revoked is one that a node would have refused.
+A node judges a message by the grants in force as it arrives. Nothing signs that moment, so a
+reader goes by the time that the message's signer claims. A message dated after its sender's last
+grant was revoked is one that a node would have refused.
+
+`GrantHistory.permission` gives that answer, and `history.judge` drops the message.
 """
 
 import math
@@ -23,12 +25,14 @@ from stasho_wire.rules.permissions import NO_GRANT, OWNER_ONLY, Scope, is_securi
 class Trust:
     """Whose messages count in a recovery, beyond the wallet's own and those it authorized.
 
-    `senders` are addresses that need no grant. `strict` drops every message dated outside its
-    sender's grant, where the default drops only those dated after a revocation. `clock_skew`
-    is how many seconds two signers' clocks may differ. `distrust` are addresses to read as if they
-    had never written, whatever they were granted: their FORGETs do not count either.
+    - `senders` are addresses that need no grant.
+    - `strict` drops every message dated outside its sender's grant. The default drops only those
+      dated after a revocation.
+    - `clock_skew` is how many seconds two signers' clocks may differ.
+    - `distrust` are addresses to read as if they had never written, whatever they were granted.
+      Their FORGETs do not count either.
 
-    Raises `InvalidKeyError` if one of those is not an address.
+    Raises `InvalidKeyError` if an item of `senders` or `distrust` is not an address.
     """
 
     senders: frozenset[str]
@@ -50,26 +54,26 @@ class Trust:
         object.__setattr__(self, "distrust", _addresses(distrust, "a distrusted sender"))
 
 
-def _addresses(given: Iterable[str], each: str) -> frozenset[str]:
+def _addresses(given: Iterable[str], what: str) -> frozenset[str]:
     if isinstance(given, str):
         raise InvalidKeyError("Trust takes a list of addresses, not one str")
-    return frozenset("0x" + typed_hex(address, each, 20).hex() for address in given)
+    return frozenset("0x" + typed_hex(address, what, 20).hex() for address in given)
 
 
 DEFAULT_TRUST = Trust()
 
 
 class Standing(IntEnum):
-    """How a message stands with the grants, best first."""
+    """Whether a grant covered a message at its signed time. A lower value is better."""
 
-    IN_FORCE = 0
+    IN_FORCE = 0  # a grant covered it then
     OUT_OF_TIME = 1  # a grant covered it, but at another time
     REVOKED = 2  # the last grant that covered it had been revoked
-    NEVER = 3
+    NEVER = 3  # no grant ever covered it
 
 
 class Permission(NamedTuple):
-    """A message's standing, and the reason for any but the best."""
+    """A message's `Standing`, with the reason unless that is `IN_FORCE`."""
 
     standing: Standing
     reason: str = ""
@@ -112,8 +116,8 @@ class _Coverage(NamedTuple):
 
     starts: list[float]
     ends: list[float]
-    revoked_at: float
-    otherwise: Permission
+    revoked_at: float  # when the last period ended, or infinity
+    otherwise: Permission  # for a message that is in no period, and is not after `revoked_at`
 
 
 class GrantHistory:
@@ -130,14 +134,17 @@ class GrantHistory:
         """The history that `lists`, oldest first, make."""
         periods = defaultdict(list)
         end = math.inf
+        # Go from the newest back, since each list ends where the next begins.
         for start, grants, forgotten in reversed(lists):
             by_sender = defaultdict(list)
             for grant in grants:
                 by_sender[grant.address.lower()].append(grant)
             for sender, own in by_sender.items():
                 periods[sender].append(_Period(start, end, own, forgotten))
-            end = end if forgotten else start
-        return cls(wallet, {sender: found[::-1] for sender, found in periods.items()}, trust)
+            if not forgotten:  # A forgotten list does not end the one before it.
+                end = start
+        oldest_first = {sender: found[::-1] for sender, found in periods.items()}
+        return cls(wallet, oldest_first, trust)
 
     @property
     def senders(self) -> set[str]:
@@ -145,14 +152,17 @@ class GrantHistory:
         return self._periods.keys() - {self._wallet}
 
     def ever_admits(self, sender: str, scope: Scope) -> bool:
-        """Whether a node would at some time have let `sender` write in `scope`, `security` too."""
+        """Whether a grant at any time let `sender` write in `scope`.
+
+        Unlike `permission`, this lets a grant admit the `security` aggregate, as a node does.
+        """
         sender = sender.lower()
         if sender == self._wallet or sender in self._trust.senders:
             return True
         return self._cover(sender, scope).otherwise.standing is not Standing.NEVER
 
     def is_revoked(self, sender: str, scope: Scope, time: float) -> bool:
-        """Whether the last grant that admitted this had been revoked by that time."""
+        """Whether the last grant that let `sender` write in `scope` was revoked by `time`."""
         return self.permission(sender, scope, time).standing is Standing.REVOKED
 
     def granted_since(self, sender: str) -> float:
@@ -161,6 +171,7 @@ class GrantHistory:
         for period in reversed(self._periods.get(sender.lower(), ())):
             if period.forgotten:
                 continue
+            # Go back for as long as the lists gave it the same grants, with no break between.
             if later and (period.end != later.start or period.grants != later.grants):
                 break
             since, later = period.start, period
@@ -168,15 +179,17 @@ class GrantHistory:
 
     def last_grant(self, sender: str) -> LastGrant | None:
         """The latest grant that `sender` held, or None if it never had one."""
-        periods = self._periods.get(sender.lower(), ())
+        periods = self._periods.get(sender.lower())
+        if not periods:
+            return None
         for period in reversed(periods):
             if not period.forgotten:
                 return LastGrant(period.grants[0], period.end)
         # A grant in a forgotten list was never in force, so it ended as it began.
-        return LastGrant(periods[-1].grants[0], periods[-1].start) if periods else None
+        return LastGrant(periods[-1].grants[0], periods[-1].start)
 
     def permission(self, sender: str, scope: Scope, time: float) -> Permission:
-        """How a message of this sender, scope and signed time stands."""
+        """Whether `sender` could write in `scope` at the signed `time`, and if not, why."""
         sender = sender.lower()
         if sender == self._wallet:
             return ALLOWED
@@ -185,13 +198,15 @@ class GrantHistory:
         if sender in self._trust.senders:
             return ALLOWED
         coverage = self._cover(sender, scope)
+        # Clocks differ, so the message is allowed if any moment near its time is in a period.
         earliest, latest = time - self._trust.clock_skew, time + self._trust.clock_skew
-        begun = bisect_right(coverage.starts, latest)
+        begun = bisect_right(coverage.starts, latest)  # how many periods had begun by then
         if begun and earliest < coverage.ends[begun - 1]:
             return ALLOWED
         return _REVOKED if earliest >= coverage.revoked_at else coverage.otherwise
 
     def _cover(self, sender: str, scope: Scope) -> _Coverage:
+        """When `sender` could write in `scope`. It is kept, as most messages share a few scopes."""
         if coverage := self._coverage.get((sender, scope)):
             return coverage
         starts, ends = [], []
@@ -205,5 +220,6 @@ class GrantHistory:
                 starts.append(period.start)
                 ends.append(period.end)
         otherwise = _OUT_OF_TIME if covered else Permission(Standing.NEVER, reason)
-        coverage = self._coverage[sender, scope] = _Coverage(starts, ends, revoked_at, otherwise)
+        coverage = _Coverage(starts, ends, revoked_at, otherwise)
+        self._coverage[sender, scope] = coverage
         return coverage

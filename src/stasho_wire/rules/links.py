@@ -3,6 +3,9 @@
 Aleph cannot refuse a stale write, so two writes can cross and the later replaces the earlier.
 The links show that, with no key. A write whose link cannot be believed is taken to have seen all
 before it, so another program's write stands as it was written.
+
+Readers still take the later of two crossed writes, as a node does, and warn of the other. The
+next edit of the record joins the two: `editing.merge` says how.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,7 +17,11 @@ from stasho_wire.signing.verified import VerifiedMessage
 
 
 class Write(NamedTuple):
-    """One version of a record, and the item hashes of the versions that it directly follows."""
+    """One version of a record, like a commit in git.
+
+    `parents` are the item hashes of the versions that it directly follows. `is_merge` says that it
+    only joins a fork, and has no change of its own.
+    """
 
     message: VerifiedMessage
     parents: frozenset[str]
@@ -22,7 +29,7 @@ class Write(NamedTuple):
 
 
 def read_link(message: VerifiedMessage, body: object) -> BasedOn | None:
-    """The link in a record's `body`. None if there is none, or it is another message's."""
+    """The link in a record's `body`. None if it has none, or one copied from an older write."""
     if not isinstance(body, dict) or LINK_FIELD not in body:
         return None
     try:
@@ -38,6 +45,7 @@ def link_writes(versions: Iterable[tuple[VerifiedMessage, BasedOn | None]]) -> l
     earlier: set[str] = set()
     heads: set[str] = set()
     for message, link in versions:
+        # A link is believed only if all that it names are earlier versions that count.
         if link and earlier.issuperset(link.hashes):
             write = Write(message, frozenset(link.hashes), bool(link.merge))
         else:
@@ -50,7 +58,7 @@ def link_writes(versions: Iterable[tuple[VerifiedMessage, BasedOn | None]]) -> l
 
 
 def heads_of(writes: Sequence[Write]) -> list[Write]:
-    """The writes that no other names, oldest first. More than one means a fork."""
+    """The writes that are no other's parent, oldest first. More than one means a fork."""
     named = set().union(*(write.parents for write in writes))
     return [write for write in writes if write.message.item_hash not in named]
 

@@ -1,4 +1,4 @@
-"""An owner writes anything; another sender needs one grant whose every filter passes.
+"""An owner writes anything. Another sender needs one grant whose every filter passes.
 
 This follows the node, quirks included, except that only the owner writes `security`.
 """
@@ -13,7 +13,7 @@ from stasho_wire.signing.verified import VerifiedMessage
 
 
 class Scope(NamedTuple):
-    """What the filters see of a message."""
+    """The fields of a message that a grant's filters are compared with."""
 
     chain: str
     channel: str | None
@@ -21,7 +21,8 @@ class Scope(NamedTuple):
     subject: str | None  # a POST's type or an AGGREGATE's key
 
 
-# In the node's order: the filter, what it is compared with, and the type that it binds.
+# In the node's order: the filter's name, the field of `Scope` that it is compared with, and the one
+# type of message that it applies to, if it does not apply to all.
 _LIST_FILTERS = (
     ("channels", "channel", None),
     ("types", "type", None),
@@ -50,8 +51,8 @@ def refusal(grants: Iterable[Authorization], scope: Scope) -> str | None:
         if grant.chain and grant.chain != scope.chain:
             reason = f"its grant's chain does not admit {quoted(scope.chain)}"
             continue
-        for name, compared, bound_type in _LIST_FILTERS:
-            if bound_type not in (None, scope.type):
+        for name, compared, only_type in _LIST_FILTERS:
+            if only_type not in (None, scope.type):
                 continue
             allowed, value = getattr(grant, name), getattr(scope, compared)
             if allowed is None:
@@ -59,7 +60,7 @@ def refusal(grants: Iterable[Authorization], scope: Scope) -> str | None:
             if allowed and not _admits(allowed, value):  # An empty filter admits everything.
                 reason = f"its grant's {name} does not admit {quoted(value)}"
                 break
-        else:
+        else:  # Every filter has passed.
             return None
     return reason
 
@@ -116,7 +117,8 @@ def why_not_admitted(
     if is_security(scope):
         return OWNER_ONLY
     grants = security.authorizations if security else None
-    return refusal((g for g in grants or () if g.address.lower() == sender), scope)
+    own_grants = [grant for grant in grants or () if grant.address.lower() == sender]
+    return refusal(own_grants, scope)
 
 
 def forgotten_hashes(content: Mapping[str, Any]) -> set[str]:

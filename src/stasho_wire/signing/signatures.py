@@ -45,7 +45,7 @@ class Signer(Protocol):
 
 
 def network_payload(chain: str, sender: str, message_type: str, item_hash: str) -> bytes:
-    """The bytes that a sender signs under the `network` scheme."""
+    """The bytes that a sender signs with `personal_sign`, for a node to accept its message."""
     return f"{chain}\n{sender}\n{message_type}\n{item_hash}".encode("utf-8", "surrogatepass")
 
 
@@ -81,7 +81,8 @@ def parse_signature(spelling: object) -> bytes:
             raise SignatureError(f"the signature's v is {raw[64]}, not 0, 1, 27, 28 or over 34")
         return raw[:64] + bytes((_PARITY_OF_V[raw[64]],))
     if len(raw) == 64:  # EIP-2098 keeps the parity in the top bit of s
-        return raw[:32] + bytes((raw[32] & 0x7F,)) + raw[33:] + bytes((raw[32] >> 7,))
+        parity, first_byte_of_s = divmod(raw[32], 0x80)
+        return raw[:32] + bytes((first_byte_of_s,)) + raw[33:] + bytes((parity,))
     if len(raw) >= 96 or raw.endswith(_ERC6492_SUFFIX):
         raise UnsupportedSignatureError(
             "the signature looks like a smart wallet's (EIP-1271 or ERC-6492), "
@@ -95,8 +96,10 @@ def _signature_bytes(spelling: object) -> bytes:
         kind = MissingSignatureError if spelling is None else SignatureError
         raise kind("the signature is missing, or is not text")
     digits = spelling[2:] if spelling.startswith(("0x", "0X")) else spelling
+    if len(digits) == 129:  # A node accepts a signature whose leading zero was dropped.
+        digits = "0" + digits
     try:
-        return unhexlify("0" + digits if len(digits) == 129 else digits)
+        return unhexlify(digits)
     except ValueError:
         raise SignatureError("the signature is not whole bytes of hex") from None
 

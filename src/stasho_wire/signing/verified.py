@@ -1,4 +1,4 @@
-"""`VerifiedMessage`: what a signature proves, and the ways back from it to plain data."""
+"""`VerifiedMessage`, which holds what a signature proves, and its conversions to plain data."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -20,7 +20,9 @@ class _ParsedOnDemand:
     """Parses a message's text anew at each use, so that nobody can alter what was proven."""
 
     def __get__(self, message: "VerifiedMessage | None", _: type) -> dict[str, Any]:
-        return json.loads(message._signed_text.decode()) if message else {}
+        if message is None:  # `dataclass` reads the attribute on the class, to find its default.
+            return {}
+        return json.loads(message._signed_text.decode())
 
 
 @dataclass(frozen=True, init=False)
@@ -28,8 +30,8 @@ class VerifiedMessage:
     """What a signature proves. Only verification makes one; the constructor raises `TypeError`.
 
     `address` is the owner, and `time` the signed time in Unix seconds. `content` is parsed from
-    the hashed text. `subject` is a POST's type or an AGGREGATE's key. `channel` is as given:
-    the network's signature does not cover it.
+    the hashed text. `subject` is a POST's type or an AGGREGATE's key, and `ref` is the hash that
+    an amend names. `channel` is as given: the network's signature does not cover it.
     """
 
     scheme: Scheme
@@ -64,7 +66,7 @@ class VerifiedMessage:
 
 
 def oldest_first(message: VerifiedMessage) -> tuple[float, str]:
-    """The one order of messages: by signed time, then by hash, never by arrival."""
+    """The sort key for messages: by signed time, then by hash, and never by arrival."""
     return message.time, message.item_hash
 
 
@@ -75,7 +77,7 @@ def signature_of(message: VerifiedMessage) -> str:
 
 
 def wire_form(message: VerifiedMessage) -> dict[str, Any]:
-    """The signed message with its hashed text inline, which verifies to the same again."""
+    """The message as JSON fields, with its content inline. It can be verified again."""
     wire = {
         "chain": message.chain,
         "sender": message.sender,

@@ -99,8 +99,10 @@ def check_hash(raw: Mapping[str, Any], stored: bytes | None, limits: Limits) -> 
     if a field has the wrong type.
     """
     fields = list(map(raw.get, _TEXT_FIELDS))
-    if not (raw.get("sender") and raw.get("type") and _TEXT_OR_NONE.issuperset(map(type, fields))):
-        # The model names the bad field, or makes plain text of an enum.
+    are_plain_text = _TEXT_OR_NONE.issuperset(map(type, fields))
+    if not (are_plain_text and raw.get("sender") and raw.get("type")):
+        # The model is slow, so only an unusual message goes through it. It names the bad field, or
+        # makes plain text of an enum.
         fields = list(map(vars(Message.parse(raw)).get, _TEXT_FIELDS))
     chain: Any
     sender: Any
@@ -109,11 +111,13 @@ def check_hash(raw: Mapping[str, Any], stored: bytes | None, limits: Limits) -> 
     copy = raw.get("content")
     text, item_hash = _hashed_text(item_hash, item_content, stored, copy, limits)
 
-    content, is_content_hashed = (copy if isinstance(copy, Mapping) else {}), False
+    content = copy if isinstance(copy, Mapping) else {}
+    is_content_hashed = False
     if text is not None:
         # Content that cannot be read is no damage, as its hash holds. `check_signature` says why.
         with suppress(StashoWireError):
-            content, is_content_hashed = _parse_content(text, limits), True
+            content = _parse_content(text, limits)
+            is_content_hashed = True
     outer = chain or "ETH", sender, kind, channel, item_type, item_hash
     return Unverified(
         *outer, raw.get("signature"), raw.get("time"), text, content, is_content_hashed
@@ -128,6 +132,7 @@ def check_signature(message: Unverified, limits: Limits) -> VerifiedMessage:
     signature = parse_signature(message.signature)
     is_inline = message.item_type in (None, "inline") and not IPFS_CID.fullmatch(message.item_hash)
     if message.text is None and message.content and is_inline:
+        # It came with only the `content` copy, and no way of writing that gives its hash.
         raise HashMismatchError("content does not serialise to the bytes of item_hash")
 
     payload = network_payload(message.chain, message.sender, message.type, message.item_hash)
@@ -151,7 +156,8 @@ def _hashed_text(
 ) -> tuple[bytes | None, str]:
     """The bytes that `item_hash` names, if they are at hand, and that hash."""
     given = stored if inline is None else inline.encode("utf-8", "surrogatepass")
-    for text in _serialisations(copy, limits) if given is None else [bytes(given)]:
+    candidates = _serialisations(copy, limits) if given is None else [bytes(given)]
+    for text in candidates:
         text_hash = sha256(text).hexdigest()
         # The specification's examples have no item_hash.
         if item_hash in (text_hash, None):
@@ -166,7 +172,7 @@ def _hashed_text(
 
 
 def _serialisations(copy: object, limits: Limits) -> Iterator[bytes]:
-    """The copy as JavaScript writes it; then as Aleph's Python SDK does, with ASCII alone."""
+    """The texts that `copy` may have been parsed from: JavaScript's, and Aleph's Python SDK's."""
     if copy is None:
         return
     with suppress(StashoWireError, TypeError, ValueError):
@@ -226,7 +232,7 @@ def _parse_content(text: bytes, limits: Limits) -> dict[str, Any]:
 
 
 def _seconds(time: Any) -> float:
-    """Nodes take only numbers; the specification's examples quote them."""
+    """A message's time. Nodes take only a number, but the specification's examples give text."""
     try:
         seconds = float(time)
     except (TypeError, ValueError, OverflowError):

@@ -1,4 +1,8 @@
-"""From a case's JSON to the library's values. An operation's annotations say which."""
+"""Turn a case's JSON into the library's values.
+
+An operation annotates each argument with one of the aliases at the end of this module, such as
+`Hex` or `Key`. pydantic then converts the case's input before the call.
+"""
 
 import json
 from collections.abc import Callable, Iterable
@@ -25,7 +29,7 @@ RECORDS: dict[str, type[WireModel]] = {
 
 
 class Operations:
-    """A decorator that files each function under its name, with its input checked."""
+    """A decorator that registers a function under its name, and has pydantic check its input."""
 
     def __init__(self) -> None:
         self.by_name: dict[str, Callable[..., Json]] = {}

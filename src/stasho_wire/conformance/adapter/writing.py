@@ -30,6 +30,7 @@ class _Writer(TypedDict):
 
 
 def _written(writer: _Writer, edit: Callable[[sw.Editor], object]) -> Json:
+    """Make `edit` on the history that the case gives, and answer with the signed messages."""
     history = sw.read_history(
         export_of(writer["lines"]), writer["wallet"], channel=writer["channel"]
     )

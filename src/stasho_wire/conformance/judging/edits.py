@@ -16,6 +16,7 @@ from stasho_wire.models.link import LINK_FIELD
 from stasho_wire.primitives.jsjson import parse_json
 from stasho_wire.primitives.timestamps import unix_time
 
+# In a case, this stands for any time while the writer ran, and perhaps after a given Unix time.
 _NOW = re.compile(r"<now(?:, past (\d+))?>")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
 
@@ -43,12 +44,13 @@ def edit_differences(
         found = differences(outcome["changes"], dated, "changes")
         found += link_differences(sent, outcome["links"], are_required=is_exact)
         faults.append(found)
-    return min(faults, key=len)
+    return min(faults, key=len)  # The answer is held to the outcome that it comes closest to.
 
 
 def _sent_messages(writer: Json, wanted: Json, output: object) -> list[sw.VerifiedMessage]:
     """The messages of an answer, once a node has taken each and it is the wallet's and on time."""
-    node, sent = node_before(writer, wanted), []
+    node = node_before(writer, wanted)
+    sent = []
     now, after, until = writer["now"], wanted["after"], wanted["until"]
     for index, raw in enumerate(member(output, "messages", list, "output")):
         path = f"output.messages[{index}]"

@@ -26,23 +26,25 @@ _BUNDLE = {"v": 1, "kind": "stasho-bundle", "alg": "aes-256-gcm"}
 class Opener:
     """Opens the envelopes of one answer. Its methods raise `WrongAnswerError`.
 
-    `drawn` says where each key and nonce so far stood, in this answer or in others.
+    `seen_random` says where each key and nonce so far was found, in this answer or in others.
     """
 
-    def __init__(self, keys: Mapping[str, str], case_id: str, drawn: dict[bytes, str]) -> None:
+    def __init__(
+        self, keys: Mapping[str, str], case_id: str, seen_random: dict[bytes, str]
+    ) -> None:
         self.wallet_key = sw.WalletKey.from_hex(keys["user"])
         self._keys: dict[str, sw.WalletKey | sw.EncryptionKey] = {
             "user": self.wallet_key,
             "encryption": sw.EncryptionKey.from_hex(keys["encryption"]),
         }
         self._case_id = case_id
-        self._drawn = drawn
+        self._seen_random = seen_random
 
     def remember(self, envelope: Any) -> None:
         """Note the values of an envelope that the writer was given, and must not use again."""
         with suppress(sw.StashoWireError, LookupError):
             for name, value in self._random_values(envelope):
-                self._drawn.setdefault(value, f"the {name} of an envelope in a history")
+                self._seen_random.setdefault(value, f"the {name} of an envelope in a history")
 
     def open(self, envelope: Any, path: str, *, is_bundle: bool = False) -> bytes:
         """The plaintext of a newly sealed envelope."""
@@ -59,14 +61,15 @@ class Opener:
                 wanted = f"an envelope that opens through deks.{slot}"
                 raise WrongAnswerError(Difference(path, wanted, str(error))) from None
         for name, value in self._random_values(envelope):
-            if earlier := self._drawn.get(value):
+            if earlier := self._seen_random.get(value):
                 raise WrongAnswerError(Difference(path, f"a fresh {name}", f"{earlier} again"))
-            self._drawn[value] = f"the {name} of {self._case_id} at {path}"
+            self._seen_random[value] = f"the {name} of {self._case_id} at {path}"
         return plaintext
 
     def _random_values(self, envelope: Json) -> Iterator[tuple[str, bytes]]:
         yield "iv", b64decode(envelope["iv"])
-        wrapped = {s: b64decode(envelope["deks"][s]) for s in self._keys if s in envelope["deks"]}
+        deks = envelope["deks"]
+        wrapped = {slot: b64decode(deks[slot]) for slot in self._keys if slot in deks}
         for slot, key in wrapped.items():
             yield f"ephemeral key in deks.{slot}", key[:65]
             yield f"nonce in deks.{slot}", key[65:81]
@@ -76,7 +79,9 @@ class Opener:
 def seal_differences(given: Json, output: object, opener: Opener) -> list[Difference]:
     """Judge the answer to `seal`."""
     envelopes = member(output, "envelopes", list, "output")
-    opened = [to_hex(opener.open(e, f"output.envelopes[{i}]")) for i, e in enumerate(envelopes)]
+    opened = []
+    for index, envelope in enumerate(envelopes):
+        opened.append(to_hex(opener.open(envelope, f"output.envelopes[{index}]")))
     return differences(given["plaintexts"], opened, "plaintexts")
 
 

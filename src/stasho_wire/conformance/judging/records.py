@@ -18,7 +18,7 @@ from stasho_wire.models.deployment import DEPLOYMENT_TYPE
 from stasho_wire.models.link import LINK_FIELD
 
 _SLOTS = {"user": "", "encryption": ""}
-_EMPTY = {"v": 3, "alg": "aes-256-gcm", "ct": "", "iv": "", "tag": "", "deks": _SLOTS}
+_TOMBSTONE_ENVELOPE = {"v": 3, "alg": "aes-256-gcm", "ct": "", "iv": "", "tag": "", "deks": _SLOTS}
 
 
 def check_records(message: sw.VerifiedMessage, path: str) -> None:
@@ -32,8 +32,14 @@ def check_records(message: sw.VerifiedMessage, path: str) -> None:
             case "AGGREGATE", "projects":
                 for id_, entry in body.items():
                     if sw.ProjectRecord.parse(entry).public.deleted:
-                        envelope, place = entry.get("encrypted"), f"{path}.content.{id_}.encrypted"
-                        require(envelope == _EMPTY, place, shown(_EMPTY), envelope)
+                        envelope = entry.get("encrypted")
+                        place = f"{path}.content.{id_}.encrypted"
+                        require(
+                            envelope == _TOMBSTONE_ENVELOPE,
+                            place,
+                            shown(_TOMBSTONE_ENVELOPE),
+                            envelope,
+                        )
             case "POST", "aleph-cloud-deployment" | "amend":
                 sw.DeploymentRecord.parse(body)
             case ("AGGREGATE", "domains") | ("STORE" | "FORGET", _):
@@ -71,8 +77,9 @@ def link_differences(
             name = "security" if key.kind == "security" else f"{key.kind} {key.id}"
             path = f"output.messages[{index}]: {name}: {LINK_FIELD}"
             link = body_of(key, message).get(LINK_FIELD)
+            needs_link = are_required and message.subject != DEPLOYMENT_TYPE  # A creation has none.
             if name not in links:
                 found.append(Difference(f"output.messages[{index}]", "no write to it", name))
-            elif link is not None or (are_required and message.subject != DEPLOYMENT_TYPE):
+            elif link is not None or needs_link:
                 found += differences(links[name] | {"at": message.time}, link, path)
     return found

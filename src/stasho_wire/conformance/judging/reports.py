@@ -20,6 +20,7 @@ from stasho_wire.conformance.judging.comparing import (
 
 # Members that hold data as it was written, so that nothing may be added to them.
 _COMPARED_WHOLE = ("unknownFields", "domains")
+# Members that `safe` does not compare. It judges `complete` by the input's health instead.
 _FREE_AT_SAFE = ("warnings", "stats", "schemaVersion", "unknownFields", "complete")
 # What this library adds to the vendor's report. At `safe`, each must be right only if it is there.
 _ADDITIONS = (
@@ -96,7 +97,9 @@ def _cut_down(value: Any, expected: Any) -> Any:
             for name in expected
             if name in value
         }
-    return list(map(_cut_down, value, expected)) if lists_of_one_length(expected, value) else value
+    if lists_of_one_length(expected, value):
+        return list(map(_cut_down, value, expected))
+    return value
 
 
 def _wrong_warnings(
@@ -111,7 +114,7 @@ def _wrong_warnings(
 
 
 def _schema_faults(report: Mapping[str, Any]) -> Iterator[Difference]:
-    """report.schema.json is generated from this model."""
+    """Where a report breaks report.schema.json, which is generated from the `Report` model."""
     try:
         sw.Report.model_validate(_with_integers(report), by_name=False)
     except ValidationError as error:

@@ -1,7 +1,8 @@
-"""What a node holds, which is not always what readers take.
+"""Whether a node holds a message, which is not the same as whether it counts.
 
-A node judges a message by the grants as it arrives, heeds no `Trust`, and lets a grant admit
-`security`. So it can serve a write that readers drop, and a new write must outrank that one too.
+A node judges a message by the grants as it arrives, knows nothing of `Trust`, and lets a grant
+admit `security`. So it can serve a write that readers drop, and a new write must be dated after
+that one too.
 """
 
 from stasho_wire.history.judge import Judge
@@ -16,6 +17,7 @@ def is_on_node(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
     inbox = judge.inbox
     if message.item_hash in inbox.absent or is_gone(judge, message, scope):
         return False
+    # An inbox that came straight from a node has only what the node listed.
     is_listed = not inbox.is_saved or message.item_hash in inbox.listings.hashes
     return is_listed or _could_write(judge, message.sender, message, scope)
 
@@ -23,8 +25,8 @@ def is_on_node(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
 def is_gone(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
     """Whether a node has forgotten or removed the message."""
     inbox = judge.inbox
-    said = {*inbox.statuses.get(message.item_hash, ()), inbox.absent.get(message.item_hash)}
-    if said & _GONE:
+    statuses = {*inbox.statuses.get(message.item_hash, ()), inbox.absent.get(message.item_hash)}
+    if statuses & _GONE:
         return True
     grants = judge.grants_under(message.address)
     for forget in judge.forgets(message.item_hash):
@@ -36,6 +38,7 @@ def is_gone(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
 
 
 def _could_write(judge: Judge, sender: str, message: VerifiedMessage, scope: Scope) -> bool:
+    """Whether `sender` owns the message, or a grant has at some time let it write in `scope`."""
     if sender.lower() == message.address.lower():
         return True
     return judge.grants_under(message.address).ever_admits(sender, scope)
