@@ -20,9 +20,8 @@ class _ParsedOnDemand:
     """Parses a message's text anew at each use, so that nobody can alter what was proven."""
 
     def __get__(self, message: "VerifiedMessage | None", _: type) -> dict[str, Any]:
-        if message is None:  # `dataclass` reads the attribute on the class, to find its default.
-            return {}
-        return json.loads(message._signed_text.decode())
+        # `message` is None when `dataclass` reads the attribute on the class, to find its default.
+        return json.loads(message._signed_text.decode()) if message else {}
 
 
 @dataclass(frozen=True, init=False)
