@@ -366,6 +366,31 @@ def test_a_node_that_is_down_is_waited_for_and_then_sent_nothing():
     assert [only([GRANT], node) for _ in range(2)] == [["not_sent"], ["processed"]]
 
 
+@pytest.mark.parametrize("answered", range(13))
+def test_an_outage_at_any_point_costs_its_patience_once(answered):
+    node, waits = node_with([GRANT]), []
+
+    def send(request):
+        waits.append(request.delay)
+        return node.answer(request) if len(waits) <= answered else (None, b"")
+
+    drive(sw.Broadcast([EDIT, post()], base=fetched(node), patience=50), send)
+    assert sum(waits) == 50
+
+
+def test_each_outage_gets_the_whole_patience():
+    node, asked = node_with([GRANT]), set()
+
+    def send(request):
+        is_first = request.method == "POST" and request.body not in asked
+        asked.add(request.body)
+        if "removing" in request.path and not posted(node):
+            return 503, b""  # This spends the patience just before the message is sent.
+        return (503, b"") if is_first else node.answer(request)
+
+    assert statuses([EDIT], send) == [("processed", None)]
+
+
 def test_it_waits_only_as_long_as_its_patience():
     broadcast, asked = sent([GRANT], FakeNode(lag=999).answer, patience=30)
     assert [request.delay for request in asked if request.delay] == [1, 2, 4, 8, 15]

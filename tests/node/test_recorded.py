@@ -9,7 +9,7 @@ import pytest
 import stasho_wire as sw
 from stasho_wire.node.delivery import deliver
 from stasho_wire.node.outgoing import prepare
-from stasho_wire.node.planner import Planner
+from stasho_wire.node.planner import Patience, Planner
 from tests.node.driving import drive, node_with
 from tests.support import interop
 
@@ -208,7 +208,7 @@ def delivered(message, send):
     outcomes = []
 
     def plan():
-        outcomes.append((yield from deliver(*prepare([message], []), patience=120)))
+        outcomes.append((yield from deliver(*prepare([message], []), Patience(120))))
 
     drive(Planner(plan()), send)
     return outcomes[0]

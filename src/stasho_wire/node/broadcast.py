@@ -11,16 +11,16 @@ from stasho_wire.errors import MalformedError, OutOfTurnError
 from stasho_wire.history import History, Inbox, Settings
 from stasho_wire.history.findings import EVERYTHING
 from stasho_wire.node.client import Client
-from stasho_wire.node.conflicts import Conflicts, Entry, entries_written, linked_base
+from stasho_wire.node.conflicts import Conflicts, ValueKey, keys_written, linked_base
 from stasho_wire.node.delivery import deliver
 from stasho_wire.node.fetch import FetchedHistory, catch_up
 from stasho_wire.node.outcomes import TRY_AGAIN, Outcome, Status
 from stasho_wire.node.outgoing import Outgoing, prepare
 from stasho_wire.node.planner import (
     DEFAULT_PATIENCE,
+    Patience,
     Plan,
     Planner,
-    checked_patience,
     together,
 )
 from stasho_wire.primitives.keys import checksum_address
@@ -64,7 +64,7 @@ class Broadcast(Planner):
         files: Iterable[bytes] = (),
         patience: float = DEFAULT_PATIENCE,
     ) -> None:
-        self._patience = checked_patience(patience)
+        self._patience = Patience(patience)
         self._messages = prepare(messages, files)
         self._outcomes: dict[str, Outcome] = {}
         self._history = base
@@ -206,11 +206,11 @@ def _find_unserved(client: Client, messages: Sequence[Outgoing]) -> Plan[set[str
 
     Only the last write of each entry counts. Returns None if the node does not say.
     """
-    last_writes: dict[Entry, Outgoing] = {}
+    last_writes: dict[ValueKey, Outgoing] = {}
     for message in messages:
         if message.type == "AGGREGATE":
-            last_writes |= dict.fromkeys(entries_written(message), message)
-    aggregates = sorted({entry[:2] for entry in last_writes})
+            last_writes |= dict.fromkeys(keys_written(message), message)
+    aggregates = sorted({(owner, key) for owner, key, _ in last_writes})
     values = yield from together(client.aggregate(owner, key) for owner, key in aggregates)
     served = dict(zip(aggregates, values, strict=True))
 

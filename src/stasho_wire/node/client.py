@@ -1,22 +1,20 @@
 """The requests that read from a node: pages, listings, counts, look-ups and aggregates."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 from urllib.parse import quote, urlencode
 
 from stasho_wire.errors import MalformedError, StashoWireError
 from stasho_wire.history import Settings
 from stasho_wire.models.message import IPFS_CID, ITEM_HASH
 from stasho_wire.node.planner import (
+    Patience,
     Plan,
-    Reply,
     Request,
     json_object,
-    should_retry,
     together,
-    with_retries,
 )
 from stasho_wire.sources.entries import SERVED, Entry, Notice, Raw
 from stasho_wire.sources.listings import Page
@@ -28,8 +26,6 @@ NO_COPY = {"contentFormat": "none", "excludeContent": "true"}
 GONE = ("forgotten", "removed")
 
 _VALUES_PER_FILTER = 100  # More would not fit in a URL.
-
-_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -43,21 +39,21 @@ class Received:
 
     @classmethod
     def of(cls, entries: Iterable[Placed]) -> Self:
-        """Sort the entries of a reply."""
-        rows = cls()
+        """Split the entries of a reply into messages, notices and damage."""
+        received = cls()
         for _, _, entry in entries:
             match entry:
                 case {"item_hash": str(item_hash)} if isinstance(entry, dict):
                     if entry.get("item_content"):
                         entry.pop("content", None)  # This copy would double a listing's memory.
-                    rows.messages[item_hash] = entry
+                    received.messages[item_hash] = entry
                 case dict():
-                    rows.damage.append(MalformedError("it has no item_hash"))
+                    received.damage.append(MalformedError("it has no item_hash"))
                 case Notice():
-                    rows.notices[entry.item_hash] = entry
+                    received.notices[entry.item_hash] = entry
                 case StashoWireError():
-                    rows.damage.append(entry)
-        return rows
+                    received.damage.append(entry)
+        return received
 
     @property
     def entries(self) -> list[Placed]:
@@ -81,9 +77,9 @@ class Count(NamedTuple):
 
 
 class Client:
-    """Reads from a node for one wallet. Each request is repeated for up to `patience` seconds."""
+    """Reads from a node for one wallet. A failed request is repeated while `patience` lasts."""
 
-    def __init__(self, settings: Settings, patience: float) -> None:
+    def __init__(self, settings: Settings, patience: Patience) -> None:
         self.settings = settings
         # A node matches addresses exactly, and keeps the lower-case spelling as another owner.
         self.owners = f"{settings.wallet},{settings.wallet.lower()}"
@@ -100,12 +96,12 @@ class Client:
             return pages[0] if len(pages) == 1 else None
 
         path = "/api/v0/messages.json?" + urlencode(query, safe=",", errors="replace")
-        reply, page = yield from self._get(path, parse)
-        rows = Received.of(entries)
+        reply, page = yield from self._patience.request(Request(path), parse)
+        received = Received.of(entries)
         if page is None:
-            return replace(rows, damage=[], failure=reply.failure), None
+            return replace(received, damage=[], failure=reply.failure), None
         self.has_reached_node = True
-        return rows, page
+        return received, page
 
     def listing(self, max_pages: int | None = None, /, **filters: str) -> Plan[Received]:
         """Every message that passes the filters, or those on the first `max_pages` pages."""
@@ -116,8 +112,8 @@ class Client:
         while True:
             # Oldest first, so that a message that is written meanwhile comes on a later page.
             paging = {"sortOrder": "1", "pagination": str(PAGE_SIZE), "cursor": cursors[-1]}
-            rows, page = yield from self.page(**filters, **paging)
-            found.add(rows)
+            received, page = yield from self.page(**filters, **paging)
+            found.add(received)
             if page is None or page.cursor == "" or len(cursors) == max_pages:
                 return found
             if page.cursor is None:
@@ -133,8 +129,8 @@ class Client:
         if page.total > limit * PAGE_SIZE:
             found.failure = too_long
         elif page.total != len(page.rows):
-            rows, _ = yield from self.page(**filters, pagination=0)
-            found.add(rows)
+            received, _ = yield from self.page(**filters, pagination=0)
+            found.add(received)
         return found
 
     def listing_by(
@@ -147,8 +143,8 @@ class Client:
             batch = ",".join(usable[start : start + _VALUES_PER_FILTER])
             listings.append(self.listing(max_pages, **filters, **{name: batch}))
         found = Received()
-        for rows in (yield from together(listings)):
-            found.add(rows)
+        for received in (yield from together(listings)):
+            found.add(received)
         return found
 
     def count(self, size: int, /, **filters: str) -> Plan[tuple[Received, Count | None]]:
@@ -185,7 +181,7 @@ class Client:
             return None
 
         path = f"/api/v0/aggregates/{owner}.json?keys={quote(key, safe='')}"
-        reply, value = yield from self._get(path, parse)
+        reply, value = yield from self._patience.request(Request(path), parse)
         return {} if reply.status == 404 else value
 
     def look_up(self, hashes: Iterable[str]) -> Plan[tuple[dict[str, str], Received]]:
@@ -205,11 +201,12 @@ class Client:
     def _look_up_one(self, item_hash: str) -> Plan[tuple[str, Received]]:
         def parse(body: bytes) -> tuple[str, Received] | None:
             status = (json_object(body) or {}).get("status")
-            rows = Received.of(read(body, self.settings.limits))
-            found = rows.messages if status in SERVED else rows.notices
-            return (str(status), rows) if item_hash in found else None
+            received = Received.of(read(body, self.settings.limits))
+            found = received.messages if status in SERVED else received.notices
+            return (str(status), received) if item_hash in found else None
 
-        reply, answer = yield from self._get(f"/api/v0/messages/{item_hash}", parse)
+        request = Request(f"/api/v0/messages/{item_hash}")
+        reply, answer = yield from self._patience.request(request, parse)
         # A forgotten message gives 200. A removed one gives 410 if the node kept no record of it.
         by_code: dict[int | None, str] = {404: "unknown", 410: "removed"}
         return answer or (by_code.get(reply.status, "unreachable"), Received())
@@ -220,16 +217,9 @@ class Client:
         def if_intact(body: bytes) -> bytes | None:
             return body if sha256(body).hexdigest() == item_hash else None
 
-        _, content = yield from self._get(f"/api/v0/storage/raw/{item_hash}", if_intact)
+        request = Request(f"/api/v0/storage/raw/{item_hash}")
+        _, content = yield from self._patience.request(request, if_intact)
         return content
-
-    def _get(
-        self, path: str, parse: Callable[[bytes], _Result | None]
-    ) -> Plan[tuple[Reply, _Result | None]]:
-        reply, result = yield from with_retries(Request(path), parse, self._patience)
-        if should_retry(reply, result):
-            self._patience = 0  # It is spent, so each later request gets a single try.
-        return reply, result
 
 
 def is_hash_or_cid(name: str) -> bool:

@@ -22,13 +22,13 @@ from stasho_wire.node.outgoing import Outgoing
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
 
-# What a write replaces whole on a node: one entry of an owner's aggregate, as (owner, key, name),
-# or a post, as (its original's hash,) and (its deployment's ID,).
-Entry: TypeAlias = tuple[str, ...]
+# Names a value that a write replaces whole on a node. One entry of an owner's aggregate is
+# (owner, key, name). A post has two names: (its original's hash,) and (its deployment's ID,).
+ValueKey: TypeAlias = tuple[str, ...]
 
 
-def entries_written(message: Outgoing | VerifiedMessage) -> list[Entry]:
-    """The aggregate entries or the post that a message writes."""
+def keys_written(message: Outgoing | VerifiedMessage) -> list[ValueKey]:
+    """The names of the aggregate entries, or of the post, that a message writes."""
     content = message.content
     body = _body(content)
     subject = subject_of(message.type, content)
@@ -42,7 +42,7 @@ def entries_written(message: Outgoing | VerifiedMessage) -> list[Entry]:
 
 
 def linked_base(messages: Iterable[Outgoing], now: History) -> History:
-    """Stands in for a `base` that was not given: `now`, less what the messages had not seen.
+    """A `base` for messages that came with none: `now`, less the versions that they had not seen.
 
     Only a message's `basedOn` link tells that. One without a link is taken to have seen all.
     """
@@ -75,30 +75,30 @@ class Conflicts:
         self._listed = now.view.listing.hashes
         self._places = {message.item_hash: place for place, message in enumerate(messages)}
         self._to_forget: set[str] = set()
-        self._naming: dict[str, Outgoing] = {}  # the last post that names each STORE
+        self._post_by_store: dict[str | None, Outgoing] = {}  # the last post that names each
         for message in messages:
+            self._post_by_store[_store_ref(message)] = message
             if message.type == "FORGET":
                 self._to_forget |= forgotten_hashes(message.content)
-            match message.content:
-                case {"content": {"public": {"storeRef": str(ref)}}} if message.type == "POST":
-                    self._naming[ref] = message
 
+        # A message has changed if the node lists it and `base` had not seen it, or if it is lost.
         seen = {m.item_hash for m in base.inbox.messages} - base.inbox.absent.keys()
         listed = [m for m in now.inbox.messages if m.item_hash in self._listed]
         unlisted = [m for m in base.inbox.messages if m.item_hash not in self._listed]
         lost = list(filter(base.is_on_node, unlisted))
         self._changed = (self._listed - seen).union(message.item_hash for message in lost)
 
+        # Of those, the broadcast's own messages and what it has forgotten are not others' doing.
         others = self._changed - self._places.keys() - self._to_forget.difference(self._listed)
         self._others = [message for message in listed + lost if message.item_hash in others]
 
         earliest = min(message.time for message in messages)
-        self._versions: dict[Entry, list[VerifiedMessage]] = defaultdict(list)
+        self._versions: dict[ValueKey, list[VerifiedMessage]] = defaultdict(list)
         for other in listed + lost:
             # An older version that was seen cannot be in the way, so it is not even parsed.
             if other.item_hash in self._changed or other.time >= earliest:
-                for entry in entries_written(other):
-                    self._versions[entry].append(other)
+                for key in keys_written(other):
+                    self._versions[key].append(other)
 
     def is_forgotten_as_planned(self, message: Outgoing) -> bool:
         """Whether the message is gone from the node, and one of the messages is what forgets it."""
@@ -108,11 +108,10 @@ class Conflicts:
 
     def before_sending(self, message: Outgoing) -> str | None:
         """Why the message must be held back, or None."""
-        match _body(message.content):
-            case {"public": {"storeRef": str(ref)}} if self._is_gone(ref):
-                if self._base.store(ref).store:
-                    return f"its STORE {ref} is gone"
-        post = self._naming.get(message.item_hash) if message.type == "STORE" else None
+        ref = _store_ref(message)
+        if ref and self._is_gone(ref) and self._base.store(ref).store:
+            return f"its STORE {ref} is gone"
+        post = self._post_by_store.get(message.item_hash) if message.type == "STORE" else None
         if post and self.before_sending(post):
             return "the deployment that names it is held back, so nothing would use its file"
         project_id = _body(message.content).get("projectId")
@@ -122,21 +121,21 @@ class Conflicts:
             for target in sorted(forgotten_hashes(message.content)):
                 if self._is_gone(target):
                     return f"its target {target} is gone already, which would fail the FORGET"
-        if self._bears_on_changed_site(message):
+        if self._may_take_down_a_changed_site(message):
             return "what a project or a domain serves may have changed since it was made"
-        return self._rival(message, self._to_forget)
+        return self._version_in_the_way(message, self._to_forget)
 
     def after_sending(self, message: Outgoing) -> str | None:
         """Why a message that the node has taken is in conflict, or None."""
         if self._is_gone(message.item_hash):
             return "another writer has forgotten it"
-        return self._rival(message, self._to_forget - self._listed)
+        return self._version_in_the_way(message, self._to_forget - self._listed)
 
-    def _rival(self, message: Outgoing, ignored: set[str]) -> str | None:
+    def _version_in_the_way(self, message: Outgoing, ignored: set[str]) -> str | None:
         """Names another write of the message's record that it had not seen, or cannot outrank."""
         place = self._places[message.item_hash]
-        for entry in entries_written(message):
-            for other in self._versions.get(entry, ()):
+        for key in keys_written(message):
+            for other in self._versions.get(key, ()):
                 # The broadcast's own later messages are meant to replace it.
                 is_planned = self._places.get(other.item_hash, -1) >= place
                 amends_it = other.ref == message.item_hash
@@ -153,11 +152,11 @@ class Conflicts:
     def _is_gone(self, item_hash: str) -> bool:
         return not self._now.inbox.statuses.get(item_hash, frozenset()).isdisjoint(GONE)
 
-    def _bears_on_changed_site(self, message: Outgoing) -> bool:
+    def _may_take_down_a_changed_site(self, message: Outgoing) -> bool:
         """Whether it could take down a site that has changed since the editor checked that."""
         if message.type == "FORGET":
             return bool(self._changed_sites)
-        return not self._changed_sites.isdisjoint(_sites_steered(message, self._base))
+        return not self._changed_sites.isdisjoint(_projects_repointed(message, self._base))
 
     @cached_property
     def _changed_sites(self) -> set[str]:
@@ -176,7 +175,7 @@ class Conflicts:
         return changed
 
 
-def _sites_steered(message: Outgoing, base: History) -> Iterator[str]:
+def _projects_repointed(message: Outgoing, base: History) -> Iterator[str]:
     """The projects that a message may turn to other files: by a pin, or by what is live."""
     body = _body(message.content)
     for kind, record_id in records_in(message.content):
@@ -197,6 +196,12 @@ def _pin(history: History, project_id: str) -> tuple[str | None, str | None] | N
     if project is None or project.public.deleted:
         return None
     return project.public.current_deployment_id, project.public.current_deployment_set_at
+
+
+def _store_ref(message: Outgoing) -> str | None:
+    """The hash of the STORE that a deployment's post names."""
+    ref = _public(_body(message.content)).get("storeRef")
+    return ref if isinstance(ref, str) else None
 
 
 def _public(record: object) -> Mapping[str, Any]:

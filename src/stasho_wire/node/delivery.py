@@ -5,12 +5,18 @@ from typing import Any
 
 from stasho_wire.node.outcomes import FORGOTTEN_COPY, TRY_AGAIN, Outcome, rejection
 from stasho_wire.node.outgoing import Outgoing
-from stasho_wire.node.planner import Plan, Reply, Request, delays, json_object, with_retries
+from stasho_wire.node.planner import (
+    Patience,
+    Plan,
+    Reply,
+    Request,
+    json_object,
+)
 from stasho_wire.rules.sending import URL_ESCAPE
 from stasho_wire.sources.entries import SERVED
 
 
-def deliver(message: Outgoing, patience: float) -> Plan[Outcome]:
+def deliver(message: Outgoing, patience: Patience) -> Plan[Outcome]:
     """Send a message. "processed" here means only that the node took it."""
     for name, file in message.files.items():
         if file is None:
@@ -22,20 +28,20 @@ def deliver(message: Outgoing, patience: float) -> Plan[Outcome]:
     return (yield from _send(message, patience))
 
 
-def _check_for_file(name: str, patience: float) -> Plan[str | None]:
+def _check_for_file(name: str, patience: Patience) -> Plan[str | None]:
     """Return why the node cannot have a file that was not given, or None if it has it.
 
     Without its file, a message would stay pending for minutes, and then be rejected for good.
     """
-    reply, _ = yield from with_retries(Request(f"/api/v0/storage/raw/{name}"), bytes, patience)
+    reply, _ = yield from patience.request(Request(f"/api/v0/storage/raw/{name}"), bytes)
     if reply.status == 200:
         return None
     return f"its file, whose SHA-256 is {name}, was not given: pass it in files=, and {TRY_AGAIN}"
 
 
-def _upload(message: Outgoing, name: str, file: bytes, patience: float) -> Plan[str | None]:
+def _upload(message: Outgoing, name: str, file: bytes, patience: Patience) -> Plan[str | None]:
     """Upload a file. Return why that failed, or None."""
-    reply, answer = yield from with_retries(message.upload_request(file), json_object, patience)
+    reply, answer = yield from patience.request(message.upload_request(file), json_object)
     # A large upload carries its STORE, so the node may answer 202 about that instead.
     if reply.status == 202 or (answer or {}).get("hash") == name:
         return None
@@ -48,25 +54,33 @@ def _upload(message: Outgoing, name: str, file: bytes, patience: float) -> Plan[
     return f"the owner lacks the funds (HTTP 402): fund the owner, not the sender, and {TRY_AGAIN}"
 
 
-def _send(message: Outgoing, patience: float) -> Plan[Outcome]:
-    """A 202 proves nothing, and a request that failed may have arrived. So it asks the node."""
+def _send(message: Outgoing, patience: Patience) -> Plan[Outcome]:
+    """Broadcast a message, and look it up until the node gives a verdict.
+
+    A 202 proves nothing, and a request that failed may have arrived. So the message is sent again
+    only once the node has said that it does not know it.
+    """
     request = message.broadcast_request()
     must_send = True
-    for attempt, delay in enumerate(delays(patience), 1):
+    for attempt, delay in enumerate(patience.delays(), 1):
         if must_send:
             [sent] = yield [replace(request, attempt=attempt, delay=delay)]
             if (json_object(sent.body) or {}).get("message_status") == "processed":
+                patience.is_spent = False
                 return Outcome(message.item_hash, "processed")
         asked, answer = yield from _look_up(message, 0 if must_send else delay)
+        patience.is_spent &= asked.is_temporary_failure
         if verdict := _verdict(message, asked, answer):
             return verdict
 
         is_unknown = asked.status == 404
         was_refused = sent.status not in (200, 202) and not sent.is_temporary_failure
         # A reply that has a `message_status` is about a message that did reach the queue.
-        if is_unknown and was_refused and b"message_status" not in sent.body:
+        was_never_queued = is_unknown and was_refused and b"message_status" not in sent.body
+        if was_never_queued or patience.is_spent:
             break
         must_send = is_unknown and sent.is_temporary_failure
+    patience.is_spent = asked.is_temporary_failure
     return _without_verdict(message, sent, asked, answer)
 
 

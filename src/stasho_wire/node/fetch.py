@@ -9,8 +9,14 @@ from stasho_wire.history.findings import EVERYTHING, TRUNCATED
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.node.client import Client
 from stasho_wire.node.listing import WalletListing, count_new, list_all
-from stasho_wire.node.planner import DEFAULT_PATIENCE, Plan, Planner, checked_patience
-from stasho_wire.node.stores import StoreView, ask_about_stores, named_stores, narrowed, with_stores
+from stasho_wire.node.planner import DEFAULT_PATIENCE, Patience, Plan, Planner
+from stasho_wire.node.stores import (
+    StoreView,
+    ask_about_stores,
+    named_stores,
+    with_stores,
+    without_settled,
+)
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.primitives.limits import DEFAULT_LIMITS, Limits
 from stasho_wire.rules.grants import DEFAULT_TRUST, Trust
@@ -69,7 +75,7 @@ class NodeFetch(Planner):
                 trust=since.settings.trust if trust is DEFAULT_TRUST else trust,
                 limits=since.settings.limits if limits is DEFAULT_LIMITS else limits,
             )
-        self._client = Client(settings, checked_patience(patience))
+        self._client = Client(settings, Patience(patience))
         self._history = since
         super().__init__(self._fetch())
 
@@ -117,5 +123,5 @@ def _history_of(client: Client, listing: WalletListing, stores: StoreView) -> Pl
     if inbox.damage or not history.complete:
         # Any loss may come from a damaged reply, and only a whole listing cures that.
         listing = listing._replace(checkpoint=None)
-    history.view = NodeView(listing, narrowed(stores, history))
+    history.view = NodeView(listing, without_settled(stores, history))
     return history

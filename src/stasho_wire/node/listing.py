@@ -66,20 +66,20 @@ def list_all(client: Client, held: Inbox) -> Plan[WalletListing]:
 
 
 def _list_once(client: Client, held: Inbox) -> Plan[tuple[WalletListing, bool]]:
-    """Returns the listing, and False if a second try may give a better one."""
+    """List every message of the wallet. Also returns False if a second try may do better."""
     # This comes first, so that the next catch-up notices a FORGET during the requests below.
     gone = yield from list_gone(client)
     # `owners`, since `addresses` would leave out all that delegates and session keys have signed.
-    rows = yield from client.listing(owners=client.owners)
-    if rows.failure:
-        inbox = read_inbox(rows.entries, client.settings, known=held)
-        return WalletListing(inbox, failure=rows.failure), True
-    inbox = yield from verify(client, rows, _still_valid(held, rows))
+    received = yield from client.listing(owners=client.owners)
+    if received.failure:
+        inbox = read_inbox(received.entries, client.settings, known=held)
+        return WalletListing(inbox, failure=received.failure), True
+    inbox = yield from verify(client, received, _still_valid(held, received))
 
     # A damaged cursor skips rows and leaves no other trace, so the listing is counted too.
-    new, surplus = yield from _new_rows(client, frozenset(rows.messages))
+    new, surplus = yield from _new_rows(client, frozenset(received.messages))
     inbox = yield from verify(client, new, inbox)
-    hashes = frozenset(rows.messages).union(new.messages)
+    hashes = frozenset(received.messages).union(new.messages)
     if surplus is not None and surplus > 0:
         failure = f"the node has more messages than the {len(hashes)} that it listed"
         return WalletListing(inbox, failure=failure), False
@@ -115,27 +115,27 @@ def _new_rows(client: Client, known: frozenset[str]) -> Plan[tuple[Received, int
         start = len(known) - overlap if len(known) > 3 * overlap else 0
         size, number = (start, 2) if start else (len(known) + PAGE_SIZE, 1)
         query = {"owners": client.owners, "sortOrder": "1"}
-        rows, page = yield from client.page(**query, pagination=size, page=number)
+        received, page = yield from client.page(**query, pagination=size, page=number)
         if page is None or page.size != size:
             return Received(), None
         is_full = len(page.rows) == size  # Then more rows may follow.
         if page.total > start + len(page.rows) and not is_full:
             return Received(), None  # The reply has lost a row.
-        unknown = {h: row for h, row in rows.messages.items() if h not in known}
-        surplus = 1 if is_full else start + len(rows.messages) - len(known) - len(unknown)
+        unknown = {h: row for h, row in received.messages.items() if h not in known}
+        surplus = 1 if is_full else start + len(received.messages) - len(known) - len(unknown)
         if surplus <= 0:
             break
-    return Received(unknown, damage=rows.damage), surplus
+    return Received(unknown, damage=received.damage), surplus
 
 
-def _still_valid(held: Inbox, rows: Received) -> Inbox:
+def _still_valid(held: Inbox, received: Received) -> Inbox:
     """What is kept of `held` after a whole listing: its verified messages, and nothing else.
 
     A copy that differs from the node's is left out, since its unsigned channel may be damaged.
     """
 
     def agrees(message: VerifiedMessage) -> bool:
-        row = rows.messages.get(message.item_hash)
+        row = received.messages.get(message.item_hash)
         if row is None:
             return True
         return (row.get("sender"), row.get("channel")) == (message.sender, message.channel)

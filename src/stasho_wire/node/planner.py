@@ -160,41 +160,44 @@ def _after_one_wait(requests: list[Request]) -> Plan[list[Reply]]:
     return replies + (yield [replace(request, delay=0) for request in others])
 
 
-def checked_patience(patience: float) -> float:
-    """Return `patience`, or raise `MalformedError` if a planner could wait for ever with it."""
-    if not 0 <= patience < math.inf:
-        raise MalformedError("patience must be a finite number of seconds")
-    return patience
+class Patience:
+    """How many `seconds` a planner waits for a node that is down or busy.
 
-
-def delays(patience: float) -> Iterator[float]:
-    """The waits before each try: none at first, then ever longer, until they sum to `patience`."""
-    delay = waited = 0.0
-    yield delay
-    while waited < patience:
-        delay = min(2 * delay or 1, _LONGEST_DELAY, patience - waited)
-        waited += delay
-        yield delay
-
-
-def with_retries(
-    request: Request, parse: Callable[[bytes], _Result | None], patience: float
-) -> Plan[tuple[Reply, _Result | None]]:
-    """Make a request, and repeat it after a temporary failure or a 200 that cannot be parsed.
-
-    Returns the last reply, and what `parse` made of its body. `parse` gives None for a bad body.
+    One outage gets that wait once, however many requests it fails. After it, the patience
+    `is_spent`, and each request gets a single try until the node answers again.
     """
-    for attempt, delay in enumerate(delays(patience), 1):
-        [reply] = yield [replace(request, attempt=attempt, delay=delay)]
-        result = parse(reply.body) if reply.status == 200 else None
-        if not should_retry(reply, result):
-            break
-    return reply, result
 
+    def __init__(self, seconds: float) -> None:
+        if not 0 <= seconds < math.inf:
+            raise MalformedError("patience must be a finite number of seconds")
+        self.seconds = seconds
+        self.is_spent = False
 
-def should_retry(reply: Reply, result: object) -> bool:
-    """Whether the node was down or busy, or gave a 200 from which no `result` could be parsed."""
-    return reply.is_temporary_failure or (reply.status == 200 and result is None)
+    def delays(self) -> Iterator[float]:
+        """The waits before each try: none at first, then longer, until they sum to `seconds`."""
+        delay = waited = 0.0
+        yield delay
+        while waited < self.seconds:
+            delay = min(2 * delay or 1, _LONGEST_DELAY, self.seconds - waited)
+            waited += delay
+            yield delay
+
+    def request(
+        self, request: Request, parse: Callable[[bytes], _Result | None]
+    ) -> Plan[tuple[Reply, _Result | None]]:
+        """Make a request, and repeat it after a temporary failure or a 200 that cannot be parsed.
+
+        Returns the last reply, and what `parse` made of its body. `parse` gives None for a bad one.
+        """
+        for attempt, delay in enumerate(self.delays(), 1):
+            [reply] = yield [replace(request, attempt=attempt, delay=delay)]
+            result = parse(reply.body) if reply.status == 200 else None
+            is_garbled = reply.status == 200 and result is None
+            has_failed = reply.is_temporary_failure or is_garbled
+            if self.is_spent or not has_failed:
+                break
+        self.is_spent = has_failed
+        return reply, result
 
 
 def json_object(body: bytes) -> dict[str, Any] | None:

@@ -11,14 +11,14 @@ from stasho_wire.signing.verified import VerifiedMessage
 _OUTER_FIELDS = ("chain", "sender", "type", "channel", "item_type", "item_content", "signature")
 
 
-def verify(client: Client, rows: Received, known: Inbox) -> Plan[Inbox]:
-    """Add `rows` to what is `known`. A row that fails its hash or its signature becomes damage."""
-    if not (rows.messages or rows.damage):
+def verify(client: Client, received: Received, known: Inbox) -> Plan[Inbox]:
+    """Add what was `received` to `known`. A row that fails its hash or signature is damage."""
+    if not (received.messages or received.damage):
         return known
-    inbox = read_inbox(rows.entries, client.settings, known=known)
+    inbox = read_inbox(received.entries, client.settings, known=known)
 
     lacking = {line.message.item_hash for line in _lines(inbox) if line.message.text is None}
-    apart = sorted(filter(if_hash, lacking.intersection(rows.messages)))
+    apart = sorted(filter(if_hash, lacking.intersection(received.messages)))
     fetched = yield from together(map(client.content, apart))
     contents = {h: content for h, content in zip(apart, fetched, strict=True) if content}
     if contents:
@@ -26,11 +26,13 @@ def verify(client: Client, rows: Received, known: Inbox) -> Plan[Inbox]:
 
     # No hash covers a row's channel, its chain, or the names of its fields. Damage there makes
     # the row look odd rather than broken, so each odd row is fetched again and compared.
-    odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(rows.messages)
+    odd = _odd_hashes(inbox, client.settings.channel or STASHO_CHANNEL).intersection(
+        received.messages
+    )
     again = yield from client.listing_by("hashes", odd, **NO_COPY)
     disputed = Received()
     for item_hash in odd.intersection(again.messages):
-        first, second = rows.messages[item_hash], again.messages[item_hash]
+        first, second = received.messages[item_hash], again.messages[item_hash]
         if any(first.get(name) != second.get(name) for name in _OUTER_FIELDS):
             disputed.damage.append(MalformedError("two replies differ about one message"))
     return read_inbox(disputed.entries, client.settings, known=inbox) if disputed.damage else inbox

@@ -24,12 +24,13 @@ _SEARCH_PAGES = 5
 class StoreView:
     """What a node has said about STOREs. Two views are equal if it said the same."""
 
-    rows: Received = field(default_factory=Received)
+    received: Received = field(default_factory=Received)
     statuses: Mapping[str, str] = field(default_factory=dict)
     gaps: tuple[Finding, ...] = ()
     # Each STORE to ask or search for next time, with the CID in its deployment's URL.
     watched: Mapping[str, str | None] = field(default_factory=dict, compare=False)
-    settled_cids: frozenset[str] = field(default=frozenset(), compare=False)  # searched for enough
+    # The CIDs that no STORE pinned when they were searched for, and that nothing serves.
+    settled_cids: frozenset[str] = field(default=frozenset(), compare=False)
 
 
 def named_stores(listing: WalletListing) -> dict[str, str | None]:
@@ -56,43 +57,43 @@ def ask_about_stores(
     # Rows carry no status, so only a filter shows which STOREs are about to go.
     removing = client.listing(owners=client.owners, msgStatuses="removing", **NO_COPY)
     processed = client.listing_by("hashes", refs, msgStatuses="processed")
-    rows, found = yield from together([removing, processed])
-    statuses |= dict.fromkeys(rows.messages, "removing")
-    gaps = _gaps(rows, "the node did not say which STOREs it is about to remove")
-    rows.add(found)
+    received, found = yield from together([removing, processed])
+    statuses |= dict.fromkeys(received.messages, "removing")
+    gaps = _gaps(received, "the node did not say which STOREs it is about to remove")
+    received.add(found)
 
-    looked_up, received = yield from client.look_up(set(refs) - found.messages.keys())
-    rows.messages |= received.messages
+    looked_up, answers = yield from client.look_up(set(refs) - found.messages.keys())
+    received.messages |= answers.messages
     for ref, status in looked_up.items():
         if status not in ("processed", "unknown"):
             statuses[ref] = status
 
-    cids = {cid for ref, cid in named.items() if cid and ref not in rows.messages}
+    cids = {cid for ref, cid in named.items() if cid and ref not in received.messages}
     unsettled = cids - before.settled_cids
     search = {"msgTypes": "STORE", **NO_COPY}
     pins = yield from client.listing_by("contentHashes", unsettled, _SEARCH_PAGES, **search)
     gaps += _gaps(pins, "the search for other STOREs of the same files failed")
-    rows.add(pins)
+    received.add(pins)
 
-    return StoreView(rows, statuses, gaps, named, before.settled_cids)
+    return StoreView(received, statuses, gaps, named, before.settled_cids)
 
 
 def with_stores(client: Client, inbox: Inbox, view: StoreView) -> Plan[Inbox]:
     """The inbox of a wallet's listing, together with what the node said about STOREs."""
-    inbox = yield from verify(client, view.rows, inbox)
+    inbox = yield from verify(client, view.received, inbox)
     said = {h: frozenset([status]) for h, status in view.statuses.items()}
     return replace(inbox, statuses={**inbox.statuses, **said}, gaps=view.gaps)
 
 
-def narrowed(view: StoreView, history: History) -> StoreView:
-    """The view, watching only what may still matter, so that idle catch-ups stay cheap.
+def without_settled(view: StoreView, history: History) -> StoreView:
+    """The view, less the STOREs that are not worth asking about in every catch-up.
 
     If no other STORE pins a gone STORE's files, the search is repeated only for files that are
     served. Otherwise each artifact that a wallet has pruned would cost something for ever.
     """
     if not view.watched:
-        return view
-    in_use = {history.deployments[id_].public.store_ref for id_ in served_deployments(history)}
+        return view  # This saves working out what each project serves.
+    in_use = {history.deployments[id_].public.store_ref for id_ in _served_deployments(history)}
     pinned = history.inbox.foreign.pins
     watched, settled = {}, set(view.settled_cids)
     for ref, cid in view.watched.items():
@@ -104,12 +105,12 @@ def narrowed(view: StoreView, history: History) -> StoreView:
     return replace(view, watched=watched, settled_cids=frozenset(settled - {*watched.values()}))
 
 
-def served_deployments(history: History) -> Iterable[str]:
+def _served_deployments(history: History) -> Iterable[str]:
     """The IDs of the deployments that a project or a domain serves."""
     by_projects = {history.serving(project_id).deployment_id for project_id in history.projects}
     return filter(None, by_projects.union(history.domains.values()))
 
 
-def _gaps(rows: Received, what: str) -> tuple[Finding, ...]:
+def _gaps(received: Received, what: str) -> tuple[Finding, ...]:
     """A failed request about STOREs is a loss, but stands in the way of no edit."""
-    return (Finding(LOOK_UP_FAILED, f"{what}: {rows.failure}"),) if rows.failure else ()
+    return (Finding(LOOK_UP_FAILED, f"{what}: {received.failure}"),) if received.failure else ()
