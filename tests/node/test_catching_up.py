@@ -221,6 +221,15 @@ def test_a_forgotten_grant_costs_a_catch_up_what_it_costs_a_fresh_fetch():
     assert (current(caught_up), caught_up.complete) == (current(fetched(node)), False)
 
 
+def test_that_holds_too_if_the_same_grant_is_served_for_another_time():
+    earlier, revocation = security(DELEGATE, SESSION, time=T0 - 2000), security(time=T0 - 1000)
+    node = node_with([*OPENING, earlier, revocation])
+    held = fetched(node)
+    node.seed([forget(OPENING[0], by=USER)])
+    caught_up = fetched(node, held)
+    assert (current(caught_up), caught_up.complete) == (current(fetched(node)), False)
+
+
 def test_a_catch_up_finds_another_pin_of_files_that_are_served():
     creation, pin, finish = deployed(1)
     node = node_with([*OPENING[:2], creation, pin, finish, forget(pin)])
@@ -437,16 +446,31 @@ def arrival(rng, node, number):
     return rng.choice(choices)()
 
 
+def arrival_or_newcomer(rng, node, number):
+    """Those messages, or a new grant whose holder forgets as many messages as arrive with it."""
+    if rng.random() < 0.8:
+        return arrival(rng, node, number)
+    time, newcomer = T0 + rng.randint(-3000, 3000) + number / 1000, Party(0x80 + number)
+    listed = [m for m in node.messages() if m["type"] != "FORGET"]
+    grants = {"authorizations": [{"address": p.address} for p in (SESSION, DELEGATE, newcomer)]}
+    return [
+        aggregate("security", grants, time, channel="security"),
+        forget(*rng.sample(listed, min(2, len(listed))), by=newcomer, owner=newcomer),
+        project("r", time=time - 9999, envelope=ENVELOPE, framework=str(time)),
+    ]
+
+
 # In the three further seeds, the node takes a FORGET or a write that readers would drop.
 @pytest.mark.parametrize("seed", sorted({*range(SEEDS), 66, 91, 111}))
-def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(seed):
+@pytest.mark.parametrize("arrive", [arrival, arrival_or_newcomer])
+def test_catching_up_equals_a_fresh_fetch_or_says_that_it_is_incomplete(arrive, seed):
     rng = random.Random(seed)
     node = FakeNode(release=rng.choice([None, None, "0.10.2", "0.10.2", "0.10.0"]))
     node.seed(OPENING)
     held, numbers, compared = fetched(node), iter(range(1, 9999)), 0
     for _ in range(8):
         for _ in range(rng.choice([0, 1, 1, 2, 6])):
-            node.seed(arrival(rng, node, next(numbers)))
+            node.seed(arrive(rng, node, next(numbers)))
         broken = {}
         rate = rng.choice([0, 0, 0.15])
 

@@ -76,7 +76,7 @@ def _checkpoint_of_forgets(client: Client, removed: Count) -> Plan[Checkpoint | 
     security = yield from client.aggregate(wallet, SECURITY_KEY)
     if security is None:
         return None
-    senders = {wallet.lower(), *(address for address, _ in _grants(security))}
+    senders = {wallet.lower(), *_granted(security)}
     spellings = ",".join(f"{checksum_address(sender)},{sender}" for sender in sorted(senders))
     # By sender, since a FORGET under its sender's own address takes a wallet's messages too.
     _, forgets = yield from client.count(PAGE_SIZE, addresses=spellings, msgTypes="FORGET")
@@ -116,24 +116,22 @@ def with_statuses(client: Client, inbox: Inbox, listed: frozenset[str], gone: Go
 
 
 def _without_lost_grants(inbox: Inbox) -> Inbox:
-    """Leave out each grant that the wallet forgot, if it alone explains why a message was taken.
+    """Leave out each `security` write that the wallet forgot, if it granted a message's sender.
 
-    A fresh fetch cannot see that grant, so it drops the message and warns. A catch-up must end the
-    same way. Other forgotten writes change nothing, and stay for the log.
+    A fresh fetch cannot see that grant, so it may drop the message and warn. A catch-up must end
+    the same way. Other forgotten writes change nothing, and stay for the log.
     """
     served = [message for message in inbox.messages if message.item_hash not in inbox.absent]
     senders = {message.sender.lower() for message in served}
     forgotten: set[str] = set()
-    served_grants: set[tuple[str, str]] = set()
     for message in served:
-        served_grants |= _grants_written(message)
         if message.type == "FORGET" and message.sender.lower() == message.address.lower():
             forgotten |= forgotten_hashes(message.content)
 
     def is_lost_grant(message: VerifiedMessage) -> bool:
-        if message.item_hash not in forgotten:
+        if message.item_hash not in forgotten or not _is_security_write(message):
             return False
-        return any(address in senders for address, _ in _grants_written(message) - served_grants)
+        return not senders.isdisjoint(_granted(message.content.get("content")))
 
     return replace(inbox, messages=tuple(filterfalse(is_lost_grant, inbox.messages)))
 
@@ -142,21 +140,14 @@ def _is_security_write(message: VerifiedMessage) -> bool:
     return (message.type, message.subject) == ("AGGREGATE", SECURITY_KEY)
 
 
-def _grants_written(message: VerifiedMessage) -> set[tuple[str, str]]:
-    """The grants that a message writes, in the form that `_grants` gives."""
-    if not _is_security_write(message):
-        return set()
-    return set(_grants(message.content.get("content")))
+def _granted(security: object) -> Iterator[str]:
+    """The addresses that a `security` value grants, in lower case.
 
-
-def _grants(security: object) -> Iterator[tuple[str, str]]:
-    """The grants in a `security` value, even those that readers drop, since a node may not.
-
-    Each comes as its address in lower case, and its text.
+    It takes in grants that readers would drop as malformed, since a node may honour them.
     """
     match security:
         case {"authorizations": list(grants)}:
             for grant in grants:
                 match grant:
                     case {"address": str(address)} if ADDRESS.fullmatch(address):
-                        yield address.lower(), repr(grant)
+                        yield address.lower()
