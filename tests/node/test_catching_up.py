@@ -149,6 +149,7 @@ def test_a_removal_cannot_hide_a_write_and_costs_one_whole_listing(release):
     node.set_status(PIN["item_hash"], "removed")
     node.seed([project("late", time=T0 - 9)])
     held = fetched(node, held)
+    assert not any("/messages/" in served.request.path for served in node.log)
     assert current(held) == current(fetched(node))
     assert (fetched(node, held) is held, len(node.log)) == (True, 5)
 
@@ -172,13 +173,12 @@ def test_a_grant_that_is_dated_in_the_past_cannot_hide_a_write(release, owner):
 
 @pytest.mark.parametrize("is_known", [False, True])
 def test_on_a_node_that_lists_every_owner_a_strangers_forget_cannot_hide_a_write(is_known):
-    theirs = post(by=STRANGER, owner=STRANGER, time=T0 + 200)
-    node = node_with([*OPENING, *FILLER, *[theirs] * is_known], release="0.9.2")
+    theirs = [post(name, by=STRANGER, owner=STRANGER, time=T0 + 200) for name in "ab"]
+    node = node_with([*OPENING, *FILLER, *theirs * is_known], release="0.9.2")
     held = fetched(node)
-    node.seed([theirs, *(post(f"new{n}", time=T0 + 300 + n) for n in range(5))])
+    node.seed([*theirs, *(post(f"new{n}", time=T0 + 300 + n) for n in range(5))])
     held = fetched(node, held)
-    node.seed([forget(theirs, by=STRANGER, owner=STRANGER, time=T0 + 999)])
-    node.seed([project("late", time=T0 - 9)])
+    node.seed([forget(*theirs, by=STRANGER, owner=STRANGER, time=T0), project("late", time=T0 - 9)])
     assert "late" in fetched(node, held).projects
 
 
@@ -194,6 +194,16 @@ def test_a_forget_from_a_respelled_sender_is_found_by_the_revocation_at_the_late
     assert node.seed(hidden) == ["processed"] * 2
     if release:
         node.seed([security(DELEGATE, time=T0 + 999)])
+    assert "late" in fetched(node, held).projects
+
+
+def test_on_a_released_node_a_grant_that_came_and_went_cannot_hide_a_write():
+    node = node_with([*OPENING, *FILLER], release="0.10.2")
+    held = fetched(node)
+    grant = aggregate("security", {"authorizations": [{"address": STRANGER.address}]}, T0 + 800)
+    hidden = [forget(FILLER[0], by=STRANGER, owner=STRANGER), project("late", time=T0 - 9)]
+    revocation = security(DELEGATE, SESSION, time=T0 + 900)
+    assert set(node.seed([grant, *hidden, revocation])) == {"processed"}
     assert "late" in fetched(node, held).projects
 
 
