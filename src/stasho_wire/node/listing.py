@@ -2,8 +2,8 @@
 
 No listing goes by arrival, and a signer chooses its own dates, so no date tells what is new.
 Counting does. A catch-up knows how many messages the node had. It asks for the listing, oldest
-first, from a few rows before the end of those. If exactly that few of the rows are known, then no
-unknown message lies before them, and the others are all that is new.
+first, starting four rows before the end of those. If exactly four of the rows that come back are
+known, then no unknown message lies before them, and the other rows are all that is new.
 
 That holds only while nothing has left the listing, since one message that has gone would hide one
 that has come. So a whole listing begins with a checkpoint, which counts what the node has forgotten
