@@ -24,7 +24,6 @@ from tests.support import (  # fmt: skip
     store,
 )
 
-YEAR_2027 = 1_798_761_600
 GRANT = sw.Authorization(address=DELEGATE.address)
 PIN = store(by=USER)
 BASE = [security({"address": DELEGATE.address, "types": None}), project(), PIN]
@@ -104,8 +103,9 @@ def test_a_local_account_signs():
     account = needs("eth_account").Account.from_key(USER.secret)
     draft = draft_of(lambda e: e.store(CID))
     assert draft.sign(account).signature == "0x" + USER.sign(draft.text_to_sign).hex()
-    with pytest.raises(sw.MalformedError, match="signer must be"):
+    with pytest.raises(AttributeError, match="sign_message") as raised:
         draft.sign(USER.secret.hex())
+    assert USER.secret.hex() not in str(raised.value)
 
 
 def test_forgets_are_batched():
@@ -116,12 +116,8 @@ def test_forgets_are_batched():
     assert [accepted(draft)["hashes"] for draft in edits.drafts] == [hashes[:1000], hashes[1000:]]
 
 
-def test_stores_pay_by_credit_from_2027():
-    before, after = (draft_of(lambda e: e.store(CID), now=YEAR_2027 + n) for n in (-1, 0))
-    assert ("payment" in accepted(before), accepted(after)["payment"]) == (
-        False,
-        {"type": "credit"},
-    )
+def test_stores_pay_by_credit():
+    assert accepted(draft_of(lambda e: e.store(CID)))["payment"] == {"type": "credit"}
 
 
 def test_a_clock_that_stands_still_gives_no_date_twice():
@@ -180,7 +176,6 @@ def test_it_takes_the_variables_that_a_reader_gave():
         (lambda _: draft_of(lambda e: e.store(CID)).sign(USER.key, "digest"), "cannot sign"),
         (lambda _: editor(chain="SOL"), "SOL"),
         (lambda _: editor(now=T0 * 1000), "seconds"),
-        (lambda _: editor(now=YEAR_2027).store(CID, payment="hold"), "credit"),
     ],
 )
 def test_refuses(edit, named):

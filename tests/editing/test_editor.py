@@ -295,7 +295,7 @@ VARIED = [
         ({}, lambda e: e.pin("p", "legacy"), "no storeRef"),
         ({}, lambda e: e.update_project("p", current_deployment_id="gone"), "forgotten"),
         ({}, lambda e: e.update_project("p", nmae="n"), "nmae"),
-        ({}, lambda e: e.set_env("p", {"A": 1}), "variable 0"),
+        ({}, lambda e: e.set_env("p", {"A": 1}), r"variables.*0\.1"),
         ({}, lambda e: e.revoke(STRANGER.address), "no grant"),
         ({}, lambda e: e.rotate_session_key(SESSION.address, SESSION.public_key), "being revoked"),
         ({}, lambda e: e.forget(["0" * 64]), "does not have"),

@@ -129,6 +129,57 @@ def test_a_store_that_it_forgot_is_made_again(wallet):
     assert (artifact.status, artifact.cid) == ("resolved", CID)
 
 
+def test_a_domains_write_that_it_forgot_is_made_again(wallet):
+    store_ref = wallet.deploy("d")
+    wallet.edit(lambda e: e.grant(sw.Authorization(address=STRANGER.address)))
+    entry = {"type": "ipfs", "message_id": store_ref}
+    wallet.point(shop=entry, blog=entry)
+    wallet.point(blog=None)
+    backup = wallet.history()
+    first = next(e.message for e in backup.log if e.message.subject == "domains")
+    wallet.node.seed([forget({"item_hash": first.item_hash}, by=STRANGER, time=wallet.node.now)])
+    assert wallet.aggregate("domains") == {"blog": None}
+    undo(wallet, STRANGER, backup=backup)
+    assert wallet.aggregate("domains") == {"shop": entry, "blog": None}
+
+
+def test_a_domain_follows_an_old_store_that_is_made_again(wallet):
+    old, _ = wallet.deploy("old"), wallet.deploy("new")
+    wallet.point(shop={"type": "ipfs", "message_id": old})
+    backup, since = wallet.history(), wallet.node.now + 5
+    wallet.edit(lambda e: e.forget([old], force=True), DELEGATE)
+    undo(wallet, DELEGATE, since, backup)
+    history = wallet.history()
+    assert (history.domains["shop"], history.artifacts["old"].status) == ("old", "resolved")
+
+
+@pytest.mark.parametrize("writers", ["AB", "BA", "ABA", "BAB"])
+@pytest.mark.parametrize("is_one_editor", [False, True])
+def test_two_stolen_keys_leave_no_value_of_either(wallet, writers, is_one_editor):
+    wallet.edit(lambda e: e.grant(sw.session_key_grant(STRANGER.public_key)))
+    keys = {"A": SESSION, "B": STRANGER}
+    for number, letter in enumerate(writers):
+        wallet.edit(lambda e, n=number: e.update_project("p", name=f"Evil {n}"), keys[letter])
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    if is_one_editor:
+        wallet.edit(lambda e: (e.undo(SESSION.address), e.undo(STRANGER.address)))
+    else:
+        wallet.edit(lambda e: (e.undo(SESSION.address), e.set_env("p", {"B": "1"})))
+        undo(wallet, STRANGER)
+    assert wallet.served()["name"] == "Shop"
+    assert wallet.served()["env"] == ({"A": "1"} if is_one_editor else {"A": "1", "B": "1"})
+
+
+def test_only_the_wallet_can_say_that_a_version_is_reverted(wallet):
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    owners = wallet.history().project_messages["p"]
+    entry, time = owners.content["content"]["p"], wallet.node.now + 1
+    entry["basedOn"] = {"hashes": [owners.item_hash], "at": time, "reverts": [owners.item_hash]}
+    wallet.node.seed([aggregate("projects", {"p": entry}, time, SESSION)])
+    undo(wallet)
+    assert wallet.served()["env"] == {"A": "1"}
+
+
 def test_what_it_slips_in_before_the_revocation_is_taken_back_too(wallet):
     steal(wallet, lambda e: e.update_project("p", name="Evil"))
     editor = wallet.editor()

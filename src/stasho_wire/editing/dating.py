@@ -10,6 +10,7 @@ from typing import NamedTuple
 from stasho_wire.envelope import RandomBytes
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.models.message import MAX_TIME
+from stasho_wire.signing.verified import VerifiedMessage
 
 _MILLISECOND, _MICROSECOND = 1e-3, 1e-6
 # Writers behind a fast clock all start from its date, so they need more room than a clock does.
@@ -24,6 +25,14 @@ class Floor(NamedTuple):
 
 
 NO_FLOOR = Floor(-1, "nothing")
+
+
+def floor_after(writes: Iterable[VerifiedMessage]) -> Floor:
+    """The floor for a draft that is to replace all of these writes."""
+    floors = (
+        Floor(write.time, f"message {write.item_hash}, which it replaces") for write in writes
+    )
+    return max(floors, default=NO_FLOOR)
 
 
 class Dates:

@@ -1,28 +1,31 @@
 """Store a deployment's files, create it, and finish it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from pydantic.alias_generators import to_snake
 
 from stasho_wire.editing.dating import Floor, stamp_after
 from stasho_wire.editing.draft import Draft
-from stasho_wire.editing.edits import Edit, Place, RecordEdit, has_secrets, places_of
+from stasho_wire.editing.edits import Edit, Place, RecordEdit, places_of
 from stasho_wire.editing.items import (
     CREATED_AT,
     DEPLOYMENT,
     DEPLOYMENT_SECRETS,
     OUTCOME,
     PIN,
+    PROJECT,
     SEALED,
     Items,
     Json,
     deployment_snapshot,
     in_part,
+    is_secret,
 )
 from stasho_wire.editing.merge import ABSENT, set_items, status_of
 from stasho_wire.editing.messages import sealed_body
 from stasho_wire.editing.projects import live_project
-from stasho_wire.editing.records import FORCE, OpenRecord
+from stasho_wire.editing.refusals import harmful
 from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.versions import Base
 from stasho_wire.editing.workspace import Workspace
@@ -39,12 +42,16 @@ class Store(Edit):
 
     draft: Draft
 
+    def stores_or_forgets(self, workspace: Workspace) -> Collection[str]:
+        """Its STORE, unless that is pushed."""
+        return [] if workspace.queue.is_pushed(self.draft.item_hash) else [self.draft.item_hash]
+
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the sender may not store."""
         if workspace.queue.is_pushed(self.draft.item_hash):
             return
         workspace.check_complete(EVERYTHING, force=self.force)
-        workspace.check_admitted(workspace.author.scope("STORE"))
+        workspace.check_admitted(workspace.author.owner, workspace.author.scope("STORE"))
         content = self.draft.content
         artifact = Artifact("resolved", content["item_hash"], content["item_type"])
         sites.new_stores[self.draft.item_hash] = artifact
@@ -69,7 +76,8 @@ class CreateDeployment(Edit):
         if self.key.id in sites.deployments.by_id or any(map(workspace.is_on_node, posts)):
             raise WriteRefusedError(f"{self.key} exists already", code="exists")
         # The newest `createdAt` serves, unless a pin is newer still.
-        pinned_at = unix_time(str(project.get(PIN, {}).get("currentDeploymentSetAt"))) or -1
+        pin = project.content.get(PROJECT, {}).get(PIN, {})
+        pinned_at = unix_time(str(pin.get("currentDeploymentSetAt"))) or -1
         newest = sites.deployments.last_created(self.project_id, workspace.dates.horizon)
         created_at = iso_time(stamp_after(max(newest, pinned_at), self.time))
         post_creation(workspace, sites, self.key, self.items | {CREATED_AT: created_at}, self.force)
@@ -80,22 +88,21 @@ def post_creation(
 ) -> None:
     """Queue a deployment's creation, and open its record for an amend."""
     author, purpose = workspace.author, f"create {key.kind} {key.id}"
-    scope = author.scope("POST", DEPLOYMENT_TYPE)
-    workspace.check_admitted(scope)
+    workspace.check_admitted(author.owner, author.scope("POST", DEPLOYMENT_TYPE))
 
     def build(date: float) -> Draft:
         content = {"type": DEPLOYMENT_TYPE, "content": sealed_body(items, workspace.seal)}
         return author.draft(purpose, "POST", content, date)
 
-    basis = items, workspace.recipients
-    creation = workspace.queue.make(purpose, basis, workspace.new_date(force=force), build)
+    inputs = items, workspace.recipients()
+    creation = workspace.queue.make(purpose, inputs, workspace.new_date(force=force), build)
     workspace.queue.put(purpose, creation)
-    record = workspace.records[key] = workspace.open(workspace.versions(key))
+    record = workspace.records[key] = workspace.open(key)
     record.base = Base({DEPLOYMENT: items}, [creation.item_hash], {DEPLOYMENT: items})
     record.content = {DEPLOYMENT: dict(items)}
     record.header["ref"] = creation.item_hash
     record.floor = Floor(creation.content["time"], "its creation")
-    sites.update(str(key.id), items)
+    sites.update(key)
 
 
 @dataclass(eq=False, repr=False)
@@ -109,6 +116,10 @@ class FinishDeployment(RecordEdit):
         """Its outcome, and the items that it was given."""
         return places_of(DEPLOYMENT, [OUTCOME, *self.values])
 
+    def involves(self, workspace: Workspace) -> Collection[str]:
+        """The deployment's versions, and the STORE that it was to go live on."""
+        return [*super().involves(workspace), str(self.outcome.get("storeRef"))]
+
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if it would go live on files that cannot be opened, or lose a field."""
         workspace.check_complete(self.key, force=self.force)
@@ -117,11 +128,12 @@ class FinishDeployment(RecordEdit):
             raise WriteRefusedError(f"the history has no {self.key}", code="unknown")
         project_id = sites.deployments.by_id[deployment_id].project_id
         live_project(workspace, RecordKey("project", project_id), force=self.force)
-        record.check_readable(DEPLOYMENT, force=self.force)
+        items = record.items_to_edit(DEPLOYMENT, force=self.force)
 
-        items = record.content[DEPLOYMENT]
         outcome = items[OUTCOME] | self._bundle_hash(items[OUTCOME], sites) | self.outcome
-        if outcome["status"] == "failed" and self._went_live_unseen(record, workspace):
+        ends_live = (status_of(items), outcome["status"]) == ("live", "failed")
+        unseen = self._unseen_changes(workspace)
+        if ends_live and any(OUTCOME in change.items for _, change in unseen):
             raise WriteRefusedError(f"{self.key} went live meanwhile", code="exists")
         ending = outcome["status"], outcome["storeRef"] is not None
         if ending not in (("live", True), ("failed", False)):
@@ -134,40 +146,29 @@ class FinishDeployment(RecordEdit):
             set_items(items, values)
             if SEALED not in items:
                 workspace.check_can_seal()
-            sites.update(deployment_id, items)
+            sites.update(self.key)
             if outcome["status"] == "live":
                 sites.check_openable(sites.deployments.by_id[deployment_id], force=self.force)
 
     def _bundle_hash(self, before: Json, sites: Sites) -> Json:
         """A bundle's hash belongs to its file, so a new STORE says what it must be."""
-        if not self.outcome.get("storeRef") or self.outcome["storeRef"] == before["storeRef"]:
+        if self.outcome.get("storeRef") in (None, before["storeRef"]):
             return {}
         artifact = sites.artifact(self.outcome["storeRef"])
         if artifact.kind == "storage":
             return {"bundleHash": artifact.cid}
         return {"bundleHash": None} if before.get("bundleHash") else {}
 
-    def _went_live_unseen(self, record: OpenRecord, workspace: Workspace) -> bool:
-        versions = record.versions
-        if self.seen is None or status_of(record.content[DEPLOYMENT]) != "live":
-            return False
-        unseen = versions.hashes - self.seen - workspace.context.hashes
-        changes = (versions.merger.change(version).get(DEPLOYMENT) for version in unseen)
-        return any(change and OUTCOME in change.items for change in changes)
-
     def _other_secrets(self, items: Items, workspace: Workspace) -> Items:
         """With no key, one new secret takes a new envelope, and the others must go in it too."""
-        if SEALED not in items or not has_secrets(self.values):
+        if SEALED not in items or not any(map(is_secret, self.values)):
             return {}
         known = workspace.context.sealer.recall(items[SEALED])
         unnamed = [name for name in DEPLOYMENT_SECRETS if ("secret", name) not in self.values]
         if known is None and unnamed and not self.force:
-            raise WriteRefusedError(
-                f"with no key, finishing {self.key} would blank its encrypted fields "
-                f"{', '.join(map(to_snake, unnamed))}. Give each again or as None, give no "
-                f"encrypted field at all, or {FORCE}",
-                code="harmful",
-            )
+            names = ", ".join(map(to_snake, unnamed))
+            harm = f"with no key, finishing {self.key} would blank its encrypted fields {names}"
+            raise harmful(harm, "Give each again or as None, give no encrypted field at all")
         return in_part("secret", known or DEPLOYMENT_SECRETS) | {SEALED: ABSENT}
 
 

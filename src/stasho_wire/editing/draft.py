@@ -121,20 +121,14 @@ class Draft:
         payload = self.payload(scheme)
         if hasattr(signer, "personal_sign"):
             return self.attach(_not_async(signer.personal_sign(payload)), scheme)
-        if not hasattr(signer, "sign_message"):
-            kind = type(signer).__name__
-            raise MalformedError(
-                f"signer must be a WalletKey, a LocalAccount or a Signer, not {kind}"
-            )
         signable = _Signable(b"E", b"thereum Signed Message:\n%d" % len(payload), payload)
         return self.attach(bytes(_not_async(signer.sign_message(signable)).signature), scheme)
 
 
 def _not_async(result: Any) -> Any:
-    if not inspect.isawaitable(result):
+    if not inspect.iscoroutine(result):
         return result
-    if inspect.iscoroutine(result):
-        result.close()  # Or Python would warn that it was never awaited.
+    result.close()  # Or Python would warn that it was never awaited.
     raise MalformedError(
         "the signer is async: await its signature over draft.payload(), and pass that to "
         "draft.attach"

@@ -29,15 +29,25 @@ from stasho_wire.editing.fields import (
     new_project_id,
     written_address,
 )
-from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, check_can_forget, is_cleanup_of
+from stasho_wire.editing.forgetting import Forget, ForgetArtifacts, forgettable, is_cleanup_of
 from stasho_wire.editing.grants import (
-    ChangeGrants,
+    Grant,
+    RepairBeforeRotation,
     RepairForks,
+    Revoke,
     grants_of,
     session_key_grant,
     written_grant,
 )
-from stasho_wire.editing.items import CREATED_AT, DELETED, LISTS, PROJECT, Items, split_lists
+from stasho_wire.editing.items import (
+    CREATED_AT,
+    DELETED,
+    PROJECT,
+    Items,
+    is_secret,
+    list_entries,
+    split_lists,
+)
 from stasho_wire.editing.merge import ABSENT, UnitChange
 from stasho_wire.editing.messages import Author
 from stasho_wire.editing.projects import (
@@ -127,13 +137,15 @@ class Editor:
     @property
     def conflicts(self) -> dict[str, WriteRefusedError]:
         """Each edit that `rebased` found to have failed, by the hashes of its earlier drafts."""
-        failed = self._rebase.conflicts
-        return {item_hash: failed[edit] for edit in failed for item_hash in edit.drafts}
+        errors: dict[str, WriteRefusedError] = {}
+        for edit, error in self._rebase.conflicts.items():
+            errors |= dict.fromkeys(edit.drafts, error)
+        return errors
 
     @property
     def recipients(self) -> Recipients:
         """Whom it seals to, for `seal_bundle`. Raises `WriteRefusedError` if it cannot tell."""
-        return self._workspace.recipients
+        return self._workspace.recipients()
 
     def rebased(self, history: History, *, strict: bool = True) -> Self:
         """A new editor, with the drafts that put these edits in force in a newer `history`.
@@ -170,9 +182,7 @@ class Editor:
         Raises `WriteRefusedError` if it holds none, or if the sender is not the wallet.
         """
         revoked = written_address(address).lower()
-        self._add(
-            *self._revoking(revoked, force), RepairForks(revoked, is_rotation=False), force=force
-        )
+        self._add(*self._revoking(revoked, force), RepairForks(revoked), force=force)
 
     def rotate_session_key(
         self, old_address: str, new_public_key: bytes | str, *, force: bool = False
@@ -186,9 +196,7 @@ class Editor:
         if grant.address.lower() == old:
             raise WriteRefusedError("the new key is the one that is being revoked")
         revoking = self._revoking(old, force)
-        self._add(
-            RepairForks(old, is_rotation=True), *revoking, self._granting([grant]), force=force
-        )
+        self._add(RepairBeforeRotation(old), *revoking, self._granting([grant]), force=force)
 
     def undo(self, sender: str, since: float | None = None, *, force: bool = False) -> None:
         """Revoke a stolen key, and take back what it changed from the Unix time `since`, or ever.
@@ -208,9 +216,11 @@ class Editor:
         if not (workspace.messages_of(address) or grants_of(workspace, address)):
             detail = f"{sender} holds no grant, and has written nothing"
             raise WriteRefusedError(detail, code="unknown")
-        if since is not None and not since <= max(workspace.dates.horizon, self._context.clock()):
+        since = -1 if since is None else since
+        workspace.dates.read_clock()
+        if not since <= workspace.dates.horizon:  # So written, it refuses NaN too.
             raise WriteRefusedError("since is in the future: give Unix seconds, not milliseconds")
-        self._add(Undo(address, -1 if since is None else since), force=force)
+        self._add(Undo(address, since), force=force)
 
     # Projects.
 
@@ -223,9 +233,8 @@ class Editor:
         """
         if not fields.get("name"):
             raise WriteRefusedError("a new project needs a name")
-        if fields.get("current_deployment_id") is not None:
+        if fields.pop("current_deployment_id", None) is not None:
             raise WriteRefusedError("a new project has no deployment to pin: use pin later")
-        fields.pop("current_deployment_id", None)
         new_id = checked_id(project_id) if project_id else self._draw(new_project_id)
         self._workspace.dates.read_clock()
         items: Items = {("record", "id"): new_id, ("record", "schemaVersion"): 2}
@@ -251,13 +260,13 @@ class Editor:
         self._check_sendable(values)
         pin = values.pop(("public", "currentDeploymentId"), ABSENT)
         values = split_lists(values)
-        parts = [part for part, field in LISTS.items() if field in values]
-        listed = {item: values.pop(item) for item in list(values) if item[0] in parts}
-        if parts:
-            current = self._workspace.record(key).content.get(PROJECT, {})
-            before = {item: value for item, value in current.items() if item[0] in parts}
-            values |= UnitChange(before, listed).items
-        self._add(ChangeProject(key, values, list(listed), pin), force=force)
+        current = self._workspace.record(key).content.get(PROJECT, {})
+        old_entries, new_entries = list_entries(current, values), list_entries(values, values)
+        # An entry that the project has already is no change, so the lists are compared.
+        for item in new_entries:
+            del values[item]
+        values |= UnitChange(old_entries, new_entries).items
+        self._add(ChangeProject(key, values, list(new_entries), pin), force=force)
 
     def set_env(
         self, project_id: str, variables: Mapping[str, str | None], *, force: bool = False
@@ -380,21 +389,19 @@ class Editor:
                 raise WriteRefusedError("an archive goes with 'live', and with no hash of your own")
             bundle = seal_bundle(archive, self.recipients, random=self._context.random)
             bundle_hash = sha256(bundle).hexdigest()
-            draft = replace(self._store_draft(bundle_hash, None, force), file=bundle)
+            draft = replace(self._store_draft(bundle_hash, force), file=bundle)
             outcome |= {"storeRef": draft.item_hash, "bundleHash": bundle_hash}
             edits.append(Store(draft))
         edits.append(FinishDeployment(RecordKey("deployment", deployment_id), outcome, values))
         self._add(*edits, force=force)
 
-    def store(
-        self, cid: str, *, payment: Literal["credit", "hold"] | None = None, force: bool = False
-    ) -> str:
+    def store(self, cid: str, *, force: bool = False) -> str:
         """Pin an IPFS CID, or a file by its SHA-256, and return the `store_ref` for it.
 
-        Pass such a file to `NodeWrite` too, which uploads it. Raises `WriteRefusedError` for
-        a CID or a `payment` that nodes do not take.
+        Pass such a file to `NodeWrite` too, which uploads it. The STORE is paid by credit. Raises
+        `WriteRefusedError` for a CID that nodes do not take.
         """
-        draft = self._store_draft(cid, payment, force)
+        draft = self._store_draft(cid, force)
         self._add(Store(draft), force=force)
         return draft.item_hash
 
@@ -431,7 +438,7 @@ class Editor:
         if reason is not None and len(reason) > MAX_FORGET_REASON:
             raise WriteRefusedError(f"the reason must be at most {MAX_FORGET_REASON} characters")
         for item_hash in targets:
-            check_can_forget(self._workspace, item_hash)
+            forgettable(self._workspace, item_hash)  # Rebasing passes over these faults.
         self._add(Forget(targets, reason), force=force)
 
     @property
@@ -453,11 +460,14 @@ class Editor:
 
     def _check_sendable(self, values: Items) -> None:
         """Refuse a value now, since its record is spelled out only when `drafts` is read."""
-        given = {item: value for item, value in values.items() if value is not ABSENT}
-        secrets = [value for (part, _), value in given.items() if part in ("secret", "env")]
-        public = [value for (part, _), value in given.items() if part in ("record", "public")]
-        # Base64 takes four characters for three bytes.
-        self._context.author.text([public, "x" * (len(canonical_json(secrets).encode()) * 4 // 3)])
+        given = [(item, value) for item, value in values.items() if value is not ABSENT]
+        public: list[object] = []
+        sealed: list[object] = []
+        for item, value in given:
+            (sealed if is_secret(item) else public).append(value)
+        # Only the length of what is sealed matters. Base64 takes four characters for three bytes.
+        ciphertext = "x" * (len(canonical_json(sealed).encode()) * 4 // 3)
+        self._context.author.text([public, ciphertext])
 
     def _check_is_wallet(self) -> None:
         if self._context.author.sender != self.history.address:
@@ -467,7 +477,7 @@ class Editor:
         self._check_is_wallet()
         added = [written_grant(grant) for grant in grants]
         self._context.author.text(added)
-        return ChangeGrants(RecordKey("security", self.history.address), added)
+        return Grant(RecordKey("security", self.history.address), added)
 
     def _revoking(self, address: str, force: bool) -> list[Edit]:
         self._check_is_wallet()
@@ -477,8 +487,8 @@ class Editor:
             self._workspace.check_complete(own, force=force)  # Its grant may be what is lost.
             detail = f"{checksum_address(address)} holds no grant to revoke"
             raise WriteRefusedError(detail, code="unknown")
-        return [ChangeGrants(key, [], address) for key in keys]
+        return [Revoke(key, address) for key in keys]
 
-    def _store_draft(self, cid: str, payment: str | None, force: bool) -> Draft:
+    def _store_draft(self, cid: str, force: bool) -> Draft:
         self._workspace.dates.read_clock()
-        return self._workspace.store_draft(cid, payment, force=force)
+        return self._workspace.store_draft(cid, force=force)

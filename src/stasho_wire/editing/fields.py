@@ -6,7 +6,16 @@ from copy import deepcopy
 from functools import cache
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import ConfigDict, Field, GetPydanticSchema, TypeAdapter, ValidationError, with_config
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    StrictStr,
+    TypeAdapter,
+    ValidationError,
+    with_config,
+)
 from pydantic.alias_generators import to_camel
 from typing_extensions import TypedDict
 
@@ -34,8 +43,17 @@ class EnvVarFields(TypedDict):
     value: str
 
 
+def _known_fields(variable: object) -> object:
+    """An `EnvVar` that was read from a record keeps its unknown fields, which go unchecked."""
+    if isinstance(variable, EnvVar):
+        return {"key": variable.key, "value": variable.value}
+    return variable
+
+
 # Only plain dicts are checked, so that an error names the field and not each side of a union.
-_AS_DICTS = GetPydanticSchema(lambda _, handler: handler(list[EnvVarFields]))
+_EnvVarAsDict: TypeAlias = Annotated[EnvVarFields, BeforeValidator(_known_fields)]
+_AS_DICTS = GetPydanticSchema(lambda _, handler: handler(Sequence[_EnvVarAsDict]))
+_Variables: TypeAlias = list[tuple[Annotated[StrictStr, Field(min_length=1)], StrictStr | None]]
 
 
 @with_config(_STRICT)
@@ -93,31 +111,27 @@ class DeploymentFields(TypedDict, total=False):
 
 
 @cache
-def _adapter(schema: type) -> TypeAdapter[Any]:
+def _adapter(schema: Any) -> TypeAdapter[Any]:
     return TypeAdapter(schema)
 
 
-def checked_fields(
-    schema: type, fields: Mapping[str, object], public_model: type[WireModel]
-) -> Items:
+def _validate(schema: Any, value: object, name: str) -> None:
+    try:
+        _adapter(schema).validate_python(value)
+    except ValidationError as error:
+        raise WriteRefusedError(describe(name, error)) from None
+
+
+def checked_fields(schema: type, fields: Mapping[str, Any], public_model: type[WireModel]) -> Items:
     """Check a caller's `fields`, and return a copy as public and secret items.
 
     Raises `WriteRefusedError`, which names the field.
     """
-    to_write, to_check = dict(fields), dict(fields)
-    variables = fields.get("env_vars")
-    if isinstance(variables, list | tuple):
-        # An EnvVar that was read from a record keeps its unknown fields, which go unchecked.
-        to_write["env_vars"] = [v.to_wire() if isinstance(v, EnvVar) else v for v in variables]
-        to_check["env_vars"] = [
-            {"key": v.key, "value": v.value} if isinstance(v, EnvVar) else v for v in variables
-        ]
-    try:
-        _adapter(schema).validate_python(to_check)
-    except ValidationError as error:
-        raise WriteRefusedError(describe(schema.__name__, error)) from None
+    _validate(schema, dict(fields), schema.__name__)
     items: Items = {}
-    for name, value in deepcopy(to_write).items():
+    for name, value in deepcopy(fields).items():
+        if name == "env_vars":
+            value = [entry.to_wire() if isinstance(entry, EnvVar) else entry for entry in value]
         part = "public" if name in public_model.model_fields else "secret"
         items[part, to_camel(name)] = value
     return items
@@ -128,10 +142,10 @@ def checked_variables(variables: Mapping[str, str | None]) -> Items:
 
     Raises `WriteRefusedError` for a name or a value that is not text.
     """
+    # As pairs, so that an error gives a variable's position. Its name is a secret.
+    _validate(_Variables, list(variables.items()), "variables")
     items: Items = {}
-    for index, (name, value) in enumerate(variables.items()):
-        if not (name and isinstance(name, str) and isinstance(value, str | None)):
-            raise WriteRefusedError(f"variable {index} needs a name, and text or None as its value")
+    for name, value in variables.items():
         items["env", name] = ABSENT if value is None else [{"key": name, "value": value}]
     return items
 
@@ -140,10 +154,10 @@ def checked_hashes(messages: Iterable[str | Message | VerifiedMessage]) -> list[
     """The distinct item hashes that a FORGET is to name. Raises `WriteRefusedError`."""
     hashes = []
     for index, given in enumerate(messages):
-        item_hash = given.item_hash if isinstance(given, Message | VerifiedMessage) else given
-        if not (ITEM_HASH.fullmatch(str(item_hash)) or IPFS_CID.fullmatch(str(item_hash))):
+        item_hash = str(getattr(given, "item_hash", given))
+        if not (ITEM_HASH.fullmatch(item_hash) or IPFS_CID.fullmatch(item_hash)):
             raise WriteRefusedError(f"hashes[{index}] is not a message's item_hash")
-        hashes.append(str(item_hash))
+        hashes.append(item_hash)
     if not hashes:
         raise WriteRefusedError("a FORGET needs at least one hash")
     return list(dict.fromkeys(hashes))

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from stasho_wire.editing.dating import NO_FLOOR, Floor
-from stasho_wire.editing.edits import Edit, Place, RecordEdit
+from stasho_wire.editing.edits import KeyRetirement, Place, RecordEdit
 from stasho_wire.editing.fields import written_address
 from stasho_wire.editing.items import SETTINGS, Json, grant_item, security_snapshot
 from stasho_wire.editing.sites import Sites
-from stasho_wire.editing.workspace import Workspace
+from stasho_wire.editing.workspace import Workspace, projects_and_deployments
 from stasho_wire.errors import WriteRefusedError
 from stasho_wire.history import RecordKey
-from stasho_wire.history.findings import records_in
 from stasho_wire.models.deployment import AMEND_TYPE, DEPLOYMENT_TYPE
 from stasho_wire.models.message import STASHO_CHANNEL
 from stasho_wire.models.project import PROJECTS_KEY
@@ -93,43 +92,56 @@ def grants_of(workspace: Workspace, address: str) -> list[RecordKey]:
 
 
 @dataclass(eq=False, repr=False)
-class ChangeGrants(RecordEdit):
-    """Add grants, and remove all those of one `revoked` address, which is in lower case."""
+class Grant(RecordEdit):
+    """Add these grants, and register the encryption key if none is."""
 
-    added: list[Json]
-    revoked: str | None = None
+    grants: list[Json]
 
     def places(self) -> set[Place]:
-        """Each new grant, and whether the revoked address holds any."""
-        places: set[Place] = {(g["address"].lower(), grant_item(g)) for g in self.added}
-        return places | {(address, None) for address in self.replaces()}
-
-    def replaces(self) -> Collection[str]:
-        """The revoked address."""
-        return [self.revoked] if self.revoked else []
+        """Each new grant."""
+        return {(grant["address"].lower(), grant_item(grant)) for grant in self.grants}
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses a grant to an address that another writer has revoked meanwhile."""
-        record = workspace.record(self.key)
-        # A revocation must always be possible, above all against a key that has written here.
-        blockers = {finding.item_hash for finding in workspace.history.blockers(self.key)}
-        overrules = bool(self.revoked) and blockers.isdisjoint(record.versions.hashes)
-        workspace.check_complete(self.key, force=self.force, replacing=overrules)
-        if self.revoked:
-            record.floor = max(record.floor, _last_honest_write(workspace, self.revoked))
-        self._start(workspace, {grant["address"].lower() for grant in self.added})
-        record.content.pop(self.revoked or "", None)
-        for grant in self.added:
+        workspace.check_complete(self.key, force=self.force)
+        record = self._start(workspace, [address for address, _ in self.places()])
+        for grant in self.grants:
             held = record.content.setdefault(grant["address"].lower(), {})
             _check_reachable(held.values())
             held[grant_item(grant)] = grant
         settings = record.content.setdefault(SETTINGS, {})
-        if workspace.can_seal and _ENCRYPTION_KEY not in settings:
+        if workspace.known_recipients and _ENCRYPTION_KEY not in settings:
             settings[_ENCRYPTION_KEY] = {
-                "pubkey": "0x" + workspace.recipients.encryption.hex(),
+                "pubkey": "0x" + workspace.known_recipients.encryption.hex(),
                 "scheme": DERIVATION_SCHEME,
                 "registeredAt": iso_time(self.time),
             }
+
+
+@dataclass(eq=False, repr=False)
+class Revoke(RecordEdit):
+    """Remove all the grants of one `address`, which is in lower case."""
+
+    address: str
+
+    def places(self) -> set[Place]:
+        """Whether the address holds any grant."""
+        return {(self.address, None)}
+
+    def replaces(self) -> Collection[str]:
+        """The address."""
+        return [self.address]
+
+    def apply(self, workspace: Workspace, sites: Sites) -> None:
+        """Refuses only if a write of the wallet's own may be lost."""
+        record = workspace.record(self.key)
+        # A revocation must always be possible, above all against a key that has written here.
+        blockers = {finding.item_hash for finding in workspace.history.blockers(self.key)}
+        overrules = blockers.isdisjoint(record.versions.hashes)
+        workspace.check_complete(self.key, force=self.force, replacing=overrules)
+        record.floor = max(record.floor, _last_honest_write(workspace, self.address))
+        self._start(workspace, ())
+        record.content.pop(self.address, None)
 
 
 def _last_honest_write(workspace: Workspace, address: str) -> Floor:
@@ -146,24 +158,22 @@ def _last_honest_write(workspace: Workspace, address: str) -> Floor:
 
 
 @dataclass(eq=False, repr=False)
-class RepairForks(Edit):
+class RepairForks(KeyRetirement):
     """Repair each record that `sender` left forked, as it loses its grants.
 
-    A rotated key's changes are merged in. A revoked key's are shut out for good, unless in force.
+    A revoked key's changes are shut out for good, unless they are in force.
     """
-
-    sender: str
-    is_rotation: bool
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Never refuses, since nothing may hold up a revocation. A history shows what is left."""
-        messages = workspace.messages_of(self.sender)
-        for key in dict.fromkeys(key for m in messages for key in records_in(m.content)):
-            if key.kind not in ("project", "deployment"):
-                continue
-            rulings = workspace.history.record(key).rulings
-            is_saved_late = bool(rulings) and rulings[0].verdict == "dropped"
-            is_saved_late = is_saved_late and workspace.is_late_save(rulings[0].message)
-            if is_saved_late or len(workspace.versions(key).heads) > 1:
-                with suppress(WriteRefusedError):
-                    workspace.repair(key, must_write=is_saved_late)
+        for key in projects_and_deployments(workspace.messages_of(self.sender)):
+            with suppress(WriteRefusedError):
+                workspace.repair(key)
+
+
+class RepairBeforeRotation(RepairForks):
+    """Repair each record that an honest key left forked, with all of that key's changes."""
+
+    def announce(self, workspace: Workspace) -> None:
+        """Tell a workspace that the key's writes still count."""
+        workspace.rotated.add(self.sender)

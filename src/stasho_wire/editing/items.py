@@ -1,7 +1,8 @@
 """Take a record apart into the items that writers change one by one, and put it together again.
 
-A `Snapshot` maps each *unit* to its items. A unit is what can be removed whole: a project, or one
-address's grants. An item is named by a part and a name:
+A `Snapshot` is a record's content at one version. It maps each *unit* to its items. A unit is what
+can be removed whole, such as a project or one address's grants. An item is named by a part and a
+name:
 
     ("record", name)    a field beside `public`, such as `schemaVersion`
     ("public", name)    a public field
@@ -14,6 +15,7 @@ address's grants. An item is named by a part and a name:
 `updatedAt` and `basedOn` describe a write, not the record, so they are no items.
 """
 
+from collections.abc import Container
 from typing import Any, TypeAlias
 
 from stasho_wire.primitives.jsjson import stringify
@@ -89,6 +91,16 @@ def grant_item(grant: Json) -> Item:
     return "grant", stringify(dict(sorted(grant.items())), exact=False)
 
 
+def is_secret(item: Item) -> bool:
+    """Whether an item is kept in the record's envelope."""
+    return item[0] in ("secret", "env")
+
+
+def list_entries(items: Items, lists: Container[Item]) -> Items:
+    """The variables and domains among `items` whose list field is one of `lists`."""
+    return {item: value for item, value in items.items() if LISTS.get(item[0]) in lists}
+
+
 def in_part(part: str, fields: Json) -> Items:
     """Each field as an item of that part."""
     return {(part, name): value for name, value in fields.items() if (part, name) not in _NO_ITEMS}
@@ -142,15 +154,13 @@ def body_and_secrets(items: Items) -> tuple[Json, Json]:
     return parts["record"] | {"public": parts["public"]}, parts["secret"]
 
 
-def security_body(record: Snapshot, earlier: object) -> Json:
-    """The `security` aggregate in its wire form. Grants keep the order of the `earlier` list."""
-    grants: Items = {}
-    for unit, items in record.items():
-        if unit != SETTINGS:
-            grants |= items
-    known = []
-    for grant in earlier if isinstance(earlier, list) else ():
-        if isinstance(grant, dict) and grant_item(grant) in grants:
-            known.append(grants.pop(grant_item(grant)))
-    settings = {name: value for (_, name), value in record.get(SETTINGS, {}).items()}
-    return {"authorizations": [*known, *grants.values()], **settings}
+def security_body(snapshot: Snapshot) -> Json:
+    """The `security` aggregate in its wire form."""
+    body: Json = {"authorizations": []}
+    for items in snapshot.values():
+        for (part, name), value in items.items():
+            if part == "grant":
+                body["authorizations"].append(value)
+            else:
+                body[name] = value
+    return body

@@ -16,7 +16,7 @@ from stasho_wire.editing.items import (
     body_and_secrets,
     security_body,
 )
-from stasho_wire.editing.versions import VersionGraph
+from stasho_wire.editing.versions import Base
 from stasho_wire.envelope import ALGORITHM
 from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history import RecordKey
@@ -29,7 +29,6 @@ from stasho_wire.primitives.jsjson import canonical_json
 from stasho_wire.primitives.timestamps import iso_time
 from stasho_wire.rules.permissions import Scope, scope_of
 from stasho_wire.rules.sending import (
-    CREDIT_ONLY_FROM,
     MAX_CHANNEL,
     URL_ESCAPE,
     content_fault,
@@ -37,6 +36,8 @@ from stasho_wire.rules.sending import (
 )
 from stasho_wire.signing.signatures import EVM_CHAINS
 from stasho_wire.signing.verified import VerifiedMessage
+
+REVERTS = "reverts"  # the field of an undo's link that lists the versions which it takes back
 
 _NO_SLOTS = {"user": "", "encryption": ""}
 _NO_ENVELOPE = {"v": 3, "alg": ALGORITHM, "ct": "", "iv": "", "tag": "", "deks": _NO_SLOTS}
@@ -65,7 +66,7 @@ class Author:
         """What a grant's filters see of such a message by this author."""
         return Scope(self.chain, self.channel, message_type, subject)
 
-    def place_of(self, key: RecordKey, first: VerifiedMessage | None) -> tuple[Scope, Json]:
+    def scope_and_header(self, key: RecordKey, first: VerifiedMessage | None) -> tuple[Scope, Json]:
         """The scope of a write to a record, and the fields of its content that name the record.
 
         `first` is the record's first version. A node judges an amend as it did that creation.
@@ -73,9 +74,11 @@ class Author:
         if key.kind == "security":
             return self.scope("AGGREGATE", SECURITY_KEY), {"address": key.id, "key": SECURITY_KEY}
         if key.kind == "project":
-            return self.scope("AGGREGATE", PROJECTS_KEY), {"key": PROJECTS_KEY}
+            header: Json = {"address": self.owner, "key": PROJECTS_KEY}
+            return self.scope("AGGREGATE", PROJECTS_KEY), header
         if first is None:
-            return self.scope("POST", DEPLOYMENT_TYPE), {"type": AMEND_TYPE}
+            header = {"address": self.owner, "type": AMEND_TYPE, "ref": None}
+            return self.scope("POST", DEPLOYMENT_TYPE), header
         header = {"address": first.address, "type": AMEND_TYPE, "ref": first.item_hash}
         return scope_of(first), header
 
@@ -95,24 +98,32 @@ class Author:
         return text
 
 
+def link_of(base: Base, content: Snapshot, date: float) -> Json:
+    """The `basedOn` link of a write that was made from `base`."""
+    link: Json = {"hashes": sorted(base.hashes), "at": date}
+    if base.reverted:
+        link[REVERTS] = sorted(base.reverted)
+    elif len(base.hashes) > 1 and content == base.content:
+        link["merge"] = True
+    return link
+
+
 def record_content(
-    versions: VersionGraph, record: Snapshot, link: Json, seal: Callable[[Json], Json]
+    key: RecordKey, snapshot: Snapshot, link: Json, seal: Callable[[Json], Json]
 ) -> Json:
-    """The `content` field of the write that follows `versions`."""
-    if versions.key.kind == "security":
-        earlier = versions.body(versions.newest) if versions.newest else {}
-        body = security_body(record, earlier.get("authorizations"))
-        return {"content": body | {LINK_FIELD: link}}
-    if versions.key.kind == "deployment":
-        body = sealed_body(record[DEPLOYMENT], seal)
+    """The `content` field of a write that gives a record this `snapshot`."""
+    if key.kind == "security":
+        return {"content": security_body(snapshot) | {LINK_FIELD: link}}
+    if key.kind == "deployment":
+        body = sealed_body(snapshot[DEPLOYMENT], seal)
         return {"content": body | {"schemaVersion": 4, LINK_FIELD: link}}
-    if PROJECT in record:
-        body = sealed_body(record[PROJECT], seal)
+    if PROJECT in snapshot:
+        body = sealed_body(snapshot[PROJECT], seal)
     else:
-        bare = {("record", "id"): versions.key.id, ("record", "schemaVersion"): 2, DELETED: True}
-        body = sealed_body(record.get(TOMBSTONE, bare) | {SEALED: _NO_ENVELOPE}, seal)
+        bare = {("record", "id"): key.id, ("record", "schemaVersion"): 2, DELETED: True}
+        body = sealed_body(snapshot.get(TOMBSTONE, bare) | {SEALED: _NO_ENVELOPE}, seal)
     body["public"]["updatedAt"] = iso_time(link["at"])
-    return {"content": {versions.key.id: body | {LINK_FIELD: link}}}
+    return {"content": {key.id: body | {LINK_FIELD: link}}}
 
 
 def sealed_body(items: Items, seal: Callable[[Json], Json]) -> Json:
@@ -123,19 +134,12 @@ def sealed_body(items: Items, seal: Callable[[Json], Json]) -> Json:
     return body
 
 
-def store_content(cid: str, payment: str | None, date: float) -> Json:
+def store_content(cid: str) -> Json:
     """The content of a STORE of an IPFS CID, or of a stored file by its SHA-256."""
     if IPFS_CID.fullmatch(cid):
-        content: Json = {"item_type": "ipfs", "item_hash": cid}
+        item_type = "ipfs"
     elif ITEM_HASH.fullmatch(cid):
-        content = {"item_type": "storage", "item_hash": cid}
+        item_type = "storage"
     else:
         raise WriteRefusedError(f"{quoted(cid)} is not a Qm or bafy CID, or lowercase SHA-256")
-    allowed: tuple[str | None, ...] = (None, "credit", "hold")
-    if date >= CREDIT_ONLY_FROM:
-        payment, allowed = payment or "credit", ("credit",)
-    if payment not in allowed:
-        raise WriteRefusedError("payment must be 'credit': nodes took 'hold' only before 2027")
-    if payment:
-        content["payment"] = {"type": payment}
-    return content
+    return {"item_type": item_type, "item_hash": cid, "payment": {"type": "credit"}}

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from stasho_wire.editing.dating import Floor, stamp_after
-from stasho_wire.editing.edits import Edit, Place, RecordEdit, has_secrets, places_of
+from stasho_wire.editing.edits import Edit, Place, RecordEdit, places_of
 from stasho_wire.editing.items import (
     PIN,
     PROJECT,
@@ -13,12 +13,13 @@ from stasho_wire.editing.items import (
     Item,
     Items,
     Json,
+    is_secret,
     tombstone_of,
 )
 from stasho_wire.editing.merge import ABSENT, Absent, UnitChange, ancestry, set_items
 from stasho_wire.editing.records import OpenRecord
-from stasho_wire.editing.sites import Sites
-from stasho_wire.editing.versions import content_of
+from stasho_wire.editing.sites import GONE, Sites
+from stasho_wire.editing.versions import snapshot_of
 from stasho_wire.editing.workspace import Workspace
 from stasho_wire.errors import StashoWireError, WriteRefusedError, quoted
 from stasho_wire.history import RecordKey
@@ -29,11 +30,11 @@ from stasho_wire.rules.permissions import scope_of
 UNPINNED = {"currentDeploymentId": None, "currentDeploymentSetAt": None}
 
 
-def live_project(workspace: Workspace, key: RecordKey, *, force: bool) -> Items:
-    """The items of a project that exists. Raises `WriteRefusedError` for any other."""
+def live_project(workspace: Workspace, key: RecordKey, *, force: bool) -> OpenRecord:
+    """The record of a project that exists. Raises `WriteRefusedError` for any other."""
     record = workspace.record(key)
     if record.is_live_project:
-        return record.content.get(PROJECT, {})
+        return record
     workspace.check_complete(key, force=force)  # A loss may be why it seems not to exist.
     if record.is_known:
         detail = f"{key} is deleted: restore it, or create it again under the same ID"
@@ -87,11 +88,11 @@ class ChangeProject(RecordEdit):
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if the project does not exist, or if a pin would take it down."""
         workspace.check_complete(self.key, force=self.force, replacing=self.is_restoring)
-        items = live_project(workspace, self.key, force=self.force)
-        workspace.record(self.key).check_readable(PROJECT, force=self.force or self.is_restoring)
+        record = live_project(workspace, self.key, force=self.force)
+        items = record.items_to_edit(PROJECT, force=self.force or self.is_restoring)
         if SEALED not in items:
             workspace.check_can_seal()
-        elif has_secrets(self.values):
+        elif any(map(is_secret, self.values)):
             raise WriteRefusedError("changing an encrypted field needs the key, to keep the others")
         values = dict(self.values)
         if any(part == "env" for part, _ in values) and VARIABLES not in values:
@@ -111,21 +112,20 @@ class ChangeProject(RecordEdit):
     def _pin(self, deployment_id: str, workspace: Workspace, sites: Sites) -> Json:
         key = RecordKey("deployment", deployment_id)
         workspace.check_complete(key, force=self.force)
-        deployed = sites.deployments.by_id.get(deployment_id)
-        if deployed is None:
+        deployment = sites.deployments.by_id.get(deployment_id)
+        if deployment is None:
             raise WriteRefusedError(f"the history has no {key}", code="unknown")
-        if deployed.project_id != self.key.id:
-            cause = f"it belongs to project {quoted(deployed.project_id)}"
-            raise WriteRefusedError(f"{key} cannot serve: {cause}")
-        if deployed.status != "live":
-            raise WriteRefusedError(
-                f"{key} cannot serve: it is {quoted(deployed.status)}, not live"
-            )
-        if not deployed.store_ref:
-            raise WriteRefusedError(f"{key} cannot serve: it has no storeRef")
-        sites.check_openable(deployed, force=self.force)
+        refused, public = f"{key} cannot serve", deployment.public
+        if deployment.project_id != self.key.id:
+            owner = quoted(deployment.project_id)
+            raise WriteRefusedError(f"{refused}: it belongs to project {owner}")
+        if public.status != "live":
+            raise WriteRefusedError(f"{refused}: it is {quoted(public.status)}, not live")
+        if not public.store_ref:
+            raise WriteRefusedError(f"{refused}: it has no storeRef")
+        sites.check_openable(deployment, force=self.force)
         # A deployment that was created after the pin's time would supersede it.
-        created = sites.deployments.last_created(deployed.project_id, workspace.dates.horizon)
+        created = sites.deployments.last_created(deployment.project_id, workspace.dates.horizon)
         workspace.dates.check(Floor(created, "its newest live deployment"), force=self.force)
         set_at = iso_time(stamp_after(created, self.time))
         return {"currentDeploymentId": deployment_id, "currentDeploymentSetAt": set_at}
@@ -148,7 +148,7 @@ class DeleteProject(RecordEdit):
         workspace.check_complete(self.key, force=self.force)
         record = workspace.record(self.key)
         if record.is_live_project:
-            record.check_readable(None, force=self.force)
+            record.check_readable(force=self.force)
             self._start(workspace, [PROJECT])
             record.deleted = record.content.get(PROJECT)
             record.content = tombstone_of(record.deleted) if record.deleted else {}
@@ -162,21 +162,23 @@ def restoration(
     """The edit that restores the version with this hash, or the last before a deletion."""
     if workspace.context.sealer.key is None:
         raise WriteRefusedError("restoring a project needs the key, to seal it anew")
-    record = workspace.record(key)
+    history, record = workspace.history, workspace.record(key)
     current = record.content.get(PROJECT)
-    is_sound = record.is_still_served(PROJECT) and not workspace.history.blockers(key)
-    if item_hash is None and current is not None and (is_sound or record.date):
+    if item_hash:
+        items = _version(workspace, key, item_hash, force)
+    elif current is None:
+        items = _before_deletion(record, workspace) or _version(workspace, key, None, force)
+    elif record.is_edited or (record.is_still_served(PROJECT) and not history.blockers(key)):
         detail = f"{key} is not deleted: give the item_hash of one of its versions"
         raise WriteRefusedError(detail, code="exists")
+    else:
+        items = current  # Its newest write is damaged or dropped, so this is the last sound one.
 
-    found = None if item_hash else current or _before_deletion(record, workspace)
-    items = dict(found or _version(workspace, key, item_hash, force))
-    pinned = items.get(PIN, {}).get("currentDeploymentId")
-    if isinstance(pinned, str):
-        deployed = sites.deployments.by_id.get(pinned)
-        store = sites.artifact(deployed.store or "") if deployed else None
-        if store is None or store.status in ("forgotten", "removed"):
-            workspace.check_complete(RecordKey("deployment", pinned), force=force)
+    items = dict(items)
+    if pinned := items.get(PIN, {}).get("currentDeploymentId"):
+        deployment = sites.deployments.by_id.get(str(pinned))
+        if not deployment or sites.artifact(str(deployment.store)).status in GONE:
+            workspace.check_complete(RecordKey("deployment", str(pinned)), force=force)
             items[PIN] = UNPINNED
     if current is None:
         return CreateProject(key, items, is_restoring=True)
@@ -205,7 +207,7 @@ def _version(workspace: Workspace, key: RecordKey, item_hash: str | None, force:
         scope = scope_of(message)
         if is_wanted and any(g.ever_admits(message.sender, scope) for g in history.grants.values()):
             try:
-                content = content_of(key, body_of(key, message), workspace.context.sealer)
+                content = snapshot_of(key, body_of(key, message), workspace.context.sealer.open)
             except StashoWireError as error:
                 detail = f"that version of {key} cannot be read: {error}"
                 raise WriteRefusedError(detail, code="unreadable") from None

@@ -5,6 +5,7 @@ from stasho_wire.editing.items import Json
 from stasho_wire.envelope import DecryptionKey, Keyring, RandomBytes, Recipients, seal
 from stasho_wire.errors import InvalidKeyError, MalformedError, WrongKeyError
 from stasho_wire.history import History
+from stasho_wire.models.security import RegisteredKey
 from stasho_wire.primitives.jsjson import canonical_json, parse_json
 from stasho_wire.primitives.keys import EncryptionKey
 from stasho_wire.signing.verified import sender_public_key
@@ -51,23 +52,21 @@ def recipients_of(history: History, key: DecryptionKey | None) -> Recipients | N
     Raises `WrongKeyError` if `key` is not this wallet's.
     """
     registered = history.security.encryption_key if history.security else None
-    if key is None or isinstance(key, EncryptionKey):
-        # A signature gives away its signer's public key.
-        wallet = history.address.lower()
-        signed = (m for m in history.inbox.messages if m.sender.lower() == wallet)
-        wallet_key = next(filter(None, map(sender_public_key, signed)), None)
-    else:
+    if not isinstance(key, EncryptionKey | None):
         check_wallet(key, history.address)
-        if registered is None:
-            return Recipients.of(key)
-        wallet_key = key.public_key
-    try:
-        recipients = (
-            Recipients(wallet_key, registered.pubkey) if wallet_key and registered else None
-        )
-    except InvalidKeyError:
-        recipients = None  # Nothing can be sealed, but a grant can still be revoked.
-    is_registered = recipients and key and recipients.encryption == key.public_key
-    if isinstance(key, EncryptionKey) and not is_registered:
+        return _recipients(key.public_key, registered) if registered else Recipients.of(key)
+
+    # A signature gives away its signer's public key.
+    signed = (m for m in history.inbox.messages if m.sender.lower() == history.address.lower())
+    wallet_key = next(filter(None, map(sender_public_key, signed)), None)
+    recipients = _recipients(wallet_key, registered) if wallet_key and registered else None
+    if key and not (recipients and recipients.encryption == key.public_key):
         raise WrongKeyError(f"the key is not the encryptionKey that {history.address} registered")
     return recipients
+
+
+def _recipients(wallet_key: bytes, registered: RegisteredKey) -> Recipients | None:
+    try:
+        return Recipients(wallet_key, registered.pubkey)
+    except InvalidKeyError:
+        return None  # Nothing can be sealed, but a grant can still be revoked.

@@ -1,39 +1,43 @@
 """Take back what one key did: each record becomes its merge without that key's changes.
 
 Projects and deployments are written again, so the key's versions stay on the ledger as evidence.
-All else that it sent is forgotten, and so is a version whose date would outrank the repair.
+All else that it sent is forgotten, and so is a version whose date would outrank the repair. The
+messages that it forgot are *lost*; where a backup has them, their content is written again.
 
 An undo is worked out anew on each history that it is rebased on. So it also covers what the key
 slipped in before its revocation arrived, and it needs no draft once its work is done.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from stasho_wire.editing.deployments import Store, post_creation
-from stasho_wire.editing.edits import Edit
-from stasho_wire.editing.forgetting import discard, projects_of, queue_forget
-from stasho_wire.editing.grants import ChangeGrants, grants_of
+from stasho_wire.editing.edits import KeyRetirement
+from stasho_wire.editing.forgetting import queue_forget
+from stasho_wire.editing.grants import Revoke, grants_of
 from stasho_wire.editing.items import DEPLOYMENT, OUTCOME, PIN, PROJECT
 from stasho_wire.editing.merge import ancestry, apply_changes, difference
 from stasho_wire.editing.projects import UNPINNED
-from stasho_wire.editing.reverting import merge_only
+from stasho_wire.editing.reverting import Reverter, reverted_by
 from stasho_wire.editing.sites import Sites
+from stasho_wire.editing.summaries import DeploymentSummary
 from stasho_wire.editing.versions import VersionGraph, chain_of
-from stasho_wire.editing.workspace import Workspace
-from stasho_wire.history import RecordKey
+from stasho_wire.editing.workspace import Workspace, projects_and_deployments
+from stasho_wire.history import History, RecordKey
 from stasho_wire.history.findings import EVERYTHING, records_in
+from stasho_wire.history.state import DOMAINS
+from stasho_wire.models.domains import DOMAINS_KEY
 from stasho_wire.rules.grants import Standing
 from stasho_wire.rules.permissions import forgotten_hashes, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
 @dataclass(eq=False, repr=False)
-class Undo(Edit):
-    """Revoke `sender`, which is in lower case, and take back what it dated from `since` on."""
+class Undo(KeyRetirement):
+    """Revoke `sender`, and take back what it dated from `since` on."""
 
-    sender: str
     since: float
-    stores: dict[str, Store] = field(default_factory=dict)  # by the forgotten STORE that it renews
+    stores: dict[str, Store] = field(default_factory=dict)  # by the lost STORE that it renews
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses only if the history may lack a message."""
@@ -41,92 +45,102 @@ class Undo(Edit):
         sent = workspace.messages_of(self.sender)
         undone = [m for m in sent if m.time >= self.since and m.type != "FORGET"]
         workspace.undone.update(message.item_hash for message in undone)
+        held = list(filter(workspace.is_on_node, undone))
         lost = self._lost(workspace)
-        keys = {key for m in (*sent, *lost.values()) for key in records_in(m.content)}
-        keys = {key for key in keys if key.kind in ("project", "deployment")}
-        for deployed in sites.deployments.by_id.values():
-            if deployed.store_ref in lost:
-                keys.add(RecordKey("deployment", deployed.id))
+        keys = projects_and_deployments([*sent, *lost.values()])
+        can_stay = _repairable_versions(keys, workspace)
+        to_forget = [m for m in held if m.type != "STORE" and m not in can_stay]
+        deployments = dict(sites.deployments.by_id)
 
         # An undo does what it must, even if that leaves a project with nothing to serve.
-        with sites.changing(projects_of(keys, sites), force=True):
-            held = [message for message in undone if workspace.is_on_node(message)]
-            to_forget = [m for m in held if m.type != "STORE" and not self._can_stay(m, workspace)]
-            discard(workspace, sites, to_forget)
+        with sites.changing(sites.projects_of(keys), force=True):
+            sites.mark_forgotten(to_forget)
             for key in grants_of(workspace, self.sender):
-                revocation = ChangeGrants(key, [], self.sender, force=self.force, time=self.time)
+                revocation = Revoke(key, self.sender, force=self.force, time=self.time)
                 revocation.apply(workspace, sites)
-            for key in sorted(keys):
+            for key in keys:
                 self._take_back(key, lost, workspace, sites)
-            self._drop_dead_pins(to_forget, workspace, sites)
+            for gone in sorted(deployments.keys() - sites.deployments.by_id.keys()):
+                _unpin(deployments[gone], workspace)
+            _restore_domains(lost, sites)
 
-        stores = [m for m in held if m.type == "STORE" and not sites.is_named(m.item_hash)]
-        discard(workspace, sites, stores)
+        stores = [m for m in held if m.type == "STORE" and not _is_in_use(m.item_hash, sites)]
+        sites.mark_forgotten(stores)
         # An amend goes with its creation, and a node fails a FORGET that names it a second time.
         hashes = [m.item_hash for m in to_forget + stores if m.ref not in workspace.forgotten]
         queue_forget(workspace, f"writes of {self.sender}", hashes, None, force=True)
         # These come last, since a node rejects one if the files are gone, and that stops the rest.
         for message in lost.values():
-            if message.type == "STORE" and message.content.get("item_type") == "ipfs":
+            if (message.type, message.content.get("item_type")) == ("STORE", "ipfs"):
                 self._store_again(message, workspace, sites)
 
-    def _can_stay(self, message: VerifiedMessage, workspace: Workspace) -> bool:
-        """Whether the message is a version of a record, which a repair dated now can follow."""
-        slack = min(workspace.history.settings.trust.clock_skew, workspace.dates.max_ahead)
-        if message.time > workspace.dates.now + slack:
-            return False
-        keys = records_in(message.content)
-        if not keys or (keys[0].kind != "project" and message.ref is None):
-            return False
-        return message.item_hash in workspace.counted(keys[0])
-
     def _lost(self, workspace: Workspace) -> dict[str, VerifiedMessage]:
-        """The messages that the key forgot, as far as a backup has kept them."""
+        """The messages that only this key has forgotten, as far as a backup has kept them."""
         history = workspace.history
-        by_key, by_others = {}, set()
-        for forget in (entry.message for entry in history.log if entry.message.type == "FORGET"):
-            for item_hash in forgotten_hashes(forget.content):
-                target = history.message(item_hash)
-                if forget.sender.lower() != self.sender:
-                    by_others.add(item_hash)
-                # A FORGET cannot be older than its target, whatever date it claims.
-                elif target and max(forget.time, target.time) >= self.since:
-                    by_key[item_hash] = target
+        forgets = defaultdict[str | None, list[VerifiedMessage]](list)  # by target
+        messages = [entry.message for entry in history.log]
+        for message in messages:
+            if message.type == "FORGET":
+                for target in forgotten_hashes(message.content):
+                    forgets[target].append(message)
+
         lost = {}
-        for message in [*by_key.values(), *(m for m in history.inbox.messages if m.ref in by_key)]:
-            is_wanted = by_others.isdisjoint((message.item_hash, message.ref))
-            is_wanted = is_wanted and message.item_hash not in workspace.undone
-            if is_wanted and history.is_gone(message) and _was_admitted(message, workspace):
+        for message in messages:
+            # An amend is forgotten with its creation.
+            naming = forgets[message.item_hash] + forgets[message.ref]
+            if {forget.sender.lower() for forget in naming} != {self.sender}:
+                continue
+            # A FORGET cannot be older than its target, whatever date it claims.
+            forgotten_at = max(m.time for m in (message, *naming))
+            if forgotten_at < self.since or message.item_hash in workspace.undone:
+                continue
+            if history.is_gone(message) and _was_admitted(message, history):
                 lost[message.item_hash] = message
-        return dict(sorted(lost.items()))
+        return lost
 
     def _take_back(
         self, key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace, sites: Sites
     ) -> None:
+        """Write a record as the versions that stay, and this editor's earlier edits, leave it."""
         workspace.check_complete(key, force=self.force, replacing=True)
-        versions = _all_versions(key, lost, workspace)
-        clean = merge_only(self._kept(versions, lost, workspace), versions)
         record = workspace.record(key)
-        # Edits that this editor made before the undo are the owner's too.
-        edits = difference(record.unedited or record.base.content, record.content)
+        on_ledger = set[str]()  # what earlier undos have reverted
+        for version in record.versions.messages:
+            on_ledger |= reverted_by(version, record.versions)
+        left_out = workspace.undone | on_ledger | record.base.reverted
+        versions = _all_versions(key, lost, left_out, workspace)
+        kept = self._kept(versions, lost, left_out, workspace.history)
+        clean = Reverter(versions).merge(kept)
+        edits = difference(record.base.content, record.content)
         content = apply_changes(clean, {"edits": edits}, {"edits": []})
 
-        if key.kind == "deployment" and "ref" not in record.header:
-            if DEPLOYMENT in content:  # The key forgot its creation, and so all of it.
+        if key.kind == "deployment":
+            if DEPLOYMENT not in content:
+                return  # The key created it, so it is forgotten.
+            if record.header["ref"] is None:  # The key forgot its creation, and so all of it.
                 post_creation(workspace, sites, key, content[DEPLOYMENT], force=True)
-            return
-        if key.kind == "deployment" and DEPLOYMENT not in content:
-            return
-        if key.kind == "project" and PROJECT not in content and not record.is_live_project:
+                return
+        elif PROJECT not in content and not record.is_live_project:
             content = record.content  # One tombstone is as good as another.
+
         # The owner's own last write may be dated far ahead, if it had to follow the key's.
         workspace.write(record, force=True)
-        record.content, record.unedited = content, clean
+        reverted = (versions.hashes - kept) | on_ledger
+        record.content, record.base = (
+            content,
+            record.base._replace(content=clean, reverted=reverted),
+        )
+        # Even if no value changes now, a later undo must know to leave these versions out.
+        record.must_write |= not on_ledger.issuperset(reverted & record.versions.hashes)
         if key.kind == "deployment":
-            sites.update(str(key.id), content[DEPLOYMENT])
+            sites.update(key)
 
     def _kept(
-        self, versions: VersionGraph, lost: dict[str, VerifiedMessage], workspace: Workspace
+        self,
+        versions: VersionGraph,
+        lost: dict[str, VerifiedMessage],
+        left_out: set[str],
+        history: History,
     ) -> set[str]:
         """The versions whose changes stay.
 
@@ -136,73 +150,94 @@ class Undo(Edit):
         """
         messages = versions.messages
         honest = [h for h, m in messages.items() if m.sender.lower() != self.sender or h in lost]
-        on_node = [h for h, message in messages.items() if workspace.history.is_on_node(message)]
+        on_node = [h for h, message in messages.items() if history.is_on_node(message)]
         served = ancestry(versions.parents, on_node[-1:])
-        honest += [h for h, m in messages.items() if h in served and m.time < self.since][-1:]
-        parents = {h: named for h, named in versions.parents.items() if h not in workspace.undone}
-        return ancestry(parents, honest) - workspace.undone
-
-    def _drop_dead_pins(
-        self, to_forget: list[VerifiedMessage], workspace: Workspace, sites: Sites
-    ) -> None:
-        """A project that is pinned to a deployment which the key created would serve nothing."""
-        for message in to_forget:
-            if message.deployment_id and message.deployment_id not in sites.deployments.by_id:
-                project_id = str(message.content["content"].get("projectId"))
-                record = workspace.record(RecordKey("project", project_id))
-                items = record.content.get(PROJECT, {})
-                if items.get(PIN, {}).get("currentDeploymentId") == message.deployment_id:
-                    workspace.write(record, force=True)
-                    items[PIN] = UNPINNED
+        served_before = [h for h, m in messages.items() if h in served and m.time < self.since]
+        # A thief chooses its own links, so none is followed from a version that is left out.
+        parents = versions.parents | dict.fromkeys(left_out, ())
+        return ancestry(parents, honest + served_before[-1:]) - left_out
 
     def _store_again(self, old: VerifiedMessage, workspace: Workspace, sites: Sites) -> None:
-        """Pin a forgotten STORE's CID anew, for the deployments of live projects that name it."""
-        users = [d for d in sites.deployments.by_id.values() if d.store_ref == old.item_hash]
-        users = [d for d in users if sites.served(d.project_id)]
-        if not users:
+        """Pin a lost STORE's CID anew, for the domains and the live projects that name it."""
+        records = []
+        for deployment in sites.deployments.by_id.values():
+            if deployment.public.store_ref == old.item_hash and sites.served(deployment.project_id):
+                records.append(workspace.record(RecordKey("deployment", deployment.id)))
+        if not records and not sites.domains_serving(old.item_hash):
             return
         if old.item_hash not in self.stores:
-            draft = workspace.store_draft(old.content["item_hash"], None, force=True)
+            draft = workspace.store_draft(old.content["item_hash"], force=True)
             self.stores[old.item_hash] = Store(draft, force=True)
         store = self.stores[old.item_hash]
         store.apply(workspace, sites)
-        with sites.changing({deployed.project_id for deployed in users}, force=True):
-            for deployed in users:
-                record = workspace.record(RecordKey("deployment", deployed.id))
+        for record in records:
+            if items := record.content.get(DEPLOYMENT):  # It has none if it cannot be opened.
                 workspace.write(record, force=True)
-                items = record.content[DEPLOYMENT]
                 items[OUTCOME] = items[OUTCOME] | {"storeRef": store.draft.item_hash}
-                sites.update(deployed.id, items)
+                sites.update(record.key)
+        sites.move_domains(old.item_hash, store.draft.item_hash, force=True)
 
 
-def _was_admitted(message: VerifiedMessage, workspace: Workspace) -> bool:
+def _repairable_versions(keys: list[RecordKey], workspace: Workspace) -> set[VerifiedMessage]:
+    """The versions of these records that a repair, dated now, can replace. No creation is one."""
+    slack = min(workspace.history.settings.trust.clock_skew, workspace.dates.max_ahead)
+    found = set()
+    for key in keys:
+        for message in workspace.history.record(key).counted:
+            is_creation = (message.type, message.ref) == ("POST", None)
+            if not is_creation and message.time <= workspace.dates.now + slack:
+                found.add(message)
+    return found
+
+
+def _is_in_use(store: str, sites: Sites) -> bool:
+    """Whether any deployment or domain names this STORE."""
+    return bool(sites.deployments.projects_using(store) or sites.domains_serving(store))
+
+
+def _unpin(gone: DeploymentSummary, workspace: Workspace) -> None:
+    """Remove a pin of a deployment that is gone, with which its project would serve nothing."""
+    record = workspace.record(RecordKey("project", gone.project_id))
+    items = record.content.get(PROJECT, {})
+    if items.get(PIN, {}).get("currentDeploymentId") == gone.id:
+        workspace.write(record, force=True)
+        items[PIN] = UNPINNED
+
+
+def _restore_domains(lost: dict[str, VerifiedMessage], sites: Sites) -> None:
+    """Write again each entry of `domains` whose newest write is lost."""
+    writes = [message for message in lost.values() if DOMAINS in records_in(message.content)]
+    entries = sites.domains_with(writes)
+    changed = {name: entries[name] for name in entries if entries[name] != sites.domains.get(name)}
+    sites.write_domains(changed, force=True)
+
+
+def _was_admitted(message: VerifiedMessage, history: History) -> bool:
     """Whether readers would take the message, if it had not been forgotten."""
-    history = workspace.history
     grants = history.grants.get(message.address) or next(iter(history.grants.values()))
-    scope = scope_of(history.message(message.ref or "") or message)
+    scope = scope_of(history.message(str(message.ref)) or message)
     standing = grants.permission(message.sender, scope, message.time).standing
-    return standing <= Standing.OUT_OF_TIME and history.settings.reads(scope.channel)
+    is_read = history.settings.reads(scope.channel) or scope.subject == DOMAINS_KEY
+    return is_read and standing <= Standing.OUT_OF_TIME
 
 
 def _all_versions(
-    key: RecordKey, lost: dict[str, VerifiedMessage], workspace: Workspace
+    key: RecordKey, lost: dict[str, VerifiedMessage], left_out: set[str], workspace: Workspace
 ) -> VersionGraph:
-    """A record's versions, with those that are undone or lost, since others were made from them."""
-    counted = workspace.counted(key)
-    messages = []
-    for message, *_ in workspace.history.record(key).rulings:
-        item_hash = message.item_hash
-        if item_hash in counted or item_hash in lost or item_hash in workspace.undone:
-            messages.append(message)
+    """A record's versions, with those that are lost or left out, as others were made from them."""
+    found = workspace.history.record(key)
+    counted = {message.item_hash for message in found.counted}
+    wanted = counted | left_out | lost.keys()
+    messages = [ruling.message for ruling in found.rulings if ruling.message.item_hash in wanted]
     if key.kind == "project":
         return VersionGraph(key, sorted(messages, key=oldest_first), workspace.context.sealer)
+
+    # The owner's creation comes first, and one that counts before one that is lost.
     creations = [message for message in messages if message.ref is None]
-    own = [creation for creation in creations if creation.item_hash not in workspace.undone]
-    if not own:
-        return VersionGraph(key, [], workspace.context.sealer)
-    # If the key made a second creation under this ID, the owner may have amended that one.
-    first = min(own, key=lambda creation: creation.item_hash not in counted)
-    rivals = [creation for creation in creations if creation not in own]
-    later = chain_of(first, messages)[1:]
-    later += [post for rival in rivals for post in chain_of(rival, messages)]
-    return VersionGraph(key, [first, *sorted(later, key=oldest_first)], workspace.context.sealer)
+    creations.sort(key=lambda m: (m.item_hash in left_out, m.item_hash not in counted))
+    first, later = creations[:1], []
+    for creation in creations:
+        # If the key made a second creation under this ID, the owner may have amended that one.
+        if creation in first or creation.item_hash in left_out:
+            later += chain_of(creation, messages)
+    return VersionGraph(key, first + sorted(later[1:], key=oldest_first), workspace.context.sealer)

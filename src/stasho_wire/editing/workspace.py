@@ -4,22 +4,25 @@ An edit changes a record's items in place, which costs the same however large th
 record is sealed and spelled out only when its draft is asked for.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 
-from stasho_wire.editing.dating import NO_FLOOR, Dates, Floor
+from stasho_wire.editing.dating import NO_FLOOR, Dates, Floor, floor_after
 from stasho_wire.editing.draft import Draft
 from stasho_wire.editing.items import Json, copy_of
-from stasho_wire.editing.messages import record_content, store_content
+from stasho_wire.editing.messages import link_of, record_content, store_content
 from stasho_wire.editing.queue import DraftQueue, EditorContext
-from stasho_wire.editing.records import FORCE, OpenRecord, purpose_of
+from stasho_wire.editing.records import OpenRecord, purpose_of
+from stasho_wire.editing.refusals import blocked
 from stasho_wire.editing.sealing import recipients_of
 from stasho_wire.editing.versions import VersionGraph, chain_of
 from stasho_wire.envelope import Recipients
 from stasho_wire.errors import WriteRefusedError
-from stasho_wire.history import Finding, History, RecordKey
-from stasho_wire.history.findings import EVERYTHING
-from stasho_wire.rules.permissions import Scope, why_not_admitted
+from stasho_wire.history import History, RecordKey
+from stasho_wire.history.findings import EVERYTHING, records_in
+from stasho_wire.models.project import PROJECTS_KEY
+from stasho_wire.rules.permissions import Scope, scope_of, why_not_admitted
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
 
@@ -35,88 +38,79 @@ class Workspace:
         self.revoked: set[str] = set()
         self.rotated: set[str] = set()
         self.undone: set[str] = set()  # the messages whose changes an undo takes back
+        self.forgotten: set[str] = set()  # the messages that the drafts forget
+        self.records: dict[RecordKey, OpenRecord] = {}
+        self.has_merged = False  # whether any record that is open was forked
         taken = (message.time for message in history.inbox.messages)
         self.dates = Dates(context.clock, context.random, context.max_ahead, taken)
         self.queue = DraftQueue(history, context, self.dates)
-        self._recipients = recipients_of(history, context.sealer.key)
-        self.records: dict[RecordKey, OpenRecord] = {}
-        self.forgotten: set[str] = set()  # by the drafts
-        self.has_merged = False  # whether any record that is open was forked
-        self._counted: dict[RecordKey, set[str]] = {}
+        self.known_recipients = recipients_of(history, context.sealer.key)
         self._refusals: dict[tuple[str, Scope], str | None] = {}
 
-    @property
     def recipients(self) -> Recipients:
         """Whom to seal to. Raises `WriteRefusedError` if neither the history nor the key tells."""
-        if self._recipients is None:
+        if self.known_recipients is None:
             detail = "the history has no valid encryptionKey to seal to"
             raise WriteRefusedError(f"{detail}: the wallet must register one", code="unknown")
-        return self._recipients
-
-    @property
-    def can_seal(self) -> bool:
-        """Whether there are `recipients`."""
-        return self._recipients is not None
+        return self.known_recipients
 
     def check_can_seal(self) -> None:
-        """Refuse an edit whose draft could not be sealed."""
-        _ = self.recipients
+        """Refuse an edit now, if its draft could not be sealed later."""
+        self.recipients()
 
     def seal(self, secrets: Json) -> Json:
         """The envelope of a record's encrypted fields."""
-        return self.context.sealer.seal(secrets, self.recipients)
+        return self.context.sealer.seal(secrets, self.recipients())
 
     # What the records hold.
 
     def record(self, key: RecordKey) -> OpenRecord:
         """A record, with the edits so far. One that does not exist has no content."""
         if key not in self.records:
-            self.records[key] = self.open(self.versions(key))
+            self.records[key] = self.open(key)
         return self.records[key]
 
-    def versions(self, key: RecordKey) -> VersionGraph:
-        """The versions of a record that count, and that no draft forgets."""
+    def open(self, key: RecordKey) -> OpenRecord:
+        """A record without the edits so far, which starts from the merge of its versions."""
         found = self.history.record(key)
-        messages = [
-            ruling.message
-            for ruling in found.rulings
-            if ruling.verdict == "counts" or self.is_late_save(ruling.message)
-        ]
-        messages = [message for message in messages if not self.is_forgotten(message)]
-        if key.kind == "deployment":
-            creations = [message for message in messages if message.ref is None]
-            messages = chain_of(creations[0], messages) if creations else []
-        else:
-            messages.sort(key=oldest_first)
-        return VersionGraph(key, messages, self.context.sealer)
-
-    def counted(self, key: RecordKey) -> set[str]:
-        """The hashes of a record's messages that count in the history."""
-        if key not in self._counted:
-            self._counted[key] = {message.item_hash for message in self.history.record(key).counted}
-        return self._counted[key]
-
-    def open(self, versions: VersionGraph) -> OpenRecord:
-        """A record that starts from the merge of `versions`."""
-        key, base = versions.key, versions.base(self.is_revoked)
-        scope, header = self.author.place_of(key, next(iter(versions.messages.values()), None))
-        record = OpenRecord(key, versions, base, copy_of(base.content), scope, header)
-
+        versions = VersionGraph(key, self._versions_of(key), self.context.sealer)
+        self.has_merged |= len(versions.heads) > 1
+        base = versions.base(self.is_revoked)
+        first = next(iter(versions.messages.values()), None)
+        scope, header = self.author.scope_and_header(key, first)
         # A node can hold a write that readers drop, and the new one must outrank that too.
-        _, rulings, current, *_ = self.history.record(key)
-        held = [ruling.message for ruling in rulings if self.is_on_node(ruling.message)]
-        newest = max([*held, *versions.messages.values()], key=oldest_first, default=None)
-        if newest:
-            record.floor = Floor(newest.time, f"message {newest.item_hash}, which it replaces")
-            is_unserved = "unserved" in self.history.inbox.statuses.get(newest.item_hash, ())
+        writes = [*self.on_node(key), *versions.messages.values()]
+        floor = floor_after(writes)
+        record = OpenRecord(key, versions, base, copy_of(base.content), scope, header, floor)
+
+        if newest := max(writes, key=oldest_first, default=None):
             if newest.item_hash not in versions.hashes:
                 record.outranked_by = newest
-            record.must_write = is_unserved or record.outranked_by is not None
+            # Where readers and a node take different versions, a new write brings them together.
+            is_unserved = "unserved" in self.history.inbox.statuses.get(newest.item_hash, ())
+            is_dropped = newest not in found.counted or record.outranked_by is not None
+            record.must_write = is_unserved or is_dropped
         # Readers take an amend that is dated before its creation, although a node does not.
-        if current and current.message.item_hash not in versions.hashes:
-            record.must_write |= self.is_on_node(current.message)
-        self.has_merged |= len(versions.heads) > 1
+        if found.current and found.current.message.item_hash not in versions.hashes:
+            record.must_write |= self.is_on_node(found.current.message)
         return record
+
+    def _versions_of(self, key: RecordKey) -> list[VerifiedMessage]:
+        """The versions of a record that count, and that no draft forgets, oldest first."""
+        messages = []
+        for message, verdict, *_ in self.history.record(key).rulings:
+            counts = verdict == "counts" or self._is_late_save(message)
+            if counts and not self.is_forgotten(message):
+                messages.append(message)
+        if key.kind != "deployment":
+            return sorted(messages, key=oldest_first)
+        creation = next((message for message in messages if message.ref is None), None)
+        return chain_of(creation, messages) if creation else []
+
+    def on_node(self, key: RecordKey) -> list[VerifiedMessage]:
+        """A record's messages that a node holds, and that no draft forgets."""
+        rulings = self.history.record(key).rulings
+        return [ruling.message for ruling in rulings if self.is_on_node(ruling.message)]
 
     def is_on_node(self, message: VerifiedMessage) -> bool:
         """Whether a node holds the message, and no draft forgets it."""
@@ -127,12 +121,15 @@ class Workspace:
         is_drafted = not self.forgotten.isdisjoint((message.item_hash, message.ref))
         return is_drafted or self.history.is_gone(message)
 
-    def is_late_save(self, message: VerifiedMessage) -> bool:
-        """Whether a rotated key wrote this in good time, though its date may say otherwise."""
-        is_rotated = message.sender.lower() in self.rotated and message.type == "AGGREGATE"
-        is_ours = message.channel == self.author.channel and message.subject == "projects"
-        is_timely = message.time < self.dates.horizon
-        return is_rotated and is_ours and is_timely and self.history.is_on_node(message)
+    def _is_late_save(self, message: VerifiedMessage) -> bool:
+        """Whether this is a project that a browser saved just before this editor rotated its key.
+
+        If the browser's clock was fast, readers drop that save as dated after the revocation.
+        """
+        if message.sender.lower() not in self.rotated or message.time >= self.dates.horizon:
+            return False
+        projects = self.author.scope("AGGREGATE", PROJECTS_KEY)._replace(chain=message.chain)
+        return scope_of(message) == projects and self.history.is_on_node(message)
 
     def is_revoked(self, message: VerifiedMessage) -> bool:
         """Whether a message's sender has lost its grants, but not by this editor's rotation."""
@@ -143,21 +140,19 @@ class Workspace:
     def _holders(self) -> set[str]:
         """The addresses that may write something now."""
         holders = {self.history.address.lower(), *self.history.settings.trust.senders}
-        for owner in self.history.grants:
-            security = self.history.security_under(owner)
-            grants = security.authorizations if security else None
-            holders.update(grant.address.lower() for grant in grants or ())
+        for security in filter(None, map(self.history.security_under, self.history.grants)):
+            holders.update(grant.address.lower() for grant in security.authorizations or ())
         return holders
 
     def messages_of(self, sender: str) -> list[VerifiedMessage]:
         """What an address has sent for the wallet, whatever became of it, oldest first."""
-        return self._by_sender.get(sender.lower(), [])
+        return self._by_sender[sender.lower()]
 
     @cached_property
-    def _by_sender(self) -> dict[str, list[VerifiedMessage]]:
-        by_sender: dict[str, list[VerifiedMessage]] = {}
+    def _by_sender(self) -> defaultdict[str, list[VerifiedMessage]]:
+        by_sender = defaultdict(list)
         for entry in self.history.log:
-            by_sender.setdefault(entry.message.sender.lower(), []).append(entry.message)
+            by_sender[entry.message.sender.lower()].append(entry.message)
         return by_sender
 
     # What is refused.
@@ -171,14 +166,14 @@ class Workspace:
             return
         if key.id in self.context.random_ids:
             key = EVERYTHING  # No lost message can have an ID that was just drawn.
-        replacing = replacing or (key in self.records and self.records[key].date is not None)
+        replacing |= purpose_of(key) in self.queue.waiting
         for finding in self.history.blockers(key):
-            message = self.history.message(finding.item_hash)
-            if message and key in finding.affects and key.kind != "store":
-                is_dealt_with = self.is_forgotten(message) or self.is_late_save(message)
+            write = self.history.message(finding.item_hash)
+            if write and key in finding.affects and key.kind != "store":
+                is_dealt_with = self.is_forgotten(write) or self._is_late_save(write)
                 if replacing or is_dealt_with:
                     continue
-            raise _refusal(finding, key)
+            raise blocked(key, finding)
 
     def why_not_admitted(self, owner: str, scope: Scope) -> str | None:
         """Why the sender may not write such a message for `owner`. None if it may."""
@@ -188,12 +183,10 @@ class Workspace:
             self._refusals[owner, scope] = reason
         return self._refusals[owner, scope]
 
-    def check_admitted(self, scope: Scope, owner: str | None = None) -> None:
-        """Refuse a message that the sender's grant does not admit."""
-        if reason := self.why_not_admitted(owner or self.author.owner, scope):
-            self.check_complete(
-                RecordKey("security"), force=False
-            )  # Its grant may be what is lost.
+    def check_admitted(self, owner: str, scope: Scope) -> None:
+        """Refuse a message for `owner` that the sender's grant does not admit."""
+        if reason := self.why_not_admitted(owner, scope):
+            self.check_complete(RecordKey("security"), force=False)  # Its grant may be lost.
             detail = f"{self.author.sender} may not write this {scope.type}: {reason}"
             raise WriteRefusedError(detail, code="unauthorized")
 
@@ -215,60 +208,60 @@ class Workspace:
 
     def write(self, record: OpenRecord, *, force: bool) -> None:
         """Have a record written. Call it before each change to the record's content."""
-        self.check_admitted(record.scope, record.header.get("address"))
+        self.check_admitted(record.header["address"], record.scope)
         # Each edit gets a date by the clock, but one jump past a floor serves for them all.
         if record.date is None or record.date <= max(self.dates.now, record.floor.time):
             record.date = self.new_date(record.floor, force=force)
-        record.draft = None
         self.queue.put(purpose_of(record.key), record)
 
-    def repair(self, key: RecordKey, *, force: bool = False, must_write: bool = False) -> bool:
+    def repair(self, key: RecordKey, *, force: bool = False) -> bool:
         """Have a record's merge written, unless a node serves it. Returns whether it will be."""
         record = self.record(key)
-        record.must_write |= must_write
-        is_due = record.must_write or record.base.needs_repair
-        if is_due and record.date is None and not record.outranked_by:
+        if record.needs_repair and not record.is_edited and not record.outranked_by:
             self.check_complete(key, force=force)
-            record.check_readable(None, force=force)
+            record.check_readable(force=force)
             self.write(record, force=force)
-        return record.date is not None
+        return record.is_edited
 
-    def store_draft(self, cid: str, payment: str | None, *, force: bool) -> Draft:
+    def send(
+        self, purpose: str, message_type: str, content: Json, floor: Floor, *, force: bool
+    ) -> None:
+        """Queue a message that has no `basedOn` link, such as a FORGET, dated after `floor`."""
+        build = partial(self.author.draft, purpose, message_type, content)
+        date = self.new_date(floor, force=force)
+        self.queue.put(purpose, self.queue.make(purpose, (content, floor), date, build))
+
+    def store_draft(self, cid: str, *, force: bool) -> Draft:
         """A new STORE, which is not yet queued."""
         date = self.new_date(force=force)
-        content = store_content(cid, payment, date)
-        return self.author.draft(f"store {cid} at {date}", "STORE", content, date)
+        return self.author.draft(f"store {cid} at {date}", "STORE", store_content(cid), date)
 
     def drafts(self) -> Iterable[Draft]:
         """The drafts, in the order to send."""
         for item in self.queue.waiting.values():
             if isinstance(item, Draft):
                 yield item
-            elif item.draft or item.needs_draft:
-                item.draft = item.draft or self._draft_of(item)
-                yield item.draft
+            elif item.needs_draft:
+                yield self._draft_of(item)
 
     def _draft_of(self, record: OpenRecord) -> Draft:
-        purpose = purpose_of(record.key)
+        purpose, base = purpose_of(record.key), record.base
 
         def build(date: float) -> Draft:
-            link: Json = {"hashes": sorted(record.base.hashes), "at": date}
-            if len(record.base.hashes) > 1 and record.content == record.base.content:
-                link["merge"] = True
-            body = record_content(record.versions, record.content, link, self.seal)
+            link = link_of(base, record.content, date)
+            body = record_content(record.key, record.content, link, self.seal)
             return self.author.draft(purpose, record.scope.type, record.header | body, date)
 
-        basis = record.base.hashes, record.floor.time, record.content, self._recipients
-        return self.queue.make(purpose, basis, record.date or 0, build)
+        inputs = base.hashes, base.reverted, record.floor, record.content, self.known_recipients
+        assert record.date is not None
+        return self.queue.make(purpose, inputs, record.date, build)
 
 
-def _refusal(finding: Finding, key: RecordKey) -> WriteRefusedError:
-    kind = finding.kind
-    cause = f"{kind.code}: {finding.detail}" if kind.code else finding.detail
-    if finding.item_hash:
-        cause += f"; message {finding.item_hash}"
-    if kind.refusal == "unreadable":
-        problem = f"the newest version of {key} cannot be read ({cause})"
-    else:
-        problem = f"the history is partial ({cause}), so the edit could undo what it leaves out"
-    return WriteRefusedError(f"{problem}. {kind.advice} Or {FORCE}", code=kind.refusal or "partial")
+def records_written(messages: Iterable[VerifiedMessage]) -> set[RecordKey]:
+    """The records that these messages write."""
+    return {key for message in messages for key in records_in(message.content)}
+
+
+def projects_and_deployments(messages: Iterable[VerifiedMessage]) -> list[RecordKey]:
+    """The projects and the deployments that these messages write, in a fixed order."""
+    return sorted(key for key in records_written(messages) if key.kind in ("project", "deployment"))

@@ -26,7 +26,7 @@ _REASONS: dict[int | None, str] = {
     102: "it amends an amend: make one that names the creation",
     200: "the node does not have the STORE that it updates: send that first",
     201: "it updates an update: make one that names the first STORE",
-    202: "the node does not take this payment method: make a new STORE with payment='credit'",
+    202: "the node does not take this payment method: make a new STORE, paid by credit",
     500: "the FORGET names no target: make one that does",
     501: "a target is unknown, rejected or already forgotten, which fails the whole FORGET: "
     "fetch the history again, and forget only what it has",

@@ -95,9 +95,11 @@ class NodeWrite(Planner):
 
             # A broadcast stops at its first failure, so only that one has a cause of its own.
             failed = [purpose for purpose in sent if sent[purpose].status not in _SETTLED]
-            failures.update(failed[:1])
-            if failed and failures[failed[0]] < _TRIES:
-                failed = [] if _lost_a_race(failed[0], sent[failed[0]], drafts) else failed
+            if failed:
+                first = failed[0]
+                failures[first] += 1
+                if failures[first] < _TRIES and _lost_a_race(first, sent[first], drafts):
+                    failed = []
             if failed or not drafts or number == _ROUNDS:
                 break
             broadcast = self._broadcast()

@@ -15,7 +15,6 @@ MAX_UPLOAD = 100 * MIB  # a file that is uploaded together with its signed STORE
 MAX_CHANNEL = 128  # characters
 MAX_FORGET_TARGETS = 1000
 MAX_FORGET_REASON = 1000  # characters
-CREDIT_ONLY_FROM = 1_798_761_600  # Since 2027-01-01, nodes have required STOREs to pay by credit.
 
 URL_ESCAPE = re.compile("%(?=[0-9A-Fa-f]{2})")
 
