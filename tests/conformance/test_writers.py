@@ -11,6 +11,8 @@ from tests.support import compact, ndjson
 
 WRITTEN = [case for case in load_cases() if "written" in case.expected]
 ONE_OF_EACH = {case.operation: case for case in reversed(WRITTEN)}
+# Before 2027 a STORE needed no payment, so a null one was no junk.
+[ONE_OF_EACH["store"]] = load_cases("write-deployment/store-in-2027")
 JUNK = (None, 7, "\ud83d", [None], {})
 
 
