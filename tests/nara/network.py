@@ -82,8 +82,6 @@ class Network:
         self.counts["broker restarts"] += 1
         for life in self.lives.values():
             life.is_on_broker = False
-            if life.name in self.owners:
-                life.node.lost_broker()
             self.after(self.random.uniform(5, 40), life, lambda life=life: self.connect(life))
 
     def heal(self):

@@ -117,14 +117,14 @@ class Mesh:
     """Nodes that all know each other, and hear all presence messages at once.
 
     What is sent to a name in `silent` is lost, and to a name in `down` fails at once. So does
-    what is sent to one of `dead_addresses`.
+    what is sent to one of `dead_addresses`. A refresh comes back only to its sender.
     """
 
     def __init__(self, dialect, names, seed=0):
         self.dialect, self.names = dialect, names.split()
         self.now, self.random = T0, random.Random(seed)
         self.nodes, self.events, self.silent, self.down = {}, {}, set(), set()
-        self.dead_addresses = set()
+        self.dead_addresses, self.has_broker = set(), True
         for name in self.names:
             self.boot(name)
 
@@ -187,13 +187,16 @@ class Mesh:
                     busy = True
                     self.deliver(name, send)
                 for publish in only(nara.Publish, events):
+                    busy = True
                     if publish.topic != nara.REFRESH_TOPIC:
-                        busy = True
                         self.broadcast(publish.topic, publish.payload)
+                    elif self.has_broker:
+                        node.receive_presence(publish.topic, publish.payload)
 
     def broadcast(self, topic, payload):
-        for node in self.nodes.values():
-            node.receive_presence(topic, payload)
+        if self.has_broker:
+            for node in self.nodes.values():
+                node.receive_presence(topic, payload)
 
     def wait(self, seconds):
         """Let time pass, waking the nodes only when they ask."""

@@ -299,15 +299,20 @@ def test_a_write_outranks_its_parent_although_the_clock_has_gone_back(dialect):
     assert (recover(mesh).data, conflicts(mesh)) == (b"2", [])
 
 
-def test_no_verdict_is_empty_while_the_broker_is_away(pair):
+@pytest.mark.parametrize("lost_after", [1, 44])
+def test_no_verdict_is_empty_while_the_broker_is_away(pair, lost_after):
     alice = pair["alice"]
     alice.announce()
     alice.recover()
-    alice.lost_broker()
-    pair.wait(200)
+    pair.wait(lost_after)
+    pair.has_broker = False
+    pair.wait(1000)
     assert finished(pair) == []
+    pair.has_broker = True
     alice.announce()
-    pair.wait(45)
+    pair.wait(44)
+    assert finished(pair) == []
+    pair.wait(1)
     assert finished(pair) == [(False, [])]
 
 

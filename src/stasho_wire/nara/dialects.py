@@ -148,7 +148,7 @@ class Dialect(ABC):
         # that we are still to meet.
         is_about_stash = request.path.startswith(("/stash/", _RUNTIME_PATH))
         is_known = bool(self._context.peers.named(request.sender))
-        if is_about_stash and (is_known or self._owner.discovery.is_over()):
+        if is_about_stash and (is_known or self._owner.discovery.has_waited()):
             self._context.emit(Rejected(request.sender, str(error)))
         return error.to_response()
 

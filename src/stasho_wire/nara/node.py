@@ -18,7 +18,7 @@ from stasho_wire.nara.owner import Owner
 from stasho_wire.nara.peers import CAPACITIES, Directory, MeshAddress, Peer, PeerRecord
 from stasho_wire.nara.presence import Presence
 from stasho_wire.nara.status import Status, describe, serve_local
-from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Alarm, Timers
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Timers
 from stasho_wire.nara.wire.go import data_bytes
 from stasho_wire.nara.wire.identity import Identity
 from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Request, Response, is_fresh
@@ -78,7 +78,7 @@ class Node:
         self._calls = Calls(context, self._owner, self._confidant)
         self._dialect = _DIALECTS[dialect](context, self._calls, self._owner, self._confidant)
         self._presence = Presence(context, self._calls, mesh_ip, memory_mode)
-        self._schedule_maintenance()
+        self._maintenance_at = self._timers.now + MAINTENANCE_INTERVAL
 
     # Joining and leaving
 
@@ -89,17 +89,9 @@ class Node:
         """
         self._timers.tick()
         self._presence.announce()
-        self._owner.discovery.is_off_broker = False
         self._owner.discovery.start(again=True)
         for record in self._owner.involved.values():  # We may have missed news of its restart.
             self._owner.ask_again(record)
-
-    def lost_broker(self) -> None:
-        """Call this when the broker's connection drops, so that silence is not taken for nothing.
-
-        Until the next `announce`, no recovery ends without a stash, and no deletion is reported.
-        """
-        self._owner.discovery.is_off_broker = True
 
     def say_goodbye(self) -> None:
         """Say chau, so that owners replace us at once, and send any update that is waiting.
@@ -137,10 +129,11 @@ class Node:
 
         A bad message gives a `Rejected` event.
         """
+        self._timers.tick()
+        self._owner.discovery.note_broadcast()
         if topic == REFRESH_TOPIC:
             self.receive_refresh(payload)
             return
-        self._timers.tick()
         known = len(self._peers)
         self._presence.receive(topic, data_bytes(payload))
         if len(self._peers) > known:  # Where one peer comes from the broker, more may follow.
@@ -259,10 +252,14 @@ class Node:
         is_maintenance_due = self._timers.now >= self._maintenance_at
         if is_maintenance_due:
             self._maintain()
+        self._timers.alarm = self._maintenance_at  # Whatever waits for less brings it forward.
         self._presence.advance(lambda: self.status.metrics)
         self._advance_due_peers()
         while self._timers.has_due_peers:  # Choosing a confidant makes that peer due.
             self._advance_due_peers()
+        is_surveying = self._owner.recovery.is_running or self._owner.deletion.is_running
+        if is_surveying and self._owner.discovery.start_broker_test():
+            self._emit(self._dialect.refresh())
         if is_maintenance_due:
             self._emit(self.status.metrics)
         self._owner.own.mark_seen()
@@ -275,7 +272,7 @@ class Node:
         self._timers.tick()
         if self._timers.has_due_peers:
             return 0
-        return max((self._timers.next_time() or 0) - self._timers.now, 0) / SECOND
+        return self._timers.seconds_left()
 
     @property
     def data(self) -> bytes | None:
@@ -308,15 +305,11 @@ class Node:
                 self._dialect.send(record, call)
 
     def _maintain(self) -> None:
-        self._schedule_maintenance()
+        self._maintenance_at = self._timers.now + MAINTENANCE_INTERVAL
         self._confidant.maintain()
         for record in self._peers.ghosts():
             if not self._is_needed(record):
                 self._forget(record, is_ghost=True)
-
-    def _schedule_maintenance(self) -> None:
-        self._maintenance_at = self._timers.now + MAINTENANCE_INTERVAL
-        self._timers.set(Alarm.MAINTENANCE, self._maintenance_at)
 
     def _emit(self, event: Event) -> None:
         self._events.append(event)

@@ -31,7 +31,7 @@ from stasho_wire.nara.events import (
 from stasho_wire.nara.peers import Call, PeerRecord, Plan
 from stasho_wire.nara.placement import Placement
 from stasho_wire.nara.surveys import Discovery, Survey
-from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, WRITE_LIFETIME, Alarm
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, WRITE_LIFETIME
 from stasho_wire.nara.wire.http import Stash
 
 
@@ -44,8 +44,8 @@ class Owner:
         self.own = OwnData(context)
         self.placement = Placement(context, self.own, target, random)
         self.discovery = Discovery(context.timers)
-        self.recovery = Survey(context.timers, Alarm.RECOVERY)
-        self.deletion = Survey(context.timers, Alarm.DELETION)
+        self.recovery = Survey(context.timers)
+        self.deletion = Survey(context.timers)
         # The peers that hold a copy, or are about to. Only these care when the data changes.
         self.involved: dict[str, PeerRecord] = {}
         self._old_writes_expire_at = context.timers.now + WRITE_LIFETIME

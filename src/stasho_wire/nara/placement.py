@@ -9,7 +9,7 @@ from random import Random
 from stasho_wire.nara.conflicts import OwnData
 from stasho_wire.nara.events import Context, Dropped, Failed
 from stasho_wire.nara.peers import PeerRecord
-from stasho_wire.nara.timers import Alarm, RateLimit
+from stasho_wire.nara.timers import RateLimit
 from stasho_wire.nara.wire.mesh import SECOND
 
 _PATIENCE = 30 * SECOND  # One timeout is enough, since another peer can take over.
@@ -82,7 +82,7 @@ class Placement:
 
     def _may_recruit(self) -> bool:
         timers = self._context.timers
-        if not timers.has_reached(self._recruits.ready_at, Alarm.RECRUITING):
+        if not timers.has_reached(self._recruits.ready_at):
             return False
         self._recruits.take(timers.now)
         return True

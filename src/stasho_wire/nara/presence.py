@@ -17,7 +17,7 @@ from stasho_wire.errors import MalformedError, StashoWireError, VerificationErro
 from stasho_wire.nara.calls import Calls
 from stasho_wire.nara.events import REFRESH_TOPIC, Context, Metrics, Publish, Rejected
 from stasho_wire.nara.peers import GHOST_AFTER, Peer, PeerRecord
-from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Alarm, RateLimit
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, RateLimit
 from stasho_wire.nara.wire.go import encode_base64
 from stasho_wire.nara.wire.identity import parse_public_key
 from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Response, is_fresh
@@ -106,12 +106,12 @@ class Presence:
             return
         if self._newcomers:
             answer_at = max(next(iter(self._newcomers.values())), self._answers.ready_at)
-            if self._timers.has_reached(answer_at, Alarm.ANSWER):
+            if self._timers.has_reached(answer_at):
                 self._answers.take(self._timers.now)
                 self.announce(answer=True)
-        if self._newspaper_at and self._timers.has_reached(self._newspaper_at, Alarm.NEWSPAPER):
+        if self._newspaper_at and self._timers.has_reached(self._newspaper_at):
             self._newspaper_at = self._timers.now + MAINTENANCE_INTERVAL
-            self._timers.set(Alarm.NEWSPAPER, self._newspaper_at)
+            self._timers.ring_by(self._newspaper_at)
             self._publish_newspaper(metrics())
 
     def _publish_event(

@@ -6,7 +6,7 @@ does not know yet: silence is not "nothing".
 """
 
 from stasho_wire.nara.peers import Peer, PeerRecord
-from stasho_wire.nara.timers import PATIENCE, Alarm, Timers
+from stasho_wire.nara.timers import PATIENCE, Timers
 from stasho_wire.nara.wire.mesh import SECOND
 
 _QUIET = 5 * SECOND  # Go's peers answer a newcomer within 3 s.
@@ -16,18 +16,29 @@ _MOST_TO_WRITE_OFF = 100  # so that a flood of peers cannot fill our memory
 
 
 class Discovery:
-    """Whether more peers may still appear. With a fixed list of peers, none will."""
+    """Whether more peers may still appear. With a fixed list of peers, none will.
+
+    Waiting for peers proves nothing if the broker went away meanwhile, and the node is not told
+    when it does. But each new connection starts the wait again. So any message that comes from
+    the broker after the wait shows that one connection has lasted through all of it.
+    """
 
     def __init__(self, timers: Timers) -> None:
         self._timers = timers
-        self.is_off_broker = False  # No peer can appear meanwhile, so the wait cannot end.
         self._started_at: int | None = None
         self._first_arrival = self._last_arrival = 0  # of the latest run of new peers
+        self._broker_heard_at: int | None = None  # `None` if the node does without a broker
+        self._has_tested_broker = False
 
     def start(self, *, again: bool = False) -> None:
         """Expect peers to appear from now on. `again` restarts a wait that has already begun."""
         if again or self._started_at is None:
             self._started_at = self._first_arrival = self._last_arrival = self._timers.now
+            self._has_tested_broker = False
+
+    def note_broadcast(self) -> None:
+        """A message has come from the broker, from anybody."""
+        self._broker_heard_at = self._timers.now
 
     def note_arrival(self) -> None:
         """A peer has appeared, or has come back online."""
@@ -40,16 +51,30 @@ class Discovery:
         """Whether the peers that answer promptly have all appeared."""
         if self._started_at is None:
             return True
-        return self._timers.has_reached(self._end_of_run(_QUIET), Alarm.DISCOVERY)
+        return self._timers.has_reached(self._end_of_run(_QUIET))
 
-    def is_over(self) -> bool:
+    def has_waited(self) -> bool:
         """Whether even the slowest peer has had time to appear."""
-        if self.is_off_broker:
-            return False
         if self._started_at is None:
             return True
         end = max(self._end_of_run(2 * _QUIET), self._started_at + _SLOWEST_PEER)
-        return self.is_quiet() and self._timers.has_reached(end, Alarm.DISCOVERY)
+        return self.is_quiet() and self._timers.has_reached(end)
+
+    def is_over(self) -> bool:
+        """Whether the slowest peer has had time to appear, and we would have heard it."""
+        return self.has_waited() and self._has_broker_lasted()
+
+    def start_broker_test(self) -> bool:
+        """Whether to publish something now, for the broker to send back. True once in each wait."""
+        if self._has_tested_broker or self._has_broker_lasted() or not self.has_waited():
+            return False
+        self._has_tested_broker = True
+        return True
+
+    def _has_broker_lasted(self) -> bool:
+        if self._started_at is None or self._broker_heard_at is None:
+            return True
+        return self._broker_heard_at >= self._started_at + _SLOWEST_PEER
 
     def _end_of_run(self, quiet: int) -> int:
         # An endless run of newcomers must not hold the node up for ever.
@@ -59,9 +84,8 @@ class Discovery:
 class Survey:
     """One recovery or deletion: who has yet to answer, and who is still worth waiting for."""
 
-    def __init__(self, timers: Timers, alarm: Alarm) -> None:
+    def __init__(self, timers: Timers) -> None:
         self._timers = timers
-        self._alarm = alarm
         self.has_started = False
         self.is_running = False  # started, and not yet reported
         self._deadline: int | None = None
@@ -123,7 +147,7 @@ class Survey:
         """Whether nobody is worth waiting for, or time is up. Somebody must have been asked."""
         if self._deadline is None:
             return False
-        return not self._awaited or self._timers.has_reached(self._deadline, self._alarm)
+        return not self._awaited or self._timers.has_reached(self._deadline)
 
     def unanswered(self) -> tuple[Peer, ...]:
         """The peers that have not answered."""

@@ -1,15 +1,14 @@
 """A node's clock, and the one heap of timers that says what `poll` has to look at.
 
-A timer's key is a peer's ID, or an `Alarm` for work that concerns no one peer. A key has one
-timer at most, so a poll costs as much as the work that is due, however many peers there are.
+A peer has one timer at most, so a poll costs as much as the work that is due, however many peers
+there are. The little work that concerns no one peer is checked at every poll, and shares one
+alarm, which is set for the earliest time that any of it is waiting for.
 """
 
 import heapq
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
-from itertools import count
-from typing import TypeAlias
 
 from stasho_wire.nara.arguments import WrongTypeError
 from stasho_wire.nara.wire.mesh import SECOND, WINDOW
@@ -19,21 +18,6 @@ CLOCK_SPREAD = 2 * WINDOW  # how far apart two clocks can be, if one peer accept
 WRITE_LIFETIME = CLOCK_SPREAD + 2 * SECOND
 PATIENCE = 90 * SECOND  # the longest wait for one peer: three calls that time out
 MAINTENANCE_INTERVAL = 300 * SECOND
-
-
-class Alarm(Enum):
-    """Work that concerns no one peer. Its timer only makes sure that a poll comes in time."""
-
-    MAINTENANCE = auto()
-    RECOVERY = auto()
-    DELETION = auto()
-    DISCOVERY = auto()
-    RECRUITING = auto()
-    ANSWER = auto()
-    NEWSPAPER = auto()
-
-
-_Key: TypeAlias = str | Alarm
 
 
 class Timers:
@@ -46,11 +30,11 @@ class Timers:
     def __init__(self, clock_ns: Callable[[], int]) -> None:
         self._clock_ns = clock_ns
         self._due: dict[str, None] = {}  # the peers to look at, as a set that keeps its order
-        self._times: dict[_Key, int] = {}
-        self._heap: list[tuple[int, int, _Key]] = []
-        self._serial = count()  # breaks ties, since keys cannot be compared
+        self._times: dict[str, int] = {}
+        self._heap: list[tuple[int, str]] = []
         self.wall = self.now = 0
         self.tick()
+        self.alarm = self.now + MAINTENANCE_INTERVAL
 
     @property
     def has_due_peers(self) -> bool:
@@ -69,16 +53,20 @@ class Timers:
         """Have the next poll look at this peer."""
         self._due[peer_id] = None
 
-    def set(self, key: _Key, time: int) -> None:
-        """Set a timer, in place of the one that the key had."""
-        if self._times.get(key) != time:
-            self._times[key] = time
-            heapq.heappush(self._heap, (time, next(self._serial), key))
+    def set(self, peer_id: str, time: int) -> None:
+        """Set a peer's timer, in place of the one that it had."""
+        if self._times.get(peer_id) != time:
+            self._times[peer_id] = time
+            heapq.heappush(self._heap, (time, peer_id))
 
-    def has_reached(self, time: int, alarm: Alarm) -> bool:
-        """Whether this time has come. If it has not, the alarm is set for it."""
+    def ring_by(self, time: int) -> None:
+        """Have the alarm ring at this time, unless it is set for an earlier one."""
+        self.alarm = min(self.alarm, time)
+
+    def has_reached(self, time: int) -> bool:
+        """Whether this time has come. If it has not, the alarm will ring no later."""
         if self.now < time:
-            self.set(alarm, time)
+            self.ring_by(time)
         return self.now >= time
 
     def cancel(self, peer_id: str) -> None:
@@ -88,22 +76,24 @@ class Timers:
 
     def take_due(self) -> list[str]:
         """Remove the timers that are due, and return the IDs of the peers to look at."""
-        while (time := self.next_time()) is not None and time <= self.now:
-            _, _, key = heapq.heappop(self._heap)
-            del self._times[key]
-            if isinstance(key, str):
-                self.wake(key)
+        while self._next_timer() <= self.now:
+            _, peer_id = heapq.heappop(self._heap)
+            del self._times[peer_id]
+            self.wake(peer_id)
         due, self._due = self._due, {}
         return list(due)
 
-    def next_time(self) -> int | None:
-        """When the earliest timer is due, if there is one."""
+    def seconds_left(self) -> float:
+        """How long it is until the alarm or the earliest timer is due."""
+        return max(min(self.alarm, self._next_timer()) - self.now, 0) / SECOND
+
+    def _next_timer(self) -> float:
         while self._heap:
-            time, _, key = self._heap[0]
-            if self._times.get(key) == time:
+            time, peer_id = self._heap[0]
+            if self._times.get(peer_id) == time:
                 return time
             heapq.heappop(self._heap)  # A heap cannot remove from its middle, so it skips here.
-        return None
+        return math.inf
 
 
 @dataclass(slots=True)
