@@ -82,7 +82,7 @@ def test_the_recorded_messages_verify_and_teach_the_peers(recording, mesh):
     alice = mesh["alice"]
     alice.observe(peer(go_soul(recording, "go1")))
     events = [e for m in recording["from_go"] for e in hear(alice, m["topic"], m["payload"])]
-    assert [(type(event), event.topic) for event in events] == [(nara.Publish, HEY_THERE)]
+    assert events == []
     assert known(alice) == {
         "go1": ("", False), "go2": ("127.64.0.2", True), "go3": ("127.64.0.3", True),
     }  # fmt: skip
@@ -97,7 +97,7 @@ def test_the_recorded_messages_verify_and_teach_the_peers(recording, mesh):
 
 def test_of_those_sent_to_go_only_the_signed_hey_there_is_believed(recording, mesh):
     events = [hear(mesh["alice"], HEY_THERE, each["payload"]) for each in recording["to_go"]]
-    assert [type(event) for [event] in events] == [nara.Rejected, nara.Publish, nara.Rejected]
+    assert [len(only(nara.Rejected, each)) for each in events] == [1, 0, 1]
     assert [*known(mesh["alice"])] == ["pyb"]
 
 
@@ -169,21 +169,33 @@ def test_python_nodes_meet_without_an_echo(dialect):
         mesh.boot(name, knows=[])
     mesh["alice"].announce()
     mesh.wait(100)
-    for name in mesh.names:
-        assert published(mesh, name) == [HEY_THERE, f"nara/newspaper/{name}"]
+    assert published(mesh) == [HEY_THERE, "nara/newspaper/alice"]
+    for name in "bc":
+        assert published(mesh, name) == [f"nara/newspaper/{name}"]
     assert known(mesh["b"]) == {name: (address(name), True) for name in ("alice", "c")}
 
 
+def test_python_nodes_that_boot_together_do_not_answer_with_hey_theres():
+    mesh = Mesh("runtime", "alice b c")
+    for name in mesh.names:
+        mesh.boot(name, knows=[]).announce()
+    mesh.wait(100)
+    assert [published(mesh, name).count(HEY_THERE) for name in mesh.names] == [1, 1, 1]
+
+
 def test_an_answer_is_gos_hey_there_with_one_member_more(mesh):
-    [answer] = hear(mesh["alice"], *go.event(HEY_THERE, "b", T0))
-    assert answer.payload == go.event(HEY_THERE, "alice", T0)[1][:-1] + b',"answer":true}'
+    mesh.broadcast(*go.event(HEY_THERE, "b", T0))
+    mesh.wait(3.5)
+    [answer] = mesh.take("alice", nara.Publish)
+    _, hey_there = go.event(HEY_THERE, "alice", mesh.now)
+    assert answer.payload == hey_there[:-1] + b',"answer":true}'
 
 
 def test_a_flood_of_hey_theres_gets_few_answers_but_the_last_gets_one(mesh):
     for number in range(200):
         mesh.broadcast(*go.event(HEY_THERE, f"p{number}", mesh.now))
         mesh.wait(0.025)
-    assert published(mesh).count(HEY_THERE) == 5
+    assert published(mesh).count(HEY_THERE) == 1
     mesh.wait(100)
     assert published(mesh).count(HEY_THERE) == 1
 
@@ -191,9 +203,11 @@ def test_a_flood_of_hey_theres_gets_few_answers_but_the_last_gets_one(mesh):
 def test_a_node_that_has_left_or_has_no_address_does_not_answer(mesh):
     mesh["alice"].say_goodbye()
     mesh.settle()
-    listener = nara.Node(identity("c"))
+    listener = nara.Node(identity("c"), clock_ns=lambda: mesh.now)
     for node in (mesh["alice"], listener):
-        assert (hear(node, *go.event(HEY_THERE, "b", T0)), [*known(node)]) == ([], ["b"])
+        hear(node, *go.event(HEY_THERE, "b", mesh.now))
+        mesh.now += 10 * SECOND
+        assert (node.poll(), [*known(node)]) == ([], ["b"])
     with pytest.raises(errors.MalformedError, match="mesh_ip"):
         listener.announce()
     with pytest.raises(errors.MalformedError, match="not an IP address"):
@@ -291,8 +305,9 @@ def test_among_go_peers_a_newcomer_gets_a_hey_there_only_if_it_needs_one(mesh, t
     assert "new" in mesh.sent("alice", "retrieve")
 
 
+@pytest.mark.parametrize("has_heard_a_howdy", [True, False])
 @pytest.mark.parametrize("newcomer", ["go0", "p0"])
-def test_a_boot_draws_one_howdy_from_each_go_peer_however_many_of_us_there_are(newcomer):
+def test_a_boot_draws_one_howdy_from_each_go_peer_and_no_more(newcomer, has_heard_a_howdy):
     ours, gos = [f"p{n}" for n in range(10)], [f"go{n}" for n in range(6)]
     mesh, howdys = Mesh("runtime", " ".join(ours)), []
     broadcast, mesh.down = mesh.broadcast, set(gos)
@@ -305,7 +320,7 @@ def test_a_boot_draws_one_howdy_from_each_go_peer_however_many_of_us_there_are(n
 
     mesh.broadcast = broadcast_among_go
     for name in gos:
-        broadcast(*go.howdy(name, "anybody"))
+        broadcast(*(go.howdy(name, "anybody") if has_heard_a_howdy else go.newspaper(name)))
     if newcomer in gos:
         mesh.broadcast(*go.event(HEY_THERE, newcomer, mesh.now))
     else:
@@ -368,7 +383,7 @@ def test_python_peers_learn_who_is_the_best_confidant(best):
     alice = mesh.boot("alice", knows=[], target=1)
     alice.announce()
     alice.update(b"1")
-    mesh.wait(5)
+    mesh.wait(7)
     assert mesh.holders("alice") == {"d": b"1"}
 
 

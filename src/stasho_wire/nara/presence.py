@@ -3,8 +3,8 @@
 A nara that connects to the broker says hey-there. Go's nodes answer with a howdy, which names up
 to ten neighbours. We cannot answer so: Go would file us without an ID, and could never choose us
 as a confidant. Our own hey-there gives it the ID, but draws another howdy from every Go node. So
-we send one only if the newcomer needs it: where Go nodes are about, we first wait to see whether
-a howdy names us. A newspaper follows either way, with our memory mode and uptime.
+it is the last resort. We first wait for a howdy that names us, or for a newspaper which shows that
+the newcomer uses this library. Our newspaper follows either way, with our memory mode and uptime.
 
 Only a hey-there signs an address together with a time. Any other message, and an old hey-there,
 may be a replay, so a new address in it is tried before it is believed.
@@ -17,7 +17,7 @@ from stasho_wire.errors import MalformedError, StashoWireError, VerificationErro
 from stasho_wire.nara.calls import Calls
 from stasho_wire.nara.events import REFRESH_TOPIC, Context, Metrics, Publish, Rejected
 from stasho_wire.nara.peers import GHOST_AFTER, Peer, PeerRecord
-from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, RateLimit
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL
 from stasho_wire.nara.wire.go import encode_base64
 from stasho_wire.nara.wire.identity import parse_public_key
 from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Response, is_fresh
@@ -66,9 +66,7 @@ class Presence:
         self._public_key = encode_base64(context.identity.public_key)
         self._booted_at = context.timers.now
         self._may_publish = bool(mesh_ip)
-        self._go_peers: set[str] = set()  # known by their howdys
         self._newcomers: dict[str, int] = {}  # those that may not know us, and when to answer each
-        self._answers = RateLimit(2 * SECOND)  # well inside the time for which a newcomer waits
         self._newspaper_at: int | None = None  # set by the first hey-there
 
     # What we say
@@ -104,11 +102,8 @@ class Presence:
         """Publish the answer and the newspaper, if they are due. One serves every newcomer."""
         if not self._may_publish:
             return
-        if self._newcomers:
-            answer_at = max(next(iter(self._newcomers.values())), self._answers.ready_at)
-            if self._timers.has_reached(answer_at):
-                self._answers.take(self._timers.now)
-                self.announce(answer=True)
+        if self._newcomers and self._timers.has_reached(next(iter(self._newcomers.values()))):
+            self.announce(answer=True)  # The first newcomer has waited longest.
         if self._newspaper_at and self._timers.has_reached(self._newspaper_at):
             self._newspaper_at = self._timers.now + MAINTENANCE_INTERVAL
             self._timers.ring_by(self._newspaper_at)
@@ -139,12 +134,8 @@ class Presence:
         self._context.emit(Publish(topic, Newspaper.create(me, profile).to_bytes(), qos=0))
 
     def _owe_answer(self, newcomer: PeerRecord) -> None:
-        answer_at = self._timers.now
-        if self._go_peers - {newcomer.id}:
-            answer_at += _HOWDY_WAIT
-            # Go would learn of us from a call too, but then without our ID.
-            newcomer.retry_at = answer_at
-        self._newcomers.setdefault(newcomer.id, answer_at)
+        answer_at = self._newcomers.setdefault(newcomer.id, self._timers.now + _HOWDY_WAIT)
+        newcomer.retry_at = answer_at  # Go would learn of us from a call too, but without our ID.
 
     def _mark_introduced(self, peer_id: str) -> None:
         """A newcomer knows us, or is about to. It may be called, and is due our newspaper."""
@@ -178,7 +169,6 @@ class Presence:
 
     def forget(self, peer_id: str) -> None:
         """Keep nothing about a peer."""
-        self._go_peers.discard(peer_id)
         self._newcomers.pop(peer_id, None)
 
     def _read_event(self, event: LedgerEvent, svc: str) -> None:
@@ -213,8 +203,7 @@ class Presence:
 
     def _read_howdy(self, howdy: Howdy) -> None:
         howdy.verify()
-        if record := self._read_profile(howdy.name, howdy.me):
-            self._go_peers.add(record.id)
+        self._read_profile(howdy.name, howdy.me)
         me = self._context.identity
         for neighbor in howdy.neighbors:
             if (neighbor.id, neighbor.mesh_ip) == (me.id, self._mesh_ip):
