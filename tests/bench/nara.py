@@ -78,7 +78,7 @@ def recovery_among(identity, count):
 
 def figures():
     source = random.Random(0)
-    alice = nara.Identity.generate("alice", random=source.randbytes)
+    alice = nara.Identity(source.randbytes(32), "alice")
     data, text = source.randbytes(10_240), records(source)
     blob = b'{"blob":"%b"}' % b64encode(data[:10_000])
     (nonce, ciphertext), bare_sealed = alice.encrypt(data), bare_seal(data)

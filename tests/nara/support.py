@@ -55,7 +55,7 @@ def recorded_response(exchange):
 
 @cache
 def identity(name):
-    return nara.Identity.generate(name, random=random.Random(name).randbytes)
+    return nara.Identity(random.Random(name).randbytes(32), name)
 
 
 def address(name):

@@ -29,10 +29,10 @@ CALLS = [
     (nara.Request, {"method": "GET", "path": "/", "headers": {}, "body": b""}),
     (nara.Response, {"status": 200, "headers": [(b"a", b"b")], "body": bytearray()}),
     (nara.Identity, {"seed": KEY, "name": "a"}),
-    (nara.Identity.generate, {"name": "a", "random": bytes}),
+    (nara.Identity.generate, {"name": "a"}),
     (nara.Identity.from_soul, {"soul": ALICE.soul, "name": "alice"}),
     (nara.Contents, {"timestamp": 1, "data": b"1", "version": 1, "millisecond": 0}),
-    (nara.Contents.unpack, {"plaintext": nara.Contents(1).pack(), "max_bytes": 99}),
+    (nara.Contents.unpack, {"plaintext": nara.Contents(1).pack()}),
     (nara.Message.create, {
         "sender": ALICE, "payload": PAYLOAD, "to_id": "", "reply_to": None, "time_ns": T0,
     }),

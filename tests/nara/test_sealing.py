@@ -117,12 +117,10 @@ def test_bad_wrappers(plaintext, cause):
 
 
 def test_unpacking_is_capped_and_nothing_past_the_cap_is_packed():
-    size = len(gzip.decompress(GOOD))
-    assert Contents.unpack(GOOD, max_bytes=size).data == b"{}"
-    with pytest.raises(errors.LimitError):
-        Contents.unpack(GOOD, max_bytes=size - 1)
+    largest = gzip.decompress(GOOD).ljust(2**20)
+    assert Contents.unpack(gzip.compress(largest)).data == b"{}"
     with pytest.raises(errors.LimitError, match="1048576"):
-        Contents.unpack(gzip.compress(b" " * 5_000_000))
+        Contents.unpack(gzip.compress(largest + b" "))
     with pytest.raises(errors.LimitError, match="1048576"):
         Contents(1, b'"%b"' % (b"a" * 2**20)).pack()
 

@@ -15,13 +15,12 @@ from dataclasses import replace
 from stasho_wire.nara.confidant import Confidant
 from stasho_wire.nara.events import Context, Failed
 from stasho_wire.nara.owner import Owner
-from stasho_wire.nara.peers import Call, Peer, PeerRecord, Plan
-from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, PATIENCE
+from stasho_wire.nara.peers import TRIES, Call, Peer, PeerRecord, Plan
+from stasho_wire.nara.timers import MAINTENANCE_INTERVAL
 from stasho_wire.nara.wire.http import Stash
 from stasho_wire.nara.wire.mesh import SECOND
 
 _TIMEOUT = 30 * SECOND
-_TRIES = 6
 _LONGEST_SILENCE = 2 * MAINTENANCE_INTERVAL  # A live nara publishes a newspaper twice as often.
 _PUSH_AFTER_HEY_THERE = 2 * SECOND
 
@@ -136,13 +135,13 @@ class Calls:
         if signed_at <= record.acknowledged_at:
             # No signature ties an acknowledgement to its call, and this one may be a replay.
             self._owner.write_unanswered(record, call)
-            record.must_ask = True
+            self._owner.ask_again(record)
         elif not refusal:
             self._owner.write_accepted(record, call)
         elif call.operation == "store":
             self._owner.store_refused(record, refusal)
         else:  # "Nothing held" and "refused" are the same answer to a deletion, so we look.
-            record.must_ask = True
+            self._owner.ask_again(record)
         record.acknowledged_at = max(record.acknowledged_at, signed_at)
 
     def push_arrived(self, record: PeerRecord) -> None:
@@ -160,19 +159,18 @@ class Calls:
         if call.new_address:  # Anybody can claim an address, so this says nothing of the peer.
             record.new_address_failures += 1
             record.new_address_at = now + _pause(record.new_address_failures)
-            if record.new_address_failures == _TRIES:
+            if record.new_address_failures == TRIES:
                 record.new_address = ""
             return
         if not record.failures:
             record.failing_since = call.opened_at
         record.failures += 1
-        record.failure, record.failed_at = reason, now
+        record.failure, record.failing_for = reason, now - record.failing_since
         record.retry_at = call.opened_at + _pause(record.failures)
-        if record.failures >= _TRIES or now - record.failing_since >= PATIENCE:
+        if record.is_out_of_tries:
             self._mark_missing(record)
 
     def _mark_missing(self, record: PeerRecord) -> None:
-        record.is_out_of_tries = True
         if record.peer.online:
             record.is_missing = True
             self._context.peers.put(replace(record.peer, online=False, last_seen=None))

@@ -37,7 +37,6 @@ class OwnData:
         self.copy: Copy | None = None
         self.stash: Stash | None = None
         self.beats_any_date = False  # by rule 1
-        self._is_written_here = False
         self._source: Peer | None = None  # who gave us the copy
 
         self._last_write: Version | None = None
@@ -50,6 +49,10 @@ class OwnData:
     def data(self) -> bytes | None:
         """The data that has won, if there is any."""
         return self.copy.data if self.copy else None
+
+    @property
+    def _is_written_here(self) -> bool:
+        return self.is_current(self._last_write)
 
     def is_current(self, version: Version | None) -> bool:
         """Whether this is the version that has won."""
@@ -76,7 +79,7 @@ class OwnData:
         self._replace(version, copy)
         self._last_write = self._parent = version
         self._source = None
-        self._is_written_here = self.beats_any_date = True
+        self.beats_any_date = True
 
     def open(self, stash: Stash, stored_at: int, holder: Peer | None) -> Copy | Reason:
         """The copy in a stash that `holder` says it stored at that time, or why there is none."""
@@ -107,7 +110,7 @@ class OwnData:
             self.outdate(version)
             return False
         self._replace(version, found)
-        self._source, self._is_written_here = holder, False
+        self._source = holder
         self._context.emit(Recovered(holder, version.timestamp))
         return True
 

@@ -52,8 +52,7 @@ class Owner:
         self._deleted: Version | None = None  # Anything that ranks below this must not come back.
         self._has_unconfirmed_deletion = False  # as last reported
         self._store_interval = store_interval
-        self._update_at = 0  # when the latest update may go out
-        self._next_update_at = 0
+        self._update_at = -store_interval  # when the latest update may go out
 
     # What the caller wants
 
@@ -61,13 +60,13 @@ class Owner:
         """Replace the data. Raises as `OwnData.write` does."""
         self.own.write(data)
         if self._update_at <= self._timers.now:  # Otherwise it goes with the one that is waiting.
-            self._schedule_update(max(self._next_update_at, self._timers.now))
+            self._update_at = max(self._update_at + self._store_interval, self._timers.now)
         self._wake_involved()
 
     def send_update_now(self) -> None:
         """Send an update that `store_interval` is holding back."""
         if self._update_at > self._timers.now:
-            self._schedule_update(self._timers.now)
+            self._update_at = self._timers.now
             self._wake_involved()
 
     def recover(self) -> None:
@@ -106,7 +105,10 @@ class Owner:
             record.must_delete = True
 
     def ask_again(self, record: PeerRecord) -> None:
-        """Ask a peer again what it holds. However it behaves, it can draw only a few such calls."""
+        """Ask a peer again what it holds. However it behaves, it can draw only a few such calls.
+
+        A write that was answered is repeated only after such a call, so this limits those too.
+        """
         record.must_ask = True
         if record.ask_at <= self._timers.now or record.refusal:
             record.ask_at = record.repeated_asks.take(self._timers.now)
@@ -182,14 +184,13 @@ class Owner:
             if self.recovery.has_started or self.own.version:  # Otherwise we are only a confidant.
                 yield Plan("retrieve", record.ask_at)
         elif record.must_delete:
-            yield Plan("delete", self._write_time(record))
+            yield Plan("delete")
         elif record.id in self.involved or self.deletion.has_started:
             if not self._is_settled(record):  # Look again once no late write can land.
                 yield Plan("retrieve", self._settles_at(record))
             if self._lacks_data(record):
                 is_held_back = record.holds and not record.store_requested
-                update_at = self._update_at if is_held_back else 0
-                yield Plan("store", max(self._write_time(record), update_at))
+                yield Plan("store", self._update_at if is_held_back else 0)
             if record.holds and record.known_at is not None:  # It may forget, or die, in silence.
                 yield Plan("retrieve", record.known_at + MAINTENANCE_INTERVAL)
 
@@ -199,9 +200,6 @@ class Owner:
         """Note a store or a deletion that is about to go out."""
         self.own.hand_over_losers()
         call.writes = self.own.version if call.operation == "store" else self._deleted
-        if self._is_repeat(record):
-            record.repeated_writes.take(self._timers.now)
-        record.last_write = call.writes.place if call.writes else None
         if call.operation == "store" and record.holds is None:
             self.send_update_now()  # The newest data must not rest on this peer alone.
 
@@ -215,10 +213,12 @@ class Owner:
 
     def store_refused(self, record: PeerRecord, reason: str) -> None:
         """A peer has refused our copy."""
-        record.must_ask = True
         # The last boot may have had a faster clock. Until ours has caught up, we only look stale.
-        if reason != Reason.STALE or self._is_settled(record):
-            record.refusal, record.ask_at = reason, self._timers.now + MAINTENANCE_INTERVAL
+        if reason == Reason.STALE and not self._is_settled(record):
+            self.ask_again(record)
+        else:
+            record.must_ask, record.refusal = True, reason
+            record.ask_at = self._timers.now + MAINTENANCE_INTERVAL
 
     def write_unanswered(self, record: PeerRecord, call: Call) -> None:
         """A call has ended with no answer. If it was a write, that may yet land."""
@@ -335,17 +335,6 @@ class Owner:
         if record.store_requested or record.id in self.placement.confidants:
             return True
         return record.holds is not None and self.placement.allows(record)
-
-    def _is_repeat(self, record: PeerRecord) -> bool:
-        """Whether the next write would be the last one again, although its call did not fail."""
-        version = self._deleted if record.must_delete else self.own.version
-        return version is not None and record.last_write == version.place and not record.failures
-
-    def _write_time(self, record: PeerRecord) -> int:
-        return record.repeated_writes.ready_at if self._is_repeat(record) else 0
-
-    def _schedule_update(self, time: int) -> None:
-        self._update_at, self._next_update_at = time, time + self._store_interval
 
     def _wake_involved(self) -> None:
         for peer_id in self.involved:

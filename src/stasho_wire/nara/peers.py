@@ -15,11 +15,12 @@ from pydantic import AfterValidator, PlainValidator
 from stasho_wire.errors import MalformedError, quoted
 from stasho_wire.nara.arguments import checked_fields
 from stasho_wire.nara.copies import Place, Version
-from stasho_wire.nara.timers import RateLimit, Timers
+from stasho_wire.nara.timers import PATIENCE, RateLimit, Timers
 from stasho_wire.nara.wire.identity import parse_public_key
 from stasho_wire.nara.wire.mesh import SECOND, Request
 
 MAX_PEERS = 5000
+TRIES = 6  # the failed calls in a row after which a peer is missing
 GHOST_AFTER = 7 * 24 * 3600  # the seconds offline after which a nara is taken for dead
 
 Operation: TypeAlias = Literal["store", "retrieve", "delete", "push"]
@@ -104,9 +105,8 @@ class PeerRecord:
     failures: int = 0  # in a row
     failure: str = ""  # why the last call failed
     failing_since: int = 0  # when the first of those calls was made
-    failed_at: int = 0
+    failing_for: int = 0  # from then until the last of them failed
     retry_at: int = 0
-    is_out_of_tries: bool = False  # Retries go on, but nobody waits for them.
     is_missing: bool = False  # It is offline because calls failed, not because it said so.
     heard_at: int = 0
     new_address: str = ""  # one that a broadcast claims, and no call has yet proven
@@ -128,13 +128,11 @@ class PeerRecord:
     must_delete: bool = False
     had_copy: bool = False  # when the deletion began, so that the deletion is worth an event
     refusal: str = ""  # why it refused our last store
-    last_write: Place | None = None
     late_writes: dict[Place, int] = field(default_factory=dict)  # unanswered, and until when
     reported: Place | None = None  # in the last `Stored`
     store_requested: bool = False  # by `store_with`
     copy_requested: bool = False  # by `request_from`
     repeated_asks: RateLimit = field(default_factory=RateLimit)
-    repeated_writes: RateLimit = field(default_factory=RateLimit)
 
     # Its stash with us.
     push_at: int | None = None
@@ -150,14 +148,19 @@ class PeerRecord:
         return self.peer.online or self.is_missing
 
     @property
+    def is_out_of_tries(self) -> bool:
+        """Whether its calls have failed for so long that nobody waits for the retries."""
+        return self.failures >= TRIES or self.failing_for >= PATIENCE
+
+    @property
     def is_holder(self) -> bool:
         """Whether it is known to hold a copy of our stash, of any age."""
         return self.holds is not None and self.known_at is not None
 
     def reset_failures(self) -> None:
         """Give it a full set of tries, starting now."""
-        self.failures, self.failure, self.retry_at = 0, "", 0
-        self.is_out_of_tries = False
+        self.failures = self.failing_for = self.retry_at = 0
+        self.failure = ""
 
 
 class Directory:

@@ -111,7 +111,7 @@ class Placement:
         """Why a peer cannot hold our stash; empty if it can."""
         if not record.peer.online:
             return record.failure if record.is_missing and record.failure else "offline"
-        if record.failures and record.failed_at - record.failing_since >= _PATIENCE:
+        if record.failing_for >= _PATIENCE:
             return record.failure
         if self._own.is_disputed(record.holds):
             return "conflict"

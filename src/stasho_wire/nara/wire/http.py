@@ -43,7 +43,7 @@ class Contents:
     """The HTTP generation's plaintext. `data` is JSON text, and `timestamp` Unix seconds.
 
     `millisecond` is a member that versions 0.2.0 and 0.3.0 added, to order the writes that share
-    a second. It is written unless it is 0, and Go ignores it.
+    a second. It is read, but no longer written.
     """
 
     timestamp: int
@@ -57,22 +57,19 @@ class Contents:
         Raises `MalformedError` unless `data` is JSON, and `LimitError` if it is over 1 MiB.
         """
         data = compact(self.data, "the stash's data")
-        text = b'{"timestamp":%d,"data":%b,"version":%d' % (self.timestamp, data, self.version)
-        if self.millisecond:
-            text += b',"millisecond":%d' % self.millisecond
-        text += b"}"
+        text = b'{"timestamp":%d,"data":%b,"version":%d}' % (self.timestamp, data, self.version)
         if len(text) > MAX_UNPACKED_BYTES:
             raise LimitError(f"the stash is over {MAX_UNPACKED_BYTES} bytes before compression")
         return _GZIP_HEADER + zlib.compress(text, wbits=_GZIP)[len(_GZIP_HEADER) :]
 
     @classmethod
     @checked
-    def unpack(cls, plaintext: Bytes, *, max_bytes: int = MAX_UNPACKED_BYTES) -> Self:
+    def unpack(cls, plaintext: Bytes) -> Self:
         """Read decrypted bytes.
 
-        Raises `MalformedError`, or `LimitError` if they inflate to more than `max_bytes`.
+        Raises `MalformedError`, or `LimitError` if they inflate to more than 1 MiB.
         """
-        members = raw_members(_gunzip(plaintext, max_bytes), "the unpacked stash")
+        members = raw_members(_gunzip(plaintext), "the unpacked stash")
         timestamp, version = _integer(members, "timestamp"), _integer(members, "version")
         millisecond = _integer(members, "millisecond") if "millisecond" in members else 0
         return cls(timestamp, members.get("data", b"null"), version, millisecond)
@@ -230,14 +227,14 @@ def _integer(members: dict[str, bytes], name: str) -> int:
     return int(members[name])
 
 
-def _gunzip(packed: Bytes, max_bytes: int) -> bytes:
+def _gunzip(packed: Bytes) -> bytes:
     inflater = zlib.decompressobj(_GZIP)
     try:
-        text = inflater.decompress(packed, max(max_bytes, 0) + 1)
+        text = inflater.decompress(packed, MAX_UNPACKED_BYTES + 1)
     except zlib.error as error:
         raise MalformedError(f"the stash is not gzip: {error}") from None
-    if len(text) > max_bytes:
-        raise LimitError(f"the stash unpacks to more than {max_bytes} bytes (max_bytes)")
+    if len(text) > MAX_UNPACKED_BYTES:
+        raise LimitError(f"the stash unpacks to more than {MAX_UNPACKED_BYTES} bytes")
     if not inflater.eof or inflater.unused_data:
         raise MalformedError("the stash is not one whole gzip stream")
     return text

@@ -2,7 +2,6 @@
 
 import hmac
 import secrets
-from collections.abc import Callable
 from hashlib import sha256
 from typing import Self
 
@@ -81,10 +80,9 @@ class Identity:
         return identity
 
     @classmethod
-    @checked
-    def generate(cls, name: str, *, random: Callable[[int], bytes] = secrets.token_bytes) -> Self:
+    def generate(cls, name: str) -> Self:
         """A new identity. Keep its `soul`: nothing else can open its stash."""
-        return cls(random(KEY_SIZE), name)
+        return cls(secrets.token_bytes(KEY_SIZE), name)
 
     @property
     def soul(self) -> str:
