@@ -170,6 +170,33 @@ def test_two_stolen_keys_leave_no_value_of_either(wallet, writers, is_one_editor
     assert wallet.served()["env"] == ({"A": "1"} if is_one_editor else {"A": "1", "B": "1"})
 
 
+def test_a_backup_keeps_two_keys_apart_when_the_first_ones_write_is_forgotten(wallet):
+    wallet.edit(lambda e: e.grant(sw.session_key_grant(STRANGER.public_key)))
+    wallet.edit(lambda e: e.update_project("p", name="Second"), STRANGER)
+    steal(wallet, lambda e: e.update_project("p", name="First"), offset=1000)
+    wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
+    backup = wallet.history()
+    undo(wallet, backup=backup)
+    undo(wallet, STRANGER, backup=backup)
+    assert (wallet.served()["name"], wallet.served()["env"]) == ("Shop", {"A": "1"})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_editor_undoes_a_key_that_forgot_what_another_had_changed(wallet, order):
+    wallet.edit(lambda e: e.grant(sw.session_key_grant(STRANGER.public_key)))
+    wallet.edit(lambda e: e.create_deployment("p", "d", commit="9fceb02"))
+    wallet.edit(lambda e: e.update_project("p", name="Evil"), STRANGER)
+    wallet.edit(lambda e: e.finish_deployment("d", "failed", commit="evil"), STRANGER)
+    backup = wallet.history()
+    targets = [{"item_hash": v.message.item_hash} for v in backup.versions("p")]
+    targets.append({"item_hash": backup.versions("d")[-1].message.item_hash})
+    wallet.node.seed([forget(*targets, by=SESSION, time=wallet.node.now)])
+    thieves = [SESSION.address, STRANGER.address][::order]
+    wallet.edit(lambda e: [e.undo(thief) for thief in thieves], history=wallet.history(backup))
+    [found] = wallet.history().report(USER.key).projects
+    assert (found.name, found.deployments[0].commit) == ("Shop", "9fceb02")
+
+
 def test_only_the_wallet_can_say_that_a_version_is_reverted(wallet):
     wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
     owners = wallet.history().project_messages["p"]

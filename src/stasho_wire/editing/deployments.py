@@ -18,6 +18,7 @@ from stasho_wire.editing.items import (
     SEALED,
     Items,
     Json,
+    body_and_secrets,
     deployment_snapshot,
     in_part,
     is_secret,
@@ -118,16 +119,13 @@ class FinishDeployment(RecordEdit):
 
     def involves(self, workspace: Workspace) -> Collection[str]:
         """The deployment's versions, and the STORE that it was to go live on."""
-        return [*super().involves(workspace), str(self.outcome.get("storeRef"))]
+        return [*super().involves(workspace), self.outcome.get("storeRef", "")]
 
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses if it would go live on files that cannot be opened, or lose a field."""
-        workspace.check_complete(self.key, force=self.force)
-        deployment_id, record = str(self.key.id), workspace.record(self.key)
-        if deployment_id not in sites.deployments.by_id:
-            raise WriteRefusedError(f"the history has no {self.key}", code="unknown")
-        project_id = sites.deployments.by_id[deployment_id].project_id
+        project_id = sites.existing(self.key, force=self.force).project_id
         live_project(workspace, RecordKey("project", project_id), force=self.force)
+        record = workspace.record(self.key)
         items = record.items_to_edit(DEPLOYMENT, force=self.force)
 
         outcome = items[OUTCOME] | self._bundle_hash(items[OUTCOME], sites) | self.outcome
@@ -148,7 +146,7 @@ class FinishDeployment(RecordEdit):
                 workspace.check_can_seal()
             sites.update(self.key)
             if outcome["status"] == "live":
-                sites.check_openable(sites.deployments.by_id[deployment_id], force=self.force)
+                sites.check_openable(sites.existing(self.key, force=True), force=self.force)
 
     def _bundle_hash(self, before: Json, sites: Sites) -> Json:
         """A bundle's hash belongs to its file, so a new STORE says what it must be."""
@@ -174,9 +172,7 @@ class FinishDeployment(RecordEdit):
 
 def queued_deployment(deployment_id: str, project_id: str, fields: Items) -> Items:
     """The items of a new deployment, with a caller's `fields`."""
-    public: Json = {"status": "queued", "finishedAt": None}
-    secrets: Json = {}
-    for (part, name), value in fields.items():
-        (public if part == "public" else secrets)[name] = value
-    body = {"deploymentId": deployment_id, "projectId": project_id, "schemaVersion": 4}
-    return deployment_snapshot(body | {"public": public}, secrets)[DEPLOYMENT]
+    body, secrets = body_and_secrets(fields)
+    body["public"] |= {"status": "queued", "finishedAt": None}
+    body |= {"deploymentId": deployment_id, "projectId": project_id, "schemaVersion": 4}
+    return deployment_snapshot(body, secrets)[DEPLOYMENT]

@@ -55,10 +55,10 @@ from stasho_wire.editing.projects import (
     CreateProject,
     DeleteProject,
     live_project,
-    restoration,
 )
 from stasho_wire.editing.queue import EditorContext
 from stasho_wire.editing.rebasing import Rebase
+from stasho_wire.editing.restoring import restoration
 from stasho_wire.editing.sealing import Sealer
 from stasho_wire.editing.undo import Undo
 from stasho_wire.editing.workspace import Workspace
@@ -460,11 +460,8 @@ class Editor:
 
     def _check_sendable(self, values: Items) -> None:
         """Refuse a value now, since its record is spelled out only when `drafts` is read."""
-        given = [(item, value) for item, value in values.items() if value is not ABSENT]
-        public: list[object] = []
-        sealed: list[object] = []
-        for item, value in given:
-            (sealed if is_secret(item) else public).append(value)
+        sealed = [values[item] for item in filter(is_secret, values) if values[item] is not ABSENT]
+        public = [value for (part, _), value in values.items() if part in ("record", "public")]
         # Only the length of what is sealed matters. Base64 takes four characters for three bytes.
         ciphertext = "x" * (len(canonical_json(sealed).encode()) * 4 // 3)
         self._context.author.text([public, ciphertext])

@@ -167,8 +167,11 @@ class RepairForks(KeyRetirement):
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Never refuses, since nothing may hold up a revocation. A history shows what is left."""
         for key in projects_and_deployments(workspace.messages_of(self.sender)):
-            with suppress(WriteRefusedError):
-                workspace.repair(key)
+            record = workspace.record(key)
+            # Only a project can have a late save, which needs writing again without being a fork.
+            if record.base.needs_repair or key.kind == "project":
+                with suppress(WriteRefusedError):
+                    workspace.repair(key)
 
 
 class RepairBeforeRotation(RepairForks):

@@ -1,10 +1,10 @@
-"""Create, change, delete and restore a project."""
+"""Create, change and delete a project."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from stasho_wire.editing.dating import Floor, stamp_after
-from stasho_wire.editing.edits import Edit, Place, RecordEdit, places_of
+from stasho_wire.editing.edits import Place, RecordEdit, places_of
 from stasho_wire.editing.items import (
     PIN,
     PROJECT,
@@ -16,16 +16,13 @@ from stasho_wire.editing.items import (
     is_secret,
     tombstone_of,
 )
-from stasho_wire.editing.merge import ABSENT, Absent, UnitChange, ancestry, set_items
+from stasho_wire.editing.merge import ABSENT, Absent, set_items
 from stasho_wire.editing.records import OpenRecord
-from stasho_wire.editing.sites import GONE, Sites
-from stasho_wire.editing.versions import snapshot_of
+from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.workspace import Workspace
-from stasho_wire.errors import StashoWireError, WriteRefusedError, quoted
+from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history import RecordKey
-from stasho_wire.history.versions import body_of
 from stasho_wire.primitives.timestamps import iso_time
-from stasho_wire.rules.permissions import scope_of
 
 UNPINNED = {"currentDeploymentId": None, "currentDeploymentSetAt": None}
 
@@ -111,10 +108,7 @@ class ChangeProject(RecordEdit):
 
     def _pin(self, deployment_id: str, workspace: Workspace, sites: Sites) -> Json:
         key = RecordKey("deployment", deployment_id)
-        workspace.check_complete(key, force=self.force)
-        deployment = sites.deployments.by_id.get(deployment_id)
-        if deployment is None:
-            raise WriteRefusedError(f"the history has no {key}", code="unknown")
+        deployment = sites.existing(key, force=self.force)
         refused, public = f"{key} cannot serve", deployment.public
         if deployment.project_id != self.key.id:
             owner = quoted(deployment.project_id)
@@ -154,67 +148,3 @@ class DeleteProject(RecordEdit):
             record.content = tombstone_of(record.deleted) if record.deleted else {}
         else:  # Another writer has deleted it, but an edit that crossed that may be what is served.
             workspace.repair(self.key, force=self.force)
-
-
-def restoration(
-    workspace: Workspace, sites: Sites, key: RecordKey, item_hash: str | None, *, force: bool
-) -> Edit:
-    """The edit that restores the version with this hash, or the last before a deletion."""
-    if workspace.context.sealer.key is None:
-        raise WriteRefusedError("restoring a project needs the key, to seal it anew")
-    history, record = workspace.history, workspace.record(key)
-    current = record.content.get(PROJECT)
-    if item_hash:
-        items = _version(workspace, key, item_hash, force)
-    elif current is None:
-        items = _before_deletion(record, workspace) or _version(workspace, key, None, force)
-    elif record.is_edited or (record.is_still_served(PROJECT) and not history.blockers(key)):
-        detail = f"{key} is not deleted: give the item_hash of one of its versions"
-        raise WriteRefusedError(detail, code="exists")
-    else:
-        items = current  # Its newest write is damaged or dropped, so this is the last sound one.
-
-    items = dict(items)
-    if pinned := items.get(PIN, {}).get("currentDeploymentId"):
-        deployment = sites.deployments.by_id.get(str(pinned))
-        if not deployment or sites.artifact(str(deployment.store)).status in GONE:
-            workspace.check_complete(RecordKey("deployment", str(pinned)), force=force)
-            items[PIN] = UNPINNED
-    if current is None:
-        return CreateProject(key, items, is_restoring=True)
-    return ChangeProject(key, UnitChange(current, items).items, list(items), is_restoring=True)
-
-
-def _before_deletion(record: OpenRecord, workspace: Workspace) -> Items | None:
-    """The project as it stood when it was last deleted."""
-    if record.deleted:
-        return record.deleted
-    versions = record.versions
-    for item_hash in reversed(versions.messages):
-        change = versions.merger.change(item_hash).get(PROJECT)
-        if change and change.after is None:
-            seen = ancestry(versions.parents, versions.parents[item_hash])
-            return versions.merge_in_force(seen, workspace.is_revoked).get(PROJECT)
-    return None
-
-
-def _version(workspace: Workspace, key: RecordKey, item_hash: str | None, force: bool) -> Items:
-    """The version with this hash, or else the newest that counts or was forgotten."""
-    history = workspace.history
-    for message, verdict, *_ in history.record(key).rulings:
-        is_wanted = message.item_hash == item_hash if item_hash else verdict != "dropped"
-        # A revoked key's write can be restored by its hash, but a stranger's never.
-        scope = scope_of(message)
-        if is_wanted and any(g.ever_admits(message.sender, scope) for g in history.grants.values()):
-            try:
-                content = snapshot_of(key, body_of(key, message), workspace.context.sealer.open)
-            except StashoWireError as error:
-                detail = f"that version of {key} cannot be read: {error}"
-                raise WriteRefusedError(detail, code="unreadable") from None
-            if PROJECT in content:
-                return content[PROJECT]
-    workspace.check_complete(key, force=force, replacing=True)
-    which = f"in message {quoted(item_hash)}" if item_hash else "from before a deletion"
-    raise WriteRefusedError(
-        f"the history has no version of {key} to restore {which}", code="unknown"
-    )

@@ -15,7 +15,7 @@ from stasho_wire.editing.items import DEPLOYMENT, PIN, PROJECT, Json, body_and_s
 from stasho_wire.editing.refusals import harmful
 from stasho_wire.editing.summaries import DeploymentIndex, DeploymentSummary
 from stasho_wire.editing.workspace import Workspace, records_written
-from stasho_wire.errors import quoted
+from stasho_wire.errors import WriteRefusedError, quoted
 from stasho_wire.history import Artifact, RecordKey
 from stasho_wire.history.state import DOMAINS
 from stasho_wire.history.versions import salvage
@@ -72,6 +72,13 @@ class Sites:
                 index.add(DeploymentSummary(deployment_id, record.project_id, record.public, store))
         return index
 
+    def existing(self, key: RecordKey, *, force: bool) -> DeploymentSummary:
+        """A deployment that an edit names. Refuses if it is unknown, or may have a lost write."""
+        self._workspace.check_complete(key, force=force)
+        if key.id not in self.deployments.by_id:
+            raise WriteRefusedError(f"the history has no {key}", code="unknown")
+        return self.deployments.by_id[key.id]
+
     def update(self, key: RecordKey) -> None:
         """Take in that a deployment has changed in the workspace, or is gone from it."""
         record = self._workspace.record(key)
@@ -110,28 +117,26 @@ class Sites:
 
     # Files.
 
-    def artifact(self, store: str) -> Artifact:
+    def artifact(self, store: str | None) -> Artifact:
         """What a STORE pins, or why it pins nothing."""
+        if store is None:
+            return Artifact("no-artifact")
         if store in self._workspace.forgotten:
             return Artifact("forgotten")
         return self.new_stores.get(store) or self._history.store(store)
 
     def why_unopenable(self, deployment: DeploymentSummary) -> str | None:
         """Why a deployment's files cannot be opened. None if they can, or it names no STORE."""
-        if deployment.store is None:
-            return None
-        artifact = self.artifact(deployment.store)
+        store, artifact = deployment.store, self.artifact(deployment.store)
         if artifact.status in GONE:
-            return f"its STORE {deployment.store} is {artifact.status}"
-        if artifact.status != "resolved":
+            return f"its STORE {store} is {artifact.status}"
+        if artifact.status not in ("resolved", "no-artifact"):
             return (
-                f"the history has no STORE {deployment.store}; a store_ref is what `store` "
-                "returns, not the hash of the file"
+                f"the history has no STORE {store}; a store_ref is what `store` returns, not the "
+                "hash of the file"
             )
-        if (
-            artifact.kind == "storage"
-            and str(deployment.public.bundle_hash).lower() != artifact.cid
-        ):
+        bundle_hash = deployment.public.bundle_hash or ""
+        if artifact.kind == "storage" and bundle_hash.lower() != artifact.cid:
             return f"its bundle_hash is not {artifact.cid}, the SHA-256 of the stored, sealed file"
         return None
 
@@ -139,9 +144,8 @@ class Sites:
         """Refuse to put a deployment live if its files cannot be opened."""
         if force:
             return
-        self._workspace.check_complete(
-            RecordKey("store", str(deployment.public.store_ref)), force=False
-        )
+        store = RecordKey("store", deployment.public.store_ref)
+        self._workspace.check_complete(store, force=False)
         if fault := self.why_unopenable(deployment):
             harm = f"deployment {quoted(deployment.id)} would be live, but {fault}"
             raise harmful(harm, "Mend that")
@@ -190,7 +194,8 @@ class Sites:
 
     def working_domains(self) -> set[str]:
         """The domains that point at a STORE which has its files."""
-        return {n for n, e in self.domains.items() if self.artifact(str(served_store(e))).cid}
+        entries = self.domains.items()
+        return {name for name, entry in entries if self.artifact(served_store(entry)).cid}
 
     def domains_serving(self, store: str) -> list[str]:
         """The domains that point at this STORE."""

@@ -59,9 +59,8 @@ class DeploymentIndex:
             if deployment.public.status == "live":
                 found[deployment.id] = deployment.public
                 break
-        pinned = self.by_id.get(str(pinned_id))
-        if pinned and pinned.project_id == project_id:
-            found[pinned.id] = pinned.public
+        if pinned_id in self.by_id and self.by_id[pinned_id].project_id == project_id:
+            found[pinned_id] = self.by_id[pinned_id].public
         return found
 
     def last_created(self, project_id: str, horizon: float) -> float:

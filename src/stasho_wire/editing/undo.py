@@ -39,14 +39,19 @@ class Undo(KeyRetirement):
     since: float
     stores: dict[str, Store] = field(default_factory=dict)  # by the lost STORE that it renews
 
+    def announce(self, workspace: Workspace) -> None:
+        """Tell a workspace what is undone and what is lost, so that several undos work as one."""
+        super().announce(workspace)
+        workspace.undone.update(message.item_hash for message in self._undone(workspace))
+        workspace.lost |= self._lost(workspace.history)
+
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses only if the history may lack a message."""
         workspace.check_complete(EVERYTHING, force=self.force)
+        workspace.has_merged = True
         sent = workspace.messages_of(self.sender)
-        undone = [m for m in sent if m.time >= self.since and m.type != "FORGET"]
-        workspace.undone.update(message.item_hash for message in undone)
-        held = list(filter(workspace.is_on_node, undone))
-        lost = self._lost(workspace)
+        held = list(filter(workspace.is_on_node, self._undone(workspace)))
+        lost = {h: message for h, message in workspace.lost.items() if h not in workspace.undone}
         keys = projects_and_deployments([*sent, *lost.values()])
         can_stay = _repairable_versions(keys, workspace)
         to_forget = [m for m in held if m.type != "STORE" and m not in can_stay]
@@ -74,9 +79,13 @@ class Undo(KeyRetirement):
             if (message.type, message.content.get("item_type")) == ("STORE", "ipfs"):
                 self._store_again(message, workspace, sites)
 
-    def _lost(self, workspace: Workspace) -> dict[str, VerifiedMessage]:
+    def _undone(self, workspace: Workspace) -> list[VerifiedMessage]:
+        """The key's messages that are taken back. A FORGET cannot be."""
+        sent = workspace.messages_of(self.sender)
+        return [m for m in sent if m.time >= self.since and m.type != "FORGET"]
+
+    def _lost(self, history: History) -> dict[str, VerifiedMessage]:
         """The messages that only this key has forgotten, as far as a backup has kept them."""
-        history = workspace.history
         forgets = defaultdict[str | None, list[VerifiedMessage]](list)  # by target
         messages = [entry.message for entry in history.log]
         for message in messages:
@@ -92,7 +101,7 @@ class Undo(KeyRetirement):
                 continue
             # A FORGET cannot be older than its target, whatever date it claims.
             forgotten_at = max(m.time for m in (message, *naming))
-            if forgotten_at < self.since or message.item_hash in workspace.undone:
+            if forgotten_at < self.since:
                 continue
             if history.is_gone(message) and _was_admitted(message, history):
                 lost[message.item_hash] = message
@@ -215,7 +224,7 @@ def _restore_domains(lost: dict[str, VerifiedMessage], sites: Sites) -> None:
 def _was_admitted(message: VerifiedMessage, history: History) -> bool:
     """Whether readers would take the message, if it had not been forgotten."""
     grants = history.grants.get(message.address) or next(iter(history.grants.values()))
-    scope = scope_of(history.message(str(message.ref)) or message)
+    scope = scope_of(history.message(message.ref or "") or message)  # An amend goes by its post.
     standing = grants.permission(message.sender, scope, message.time).standing
     is_read = history.settings.reads(scope.channel) or scope.subject == DOMAINS_KEY
     return is_read and standing <= Standing.OUT_OF_TIME

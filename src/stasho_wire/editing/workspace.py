@@ -38,9 +38,10 @@ class Workspace:
         self.revoked: set[str] = set()
         self.rotated: set[str] = set()
         self.undone: set[str] = set()  # the messages whose changes an undo takes back
+        self.lost: dict[str, VerifiedMessage] = {}  # those that an undo finds its key has forgotten
         self.forgotten: set[str] = set()  # the messages that the drafts forget
         self.records: dict[RecordKey, OpenRecord] = {}
-        self.has_merged = False  # whether any record that is open was forked
+        self.has_merged = False  # whether any open record was merged, from a fork or by an undo
         taken = (message.time for message in history.inbox.messages)
         self.dates = Dates(context.clock, context.random, context.max_ahead, taken)
         self.queue = DraftQueue(history, context, self.dates)
