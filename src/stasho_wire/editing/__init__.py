@@ -11,5 +11,6 @@ another loses nothing. merge.py has that rule, items.py says what it merges, and
 applies it to a record's messages.
 
 A *site* is what a project or a custom domain serves. sites.py refuses an edit that would take one
-down. undo.py takes back what a stolen key did.
+down, and forgetting.py refuses to forget files that are served. undo.py takes back what a stolen
+key did.
 """

@@ -47,7 +47,8 @@ class Draft:
     """An unsigned message, made by an `Editor`. `sign` it, then broadcast it.
 
     `file` holds the bytes that a STORE pins, if the editor sealed them. `purpose` says what the
-    draft is for, and stays the same when `Editor.rebased` has to make the draft again.
+    draft is for, such as "write project p". It stays the same when `Editor.rebased` has to make the
+    draft again, although the hash does not.
     """
 
     chain: str

@@ -38,6 +38,7 @@ class Forget(Edit):
         hashes = [message.item_hash for message in known if not workspace.is_forgotten(message)]
         targets = [forgettable(workspace, item_hash) for item_hash in hashes]
 
+        # Each of these looks at the workspace before the change, and checks it after.
         guard = nullcontext() if self.force else _losing_nothing(workspace, sites, targets)
         projects = sites.projects_of(records_written(targets))
         with guard, sites.changing(projects, force=self.force):
@@ -145,7 +146,7 @@ class ForgetArtifacts(Edit):
         if not self.is_deletion:
             workspace.check_complete(DOMAINS, force=self.force)
 
-        older = self._stores(workspace, sites)[self.keep :]
+        older = self._stores(workspace, sites)[self.keep :]  # With None, that is all of them.
         self.targets = sorted(ref for ref in older if self._is_free(ref, workspace, sites))
         workspace.forgotten.update(self.targets)
         name = f"artifacts of {self.project_id} at {self.time} but {self.keep}"

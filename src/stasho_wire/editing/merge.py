@@ -11,6 +11,9 @@ commits do. Then:
 - Of two creations of one project that crossed, the first stands whole.
 - A deployment's `failed` is void if it had not seen the `live` that it would replace.
 
+A merge takes effect when an editor writes it. Until then, nodes and readers show the later write
+whole, and a history warns of the other (see `rules.links`).
+
 Nothing here knows of messages or keys. A version is a hash, and its content is a `Snapshot`.
 """
 

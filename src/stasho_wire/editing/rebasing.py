@@ -122,7 +122,7 @@ class Rebase:
             if edit in self.conflicts:
                 continue
             later = set_again[edit.key]
-            places = {(u, item) for u, item in edit.places() if later.isdisjoint([u, (u, item)])}
+            places = {(unit, item) for unit, item in edit.places() - later if unit not in later}
             later.update(places, edit.replaces())
             with self._noting_conflict(edit):
                 if write and self._stands(edit, write, places):

@@ -113,13 +113,14 @@ class Undo(KeyRetirement):
         """Write a record as the versions that stay, and this editor's earlier edits, leave it."""
         workspace.check_complete(key, force=self.force, replacing=True)
         record = workspace.record(key)
-        on_ledger = set[str]()  # what earlier undos have reverted
+        reverted_before: set[str] = set()  # what earlier undos have reverted
         for version in record.versions.messages:
-            on_ledger |= reverted_by(version, record.versions)
-        left_out = workspace.undone | on_ledger | record.base.reverted
+            reverted_before |= reverted_by(version, record.versions)
+        left_out = workspace.undone | reverted_before
         versions = _all_versions(key, lost, left_out, workspace)
         kept = self._kept(versions, lost, left_out, workspace.history)
         clean = Reverter(versions).merge(kept)
+        # Edits that this editor made before the undo are the owner's too.
         edits = difference(record.base.content, record.content)
         content = apply_changes(clean, {"edits": edits}, {"edits": []})
 
@@ -134,13 +135,13 @@ class Undo(KeyRetirement):
 
         # The owner's own last write may be dated far ahead, if it had to follow the key's.
         workspace.write(record, force=True)
-        reverted = (versions.hashes - kept) | on_ledger
+        reverted = (versions.hashes - kept) | reverted_before
         record.content, record.base = (
             content,
             record.base._replace(content=clean, reverted=reverted),
         )
         # Even if no value changes now, a later undo must know to leave these versions out.
-        record.must_write |= not on_ledger.issuperset(reverted & record.versions.hashes)
+        record.must_write |= not reverted_before.issuperset(reverted & record.versions.hashes)
         if key.kind == "deployment":
             sites.update(key)
 
@@ -244,9 +245,10 @@ def _all_versions(
     # The owner's creation comes first, and one that counts before one that is lost.
     creations = [message for message in messages if message.ref is None]
     creations.sort(key=lambda m: (m.item_hash in left_out, m.item_hash not in counted))
-    first, later = creations[:1], []
+    first, chains = creations[:1], []
     for creation in creations:
         # If the key made a second creation under this ID, the owner may have amended that one.
         if creation in first or creation.item_hash in left_out:
-            later += chain_of(creation, messages)
-    return VersionGraph(key, first + sorted(later[1:], key=oldest_first), workspace.context.sealer)
+            chains += chain_of(creation, messages)
+    later = sorted(chains[1:], key=oldest_first)
+    return VersionGraph(key, first + later, workspace.context.sealer)

@@ -171,7 +171,7 @@ def snapshot_of(key: RecordKey, body: Any, unseal: Callable[[object], Json | Non
 def chain_of(creation: VerifiedMessage, posts: Iterable[VerifiedMessage]) -> list[VerifiedMessage]:
     """A deployment's creation, and then those of `posts` that amend it, oldest first.
 
-    A node never serves an amend that is not dated after the creation, so those are left out.
+    A node passes over an amend that is not dated after the creation, so those are left out.
     """
     chain = {creation.item_hash: creation}
     for post in sorted(posts, key=oldest_first):
