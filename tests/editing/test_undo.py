@@ -154,20 +154,25 @@ def test_a_domain_follows_an_old_store_that_is_made_again(wallet):
 
 
 @pytest.mark.parametrize("writers", ["AB", "BA", "ABA", "BAB"])
-@pytest.mark.parametrize("is_one_editor", [False, True])
-def test_two_stolen_keys_leave_no_value_of_either(wallet, writers, is_one_editor):
+@pytest.mark.parametrize("way", ["together", "apart", "apart, with an edit"])
+def test_two_stolen_keys_leave_no_value_of_either(wallet, writers, way):
     wallet.edit(lambda e: e.grant(sw.session_key_grant(STRANGER.public_key)))
     keys = {"A": SESSION, "B": STRANGER}
     for number, letter in enumerate(writers):
         wallet.edit(lambda e, n=number: e.update_project("p", name=f"Evil {n}"), keys[letter])
     wallet.edit(lambda e: e.set_env("p", {"A": "1"}))
-    if is_one_editor:
-        wallet.edit(lambda e: (e.undo(SESSION.address), e.undo(STRANGER.address)))
-    else:
-        wallet.edit(lambda e: (e.undo(SESSION.address), e.set_env("p", {"B": "1"})))
+    wanted = {"A": "1"}
+    editor = wallet.editor()
+    editor.undo(SESSION.address)
+    if way == "together":
+        editor.undo(STRANGER.address)
+    if way == "apart, with an edit":
+        editor.set_env("p", {"B": "1"})
+        wanted["B"] = "1"
+    wallet.send(editor)
+    if way != "together":
         undo(wallet, STRANGER)
-    assert wallet.served()["name"] == "Shop"
-    assert wallet.served()["env"] == ({"A": "1"} if is_one_editor else {"A": "1", "B": "1"})
+    assert (wallet.served()["name"], wallet.served()["env"]) == ("Shop", wanted)
 
 
 def test_a_backup_keeps_two_keys_apart_when_the_first_ones_write_is_forgotten(wallet):
@@ -192,7 +197,10 @@ def test_one_editor_undoes_a_key_that_forgot_what_another_had_changed(wallet, or
     targets.append({"item_hash": backup.versions("d")[-1].message.item_hash})
     wallet.node.seed([forget(*targets, by=SESSION, time=wallet.node.now)])
     thieves = [SESSION.address, STRANGER.address][::order]
-    wallet.edit(lambda e: [e.undo(thief) for thief in thieves], history=wallet.history(backup))
+    editor = wallet.editor(history=wallet.history(backup))
+    for thief in thieves:
+        editor.undo(thief)
+    wallet.send(editor)
     [found] = wallet.history().report(USER.key).projects
     assert (found.name, found.deployments[0].commit) == ("Shop", "9fceb02")
 

@@ -48,7 +48,6 @@ class Undo(KeyRetirement):
     def apply(self, workspace: Workspace, sites: Sites) -> None:
         """Refuses only if the history may lack a message."""
         workspace.check_complete(EVERYTHING, force=self.force)
-        workspace.has_merged = True
         sent = workspace.messages_of(self.sender)
         held = list(filter(workspace.is_on_node, self._undone(workspace)))
         lost = {h: message for h, message in workspace.lost.items() if h not in workspace.undone}

@@ -41,7 +41,7 @@ class Workspace:
         self.lost: dict[str, VerifiedMessage] = {}  # those that an undo finds its key has forgotten
         self.forgotten: set[str] = set()  # the messages that the drafts forget
         self.records: dict[RecordKey, OpenRecord] = {}
-        self.has_merged = False  # whether any open record was merged, from a fork or by an undo
+        self.has_merged = False  # whether any record that is open was forked
         taken = (message.time for message in history.inbox.messages)
         self.dates = Dates(context.clock, context.random, context.max_ahead, taken)
         self.queue = DraftQueue(history, context, self.dates)
