@@ -81,6 +81,19 @@ def test_two_tabs_that_each_add_a_domain_both_keep_it(wallet):
     assert set(wallet.served()["customDomains"]) == {"kept.example", "a.example", "b.example"}
 
 
+def test_a_list_does_not_remove_an_overwritten_entry_that_its_caller_never_saw(wallet):
+    cross(
+        wallet,
+        lambda e: e.update_project("p", custom_domains=["overwritten"]),
+        lambda e: e.update_project("p", custom_domains=["shown", "unwanted"]),
+    )
+    editor = wallet.editor()
+    editor.update_project("p", custom_domains=["shown", "brief"])
+    editor.update_project("p", custom_domains=["shown", "new"])
+    wallet.send(editor)
+    assert set(wallet.served()["customDomains"]) == {"overwritten", "shown", "new"}
+
+
 def test_a_list_is_written_in_the_order_given(wallet):
     wallet.edit(lambda e: e.update_project("p", custom_domains=["a", "b"]))
     wallet.edit(lambda e: e.update_project("p", custom_domains=["c", "b", "a"]))

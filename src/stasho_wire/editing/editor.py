@@ -260,9 +260,9 @@ class Editor:
         self._check_sendable(values)
         pin = values.pop(("public", "currentDeploymentId"), ABSENT)
         values = split_lists(values)
-        current = self._workspace.record(key).content.get(PROJECT, {})
-        old_entries, new_entries = list_entries(current, values), list_entries(values, values)
-        # An entry that the project has already is no change, so the lists are compared.
+        # A list changes only the entries in which it differs from the one that the caller knew.
+        known = self._workspace.record(key).as_known_to_caller(PROJECT)
+        old_entries, new_entries = list_entries(known, values), list_entries(values, values)
         for item in new_entries:
             del values[item]
         values |= UnitChange(old_entries, new_entries).items

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from stasho_wire.editing.dating import Floor
 from stasho_wire.editing.items import PROJECT, Items, Json, Snapshot
+from stasho_wire.editing.merge import UnitChange, set_items
 from stasho_wire.editing.refusals import unreadable
 from stasho_wire.editing.versions import Base, VersionGraph
 from stasho_wire.errors import StashoWireError, WriteRefusedError
@@ -52,6 +53,17 @@ class OpenRecord:
     def needs_draft(self) -> bool:
         """Whether a node would otherwise serve something else, or leave the record forked."""
         return self.needs_repair or self.content != self.versions.served
+
+    def as_known_to_caller(self, unit: str) -> Items:
+        """A unit as the history shows it, with this editor's edits.
+
+        While a record is forked, that lacks the overwritten edits which `content` has back.
+        """
+        if not self.base.needs_repair:
+            return self.content.get(unit, {})
+        items = dict((self.versions.served or {}).get(unit, {}))
+        set_items(items, UnitChange(self.base.content.get(unit), self.content.get(unit)).items)
+        return items
 
     def is_still_served(self, unit: str) -> bool:
         """Whether a node serves the unit, which the merge may lack, and no edit is made yet."""
