@@ -82,7 +82,7 @@ class Confidant:
         if reason := self._check(sender, stash):
             return self._refuse(sender, reason)
         held = self._held(sender.id)
-        if self._is_stale(sender, time):
+        if self._is_stale(sender, time):  # It is refused, unless Go has sent it twice.
             if held and held.stash == stash:
                 return None  # a duplicate
             if not (held and stash and self._raced(held, stash, time)):
@@ -115,16 +115,20 @@ class Confidant:
             self._context.timers.wake(owner.id)
 
     def maintain(self) -> None:
-        """Evict the ghosts' stashes, and drop the deletions that no replay can undo any more."""
+        """Evict owners that have been gone for seven days, and deletions too old for a replay."""
         now = self._context.timers.wall
         for owner_id, commitment in list(self._commitments.items()):
-            if commitment.stash and self._is_ghost(commitment, now):
-                self.evictions += 1
-                self._release(owner_id, "ghost")
-            elif commitment.stash or now - commitment.signed_at_ns <= WINDOW:
+            if commitment.stash is None:
+                has_expired = now - commitment.signed_at_ns > WINDOW
+            else:
+                has_expired = self._is_ghost(commitment, now)
+            if not has_expired:
                 continue
             del self._commitments[owner_id]
             self._arrivals.pop(owner_id, None)
+            if commitment.stash:
+                self.evictions += 1
+                self._release(owner_id, "ghost")
 
     def _release(self, owner_id: str, reason: str) -> None:
         if owner := self._context.peers.get(owner_id):

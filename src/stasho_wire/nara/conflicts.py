@@ -11,6 +11,7 @@ in a `Conflict`, before any store can replace it, unless another copy descends f
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from stasho_wire.errors import LimitError, StashoWireError
 from stasho_wire.nara.copies import Copy, Place, Sealer, Version, start_line
@@ -21,6 +22,14 @@ from stasho_wire.nara.wire.http import Stash
 from stasho_wire.nara.wire.mesh import SECOND
 
 _CLOSE = CLOCK_SPREAD // SECOND  # Dates that are closer than this may be in either order.
+
+
+class _Loser(NamedTuple):
+    """A copy that has lost, and has yet to be handed to the caller."""
+
+    copy: Copy
+    holder: Peer | None
+    is_written_here: bool = False
 
 
 class OwnData:
@@ -41,9 +50,11 @@ class OwnData:
 
         self._last_write: Version | None = None
         self._parent: Version | None = None  # what the caller's next write builds on
-        self._accounted_for: dict[int, int] = {}  # up to which number, in each line
+        # For each line, up to which number its writes need no `Conflict`: they have been handed
+        # over, or another copy descends from them.
+        self._accounted_for: dict[int, int] = {}
         self._claims: dict[Place, dict[str, int]] = {}  # each confidant's date for an undated copy
-        self._losers: dict[Place, tuple[Copy, Peer | None, bool]] = {}  # and if written here
+        self._losers: dict[Place, _Loser] = {}
 
     @property
     def data(self) -> bytes | None:
@@ -106,15 +117,15 @@ class OwnData:
                 self.version, self.copy, self.stash = version, found, self._sealer.seal(found)
             return False
         if self.version and (self.beats_any_date or not _outranks(version, self.version)):
-            self._losers.setdefault(version.place, (found, holder, False))
-            self.outdate(version)
+            self._losers.setdefault(version.place, _Loser(found, holder))
+            self.redate_after(version)
             return False
         self._replace(version, found)
         self._source = holder
         self._context.emit(Recovered(holder, version.timestamp))
         return True
 
-    def outdate(self, loser: Version) -> None:
+    def redate_after(self, loser: Version) -> None:
         """Date the caller's write after a copy from a faster clock, or the next boot undoes it."""
         if self._is_written_here and self.version and loser.rank >= self.version.rank:
             beats_any_date = self.beats_any_date
@@ -145,7 +156,8 @@ class OwnData:
 
     def _replace(self, version: Version, copy: Copy | None) -> None:
         if self.copy and not self._is_accounted_for(self.copy.version.place):
-            self._losers[self.copy.version.place] = self.copy, self._source, self._is_written_here
+            loser = _Loser(self.copy, self._source, self._is_written_here)
+            self._losers[self.copy.version.place] = loser
         self._losers.pop(version.place, None)
         self.version, self.copy = version, copy
         # Every copy goes out under a header of ours. Passed on as Go sealed it, an undated copy

@@ -84,7 +84,7 @@ class Dialect(ABC):
 
     def send(self, record: PeerRecord, call: Call) -> None:
         """Emit the `Send` for a call that has just been opened."""
-        time = record.requested_at = self._time_after(record.requested_at)
+        time = self._next_signing_time(record)
         call.request = self._encode(record, call, time).signed(self._me, time)
         peer = record.peer
         if call.new_address:
@@ -122,8 +122,7 @@ class Dialect(ABC):
             response = self._serve(request, sender, signed_at)
         except HttpError as error:
             response = self._refuse(request, error)
-        sender.responded_at = self._time_after(sender.responded_at)
-        return response.signed(self._me, sender.responded_at)
+        return response.signed(self._me, self._next_signing_time(sender))
 
     def _authenticate(self, request: Request) -> tuple[PeerRecord, int]:
         error = SignatureError("unknown sender" if request.sender else "missing auth headers")
@@ -152,11 +151,12 @@ class Dialect(ABC):
             self._context.emit(Rejected(request.sender, str(error)))
         return error.to_response()
 
-    def _time_after(self, last: int) -> int:
-        """The time to sign at: now, but later than the last, or it would look like a replay."""
+    def _next_signing_time(self, record: PeerRecord) -> int:
+        """Now, but later than our last signature for this peer, or it would look like a replay."""
         now = self._timers.wall
-        following = last + self._time_step
-        return following if now < following and is_fresh(following, now) else now
+        following = record.signed_at + self._time_step
+        record.signed_at = max(now, following) if is_fresh(following, now) else now
+        return record.signed_at
 
 
 class HttpDialect(Dialect):
@@ -232,7 +232,7 @@ class HttpDialect(Dialect):
                 return _acceptance(self._owner.pushed(sender, call.stash, 0))
             case http.DeleteCall():
                 return http.Deletion(deleted=self._confidant.delete(sender.peer, time))
-        stash, _ = self._confidant.held_for(sender.id)
+        stash, _ = self._confidant.held_for(sender.id)  # What is left is a `RetrieveCall`.
         return http.Retrieval(found=stash is not None, stash=stash)
 
 
@@ -290,7 +290,7 @@ class RuntimeDialect(Dialect):
             message = runtime.Message.parse(request.body)
             self._verify(message, sender.peer)
         except StashoWireError as error:
-            with suppress(MalformedError):
+            with suppress(MalformedError):  # A push of our stash counts however it is signed.
                 if response := self._serve_stranger(request):
                     return response
             self._context.emit(Rejected(sender.peer.name, str(error)))
@@ -377,7 +377,7 @@ class RuntimeDialect(Dialect):
         )
 
     def _reply(self, to: PeerRecord, call: runtime.Message, payload: runtime.Payload) -> None:
-        time = to.requested_at = self._time_after(to.requested_at)
+        time = self._next_signing_time(to)
         reply = runtime.Message.create(self._me, payload, reply_to=call, time_ns=time)
         self._context.emit(Send(to.peer, _post(reply).signed(self._me, time)))
 

@@ -36,7 +36,10 @@ from stasho_wire.nara.wire.http import Stash
 
 
 class Owner:
-    """`Node` passes on what the caller wants, and `Calls` how each call has ended."""
+    """Works out which calls each peer is owed, and reports what has become of the data.
+
+    `Node` passes on what the caller wants, and `Calls` how each call has ended.
+    """
 
     def __init__(self, context: Context, target: int, store_interval: int, random: Random) -> None:
         self._context = context
@@ -110,6 +113,7 @@ class Owner:
         A write that was answered is repeated only after such a call, so this limits those too.
         """
         record.must_ask = True
+        # A question that is already waiting serves, unless it waits out the rest after a refusal.
         if record.ask_at <= self._timers.now or record.refusal:
             record.ask_at = record.repeated_asks.take(self._timers.now)
         self._timers.wake(record.id)
@@ -255,7 +259,8 @@ class Owner:
             return found
         self._consider(record, found)
         # A push may have been on its way for a while, so only an answer says what the peer holds.
-        if not record.must_ask and not (record.holds and record.holds.place == found.version.place):
+        is_expected = record.holds is not None and record.holds.place == found.version.place
+        if not (is_expected or record.must_ask):
             self.ask_again(record)
         if self.own.is_current(found.version):
             return None
@@ -279,7 +284,7 @@ class Owner:
     def _consider(self, record: PeerRecord | None, found: Copy) -> None:
         before = self.own.version
         if self._was_deleted(record, found.version):
-            self.own.outdate(found.version)
+            self.own.redate_after(found.version)
             if self.own.copy is None:
                 self._deleted = self.own.version
             if record:
@@ -342,7 +347,7 @@ class Owner:
 
     def _start_survey(self, survey: Survey) -> None:
         if not any(record.may_be_called for record in self._context.peers):
-            self.discovery.start()
+            self.discovery.start()  # With nobody to ask, the peers must be still to come.
         survey.start()
         for record in self._context.peers:
             survey.include(record)

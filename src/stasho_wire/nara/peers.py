@@ -114,8 +114,7 @@ class PeerRecord:
     new_address_failures: int = 0
 
     # Telling new messages from replays. These times are wall-clock times, as they were signed.
-    requested_at: int = 0  # our last request to it
-    responded_at: int = 0  # our last response to it
+    signed_at: int = 0  # our last request or response to it
     acknowledged_at: int = 0  # its last acknowledgement of a write
     event_times: tuple[int, ...] = ()  # its last few hey-theres and chaus
     echoes_request_id: bool = False

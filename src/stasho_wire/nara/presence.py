@@ -193,13 +193,16 @@ class Presence:
     def _is_replay(self, event: LedgerEvent, peer: Peer) -> bool:
         """Whether an event would undo a later one. Age alone does not tell, since clocks differ."""
         known = self._context.peers.get(peer.id)
-        if not (known and known.event_times) or event.ts == known.event_times[-1]:
+        if not (known and known.event_times):
             return False
-        if event.ts in known.event_times:
+        *earlier_times, last_time = known.event_times
+        if event.ts == last_time:  # To hear the last event again undoes nothing.
+            return False
+        if event.ts in earlier_times:
             return True
         # A hey-there can be earlier and yet new, if its sender has booted on a slower clock.
         may_be_new = event.svc == HeyThere.svc and is_fresh(event.ts, self._timers.wall)
-        return event.ts < known.event_times[-1] and not may_be_new
+        return event.ts < last_time and not may_be_new
 
     def _read_howdy(self, howdy: Howdy) -> None:
         howdy.verify()

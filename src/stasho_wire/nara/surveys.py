@@ -1,8 +1,8 @@
 """When a recovery or a deletion has heard enough to be reported.
 
-Both put one question to every peer, even those that are offline or are met later. A node that
-learns its peers from the broker meets them one by one, so it must also wait for those that it
-does not know yet: silence is not "nothing".
+Each is a `Survey`: it puts one question to every peer, even those that are offline or are met
+later. A node that learns its peers from the broker meets them one by one, so it must also wait for
+those that it does not know yet. `Discovery` says when that wait is over.
 """
 
 from stasho_wire.nara.peers import Peer, PeerRecord
@@ -134,7 +134,7 @@ class Survey:
     def write_off(self, record: PeerRecord) -> None:
         """Stop waiting for a peer, but go on naming it as unanswered."""
         if self.has_started and not self.mark_answered(record):
-            return
+            return  # It has already answered.
         if len(self._written_off) < _MOST_TO_WRITE_OFF:
             self._written_off[record.id] = record.peer
 

@@ -107,6 +107,7 @@ class RateLimit:
     def take(self, now: int) -> int:
         """Use the next turn, and return its time."""
         turn = max(self.ready_at, now)
+        # Turns that went unused are saved up, but no more than make one burst.
         saved_since = now - (self.burst - 1) * self.interval
         self.ready_at = max(self.ready_at, saved_since) + self.interval
         return turn
