@@ -123,7 +123,7 @@ def test_go_spelling_of_text_and_of_absent_bytes():
         (b"{", "not JSON"),
         (b"\xff", "not JSON"),
         (b"[" * 100_000, "not JSON"),
-        (None, "data"),
+        (None, "Expected bytes"),
         (b"[]", "Message"),
         (STORE | {"kind": ["stash:store"]}, "kind"),
         (STORE | {"kind": "chat"}, "kind"),

@@ -13,7 +13,6 @@ The owner has three helpers. `copies` seals each copy with what it descends from
 decides which copy is the data, and `placement` chooses the confidants.
 """
 
-from stasho_wire.nara.arguments import WrongTypeError
 from stasho_wire.nara.confidant import Commitment, ConfidantState
 from stasho_wire.nara.events import (
     REFRESH_TOPIC,
@@ -37,6 +36,7 @@ from stasho_wire.nara.node import Node
 from stasho_wire.nara.peers import Peer
 from stasho_wire.nara.presence import PRESENCE_TOPICS
 from stasho_wire.nara.status import ConfidantStatus, Status
+from stasho_wire.nara.wire.go import WrongTypeError
 from stasho_wire.nara.wire.http import (
     MAX_STASH_BYTES,
     Acceptance,

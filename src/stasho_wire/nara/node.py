@@ -3,23 +3,20 @@
 import time
 from collections.abc import Callable, Iterable
 from random import Random, SystemRandom
-from typing import Annotated, Literal
-
-from pydantic import Field, InstanceOf
+from typing import Literal
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nara.arguments import Bytes, WrongTypeError, checked
 from stasho_wire.nara.calls import Calls
 from stasho_wire.nara.confidant import Confidant, ConfidantState
 from stasho_wire.nara.copies import Generation
 from stasho_wire.nara.dialects import Dialect, HttpDialect, RuntimeDialect, SignedHttpDialect
 from stasho_wire.nara.events import REFRESH_TOPIC, Context, Event, Rejected, Send
 from stasho_wire.nara.owner import Owner
-from stasho_wire.nara.peers import CAPACITIES, Directory, MeshAddress, Peer, PeerRecord
+from stasho_wire.nara.peers import CAPACITIES, Directory, Peer, PeerRecord, check_address
 from stasho_wire.nara.presence import Presence
 from stasho_wire.nara.status import Status, describe, serve_local
 from stasho_wire.nara.timers import MAINTENANCE_INTERVAL, Timers
-from stasho_wire.nara.wire.go import data_bytes
+from stasho_wire.nara.wire.go import WrongTypeError, data_bytes
 from stasho_wire.nara.wire.identity import Identity
 from stasho_wire.nara.wire.mesh import MILLISECOND, SECOND, Request, Response, is_fresh
 from stasho_wire.nara.wire.presence import SocialEvent
@@ -44,24 +41,28 @@ class Node:
     is the least time between two updates going out, in seconds. `clock_ns` gives Unix
     nanoseconds. `random` only chooses confidants, so it may be seeded.
 
-    The constructor raises `MalformedError` for a bad option. It and every method raise
-    `WrongTypeError` for an argument of the wrong type.
+    Raises `MalformedError` for a bad `mesh_ip`, `dialect`, `memory_mode` or `target`.
     """
 
-    @checked
     def __init__(
         self,
         identity: Identity,
         *,
-        mesh_ip: MeshAddress = "",
+        mesh_ip: str = "",
         dialect: Literal["runtime", "http", "http-signed"] = "runtime",
         memory_mode: Literal["off", "short", "medium", "hog"] = "medium",
-        state: InstanceOf[ConfidantState] | None = None,
-        target: Annotated[int, Field(ge=1)] = 3,
-        store_interval: Annotated[float, Field(ge=0)] | None = None,
+        state: ConfidantState | None = None,
+        target: int = 3,
+        store_interval: float | None = None,
         clock_ns: Callable[[], int] = time.time_ns,
         random: Random | None = None,
     ) -> None:
+        if dialect not in _DIALECTS:
+            raise MalformedError(f"dialect must be one of {', '.join(_DIALECTS)}")
+        if memory_mode not in CAPACITIES:
+            raise MalformedError(f"memory_mode must be one of {', '.join(CAPACITIES)}")
+        if target < 1:
+            raise MalformedError("target must be at least 1")
         self.identity = identity
         state = state or ConfidantState(commitments=())
         keys = {each.owner_id: each.public_key for each in state.commitments if each.public_key}
@@ -77,7 +78,7 @@ class Node:
         self._confidant = Confidant(context, CAPACITIES[memory_mode], state)
         self._calls = Calls(context, self._owner, self._confidant)
         self._dialect = _DIALECTS[dialect](context, self._calls, self._owner, self._confidant)
-        self._presence = Presence(context, self._calls, mesh_ip, memory_mode)
+        self._presence = Presence(context, self._calls, check_address(mesh_ip), memory_mode)
         self._maintenance_at = self._timers.now + MAINTENANCE_INTERVAL
 
     # Joining and leaving
@@ -103,8 +104,7 @@ class Node:
         self._owner.send_update_now()
         self._presence.say_goodbye()
 
-    @checked
-    def observe(self, *peers: InstanceOf[Peer]) -> None:
+    def observe(self, *peers: Peer) -> None:
         """Take the latest status of some peers, from a source other than `receive_presence`.
 
         A status that gives a known ID another key is ignored, with a `Rejected` event.
@@ -114,8 +114,7 @@ class Node:
             self._observe(peer, may_have_restarted=False)
         self._forget_surplus_peers()
 
-    @checked
-    def hey_there(self, peer: InstanceOf[Peer]) -> None:
+    def hey_there(self, peer: Peer) -> None:
         """`observe` a peer that may have restarted: it gets its stash back, and ours again."""
         self._timers.tick()
         self._observe(peer, may_have_restarted=True)
@@ -123,8 +122,7 @@ class Node:
 
     # What arrives
 
-    @checked
-    def receive_presence(self, topic: str, payload: Bytes | str) -> None:
+    def receive_presence(self, topic: str, payload: bytes | str) -> None:
         """Take an MQTT message on one of `PRESENCE_TOPICS`; any other topic is ignored.
 
         A bad message gives a `Rejected` event.
@@ -140,8 +138,7 @@ class Node:
             self._owner.discovery.start()
         self._forget_surplus_peers()
 
-    @checked
-    def receive_refresh(self, payload: Bytes | str) -> None:
+    def receive_refresh(self, payload: bytes | str) -> None:
         """Take a broadcast on `REFRESH_TOPIC`. A bad one gives a `Rejected` event."""
         self._timers.tick()
         try:
@@ -154,26 +151,21 @@ class Node:
         elif owner:
             self._emit(Rejected(owner.peer.name, "the refresh is not within 30 seconds of now"))
 
-    @checked
-    def receive(self, request: InstanceOf[Request]) -> Response:
+    def receive(self, request: Request) -> Response:
         """Serve a mesh request. A bad one is refused in the response, and nothing is raised."""
         self._timers.tick()
         if (request.method, request.path) == ("GET", "/ping"):
             return self._presence.pong()
         return self._dialect.receive(request)
 
-    @checked
-    def receive_local(self, request: InstanceOf[Request]) -> Response:
+    def receive_local(self, request: Request) -> Response:
         """Serve `/api/stash/…`. Any program that can reach this can read and replace the data.
 
         Pass the request's headers: one whose `Host` or `Origin` is another site's gets 403.
         """
         return serve_local(self, request)
 
-    @checked
-    def receive_response(
-        self, send: InstanceOf[Send], response: InstanceOf[Response] | None
-    ) -> None:
+    def receive_response(self, send: Send, response: Response | None) -> None:
         """Take the result of a `Send`; `None` if the peer could not be reached."""
         self._timers.tick()
         self._dialect.receive_response(send, response)
@@ -203,8 +195,7 @@ class Node:
         self._timers.tick()
         self._owner.delete()
 
-    @checked
-    def store_with(self, peer: InstanceOf[Peer] | str, data: object) -> None:
+    def store_with(self, peer: Peer | str, data: object) -> None:
         """`update`, and send the data to this peer at once, whether or not it is a confidant.
 
         `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Stored` or a
@@ -216,8 +207,7 @@ class Node:
         self._owner.insist_on(record)
         record.store_requested = True
 
-    @checked
-    def request_from(self, peer: InstanceOf[Peer] | str) -> None:
+    def request_from(self, peer: Peer | str) -> None:
         """Ask one peer for its copy, and adopt that if it is the newest.
 
         `peer` is a `Peer`, or an observed peer's ID or name. The outcome is a `Retrieved` or a
@@ -233,9 +223,9 @@ class Node:
         Each is a `Peer`, or an observed peer's ID or name. Raises `MalformedError` for an unknown
         peer, or for none.
         """
-        if isinstance(peers, str) or not isinstance(peers, Iterable | None):
+        if isinstance(peers, str):  # It would be read letter by letter.
             raise WrongTypeError("peers must be a list of peers, or None")
-        records = [] if peers is None else self._find(list(peers))
+        records = [] if peers is None else self._find(peers)
         if peers is not None and not records:
             raise MalformedError("peers is empty: pass None to let the node choose")
         self._owner.placement.pinned = frozenset(record.id for record in records)
@@ -325,8 +315,7 @@ class Node:
         if peer.id != self.identity.id:
             self._calls.observe(peer, may_have_restarted=may_have_restarted)
 
-    @checked
-    def _find(self, peers: list[InstanceOf[Peer] | str]) -> list[PeerRecord]:
+    def _find(self, peers: Iterable[Peer | str]) -> list[PeerRecord]:
         """The records of the peers that the caller names. A `Peer` that is new is observed."""
         self._timers.tick()
         found = [self._peers.find(peer) if isinstance(peer, str) else peer for peer in peers]

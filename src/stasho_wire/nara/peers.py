@@ -10,10 +10,10 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from ipaddress import ip_address
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
-from pydantic import AfterValidator, PlainValidator
+from pydantic import AfterValidator, ConfigDict, PlainValidator
+from pydantic.dataclasses import dataclass as validated_dataclass
 
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.nara.arguments import checked_fields
 from stasho_wire.nara.copies import Place, Version
 from stasho_wire.nara.timers import PATIENCE, RateLimit, Timers
 from stasho_wire.nara.wire.identity import parse_public_key
@@ -31,26 +31,24 @@ CAPACITIES = {"off": 0, "short": 5, "medium": 20, "hog": 50}
 _SCORES = {"off": 0, "short": 100, "medium": 200, "hog": 300}
 
 
-def _check_address(text: str) -> str:
+def check_address(text: str) -> str:
+    """Return a mesh address. Raises `MalformedError` unless it is empty or an IP address."""
     if text:
         try:
             ip_address(text.replace("%", "/"))  # A zone, after a %, could be any text.
         except ValueError:
-            raise ValueError(f"{quoted(text)} is not an IP address") from None
+            raise MalformedError(f"mesh_ip {quoted(text)} is not an IP address") from None
     return text
 
 
-MeshAddress: TypeAlias = Annotated[str, AfterValidator(_check_address)]
-
-
-@checked_fields
-@dataclass(frozen=True, slots=True)
+# A peer is kept, so a field of the wrong type would fail only in some later poll.
+@validated_dataclass(frozen=True, slots=True, config=ConfigDict(strict=True, allow_inf_nan=False))
 class Peer:
     """What is known of another nara. It listens on `MESH_PORT` at `mesh_ip`, if that is known.
 
     `public_key` is 32 bytes, or their base64. `uptime` is in seconds, and `last_seen` in Unix
     seconds; without it, the node goes by when it last observed the peer online. Raises
-    `InvalidKeyError` for a bad key, and `MalformedError` for any other bad field.
+    `InvalidKeyError` for a bad key, and `MalformedError` for a bad address or an empty name or ID.
     """
 
     name: str
@@ -61,7 +59,7 @@ class Peer:
     memory_mode: str = "medium"
     uptime: float = 0
     last_seen: float | None = None
-    mesh_ip: MeshAddress = ""
+    mesh_ip: Annotated[str, AfterValidator(check_address)] = ""
 
     def __post_init__(self) -> None:
         if not (self.name and self.id):

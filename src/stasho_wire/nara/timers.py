@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from stasho_wire.nara.arguments import WrongTypeError
+from stasho_wire.nara.wire.go import WrongTypeError
 from stasho_wire.nara.wire.mesh import SECOND, WINDOW
 
 CLOCK_SPREAD = 2 * WINDOW  # how far apart two clocks can be, if one peer accepts both

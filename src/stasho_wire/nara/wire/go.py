@@ -27,7 +27,6 @@ from pydantic import (
 from pydantic_core import PydanticSerializationError, from_json
 
 from stasho_wire.errors import MalformedError
-from stasho_wire.nara.arguments import Bytes, WrongTypeError, checked
 
 # pydantic decodes base64 several times as fast as binascii. It also takes unpadded and URL-safe
 # text, which Go refuses, so `_decode_base64` checks for those first.
@@ -39,6 +38,10 @@ _ALL_BUT_QUOTES_AND_SPACE = bytes(range(256)).translate(None, b'"' + _SPACE)
 _HIGH_BYTES_TO_X = bytes(range(128)) + b"X" * 128
 _SURROGATE_ESCAPE = re.compile(rb"\\u[dD]")
 _MEMBER_NAME = re.compile(r'\s*[{,]\s*("(?:[^"\\]|\\.)*")\s*:\s*')
+
+
+class WrongTypeError(MalformedError, TypeError):
+    """A value cannot be taken as bytes, JSON or headers. The text never shows the value."""
 
 
 def encode_base64(data: bytes) -> str:
@@ -55,7 +58,7 @@ def _decode_base64(text: object) -> object:
 
 
 def binary(value: object, what: str) -> bytes:
-    """Bytes, given as they are or as base64 text. Raises `MalformedError`, naming `what`."""
+    """bytes, given as they are or as base64 text. Raises `MalformedError`, naming `what`."""
     try:
         value = _decode_base64(value)
     except ValueError:
@@ -90,8 +93,7 @@ class GoModel(BaseModel):
     )
 
     @classmethod
-    @checked
-    def parse(cls, data: Bytes | str | Mapping[str, Any]) -> Self:
+    def parse(cls, data: bytes | str | Mapping[str, Any]) -> Self:
         """Read the wire form: JSON text, its bytes, or a mapping. Raises `MalformedError`."""
         if isinstance(data, Mapping):
             return cls._from_value(dict(data))

@@ -12,7 +12,6 @@ from typing import ClassVar, Self
 from pydantic import Field
 
 from stasho_wire.errors import LimitError, MalformedError, SignatureError, quoted
-from stasho_wire.nara.arguments import Bytes, checked, checked_fields
 from stasho_wire.nara.wire.go import Binary, GoModel, Int64, OmitEmpty, compact, raw_members
 from stasho_wire.nara.wire.identity import Identity, check_signature
 from stasho_wire.nara.wire.mesh import SECOND, HttpError, Request, Response, is_fresh
@@ -37,7 +36,6 @@ class Stash(GoModel):
         return len(self.owner.encode()) + len(self.nonce or b"") + len(self.ciphertext or b"")
 
 
-@checked_fields
 @dataclass(frozen=True, slots=True)
 class Contents:
     """The HTTP generation's plaintext. `data` is JSON text, and `timestamp` Unix seconds.
@@ -63,8 +61,7 @@ class Contents:
         return _GZIP_HEADER + zlib.compress(text, wbits=_GZIP)[len(_GZIP_HEADER) :]
 
     @classmethod
-    @checked
-    def unpack(cls, plaintext: Bytes) -> Self:
+    def unpack(cls, plaintext: bytes) -> Self:
         """Read decrypted bytes.
 
         Raises `MalformedError`, or `LimitError` if they inflate to more than 1 MiB.
@@ -117,13 +114,12 @@ class Call(GoModel):
     stash: OmitEmpty[Stash | None] = None  # only in a store or a push
     signature: OmitEmpty[Binary] = None
 
-    @checked
     def signed(self, sender: Identity, timestamp: int) -> Self:
         """A copy with a body signature, made at `timestamp` in Unix seconds."""
         call = self.model_copy(update={"from_name": sender.name, "timestamp": timestamp})
         return call.model_copy(update={"signature": sender.sign(call._signed_bytes())})
 
-    def verify(self, public_key: Bytes | str) -> None:
+    def verify(self, public_key: bytes | str) -> None:
         """Raise `SignatureError` unless this key made the body signature."""
         what = f"{self.method} {self.path} from {quoted(self.from_name)}"
         check_signature(public_key, self.signature, self._signed_bytes(), what)
@@ -227,7 +223,7 @@ def _integer(members: dict[str, bytes], name: str) -> int:
     return int(members[name])
 
 
-def _gunzip(packed: Bytes) -> bytes:
+def _gunzip(packed: bytes) -> bytes:
     inflater = zlib.decompressobj(_GZIP)
     try:
         text = inflater.decompress(packed, MAX_UNPACKED_BYTES + 1)

@@ -20,7 +20,6 @@ from stasho_wire.errors import (
     WrongKeyError,
     quoted,
 )
-from stasho_wire.nara.arguments import Bytes, checked
 from stasho_wire.nara.wire.go import binary, utf8
 
 NONCE_SIZE = 24
@@ -40,7 +39,6 @@ class Identity:
     `seed` is 32 bytes, and `MalformedError` for a name that is empty or has control characters.
     """
 
-    @checked
     def __init__(self, seed: bytes, name: str) -> None:
         if len(seed) != KEY_SIZE:
             raise InvalidKeyError(f"a seed is {KEY_SIZE} bytes")
@@ -89,13 +87,11 @@ class Identity:
         """The secret from which `from_soul` rebuilds this identity."""
         return b58encode(self._soul).decode()
 
-    @checked
-    def sign(self, data: Bytes) -> bytes:
+    def sign(self, data: bytes) -> bytes:
         """The Ed25519 signature of these bytes."""
         return self._signing_key.sign(data)
 
-    @checked
-    def encrypt(self, plaintext: Bytes) -> tuple[bytes, bytes]:
+    def encrypt(self, plaintext: bytes) -> tuple[bytes, bytes]:
         """Seal bytes as they are, under a new random nonce. Returns the nonce and ciphertext."""
         nonce = secrets.token_bytes(NONCE_SIZE)
         return nonce, self._encrypt_with(nonce, plaintext)
@@ -115,7 +111,7 @@ class Identity:
                 f"the stash was altered, or was not sealed by {quoted(self.name)}"
             ) from None
 
-    def _encrypt_with(self, nonce: bytes, plaintext: Bytes) -> bytes:
+    def _encrypt_with(self, nonce: bytes, plaintext: bytes) -> bytes:
         # This stays private, because a nonce that is used twice gives away both plaintexts.
         # Its only other caller is `copies.Sealer`, which derives the nonce from the plaintext.
         return b"".join(self._cipher(nonce).encrypt_and_digest(plaintext))
@@ -147,7 +143,7 @@ def parse_public_key(public_key: object) -> bytes:
 
 
 def check_signature(
-    public_key: Bytes | str, signature: bytes | None, signed: bytes, what: str
+    public_key: bytes | str, signature: bytes | None, signed: bytes, what: str
 ) -> None:
     """Raise `SignatureError`, naming `what`, unless this key signed these bytes."""
     key = Ed25519PublicKey.from_public_bytes(parse_public_key(public_key))

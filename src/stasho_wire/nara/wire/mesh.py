@@ -13,8 +13,7 @@ from hashlib import sha256
 from typing import Any, Self, TypeAlias
 
 from stasho_wire.errors import MalformedError, SignatureError, StashoWireError, VerificationError
-from stasho_wire.nara.arguments import Bytes, WrongTypeError, checked
-from stasho_wire.nara.wire.go import binary, data_bytes, encode_base64
+from stasho_wire.nara.wire.go import WrongTypeError, binary, data_bytes, encode_base64
 from stasho_wire.nara.wire.identity import Identity, check_signature
 
 MILLISECOND = 10**6
@@ -42,18 +41,16 @@ class _Authenticated:
         """The name that the headers claim."""
         return self.headers.get(_NAME, "")
 
-    @checked
     def signed(self, sender: Identity, time_ns: int) -> Self:
         """A copy with mesh headers, signed at `time_ns` in Unix nanoseconds."""
-        milliseconds = str(time_ns // MILLISECOND)
+        milliseconds = f"{time_ns // MILLISECOND:d}"
         signature = sender.sign(f"{sender.name}{milliseconds}".encode() + self._covered())
         added = {_NAME: sender.name, _TIMESTAMP: milliseconds, _SIGNATURE: encode_base64(signature)}
         signed = copy(self)
         signed.headers = {**self.headers, **added}
         return signed
 
-    @checked
-    def verify(self, public_key: Bytes | str, now_ns: int | float) -> int:
+    def verify(self, public_key: bytes | str, now_ns: int | float) -> int:
         """Raise a `VerificationError` unless this key signed the headers within 30 seconds.
 
         Returns the time of signing, in Unix nanoseconds.
@@ -88,9 +85,8 @@ class Request(_Authenticated):
     headers: Mapping[str, str]
     body: bytes = field(repr=False)
 
-    @checked
     def __init__(
-        self, method: str, path: str, headers: _Headers = (), body: Bytes | str = b""
+        self, method: str, path: str, headers: _Headers = (), body: bytes | str = b""
     ) -> None:
         self.method, self.path = method, path.partition("?")[0]
         self.headers, self.body = _read_headers(headers), data_bytes(body)
@@ -107,8 +103,7 @@ class Response(_Authenticated):
     headers: Mapping[str, str]
     body: bytes = field(repr=False)
 
-    @checked
-    def __init__(self, status: int, headers: _Headers = (), body: Bytes | str = b"") -> None:
+    def __init__(self, status: int, headers: _Headers = (), body: bytes | str = b"") -> None:
         self.status, self.headers, self.body = status, _read_headers(headers), data_bytes(body)
 
     def _covered(self) -> bytes:

@@ -14,7 +14,6 @@ from base58 import b58encode
 from pydantic import AfterValidator, Field, SerializeAsAny
 
 from stasho_wire.errors import MalformedError, quoted
-from stasho_wire.nara.arguments import Bytes, checked
 from stasho_wire.nara.wire.go import Binary, GoModel, Int64, OmitEmpty
 from stasho_wire.nara.wire.identity import Identity, check_signature
 from stasho_wire.nara.wire.mesh import SECOND, spell_fraction
@@ -118,7 +117,6 @@ class Message(GoModel):
     in_reply_to: OmitEmpty[str] = ""
 
     @classmethod
-    @checked
     def create(
         cls,
         sender: Identity,
@@ -131,7 +129,7 @@ class Message(GoModel):
         """Make the message that nara would: with its ID, and signed unless it is a refresh.
 
         Give `to_id` for a call or a push, and `reply_to` for a reply. `time_ns` is in Unix
-        nanoseconds, and defaults to now. Raises `WrongTypeError`.
+        nanoseconds, and defaults to now.
         """
         if time_ns is None:
             time_ns = time.time_ns()
@@ -172,7 +170,7 @@ class Message(GoModel):
         second, nanoseconds = _parse_time(self.timestamp)
         return int(second.timestamp()) * SECOND + nanoseconds
 
-    def verify(self, public_key: Bytes | str) -> None:
+    def verify(self, public_key: bytes | str) -> None:
         """Raise `SignatureError` unless this key, as bytes or base64, signed the message."""
         signed = self._to_json(_SIGNED_FIELDS)
         check_signature(public_key, self.signature, signed, f"message {quoted(self.id)}")
