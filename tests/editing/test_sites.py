@@ -151,6 +151,16 @@ def test_domains_follow_and_keep_their_other_fields(wallet):
     )
 
 
+def test_a_domain_stays_with_files_that_another_project_still_serves(wallet):
+    shared = wallet.deploy("d")
+    wallet.edit(lambda e: (e.create_project("q", name="Blog"), e.create_deployment("q", "e")))
+    wallet.edit(lambda e: e.finish_deployment("e", "live", store_ref=shared))
+    wallet.point(shop=entry(shared))
+    wallet.deploy("newer", USER, "q")
+    wallet.edit(lambda e: e.delete_project("q"))
+    assert wallet.history().domains["shop"] == "d"
+
+
 def test_a_sender_that_may_not_write_domains_leaves_them(wallet):
     _, new = wallet.deploy("old"), wallet.deploy("new")
     wallet.point(shop=entry(new))

@@ -205,8 +205,19 @@ class Sites:
         """Point the domains that name the `old` STORE at what the project serves."""
         served = self.served(project_id)
         new = served.public.store_ref if served else None
-        if new and new != old and self.move_domains(old, new, force=force):
+        if not new or new == old or self._is_served_by_another(old, project_id):
+            return
+        if self.move_domains(old, new, force=force):
             self.moves.add(Move(project_id, old, new))
+
+    def _is_served_by_another(self, store: str, project_id: str) -> bool:
+        """Whether a second project has been serving this STORE, so that a domain may be its own."""
+        for other in self.deployments.projects_using(store) - {project_id}:
+            served = self.served(other)
+            was_served = self._history.serving(other).deployment_id
+            if served and (served.id, served.store) == (was_served, store):
+                return True
+        return False
 
     def move_domains(self, old: str, new: str, *, force: bool) -> bool:
         """Point the domains that name one STORE at another. Returns whether any has moved."""
