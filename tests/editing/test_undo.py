@@ -10,6 +10,7 @@ from tests.support import (
     STRANGER,
     USER,
     aggregate,
+    amend,
     forget,
     project,
     sealed,
@@ -269,6 +270,26 @@ def test_nor_does_restoring_a_project_that_the_thief_deleted(wallet):
     wallet.edit(lambda e: e.revoke(SESSION.address))
     wallet.edit(lambda e: e.restore("p"))
     assert wallet.served()["env"] == {"A": "1"}
+
+
+def test_a_backdated_amend_that_a_node_may_serve_must_be_undone_before_an_edit(wallet):
+    wallet.edit(lambda e: e.create_deployment("p", "d"))
+    creation = wallet.history().deployment_messages["d"]
+    wallet.node.seed(
+        [
+            amend(
+                {"item_hash": creation.item_hash, "content": creation.content},
+                "failed",
+                by=DELEGATE,
+                time=creation.time - 1,
+            )
+        ]
+    )
+    wallet.edit(lambda e: e.revoke(DELEGATE.address))
+    with pytest.raises(sw.WriteRefusedError, match="backdated"):
+        wallet.editor().finish_deployment("d", "failed")
+    undo(wallet, DELEGATE)
+    wallet.edit(lambda e: e.finish_deployment("d", "failed"))
 
 
 def test_revoking_first_does_not_make_the_thiefs_values_the_owners(wallet):

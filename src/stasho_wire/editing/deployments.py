@@ -26,6 +26,7 @@ from stasho_wire.editing.items import (
 from stasho_wire.editing.merge import ABSENT, set_items, status_of
 from stasho_wire.editing.messages import sealed_body
 from stasho_wire.editing.projects import live_project
+from stasho_wire.editing.records import OpenRecord
 from stasho_wire.editing.refusals import harmful
 from stasho_wire.editing.sites import Sites
 from stasho_wire.editing.versions import Base
@@ -127,6 +128,8 @@ class FinishDeployment(RecordEdit):
         live_project(workspace, RecordKey("project", project_id), force=self.force)
         record = workspace.record(self.key)
         items = record.items_to_edit(DEPLOYMENT, force=self.force)
+        if not self.force:
+            _check_not_backdated(record, workspace)
 
         outcome = items[OUTCOME] | self._bundle_hash(items[OUTCOME], sites) | self.outcome
         ends_live = (status_of(items), outcome["status"]) == ("live", "failed")
@@ -168,6 +171,20 @@ class FinishDeployment(RecordEdit):
             harm = f"with no key, finishing {self.key} would blank its encrypted fields {names}"
             raise harmful(harm, "Give each again or as None, give no encrypted field at all")
         return in_part("secret", known or DEPLOYMENT_SECRETS) | {SEALED: ABSENT}
+
+
+def _check_not_backdated(record: OpenRecord, workspace: Workspace) -> None:
+    """Refuse to replace a revoked key's amend that is dated before the deployment's creation.
+
+    A node serves one only if the key has forgotten the later amends, and no history can tell that.
+    To build on it could put a thief's values in force, and to pass over it could lose fields.
+    """
+    current = workspace.history.record(record.key).current
+    if current is None or record.is_edited or current.message.item_hash in record.versions.hashes:
+        return
+    if workspace.is_on_node(current.message) and workspace.is_revoked(current.message):
+        harm = f"a node may be serving a backdated amend of {record.key}, by a revoked key"
+        raise harmful(harm, f"Undo {current.message.sender} first")
 
 
 def queued_deployment(deployment_id: str, project_id: str, fields: Items) -> Items:
