@@ -31,7 +31,7 @@ MOVE_DOMAINS = "move domains"  # the purpose of the draft that writes `domains`
 
 
 class Move(NamedTuple):
-    """A project's domains have followed it from one STORE to another."""
+    """A project has turned from a STORE that domains point at to another, so they follow it."""
 
     project_id: str
     old: str
@@ -205,10 +205,12 @@ class Sites:
         """Point the domains that name the `old` STORE at what the project serves."""
         served = self.served(project_id)
         new = served.public.store_ref if served else None
-        if not new or new == old or self._is_served_by_another(old, project_id):
+        if not new or new == old or not self.domains_serving(old):
             return
-        if self.move_domains(old, new, force=force):
-            self.moves.add(Move(project_id, old, new))
+        # It is noted even if the domains stay, since a newer history may show that they should not.
+        self.moves.add(Move(project_id, old, new))
+        if not self._is_served_by_another(old, project_id):
+            self.move_domains(old, new, force=force)
 
     def _is_served_by_another(self, store: str, project_id: str) -> bool:
         """Whether a second project has been serving this STORE, so that a domain may be its own."""
@@ -219,23 +221,22 @@ class Sites:
                 return True
         return False
 
-    def move_domains(self, old: str, new: str, *, force: bool) -> bool:
-        """Point the domains that name one STORE at another. Returns whether any has moved."""
+    def move_domains(self, old: str, new: str, *, force: bool) -> None:
+        """Point the domains that name one STORE at another."""
         moved = {}
         for name in self.domains_serving(old):
             moved[name] = self.domains[name] | {"message_id": new}
-        return self.write_domains(moved, force=force)
+        self.write_domains(moved, force=force)
 
-    def write_domains(self, entries: Json, *, force: bool) -> bool:
-        """Set these entries of `domains`, if the sender may. Returns whether it has set any."""
+    def write_domains(self, entries: Json, *, force: bool) -> None:
+        """Set these entries of `domains`, if the sender may."""
         workspace, author = self._workspace, self._workspace.author
         scope = author.scope("AGGREGATE", DOMAINS_KEY)
         if not entries or workspace.why_not_admitted(author.owner, scope):
-            return False
+            return
         workspace.check_complete(DOMAINS, force=force)
         self._written_domains.update(entries)
         content = {"key": DOMAINS_KEY, "content": self._written_domains}
         floor = floor_after(workspace.on_node(DOMAINS))
         workspace.send(MOVE_DOMAINS, "AGGREGATE", content, floor, force=force)
         self.domains.update(entries)
-        return True
