@@ -27,7 +27,7 @@ from stasho_wire.history import History, RecordKey
 from stasho_wire.history.findings import EVERYTHING, records_in
 from stasho_wire.history.state import DOMAINS
 from stasho_wire.models.domains import DOMAINS_KEY
-from stasho_wire.rules.grants import Standing
+from stasho_wire.rules.grants import GrantState
 from stasho_wire.rules.permissions import forgotten_hashes, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
@@ -225,9 +225,9 @@ def _was_admitted(message: VerifiedMessage, history: History) -> bool:
     """Whether readers would take the message, if it had not been forgotten."""
     grants = history.grants.get(message.address) or next(iter(history.grants.values()))
     scope = scope_of(history.message(message.ref or "") or message)  # An amend goes by its post.
-    standing = grants.permission(message.sender, scope, message.time).standing
+    state = grants.permission(message.sender, scope, message.time).state
     is_read = history.settings.reads(scope.channel) or scope.subject == DOMAINS_KEY
-    return is_read and standing <= Standing.OUT_OF_TIME
+    return is_read and state <= GrantState.OUT_OF_TIME
 
 
 def _all_versions(

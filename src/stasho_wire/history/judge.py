@@ -33,7 +33,7 @@ from stasho_wire.history.security import read_security
 from stasho_wire.models.deployment import DEPLOYMENT_TYPE
 from stasho_wire.models.project import PROJECTS_KEY
 from stasho_wire.rules.forgets import forget_permission
-from stasho_wire.rules.grants import GrantHistory, GrantList, Permission, Standing
+from stasho_wire.rules.grants import GrantHistory, GrantList, GrantState, Permission
 from stasho_wire.rules.permissions import OWNER_ONLY, Scope, forgotten_hashes, is_security, scope_of
 from stasho_wire.signing.verified import VerifiedMessage, oldest_first
 
@@ -133,14 +133,14 @@ class Judge:
     def permission(self, message: VerifiedMessage, scope: Scope) -> Permission:
         """Whether the grants admit a message. For an amend, `scope` is its original's."""
         if self.distrusts(message.sender):
-            return Permission(Standing.NEVER, DISTRUSTED)
+            return Permission(GrantState.NEVER, DISTRUSTED)
         return self.grants_under(message.address).permission(message.sender, scope, message.time)
 
     def keeps(self, permission: Permission) -> bool:
         """Whether a message with this permission counts."""
-        if permission.standing is Standing.OUT_OF_TIME:
+        if permission.state is GrantState.OUT_OF_TIME:
             return not self.settings.trust.strict
-        return permission.standing is Standing.IN_FORCE
+        return permission.state is GrantState.IN_FORCE
 
     def is_off_channel(self, scope: Scope) -> bool:
         """Whether this is a project or a deployment on a channel that is not read."""
@@ -170,7 +170,7 @@ class Judge:
             return (
                 self.distrusts(copy.sender),
                 self.is_off_channel(own_scope),
-                self.permission(copy, own_scope).standing,
+                self.permission(copy, own_scope).state,
                 copy_order(copy),
             )
 
@@ -181,7 +181,7 @@ class Judge:
             own_scope = scope or scope_of(copy)
             permission = self.permission(copy, own_scope)
             is_rival = copy.sender != best.sender and not self.is_off_channel(own_scope)
-            if is_rival and permission.standing is Standing.NEVER:
+            if is_rival and permission.state is GrantState.NEVER:
                 findings += self._grant_findings(copy, permission)
         ruling = self._rule(best, scope or scope_of(best))
         return ruling._replace(findings=(*findings, *ruling.findings))
@@ -197,7 +197,7 @@ class Judge:
         if not self.keeps(permission):
             # The sender was revoked, or had no grant for this. That is a loss, as a node may still
             # serve the write. So it has no findings once the write has been forgotten.
-            if forgetting.by and permission.standing is not Standing.NEVER:
+            if forgetting.by and permission.state is not GrantState.NEVER:
                 reason = f"{permission.reason}. {forgetting.reason}"
                 return Ruling(message, "dropped", reason, (), forgetting.by)
             if self._node_forgot(message.item_hash):
@@ -290,7 +290,7 @@ class Judge:
                 continue
             grants = self.grants_under(owner)
             permission = forget_permission(forget, scope, owner, sender, grants)
-            if permission.standing is Standing.NEVER:
+            if permission.state is GrantState.NEVER:
                 ignored.append(forget)
                 # The target's channel is unsigned, so it may be damaged. If that alone stops the
                 # FORGET from counting, say so: a forgotten message may be back.
@@ -314,16 +314,16 @@ class Judge:
         self, message: VerifiedMessage, permission: Permission
     ) -> tuple[Finding, ...]:
         """The findings for a message that no grant in force admits, be it kept or dropped."""
-        if permission.standing is Standing.IN_FORCE or permission.reason == DISTRUSTED:
+        if permission.state is GrantState.IN_FORCE or permission.reason == DISTRUSTED:
             return ()
         is_kept = self.keeps(permission)
         outcome = "kept" if is_kept else "dropped"
         detail = f"{outcome} {_described(message)} from {message.sender}: {permission.reason}"
         findings = []
-        if permission.standing is not Standing.NEVER:
+        if permission.state is not GrantState.NEVER:
             findings.append(note(Code.OUTSIDE_AUTHORIZATION, detail, message.item_hash))
         if not is_kept:
-            kind = REVOKED if permission.standing is Standing.REVOKED else UNGRANTED
+            kind = REVOKED if permission.state is GrantState.REVOKED else UNGRANTED
             if permission.reason == OWNER_ONLY:
                 kind = NOT_THE_OWNER  # No option makes it count, so it gets other advice.
             findings.append(Finding(kind, detail, message.item_hash))

@@ -4,7 +4,7 @@ Each target is judged separately, by its own chain, channel and type. The FORGET
 channel play no part.
 """
 
-from stasho_wire.rules.grants import ALLOWED, GrantHistory, Permission, Standing
+from stasho_wire.rules.grants import ALLOWED, GrantHistory, GrantState, Permission
 from stasho_wire.rules.permissions import Scope, is_security
 from stasho_wire.signing.verified import VerifiedMessage
 
@@ -19,6 +19,6 @@ def forget_permission(
     permission = grants.permission(signer, scope, forget.time)
     # Until May 2026 nodes let a target's sender forget it, whatever the grants said.
     is_own_message = sender is not None and signer == sender.lower() and not is_security(scope)
-    if is_own_message and permission.standing is Standing.NEVER:
+    if is_own_message and permission.state is GrantState.NEVER:
         return ALLOWED
     return permission

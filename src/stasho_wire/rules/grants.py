@@ -63,7 +63,7 @@ def _addresses(given: Iterable[str], what: str) -> frozenset[str]:
 DEFAULT_TRUST = Trust()
 
 
-class Standing(IntEnum):
+class GrantState(IntEnum):
     """Whether a grant covered a message at its signed time. A lower value is better."""
 
     IN_FORCE = 0  # a grant covered it then
@@ -73,16 +73,18 @@ class Standing(IntEnum):
 
 
 class Permission(NamedTuple):
-    """A message's `Standing`, with the reason unless that is `IN_FORCE`."""
+    """A message's `GrantState`, with the reason unless that is `IN_FORCE`."""
 
-    standing: Standing
+    state: GrantState
     reason: str = ""
 
 
-ALLOWED = Permission(Standing.IN_FORCE)
-_OUT_OF_TIME = Permission(Standing.OUT_OF_TIME, "its grant was not in force at the message's time")
+ALLOWED = Permission(GrantState.IN_FORCE)
+_OUT_OF_TIME = Permission(
+    GrantState.OUT_OF_TIME, "its grant was not in force at the message's time"
+)
 _REVOKED = Permission(
-    Standing.REVOKED,
+    GrantState.REVOKED,
     "it is dated after the wallet revoked this sender; --trust-sender (or Trust) keeps it",
 )
 
@@ -159,11 +161,11 @@ class GrantHistory:
         sender = sender.lower()
         if sender == self._wallet or sender in self._trust.senders:
             return True
-        return self._cover(sender, scope).otherwise.standing is not Standing.NEVER
+        return self._cover(sender, scope).otherwise.state is not GrantState.NEVER
 
     def is_revoked(self, sender: str, scope: Scope, time: float) -> bool:
         """Whether the last grant that let `sender` write in `scope` was revoked by `time`."""
-        return self.permission(sender, scope, time).standing is Standing.REVOKED
+        return self.permission(sender, scope, time).state is GrantState.REVOKED
 
     def granted_since(self, sender: str) -> float:
         """When `sender` got its latest grants, or -1 if it never had any."""
@@ -194,7 +196,7 @@ class GrantHistory:
         if sender == self._wallet:
             return ALLOWED
         if is_security(scope):
-            return Permission(Standing.NEVER, OWNER_ONLY)
+            return Permission(GrantState.NEVER, OWNER_ONLY)
         if sender in self._trust.senders:
             return ALLOWED
         coverage = self._cover(sender, scope)
@@ -219,7 +221,7 @@ class GrantHistory:
             if not period.forgotten:
                 starts.append(period.start)
                 ends.append(period.end)
-        otherwise = _OUT_OF_TIME if covered else Permission(Standing.NEVER, reason)
+        otherwise = _OUT_OF_TIME if covered else Permission(GrantState.NEVER, reason)
         coverage = _Coverage(starts, ends, revoked_at, otherwise)
         self._coverage[sender, scope] = coverage
         return coverage
