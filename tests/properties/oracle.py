@@ -59,6 +59,7 @@ class Expected:
                 self._replace_all(write)
             else:
                 self._apply(write)
+                self._keep_what_it_carried(write, writes)
 
     def values(self, key):
         return {value for _, value in self._standing.get(key, [(None, None)])}
@@ -102,6 +103,21 @@ class Expected:
             elif key in write.repeats or lost_to_live or is_second:
                 self._standing.setdefault(key, [(None, None)]).append((write, value))
             else:
+                self._standing[key] = [(write, value)]
+
+    def _keep_what_it_carried(self, write, writes):
+        """A late arrival can join the past of another program's write, and so void an edit.
+
+        A writer that had built on that program's write counts as having seen the late one too. So
+        if it carried the edit along, it has made that edit again, after the removal.
+        """
+        past = {other for other in writes if other.date < write.date and write.has_seen(other)}
+        if past <= write.seen:
+            return
+        before = Expected(past)
+        for key, value in write.items.items():
+            is_carried = key not in write.changes and value not in before.values(key)
+            if is_carried and not self._missed_removal(key[0], write):
                 self._standing[key] = [(write, value)]
 
     def _remove(self, subject, write):

@@ -261,7 +261,7 @@ class Race:
                 # A writer that cannot open a fork may build on one side of it, and names that.
                 named = self.versions(record, write.link["hashes"])
                 write.seen = {w for w in write.seen if any(n is w or n.has_seen(w) for n in named)}
-            self._note_changes(write, edit, Expected(self.versions(record, seen)))
+            self._note_changes(write, edit, self.versions(record, seen))
             self.writes[write.item_hash] = write
             edit.seen.add(write.item_hash)
             self._log(write)
@@ -273,8 +273,10 @@ class Race:
             subject, name = key
             if record_of(subject) != write.record:
                 continue
-            # A writer that cannot merge may make its edit again, but only if that still stands.
-            is_again = not edit.has_key and value in all_seen.values(key)
+            # A writer makes its edit again if the node has not yet shown it the first message.
+            # One that cannot merge does so too, but only if the edit still stands.
+            is_again = edit.carriers.get(key) not in all_seen
+            is_again |= not edit.has_key and value in Expected(all_seen).values(key)
             if key in edit.carriers and (edit.carriers[key] in write.seen or not is_again):
                 continue
             is_there = name == EXISTS or (subject, EXISTS) in write.items
