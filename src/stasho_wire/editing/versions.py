@@ -49,7 +49,7 @@ class VersionGraph:
         self.messages = {message.item_hash: message for message in messages}
         self.hashes = frozenset(self.messages)
         self.newest = next(reversed(self.messages), None)
-        self.links = {m.item_hash: read_link(m, body_of(key, m)) for m in messages}
+        self.links = {m.item_hash: read_link(body_of(key, m), m.time) for m in messages}
         self._writes = link_writes(zip(messages, self.links.values(), strict=True))
         self.heads = [write.message.item_hash for write in heads_of(self._writes)]
         self.parents = {write.message.item_hash: sorted(write.parents) for write in self._writes}

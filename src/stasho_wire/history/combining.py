@@ -11,7 +11,7 @@ from stasho_wire.history.judge import NOT_TAKEN
 from stasho_wire.history.losses import cured_by_listing
 from stasho_wire.models.message import MAX_TIME
 from stasho_wire.sources.budget import FileLimitError
-from stasho_wire.sources.entries import nothing_usable
+from stasho_wire.sources.entries import GONE, nothing_usable
 from stasho_wire.sources.listings import Page, whole_listings
 from stasho_wire.sources.reading import Data, Placed, read
 
@@ -43,7 +43,7 @@ def add_history(
     absent = {
         item_hash: status
         for item_hash, status in inbox.absent.items()
-        if status in ("forgotten", "removed") or item_hash not in arrived
+        if status in GONE or item_hash not in arrived
     }
     as_of = None
     if first.as_of is not None and second.as_of is not None:

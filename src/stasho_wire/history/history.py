@@ -231,7 +231,7 @@ class History:
     def is_on_node(self, message: VerifiedMessage) -> bool:
         """Whether a node holds the message, as far as the input shows. Readers may drop it."""
         scope = scope_of(self._original(message) or message)
-        return on_node.is_on_node(self._state.judge, message, scope) and not self.is_gone(message)
+        return on_node.was_taken(self._state.judge, message, scope) and not self.is_gone(message)
 
     def is_gone(self, message: VerifiedMessage) -> bool:
         """Whether a node has forgotten or removed the message, or the post that it amends."""

@@ -8,14 +8,13 @@ that one too.
 from stasho_wire.history.judge import Judge
 from stasho_wire.rules.permissions import Scope
 from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.sources.entries import GONE
 
-_GONE = frozenset({"forgotten", "removed"})
 
-
-def is_on_node(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
-    """Whether a node lists the message, or would have taken it and kept it."""
+def was_taken(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
+    """Whether a node lists the message, or would have taken it. It may be gone since."""
     inbox = judge.inbox
-    if message.item_hash in inbox.absent or is_gone(judge, message, scope):
+    if message.item_hash in inbox.absent:
         return False
     # An inbox that came straight from a node has only what the node listed.
     is_listed = not inbox.is_saved or message.item_hash in inbox.listings.hashes
@@ -26,7 +25,7 @@ def is_gone(judge: Judge, message: VerifiedMessage, scope: Scope) -> bool:
     """Whether a node has forgotten or removed the message."""
     inbox = judge.inbox
     statuses = {*inbox.statuses.get(message.item_hash, ()), inbox.absent.get(message.item_hash)}
-    if statuses & _GONE:
+    if not statuses.isdisjoint(GONE):
         return True
     grants = judge.grants_under(message.address)
     for forget in judge.forgets(message.item_hash):

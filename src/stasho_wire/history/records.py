@@ -85,7 +85,7 @@ def read_record(
 def overwritten_edits(record: Record) -> list[Finding]:
     """A finding for each edit that the record's newest write had not seen."""
     versions = sorted(record.counted, key=oldest_first)
-    linked = [(message, read_link(message, body_of(record.key, message))) for message in versions]
+    linked = [(write, read_link(body_of(record.key, write), write.time)) for write in versions]
     findings = []
     for write in overwritten(link_writes(linked)):
         message = write.message

@@ -23,7 +23,6 @@ from stasho_wire.sources.reading import Placed, read
 PAGE_SIZE = 200  # the most that a node serves by cursor
 # Leaves out each row's unsigned `content` copy. Older releases know only the second name.
 NO_COPY = {"contentFormat": "none", "excludeContent": "true"}
-GONE = ("forgotten", "removed")
 
 _VALUES_PER_FILTER = 100  # More would not fit in a URL.
 

@@ -16,11 +16,12 @@ from stasho_wire.models.deployment import AMEND_TYPE
 from stasho_wire.models.domains import DOMAINS_KEY
 from stasho_wire.models.message import subject_of
 from stasho_wire.models.project import PROJECTS_KEY
-from stasho_wire.node.client import GONE
 from stasho_wire.node.fetch import FetchedHistory
 from stasho_wire.node.outgoing import Outgoing
+from stasho_wire.rules.links import read_link
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
+from stasho_wire.sources.entries import GONE
 
 # Names a value that a write replaces whole on a node. One entry of an owner's aggregate is
 # (owner, key, name). A post has two names: (its original's hash,) and (its deployment's ID,).
@@ -50,14 +51,14 @@ def linked_base(messages: Iterable[Outgoing], now: History) -> History:
     for message in messages:
         body = _body(message.content)
         for key in records_in(message.content):
-            match body.get(key.id or "") if key.kind == "project" else body:
-                case {"basedOn": {"hashes": list(named), "at": at}} if at == message.time:
-                    unseen.update(_newer_than(named, now.record(key).counted))
+            record = body.get(key.id or "") if key.kind == "project" else body
+            if link := read_link(record, message.time):
+                unseen.update(_newer_than(link.hashes, now.record(key).counted))
     seen = tuple(message for message in now.inbox.messages if message.item_hash not in unseen)
     return History(replace(now.inbox, messages=seen), now.settings) if unseen else now
 
 
-def _newer_than(named: list[object], newest_first: list[VerifiedMessage]) -> list[str]:
+def _newer_than(named: list[str], newest_first: list[VerifiedMessage]) -> list[str]:
     """The hashes of a record's versions that are newer than all those that a link has `named`."""
     hashes = [version.item_hash for version in newest_first]
     for place, item_hash in enumerate(hashes):

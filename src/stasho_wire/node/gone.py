@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 from stasho_wire.history import Inbox
 from stasho_wire.models.message import ADDRESS
 from stasho_wire.models.security import SECURITY_KEY
-from stasho_wire.node.client import GONE, PAGE_SIZE, Client, Count, Received
+from stasho_wire.node.client import PAGE_SIZE, Client, Count, Received
 from stasho_wire.node.planner import Plan, together
 from stasho_wire.node.reading import verify
 from stasho_wire.primitives.keys import checksum_address
 from stasho_wire.rules.permissions import forgotten_hashes
 from stasho_wire.signing.verified import VerifiedMessage
-from stasho_wire.sources.entries import SERVED
+from stasho_wire.sources.entries import GONE, SERVED
 
 
 class Checkpoint(NamedTuple):

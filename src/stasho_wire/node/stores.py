@@ -11,10 +11,11 @@ from dataclasses import dataclass, field, replace
 from stasho_wire.history import Finding, History, Inbox
 from stasho_wire.history.artifacts import cid_in_url
 from stasho_wire.history.findings import LOOK_UP_FAILED
-from stasho_wire.node.client import GONE, NO_COPY, Client, Received
+from stasho_wire.node.client import NO_COPY, Client, Received
 from stasho_wire.node.listing import WalletListing
 from stasho_wire.node.planner import Plan, together
 from stasho_wire.node.reading import verify
+from stasho_wire.sources.entries import GONE
 
 # Anyone can pin a CID many times over. So a search stops early, and that is no loss.
 _SEARCH_PAGES = 5

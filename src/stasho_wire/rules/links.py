@@ -28,15 +28,18 @@ class Write(NamedTuple):
     is_merge: bool
 
 
-def read_link(message: VerifiedMessage, body: object) -> BasedOn | None:
-    """The link in a record's `body`. None if it has none, or one copied from an older write."""
+def read_link(body: object, time: float) -> BasedOn | None:
+    """The link in a record's `body`, whose write has the signed `time`.
+
+    None if it has none, or one that was copied from an older write.
+    """
     if not isinstance(body, dict) or LINK_FIELD not in body:
         return None
     try:
         link = BasedOn._from_value(body[LINK_FIELD])
     except MalformedError:
         return None
-    return link if link.at == message.time else None
+    return link if link.at == time else None
 
 
 def link_writes(versions: Iterable[tuple[VerifiedMessage, BasedOn | None]]) -> list[Write]:

@@ -25,8 +25,9 @@ GAP_KEY = "stasho_wire_gap"
 _REPEATED_KEY = "the JSON is damaged: it repeats a key"
 _BRING = f"bring the replies of /api/v0/messages.json, or an export of them: {CURL_LINE}"
 SERVED = ("processed", "removing")
+GONE = ("forgotten", "removed")  # for good, unlike the other statuses
 # "unreachable" is no node's word: a backup uses it for a look-up that failed.
-NOT_SERVED = ("pending", "rejected", "forgotten", "removed", "unreachable")
+NOT_SERVED = ("pending", "rejected", *GONE, "unreachable")
 _OTHER_DOCUMENTS = (
     ({"posts"}, "a posts listing, whose rows cannot be verified"),
     ({"original_item_hash"}, "a row of a posts listing, which cannot be verified"),

@@ -1,17 +1,15 @@
 """A look over an input that checks no signature: whose messages it says it holds."""
 
-import re
 from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
 from stasho_wire.errors import StashoWireError
 from stasho_wire.history.combining import refusing_the_unusable
+from stasho_wire.models.message import ADDRESS
 from stasho_wire.primitives.limits import DEFAULT_LIMITS
 from stasho_wire.signing.verify import check_hash
 from stasho_wire.sources.reading import Data, read
-
-_ADDRESS = re.compile("0x[0-9a-f]{40}")  # An owner on another chain has another form.
 
 
 class Survey(NamedTuple):
@@ -36,7 +34,7 @@ def survey(data: Data, channel: str) -> Survey | None:
         has_message = True
         with suppress(StashoWireError):  # A damaged line says nothing of its owner.
             message = check_hash(entry, None, DEFAULT_LIMITS)
-            if _ADDRESS.fullmatch(message.owner):
+            if ADDRESS.fullmatch(message.owner):  # An owner on another chain has another form.
                 counts = on_channel if message.channel == channel else elsewhere
                 counts[message.owner] += 1
                 if message.type == "AGGREGATE":

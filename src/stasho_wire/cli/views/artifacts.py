@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from stasho_wire.history.artifacts import cid_in_url
 from stasho_wire.history.report import RecoveredDeployment
+from stasho_wire.models.message import if_hash
 
 # Any CID's spelling that is safe in a URL and short enough for a file's name. Only `open_site`
 # decodes it, so a record's CID is shown even if it is malformed.
@@ -48,7 +49,7 @@ def stored_download(item_type: str | None, item_hash: str | None) -> Download | 
 
 def _by_sha256(kind: Literal["bundle", "file"], digest: str) -> Download | None:
     digest = digest.lower()
-    return Download(kind, digest) if re.fullmatch("[0-9a-f]{64}", digest) else None
+    return Download(kind, digest) if if_hash(digest) else None
 
 
 def artifact_of(deployment: RecoveredDeployment) -> str:
